@@ -1,0 +1,78 @@
+//! `empirical`.
+
+use super::Context;
+use super::arguments::Target;
+use crate::error::{Error, Result};
+use crate::report::Printed;
+use crate::{rare, store};
+use std::io::BufReader;
+use std::path::PathBuf;
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Decimal {
+    Point,
+    Comma,
+}
+
+#[derive(clap::Args)]
+pub struct Empirical {
+    /// A CSV, text or HDF5 file with one increment of A in each row; `-` reads text from standard input
+    data: PathBuf,
+    /// The column, by name or by number from 1
+    #[arg(long, value_name = "NAME_OR_NUMBER")]
+    column: Option<String>,
+    /// The dataset, in an HDF5 file
+    #[arg(long, value_name = "PATH")]
+    dataset: Option<String>,
+    /// Rows in a block [default: from the autocorrelation]
+    #[arg(long, value_name = "ROWS")]
+    block: Option<usize>,
+    /// The values of k [default: a range that the data support]
+    #[arg(long, value_name = "K,K,…", value_delimiter = ',', allow_hyphen_values = true, value_parser = tilt)]
+    k: Option<Vec<f64>>,
+    /// The decimal mark [default: found from the file]
+    #[arg(long)]
+    decimal: Option<Decimal>,
+    #[command(flatten)]
+    target: Target,
+}
+
+fn tilt(text: &str) -> Result<f64, &'static str> {
+    text.trim().parse().ok().filter(|k: &f64| k.is_finite()).ok_or("expected a finite number")
+}
+
+impl Empirical {
+    fn read(&self, context: &Context) -> Result<Vec<f64>> {
+        let (column, comma) = (self.column.as_deref(), self.decimal.map(|mark| mark == Decimal::Comma));
+        let (values, skipped) = if self.data.as_os_str() == "-" {
+            rare::read_column(std::io::stdin().lock(), column, comma)?
+        } else if self.data.is_file() && store::is_hdf5(&self.data)? {
+            // A column that is not a number names the dataset.
+            let number = column.and_then(|column| column.parse::<usize>().ok());
+            let dataset = self.dataset.as_deref().or(column.filter(|_| number.is_none()));
+            return store::read_series(&self.data, dataset, number.map(|number| number.wrapping_sub(1)));
+        } else {
+            let file =
+                std::fs::File::open(&self.data).map_err(|error| Error::input(format!("cannot be read: {error}")))?;
+            rare::read_column(BufReader::with_capacity(1 << 16, file), column, comma)?
+        };
+        for (line, text) in skipped.iter().take(10) {
+            context.terminal.note(&format!(
+                "note: line {line} is taken for a title or header: {}",
+                text.chars().take(60).collect::<String>()
+            ));
+        }
+        Ok(values)
+    }
+}
+
+pub fn empirical(arguments: &Empirical, context: &Context) -> Result<()> {
+    let output = arguments.target.claim(std::slice::from_ref(&arguments.data))?;
+    let estimated =
+        arguments.read(context).and_then(|values| rare::empirical(&values, arguments.block, arguments.k.clone()));
+    let mut results = estimated.map_err(|error| error.within(arguments.data.display()))?;
+    ((results.cpu_seconds, results.wall_seconds), results.output) = (context.stopwatch.read(), arguments.target.name());
+    let printed = Printed::of_results(&results);
+    context.terminal.print(&printed)?;
+    output.map_or(Ok(()), |output| store::write_empirical(&output, &results, &printed.forms))
+}

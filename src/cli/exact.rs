@@ -1,0 +1,28 @@
+//! `exact`.
+
+use super::Context;
+use super::arguments::{Source, Target};
+use crate::error::Result;
+use crate::report::Printed;
+use crate::{commands, store};
+
+#[derive(clap::Args)]
+pub struct Exact {
+    #[command(flatten)]
+    source: Source,
+    #[command(flatten)]
+    target: Target,
+}
+
+pub fn exact(arguments: &Exact, context: &Context) -> Result<()> {
+    let config = arguments.source.load()?;
+    let output =
+        arguments.target.claim(&config.files.paths().chain([arguments.source.config.clone()]).collect::<Vec<_>>())?;
+    let (solved, mut results) = commands::solve(&config, output.is_some(), context.stopwatch)?;
+    results.output = arguments.target.name();
+    let printed = Printed::of_results(&results);
+    context.terminal.print(&printed)?;
+    output.map_or(Ok(()), |output| {
+        store::write_exact(&output, &config.spec.to_toml()?, &*config.model, &solved, &results, &printed.forms)
+    })
+}

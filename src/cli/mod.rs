@@ -1,0 +1,126 @@
+//! The command line: a small file for each command.
+
+mod arguments;
+mod check;
+mod empirical;
+mod exact;
+mod merge;
+mod new;
+mod probability;
+mod report;
+mod run;
+mod shard;
+mod show;
+mod terminal;
+
+use crate::commands::Stopwatch;
+use crate::engine::{Alone, Ranks};
+use crate::error::{Error, ErrorKind, Result};
+use crate::study::Control;
+use arguments::{Arguments, Command, Limits};
+use clap::{CommandFactory, Parser};
+use std::process::ExitCode;
+use std::sync::atomic::AtomicBool;
+use std::sync::{Arc, OnceLock};
+use terminal::Terminal;
+
+/// The exit status of a run that was stopped and can be resumed.
+const STOPPED: u8 = 3;
+
+/// What every command gets.
+struct Context<'a> {
+    ranks: &'a dyn Ranks,
+    terminal: Terminal,
+    stopwatch: Stopwatch,
+    interrupted: OnceLock<Arc<AtomicBool>>,
+}
+
+impl Context<'_> {
+    /// From here on a signal asks for an orderly stop.
+    fn control(&self, limits: &Limits) -> Control<'_> {
+        use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1, SIGXFSZ};
+        let interrupted = self.interrupted.get_or_init(|| {
+            let flag = Arc::new(AtomicBool::new(false));
+            // Registering fails only for signals that cannot be caught. SIGXFSZ is caught so that the write fails instead.
+            for (signal, flag) in
+                [(SIGINT, flag.clone()), (SIGTERM, flag.clone()), (SIGUSR1, flag.clone()), (SIGXFSZ, Arc::default())]
+            {
+                let _ = signal_hook::flag::register(signal, flag);
+            }
+            flag
+        });
+        let deadline = limits.max_wall.and_then(|wall| self.stopwatch.wall.checked_add(wall));
+        Control { ranks: self.ranks, interrupted, deadline, observer: &self.terminal, spread: false }
+    }
+}
+
+/// Runs the `fkclone` command on this process's arguments.
+pub fn command_line() -> ExitCode {
+    let stopwatch = Stopwatch::since_launch();
+    let arguments = Arguments::parse();
+    let launched =
+        |name: &str| std::env::var(name).ok().and_then(|size| size.parse::<usize>().ok()).is_some_and(|size| size > 1);
+
+    let by_mpirun = launched("OMPI_COMM_WORLD_SIZE") || launched("PMI_SIZE");
+    let by_srun = cfg!(feature = "mpi") && launched("SLURM_STEP_NUM_TASKS") && std::env::var_os("PMIX_RANK").is_some();
+    if (by_mpirun || by_srun) && arguments.command.takes_ranks() {
+        return on_ranks(arguments, stopwatch);
+    }
+    ExitCode::from(dispatch(arguments, &Alone, stopwatch).unwrap_or_else(|error| complain(&error)))
+}
+
+#[cfg(feature = "mpi")]
+fn on_ranks(arguments: Arguments, stopwatch: Stopwatch) -> ExitCode {
+    use crate::study::mpi::World;
+    match World::join() {
+        Ok((_universe, world)) => ExitCode::from(
+            dispatch(arguments, &world, stopwatch).unwrap_or_else(|error| World::abort(complain(&error))),
+        ),
+        Err(error) => ExitCode::from(complain(&error)),
+    }
+}
+
+#[cfg(not(feature = "mpi"))]
+fn on_ranks(_: Arguments, _: Stopwatch) -> ExitCode {
+    ExitCode::from(complain(&Error::input(
+        "this fkclone was built without MPI; build it with `--features mpi`, or split the run with --shard",
+    )))
+}
+
+fn complain(error: &Error) -> u8 {
+    terminal::to_stderr(&format!("error: {error}"));
+    if error.kind() == ErrorKind::Input { 2 } else { 1 }
+}
+
+fn dispatch(arguments: Arguments, ranks: &dyn Ranks, stopwatch: Stopwatch) -> Result<u8> {
+    let pool =
+        rayon::ThreadPoolBuilder::new().num_threads(arguments.threads.map_or(0, usize::from)).stack_size(8 << 20);
+    pool.build_global()
+        .map_err(|error| Error::input(format!("cannot start the threads: {error}; use fewer --threads")))?;
+    let context = &Context {
+        ranks,
+        terminal: Terminal::new(&arguments, ranks.rank() == 0),
+        stopwatch,
+        interrupted: OnceLock::new(),
+    };
+    match arguments.command {
+        Command::Run(own) => return run::start(&own, false, context),
+        Command::Converge(own) => return run::start(&own, true, context),
+        Command::Resume(own) => return run::resume(&own, context),
+        Command::Exact(own) => exact::exact(&own, context),
+        Command::Probability(own) => probability::probability(&own, context),
+        Command::Empirical(own) => empirical::empirical(&own, context),
+        Command::Merge(own) => merge::merge(&own, context),
+        Command::Show(own) => show::show(&own, context),
+        Command::Report(own) => report::report(&own, context),
+        Command::Check(own) => check::check(&own, context),
+        Command::New { kind } => new::template(&kind).and_then(terminal::to_stdout),
+        Command::Schema => terminal::to_stdout(&format!("{:#}\n", crate::config::Spec::schema())),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Arguments::command(), "fkclone", &mut script);
+            terminal::to_stdout(&String::from_utf8_lossy(&script))
+        }
+    }
+    .map(|()| 0)
+}

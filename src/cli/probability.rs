@@ -1,0 +1,30 @@
+//! `probability`.
+
+use super::Context;
+use super::arguments::{Limits, Source, Target};
+use crate::error::Result;
+use crate::report::Printed;
+use crate::{rare, store};
+
+#[derive(clap::Args)]
+pub struct Probability {
+    #[command(flatten)]
+    source: Source,
+    #[command(flatten)]
+    target: Target,
+    #[command(flatten)]
+    limits: Limits,
+}
+
+pub fn probability(arguments: &Probability, context: &Context) -> Result<()> {
+    let config = arguments.source.load()?;
+    let event = config.event()?;
+    let output =
+        arguments.target.claim(&config.files.paths().chain([arguments.source.config.clone()]).collect::<Vec<_>>())?;
+    let found = rare::probabilities(config.model.clone(), &event, &context.control(&arguments.limits))?;
+    let printed = Printed::of_probabilities(&found, event.seed, context.stopwatch.read());
+    context.terminal.print(&printed)?;
+    output.map_or(Ok(()), |output| {
+        store::write_probabilities(&output, &event.resolve(&config.spec).to_toml()?, &found, &printed.forms)
+    })
+}

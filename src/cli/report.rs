@@ -1,0 +1,52 @@
+//! `report`.
+
+use super::Context;
+use super::arguments::{Target, keep_inputs};
+use crate::config::Config;
+use crate::error::{Error, Result};
+use crate::report::page;
+use crate::store::{Output, Stored};
+use crate::study::solved::Solved;
+use crate::study::summarise;
+use std::path::PathBuf;
+
+/// The exact curve is drawn for models of up to this many states, which takes a second or two.
+const CHEAP_STATES: usize = 5000;
+const CURVE_POINTS: usize = 60;
+
+#[derive(clap::Args)]
+pub struct Report {
+    /// The HDF5 file of a run. The page is written to the same name with .html, unless -o gives another
+    file: PathBuf,
+    #[command(flatten)]
+    target: Target,
+}
+
+/// (k, Λ, Λ′) over the range of `ks` and 0.
+fn exact_curve(stored: &Stored, ks: impl Iterator<Item = f64>) -> Result<Vec<(f64, f64, f64)>> {
+    let config = Config::stored(&stored.record.header.config, stored.files()?, None)?;
+    let (low, high) = ks.fold((0.0f64, 0.0f64), |(low, high), k| (low.min(k), high.max(k)));
+    let grid = (0..=CURVE_POINTS).map(|point| low + (high - low) * point as f64 / CURVE_POINTS as f64);
+    let solved = Solved::new(&config, grid.collect(), CHEAP_STATES, false)?;
+    let sound = solved
+        .results(true)
+        .results
+        .into_iter()
+        .filter(|one| one.warnings.iter().all(|warning| warning.code != "weight-at-cap"));
+    Ok(sound.filter_map(|one| Some((one.k, one.scgf?, one.slope?))).collect())
+}
+
+pub fn report(arguments: &Report, context: &Context) -> Result<()> {
+    let stored = Stored::open(&arguments.file)?;
+    let path = arguments.target.output.clone().unwrap_or_else(|| arguments.file.with_extension("html"));
+    keep_inputs(&path, std::slice::from_ref(&arguments.file))?;
+    let output = Output::claim(&path, arguments.target.force)?;
+    let results = summarise(&stored.record)?;
+    // Most models have no exact curve, and the page does without.
+    let exact = exact_curve(&stored, results.results.iter().map(|estimate| estimate.k)).unwrap_or_default();
+    let html =
+        page(&arguments.file.file_name().unwrap_or_default().to_string_lossy(), &stored.record, &results, &exact)?;
+    output.replace(|temporary| std::fs::write(temporary, html).map_err(|error| Error::run(error.to_string())))?;
+    context.terminal.note(&format!("wrote {}", path.display()));
+    Ok(())
+}

@@ -1,0 +1,125 @@
+//! `run`, `converge` and `resume`.
+
+use super::arguments::{Limits, Source, Target, keep_inputs};
+use super::{Context, STOPPED, shard};
+use crate::commands::{Destination, execute, prepare, resume_file};
+use crate::config::Config;
+use crate::error::{Error, Result};
+use crate::exact::MOST_STATES;
+use crate::report::Printed;
+use crate::results::Results;
+use crate::study::solved::Solved;
+use crate::study::{Control, Shard, Study};
+use crate::text::format::{bytes, shell_word};
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+pub struct Start {
+    #[command(flatten)]
+    source: Source,
+    #[command(flatten)]
+    target: Target,
+    /// Add the exact value, and the distance from it in standard errors
+    #[arg(long)]
+    exact: bool,
+    /// Do share I (from 0) of N of the jobs; `auto` reads a Slurm job array. Needs run.seed
+    #[arg(long, value_name = "I/N")]
+    shard: Option<String>,
+    #[command(flatten)]
+    sitting: Sitting,
+}
+
+#[derive(clap::Args)]
+pub struct Resume {
+    /// The HDF5 file of a run
+    file: PathBuf,
+    /// Extend the run to this total time
+    #[arg(long, value_name = "T")]
+    time: Option<f64>,
+    #[command(flatten)]
+    sitting: Sitting,
+}
+
+#[derive(clap::Args)]
+struct Sitting {
+    #[command(flatten)]
+    limits: Limits,
+    /// Under mpirun: spread each population over all ranks, even if each rank could hold one
+    #[arg(long)]
+    spread: bool,
+}
+
+impl Sitting {
+    fn control<'a>(&self, context: &'a Context) -> Control<'a> {
+        Control { spread: self.spread, ..context.control(&self.limits) }
+    }
+}
+
+impl Start {
+    /// Shards of one config get names of their own, unless `-o` gives one.
+    fn path(&self, config: &Config, shard: Option<Shard>) -> PathBuf {
+        let named =
+            config.spec.output.as_ref().and_then(|output| output.file.as_ref()).map(|file| config.files.path(file));
+        let path = named
+            .unwrap_or_else(|| PathBuf::from(self.source.config.file_name().unwrap_or_default()).with_extension("h5"));
+        let own = shard.map(|Shard { index, count }| path.with_extension(format!("shard-{index}-of-{count}.h5")));
+        self.target.output.clone().or(own).unwrap_or(path)
+    }
+}
+
+pub fn start(arguments: &Start, converge: bool, context: &Context) -> Result<u8> {
+    let shard =
+        arguments.shard.as_deref().map(|text| shard::parse(text, &|name| std::env::var(name).ok())).transpose()?;
+    let config = arguments.source.load()?;
+    let mut run = config.run()?;
+    if shard.is_some() && config.spec.run.as_ref().is_some_and(|run| run.seed.is_none()) {
+        return Err(config.locate(Error::at(
+            "run.seed",
+            "is needed with --shard, since all shards must share it; add, say, seed = 1",
+        )));
+    }
+    // Each rank has drawn a seed of its own if none was given.
+    run.seed = context.ranks.all_gather(vec![run.seed])[0];
+    let ladder =
+        if converge { run.ladder(&config.spec).map_err(|error| config.locate(error))? } else { vec![run.clones] };
+    let mut study = Study::new(&config, run, ladder, shard)?;
+    let path = arguments.path(&config, shard);
+    keep_inputs(&path, &config.files.paths().chain([arguments.source.config.clone()]).collect::<Vec<_>>())?;
+    if arguments.exact && context.ranks.rank() == 0 {
+        study.header.exact = Some(Solved::new(&config, study.run.ks.clone(), MOST_STATES, false)?.scgf());
+    }
+    let control = arguments.sitting.control(context);
+    prepare(&mut study, &control)?;
+    let destination = Destination::claim(&path, arguments.target.force, &control)?;
+    conclude(&execute(&mut study, &control, Some(&destination), context.stopwatch)?, context)
+}
+
+pub fn resume(arguments: &Resume, context: &Context) -> Result<u8> {
+    conclude(
+        &resume_file(&arguments.file, arguments.time, None, &arguments.sitting.control(context), context.stopwatch)?,
+        context,
+    )
+}
+
+fn conclude(results: &Results, context: &Context) -> Result<u8> {
+    context.terminal.print(&Printed::of_results(results))?;
+    let [gathered, sent] = context.ranks.traffic();
+    let shared = context.ranks.all_gather(vec![results.complete.into(), sent]);
+    if context.ranks.size() > 1 {
+        let moved: u64 = shared.iter().skip(1).step_by(2).sum();
+        let traffic = format!(
+            "each gathered {}, and {} of clones moved between them",
+            bytes(gathered as f64),
+            bytes(moved as f64)
+        );
+        context.terminal.note(&format!("note: {} ranks; {traffic}", context.ranks.size()));
+    }
+    if shared[0] == 1 {
+        return Ok(0);
+    }
+    context.terminal.note(&format!(
+        "stopped early; go on with: fkclone resume {}",
+        shell_word(results.output.as_deref().unwrap_or_default())
+    ));
+    Ok(STOPPED)
+}

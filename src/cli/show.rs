@@ -1,0 +1,30 @@
+//! `show`.
+
+use super::Context;
+use crate::error::Result;
+use crate::report::Printed;
+use crate::store::Stored;
+use crate::study::{add_moments, summarise};
+use std::path::PathBuf;
+
+#[derive(clap::Args)]
+pub struct Show {
+    /// The HDF5 file
+    file: PathBuf,
+    /// Print (1/t) log E exp(k·A_t) against t, pooling the replicas on the scale of Z_t
+    #[arg(long)]
+    moments: bool,
+}
+
+pub fn show(arguments: &Show, context: &Context) -> Result<()> {
+    if let Some(forms) = Stored::printed(&arguments.file)?.filter(|_| !arguments.moments) {
+        return context.terminal.print(&Printed { forms, remarks: Vec::new() });
+    }
+    let stored = Stored::open(&arguments.file)?;
+    let mut results = summarise(&stored.record)?;
+    if arguments.moments {
+        add_moments(&mut results, &stored.record);
+    }
+    results.output = Some(stored.name);
+    context.terminal.print(&Printed::of_results(&results))
+}

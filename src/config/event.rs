@@ -1,0 +1,110 @@
+//! `[event]`, checked.
+
+use super::spec::{EventSpec, GuideName, GuideSpec, Spec};
+use super::values::{self, finite, positive, rate, steps};
+use crate::error::{Error, Result};
+use serde::{Deserialize, Serialize};
+
+/// How the event is sampled.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize, schemars::JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum Method {
+    /// Importance sampling, by the best route that the model allows.
+    Tilted,
+    /// Importance sampling by a cloned population, even where the states could be listed.
+    Cloned,
+    /// The original process.
+    Direct,
+}
+
+/// One side of an event: sense·A_t/t is above sense·value.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Bound {
+    pub value: f64,
+    /// +1 or −1.
+    pub sense: f64,
+    pub strict: bool,
+}
+
+pub enum Goal {
+    /// At each of the times, one or the other bound holds.
+    Bounds { times: Vec<f64>, bounds: Vec<Bound> },
+    /// A_t ever exceeds this.
+    Level(f64),
+}
+
+pub struct Event {
+    pub goal: Goal,
+    pub relative_error: f64,
+    pub seed: u64,
+    pub method: Method,
+    /// N of a cloned population.
+    pub clones: usize,
+    pub guided: bool,
+}
+
+impl Event {
+    /// `spec` with the defaults of this event written out.
+    pub fn resolve(&self, spec: &Spec) -> Spec {
+        let (relative_error, seed, method) =
+            (Some(self.relative_error), Some(values::Count(self.seed)), Some(self.method));
+        Spec {
+            event: spec.event.clone().map(|event| EventSpec { relative_error, seed, method, ..event }),
+            ..spec.clone()
+        }
+    }
+
+    pub fn check(spec: &Spec) -> Result<Self> {
+        let missing =
+            || Error::at("event", "is missing; add an [event] section with, say, time = 100 and above = 0.75");
+        let (event, run) = (spec.event.as_ref().ok_or_else(missing)?, spec.run.clone().unwrap_or_default());
+        let mut bounds = Vec::new();
+        for (sense, [(strict_key, strict), (key, loose)]) in [
+            (1.0, [("event.above", event.above), ("event.at_least", event.at_least)]),
+            (-1.0, [("event.below", event.below), ("event.at_most", event.at_most)]),
+        ] {
+            match (strict, loose) {
+                (Some(_), Some(_)) => {
+                    return Err(Error::at(key, format!("and {strict_key} bound the same side; remove one")));
+                }
+                (Some(value), None) => bounds.push(Bound { value: finite(strict_key, value)?, sense, strict: true }),
+                (None, Some(value)) => bounds.push(Bound { value: finite(key, value)?, sense, strict: false }),
+                (None, None) => {}
+            }
+        }
+        let discrete = spec.model.as_ref().is_some_and(|model| model.is_discrete());
+        let goal = match (event.level, &event.time) {
+            (Some(level), None) if bounds.is_empty() => Goal::Level(rate("event.level", level)?),
+            (Some(_), _) => {
+                return Err(Error::at("event.level", "takes the place of a time and a bound; remove one or the other"));
+            }
+            _ if bounds.is_empty() => {
+                return Err(Error::at("event", "needs `above`, `at_least`, `below`, `at_most` or `level`"));
+            }
+            (None, Some(times)) if (1..=1000).contains(&times.items().len()) => {
+                let checked = |&time: &f64| steps("event.time", positive("event.time", time)?, discrete);
+                Goal::Bounds { times: times.items().iter().map(checked).collect::<Result<_>>()?, bounds }
+            }
+            (None, _) => {
+                return Err(Error::at("event.time", "is needed with a bound; give a time, or a list of up to 1000"));
+            }
+        };
+        let guided = match run.guide {
+            Some(GuideSpec::Stored { .. }) => {
+                return Err(Error::at(
+                    "run.guide",
+                    "`probability` finds its own tilt, for which no guide is stored; use \"auto\"",
+                ));
+            }
+            guide => guide.is_some_and(|guide| guide != GuideSpec::Named(GuideName::None)),
+        };
+        Ok(Self {
+            goal,
+            relative_error: positive("event.relative_error", event.relative_error.unwrap_or(0.05))?,
+            seed: values::seed(event.seed),
+            method: event.method.unwrap_or(Method::Tilted),
+            clones: run.clones.map_or(Ok(1024), |clones| clones.within("run.clones", 2..=10_000_000))?,
+            guided,
+        })
+    }
+}

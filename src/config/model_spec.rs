@@ -1,0 +1,320 @@
+//! The `[model]` section of each kind, as it is written. The comments here are also the help in the JSON Schema.
+
+use super::values::{Count, Counts, Formula, Formulas, Reals};
+use crate::models::lattice::Place;
+use indexmap::IndexMap;
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+/// Names for numbers, to use in expressions.
+pub type Parameters = IndexMap<String, f64>;
+
+macro_rules! kinds {
+    ($($(#[$doc:meta])* $name:literal => $variant:ident($spec:ty),)*) => {
+        #[derive(Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+        #[serde(tag = "kind")]
+        pub enum ModelSpec {
+            $($(#[$doc])* #[serde(rename = $name)] $variant($spec),)*
+        }
+
+        impl ModelSpec {
+            pub const KINDS: &[&str] = &[$($name),*];
+
+            /// Reads the keys of one kind; serde's own tagged enums lose the path of a fault.
+            pub(super) fn read(kind: &str, keys: toml::Value) -> Option<crate::error::Result<Self>> {
+                match kind {
+                    $($name => Some(super::document::typed("model", keys).map(Self::$variant)),)*
+                    _ => None,
+                }
+            }
+
+            pub fn kind(&self) -> &'static str {
+                match self {
+                    $(Self::$variant(_) => $name,)*
+                }
+            }
+        }
+    };
+}
+
+kinds! {
+    /// A Markov chain given by its matrix.
+    "chain" => Chain(ChainSpec),
+    /// One walker on a torus.
+    "walk" => Walk(WalkSpec),
+    /// The simple exclusion process.
+    "exclusion" => Exclusion(ExclusionSpec),
+    /// The East model.
+    "east" => East(FacilitatedSpec),
+    /// The Fredrickson–Andersen model.
+    "fa" => Fa(FacilitatedSpec),
+    /// The contact process.
+    "contact" => Contact(ContactSpec),
+    /// The Ising model with Glauber dynamics.
+    "ising" => Ising(IsingSpec),
+    /// A one-dimensional lattice with your own rules.
+    "lattice" => Lattice(LatticeSpec),
+    /// The zero-range process.
+    "zero-range" => ZeroRange(ZeroRangeSpec),
+    /// The inclusion process.
+    "inclusion" => Inclusion(InclusionSpec),
+    /// A reaction network.
+    "network" => Network(NetworkSpec),
+    /// Independent draws in discrete time.
+    "iid" => Iid(DrawSpec),
+    /// A recursion driven by independent draws.
+    "recursion" => Recursion(DrawSpec),
+    /// An Itô diffusion.
+    "diffusion" => Diffusion(DiffusionSpec),
+}
+
+impl ModelSpec {
+    pub fn is_discrete(&self) -> bool {
+        matches!(self, Self::Iid(_) | Self::Recursion(_) | Self::Chain(ChainSpec { probabilities: Some(_), .. }))
+    }
+
+    /// Whether a state is a row of site values.
+    pub fn has_sites(&self) -> bool {
+        !(self.moves_in_steps() || matches!(self, Self::Chain(_) | Self::Walk(_) | Self::Network(_)))
+    }
+
+    pub fn moves_in_steps(&self) -> bool {
+        self.is_discrete() || matches!(self, Self::Diffusion(_))
+    }
+}
+
+fn one() -> f64 {
+    1.0
+}
+
+macro_rules! sections {
+    ($($item:item)*) => {
+        $(#[derive(Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+        #[serde(deny_unknown_fields)]
+        $item)*
+    };
+}
+
+sections! {
+    /// A matrix with row = from, or the path of a CSV or Matrix Market file.
+    #[serde(untagged, expecting = "expected a matrix of numbers, such as [[0, 1], [3, 0]], or the path of a file")]
+    pub enum MatrixSpec {
+        Rows(Vec<Vec<f64>>),
+        File(String),
+    }
+
+    #[serde(untagged, expecting = "expected \"stationary\", a state's index from 0, or a list of probabilities")]
+    pub enum ChainStart {
+        Index(Count),
+        Law(Vec<f64>),
+        Named(String),
+    }
+
+    /// Digits, repeated to fill the lattice, or a list of values.
+    #[serde(untagged, expecting = "expected digits in quotes, such as \"10\", or a list of whole numbers")]
+    pub enum SiteValues {
+        Digits(String),
+        List(Vec<Count>),
+    }
+
+    #[derive(Copy, Default)]
+    #[serde(rename_all = "kebab-case")]
+    pub enum Boundary {
+        #[default]
+        Ring,
+        Open,
+    }
+
+    pub struct ChainSpec {
+        /// Continuous time. The diagonal is 0 or minus its row's sum.
+        pub rates: Option<MatrixSpec>,
+        /// Discrete time. Each row sums to 1.
+        pub probabilities: Option<MatrixSpec>,
+        /// "stationary" (the default), a state's index from 0, or a distribution.
+        pub initial: Option<ChainStart>,
+    }
+
+    pub struct WalkSpec {
+        /// Default 1.
+        pub dimension: Option<Count>,
+        /// Each coordinate runs from −radius to radius.
+        pub radius: Count,
+        /// The rate of a step up, on each axis.
+        #[serde(default = "one")]
+        pub forward: f64,
+        /// The rate of a step down. Default: as `forward`.
+        pub backward: Option<f64>,
+    }
+
+    pub struct ExclusionSpec {
+        pub sites: Count,
+        #[serde(default)]
+        pub boundary: Boundary,
+        /// On a ring. Default: half the sites.
+        pub particles: Option<Count>,
+        /// The rate of a hop to the right.
+        #[serde(default = "one")]
+        pub right: f64,
+        /// The rate of a hop to the left.
+        #[serde(default)]
+        pub left: f64,
+        /// Open: the rate of entering on the left.
+        pub alpha: Option<f64>,
+        /// Open: the rate of leaving on the right.
+        pub beta: Option<f64>,
+        /// Open: the rate of leaving on the left.
+        pub gamma: Option<f64>,
+        /// Open: the rate of entering on the right.
+        pub delta: Option<f64>,
+        pub initial: Option<SiteValues>,
+    }
+
+    pub struct FacilitatedSpec {
+        pub sites: Count,
+        /// The stationary density of ones.
+        pub c: f64,
+        pub initial: Option<SiteValues>,
+    }
+
+    pub struct ContactSpec {
+        pub sites: Count,
+        /// The rate 0 → 1 for each occupied neighbour.
+        pub infection: f64,
+        /// The rate 1 → 0.
+        #[serde(default = "one")]
+        pub recovery: f64,
+        /// The spontaneous rate 0 → 1.
+        #[serde(default)]
+        pub field: f64,
+        pub initial: Option<SiteValues>,
+    }
+
+    pub struct IsingSpec {
+        /// L for a ring, or [Lx, Ly].
+        pub sites: Counts,
+        /// The inverse temperature.
+        pub beta: f64,
+        #[serde(default)]
+        pub field: f64,
+        /// 1 is up and 0 is down.
+        pub initial: Option<SiteValues>,
+    }
+
+    pub struct LatticeSpec {
+        pub sites: Count,
+        #[serde(default)]
+        pub boundary: Boundary,
+        pub initial: SiteValues,
+        pub rule: Vec<RuleSpec>,
+    }
+
+    #[serde(expecting = "a [[model.rule]] section")]
+    pub struct RuleSpec {
+        /// For `observable.jump`. Rules may share a name.
+        pub name: Option<String>,
+        /// Site values; `*` matches any.
+        pub from: String,
+        /// Site values; `*` leaves a site as it is.
+        pub to: String,
+        pub rate: f64,
+        #[serde(default)]
+        pub at: Place,
+    }
+
+    pub struct ZeroRangeSpec {
+        pub sites: Count,
+        pub particles: Option<Count>,
+        /// The rate of leaving a site that holds n.
+        pub rate: Formula,
+        #[serde(default = "one")]
+        pub right: f64,
+        #[serde(default)]
+        pub left: f64,
+        pub initial: Option<SiteValues>,
+        pub parameters: Option<Parameters>,
+    }
+
+    pub struct InclusionSpec {
+        pub sites: Count,
+        pub particles: Option<Count>,
+        /// A hop from n particles to m has the rate n·(d + m).
+        pub d: f64,
+        #[serde(default = "one")]
+        pub right: f64,
+        #[serde(default)]
+        pub left: f64,
+        pub initial: Option<SiteValues>,
+    }
+
+    pub struct NetworkSpec {
+        /// The path of an SBML file, in place of species and reactions.
+        pub sbml: Option<String>,
+        /// A propensity above this counts as an explosion. Default: 1e8 times the largest near the start.
+        pub max_propensity: Option<f64>,
+        /// Each species with its initial count; with `sbml`, counts to change.
+        pub species: Option<IndexMap<String, Count>>,
+        /// Names for numbers; with `sbml`, global parameters to change.
+        pub parameters: Option<Parameters>,
+        pub reaction: Option<Vec<ReactionSpec>>,
+    }
+
+    #[serde(expecting = "a [[model.reaction]] section")]
+    pub struct ReactionSpec {
+        /// For `observable.jump`. Default: the equation.
+        pub name: Option<String>,
+        /// Such as "2 X -> Y" or "0 -> X".
+        pub equation: String,
+        /// Stochastic mass action: rate · Π C(count, coefficient).
+        pub rate: Option<Formula>,
+        /// Any expression in the counts.
+        pub propensity: Option<Formula>,
+    }
+
+    #[derive(Copy)]
+    #[serde(rename_all = "kebab-case")]
+    pub enum Distribution {
+        Normal,
+        Exponential,
+        Bernoulli,
+        Uniform,
+        Laplace,
+        Poisson,
+    }
+
+    pub struct DrawSpec {
+        pub distribution: Distribution,
+        /// Of "normal" and "laplace" (default 0), and of "poisson".
+        pub mean: Option<f64>,
+        /// Of "normal". Default 1.
+        pub sd: Option<f64>,
+        /// Of "exponential". Default 1.
+        pub rate: Option<f64>,
+        /// Of "bernoulli".
+        pub p: Option<f64>,
+        /// Of "uniform". Default 0.
+        pub low: Option<f64>,
+        /// Of "uniform". Default 1.
+        pub high: Option<f64>,
+        /// Of "laplace". Default 1.
+        pub scale: Option<f64>,
+        /// For a recursion: the next state, from `x` and the draw `z`.
+        pub next: Option<Formula>,
+        /// For a recursion. Default 0.
+        pub initial: Option<f64>,
+        pub parameters: Option<Parameters>,
+    }
+
+    pub struct DiffusionSpec {
+        /// Default ["x"].
+        pub variables: Option<Vec<String>>,
+        /// In the variables and `t`; one for each variable.
+        pub drift: Formulas,
+        /// The factor of each variable's own dW.
+        pub noise: Formulas,
+        /// Default 0.
+        pub initial: Option<Reals>,
+        /// The longest Euler step.
+        pub step: f64,
+        pub parameters: Option<Parameters>,
+    }
+}

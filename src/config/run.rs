@@ -1,0 +1,220 @@
+//! `[run]`, `[output]` and `[converge]`, checked and with their defaults.
+
+use super::spec::{ConvergeSpec, GuideName, GuideSpec, OutputSpec, RunSpec, Spec, Tilts};
+use super::values::{self, Count, finite, positive, rate, steps};
+use crate::engine::{Scheme, Selection};
+use crate::error::{Error, Result};
+
+/// Slots are counted in 32 bits.
+pub const MOST_CLONES: usize = 4_000_000_000;
+const MOST_TILTS: usize = 10_000;
+
+#[derive(Clone, PartialEq)]
+pub enum GuideChoice {
+    None,
+    Auto,
+    Exact,
+    From(String),
+}
+
+#[derive(Clone)]
+pub struct Run {
+    pub ks: Vec<f64>,
+    pub clones: usize,
+    pub time: f64,
+    pub burn_in: f64,
+    pub replicas: usize,
+    pub seed: u64,
+    pub scheme: Scheme,
+    pub guide: GuideChoice,
+    pub target_error: Option<f64>,
+    pub samples: usize,
+    pub trajectories: usize,
+    pub population: bool,
+    /// `None` leaves the interval to the study.
+    pub checkpoint_seconds: Option<f64>,
+    pub discrete: bool,
+}
+
+pub fn ks(spec: &Spec) -> Result<Vec<f64>> {
+    let ks: Vec<f64> = match spec.run.as_ref().and_then(|run| run.k.as_ref()) {
+        None => return Err(Error::at("run.k", "is missing; add a [run] section with, say, k = [-0.5, 0.5]")),
+        Some(Tilts::Given(given)) => given.items().to_vec(),
+        Some(Tilts::Range { from, to, points }) => {
+            let last = points.within("run.k.points", 2..=MOST_TILTS)? - 1;
+            // Rounded so that a grid of tenths holds 0 and 0.3 themselves, not their neighbours.
+            let scale = from.abs().max(to.abs());
+            let tidy = |k: f64| if k.abs() < 1e-14 * scale { 0.0 } else { format!("{k:.13e}").parse().unwrap_or(k) };
+            (0..=last).map(|point| tidy((from * (last - point) as f64 + to * point as f64) / last as f64)).collect()
+        }
+    };
+    if !(1..=MOST_TILTS).contains(&ks.len()) {
+        return Err(Error::at("run.k", format!("has {} values; give from 1 to {MOST_TILTS}", ks.len())));
+    }
+    let ks = ks.into_iter().map(|k| finite("run.k", k + 0.0)).collect::<Result<Vec<f64>>>()?;
+    match (1..ks.len()).find(|&later| ks[..later].contains(&ks[later])) {
+        Some(twice) => Err(Error::at(
+            "run.k",
+            format!("holds {} twice; remove one, and raise `replicas` for more runs", ks[twice]),
+        )),
+        None => Ok(ks),
+    }
+}
+
+fn scheme(run: &RunSpec, moves_in_steps: bool) -> Result<Scheme> {
+    let selection = run.selection.unwrap_or(if moves_in_steps { Selection::Resample } else { Selection::MeanField });
+    if moves_in_steps && selection.is_event_driven() {
+        return Err(Error::at(
+            "run.selection",
+            "needs jumps in continuous time, and this model moves in steps; use \"resample\"",
+        ));
+    }
+    let resample_below = positive("run.resample_below", run.resample_below.unwrap_or(Scheme::RESAMPLE.resample_below))?;
+    if resample_below > 1.0 {
+        return Err(Error::at("run.resample_below", "is a share of the clones; give at most 1"));
+    }
+    Ok(Scheme {
+        selection,
+        interval: run.interval.map(|interval| positive("run.interval", interval)).transpose()?,
+        resample_below,
+        reference: run
+            .reference
+            .filter(|_| selection == Selection::Cloning)
+            .map(|c| finite("run.reference", c))
+            .transpose()?,
+    })
+}
+
+impl Run {
+    pub fn check(spec: &Spec) -> Result<Self> {
+        let (ks, run, output) =
+            (ks(spec)?, spec.run.clone().unwrap_or_default(), spec.output.clone().unwrap_or_default());
+        let discrete = spec.model.as_ref().is_some_and(|model| model.is_discrete());
+        let scheme = scheme(&run, spec.model.as_ref().is_some_and(|model| model.moves_in_steps()))?;
+        let direct = scheme.selection == Selection::None;
+        let time = steps("run.time", positive("run.time", run.time.unwrap_or(100.0))?, discrete)?;
+        let fifth = if discrete { (time / 5.0).floor() } else { time / 5.0 };
+        let burn_in = steps(
+            "run.burn_in",
+            rate("run.burn_in", run.burn_in.unwrap_or(if direct { 0.0 } else { fifth }))?,
+            discrete,
+        )?;
+        if burn_in >= time * (1.0 - 1e-9) {
+            return Err(Error::at(
+                "run.burn_in",
+                format!("is {burn_in}, but `time` is {time} and includes it; give less, or a longer time"),
+            ));
+        }
+        if scheme.interval.is_some_and(|interval| interval < 1e-12 * time) {
+            return Err(Error::at("run.interval", "is too short for this time; remove it to have it chosen"));
+        }
+        let guide = match run.guide {
+            None | Some(GuideSpec::Named(GuideName::None)) => GuideChoice::None,
+            _ if direct => {
+                return Err(Error::at(
+                    "run.guide",
+                    "direct sampling takes no guide; remove it or choose another selection",
+                ));
+            }
+            Some(GuideSpec::Named(GuideName::Auto)) => GuideChoice::Auto,
+            Some(GuideSpec::Named(GuideName::Exact)) => GuideChoice::Exact,
+            Some(GuideSpec::Stored { from }) => GuideChoice::From(from),
+        };
+        if direct && run.target_error.is_some() {
+            return Err(Error::at(
+                "run.target_error",
+                "direct sampling gets worse with time, so it cannot aim at an error; choose another selection",
+            ));
+        }
+        let clones = run.clones.unwrap_or(Count(1024)).within("run.clones", 2..=MOST_CLONES)?;
+        let replicas = run.replicas.unwrap_or(Count(8)).within("run.replicas", 1..=10_000_000)?;
+        let most_samples = if discrete { time.min(1e6) as usize } else { 1_000_000 };
+        Ok(Self {
+            ks,
+            clones,
+            time,
+            burn_in,
+            replicas,
+            seed: values::seed(run.seed),
+            scheme,
+            guide,
+            target_error: run.target_error.map(|error| positive("run.target_error", error)).transpose()?,
+            samples: output
+                .samples
+                .map_or(Ok(most_samples.min(200)), |samples| samples.within("output.samples", 1..=1_000_000))?
+                .min(most_samples),
+            trajectories: output
+                .trajectories
+                .unwrap_or(Count(1))
+                .within("output.trajectories", 0..=clones * replicas)?,
+            population: output.population.unwrap_or(false),
+            checkpoint_seconds: output
+                .checkpoint_seconds
+                .map(|seconds| rate("output.checkpoint_seconds", seconds))
+                .transpose()?,
+            discrete,
+        })
+    }
+
+    /// The sizes for `converge`, rising.
+    pub fn ladder(&self, spec: &Spec) -> Result<Vec<usize>> {
+        let given = spec.converge.as_ref().and_then(|converge| converge.clones.as_ref());
+        let mut sizes: Vec<usize> = match given {
+            Some(sizes) => {
+                sizes.iter().map(|size| size.within("converge.clones", 2..=MOST_CLONES)).collect::<Result<_>>()?
+            }
+            None => (0..5).map(|halvings| self.clones >> halvings).filter(|&size| size >= 2).collect(),
+        };
+        sizes.sort_unstable();
+        sizes.dedup();
+        if !(2..=64).contains(&sizes.len()) {
+            let key = if given.is_some() { "converge.clones" } else { "run.clones" };
+            return Err(Error::at(key, "a ladder needs from 2 to 64 different sizes, each of 2 clones or more"));
+        }
+        if self.target_error.is_some() {
+            return Err(Error::at(
+                "run.target_error",
+                "`converge` runs the sizes of its ladder; remove this key or use `run`",
+            ));
+        }
+        if self.replicas < 2 {
+            return Err(Error::at("run.replicas", "`converge` takes its interval from the replicas; give 2 or more"));
+        }
+        Ok(sizes)
+    }
+
+    /// The times of the history: time·i/samples, in discrete time rounded to whole steps.
+    pub fn sample_times(&self) -> Vec<f64> {
+        let at = |sample: usize| {
+            if sample == self.samples { self.time } else { self.time * sample as f64 / self.samples as f64 }
+        };
+        (1..=self.samples).map(|sample| if self.discrete { at(sample).round() } else { at(sample) }).collect()
+    }
+
+    /// `spec` with every default of these settings written out, and the `ladder` if it has several sizes.
+    pub fn resolve(&self, spec: &Spec, ladder: &[usize]) -> Spec {
+        let count = |value: usize| Count(value as u64);
+        let (run, output) = (spec.run.clone().unwrap_or_default(), spec.output.clone().unwrap_or_default());
+        let resamples = self.scheme.selection == Selection::Resample;
+        let run = RunSpec {
+            clones: Some(count(self.clones)),
+            time: Some(self.time),
+            burn_in: Some(self.burn_in),
+            replicas: Some(count(self.replicas)),
+            seed: Some(Count(self.seed)),
+            selection: Some(self.scheme.selection),
+            guide: run.guide.clone().or(Some(GuideSpec::Named(GuideName::None))),
+            resample_below: resamples.then_some(self.scheme.resample_below),
+            ..run
+        };
+        let output = OutputSpec {
+            samples: Some(count(self.samples)),
+            trajectories: Some(count(self.trajectories)),
+            population: Some(self.population),
+            ..output
+        };
+        let converge =
+            (ladder.len() > 1).then(|| ConvergeSpec { clones: Some(ladder.iter().copied().map(count).collect()) });
+        Spec { run: Some(run), output: Some(output), converge: converge.or(spec.converge.clone()), ..spec.clone() }
+    }
+}

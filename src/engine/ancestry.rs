@@ -1,0 +1,236 @@
+//! Ancestral lines, in bounded memory.
+//!
+//! At each sample we note the slots whose ancestor sat elsewhere at the sample before, and take a snapshot of the
+//! clones. Dead branches are pruned. If the snapshots still pass their budget they are dropped: the slots alone fix
+//! each line, and a replay of the run, which repeats exactly, reads the states off them.
+
+use super::clones::Clones;
+use super::population::Dynamics;
+use super::ranks::Ranks;
+use crate::numeric::math::minus_log;
+use crate::numeric::random::{key, unit};
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+use std::ops::Range;
+
+/// Bytes of snapshots that one population keeps after pruning.
+pub const SNAPSHOT_BUDGET: usize = 192 << 20;
+/// Below this size pruning costs more than it frees.
+const SMALLEST_PRUNED: usize = 16 << 20;
+
+/// The slot of a line's ancestor at each sample.
+pub type Line = Vec<u32>;
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+struct Generation {
+    /// (slot, its ancestor's slot one sample earlier), in order, where the two differ.
+    moved: Vec<(u32, u32)>,
+    /// One bit for each clone, set if the snapshot holds it; empty while it holds all.
+    kept: Vec<u64>,
+    /// The core and A_t of each kept clone.
+    snapshot: Vec<u64>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Ancestry {
+    slots: Range<usize>,
+    /// Words for each clone in a snapshot; `None` once the snapshots are dropped.
+    stride: Option<usize>,
+    generations: Vec<Generation>,
+    prune_above: usize,
+}
+
+impl Ancestry {
+    pub fn begin(clones: &mut Clones, core_words: usize) -> Self {
+        let slots = clones.first..clones.first + clones.len();
+        clones.origins = slots.clone().map(|slot| slot as u32).collect();
+        Self { slots, stride: Some(core_words + 1), generations: Vec::new(), prune_above: SMALLEST_PRUNED }
+    }
+
+    /// The ancestry of `slots`, from parts that are in order and together cover them.
+    pub fn join(mut parts: Vec<Self>, slots: Range<usize>) -> Self {
+        if let Some(same) = parts.iter().position(|part| part.slots == slots) {
+            return parts.swap_remove(same);
+        }
+        let mut generations = vec![Generation::default(); parts.first().map_or(0, |part| part.generations.len())];
+        for part in parts {
+            for (joined, generation) in generations.iter_mut().zip(part.generations) {
+                joined.moved.extend(generation.moved.iter().filter(|(slot, _)| slots.contains(&(*slot as usize))));
+            }
+        }
+        Self { slots, stride: None, generations, prune_above: SMALLEST_PRUNED }
+    }
+
+    /// Closes a generation.
+    pub fn record(&mut self, clones: &mut Clones, ranks: &dyn Ranks) {
+        let take_snapshot = |stride: usize| {
+            let mut snapshot = vec![0; clones.observables.len() * stride];
+            let sources = clones.states.chunks_exact(clones.words).zip(&clones.observables);
+            for (entry, (state, observable)) in snapshot.chunks_exact_mut(stride).zip(sources) {
+                match entry {
+                    [core, last] => (*core, *last) = (state[0], observable.to_bits()),
+                    [core @ .., last] => {
+                        core.copy_from_slice(&state[..stride - 1]);
+                        *last = observable.to_bits();
+                    }
+                    [] => {}
+                }
+            }
+            snapshot
+        };
+        let list_moves = || {
+            let mut moved = vec![(0, 0); clones.origins.len()];
+            let mut count = 0;
+            for (slot, origin) in (self.slots.start as u32..).zip(&mut clones.origins) {
+                moved[count] = (slot, *origin);
+                count += usize::from(std::mem::replace(origin, slot) != slot);
+            }
+            moved[..count].to_vec()
+        };
+        let (snapshot, moved) = rayon::join(|| self.stride.map_or(Vec::new(), take_snapshot), list_moves);
+        self.generations.push(Generation { moved, kept: Vec::new(), snapshot });
+
+        if self.bytes() > self.prune_above {
+            self.prune(ranks);
+            if self.bytes() > SNAPSHOT_BUDGET {
+                self.drop_snapshots();
+            }
+            self.prune_above = SMALLEST_PRUNED.max(self.bytes() * 3 / 2);
+        }
+    }
+
+    fn bytes(&self) -> usize {
+        self.generations.iter().map(|past| 8 * (past.moved.len() + past.kept.len() + past.snapshot.len())).sum()
+    }
+
+    /// Keeps only what a later extension of the run needs.
+    pub fn shrink(&mut self, ranks: &dyn Ranks) {
+        self.drop_snapshots();
+        self.prune(ranks);
+    }
+
+    fn drop_snapshots(&mut self) {
+        self.stride = None;
+        for generation in &mut self.generations {
+            (generation.kept, generation.snapshot) = (Vec::new(), Vec::new());
+        }
+    }
+
+    /// Removes branches without living descendants. One rank of several cannot tell which those are.
+    fn prune(&mut self, ranks: &dyn Ranks) {
+        if ranks.size() > 1 {
+            return;
+        }
+        let count = self.slots.len();
+        let mut everyone = vec![u64::MAX; count.div_ceil(64)];
+        everyone[(count - 1) / 64] >>= (64 - count % 64) % 64;
+        let (mut alive, mut survivors) = (everyone.clone(), Vec::new());
+        for generation in self.generations.iter_mut().rev() {
+            generation.moved.retain(|&(slot, _)| alive[slot as usize / 64] >> (slot % 64) & 1 == 1);
+            generation.moved.shrink_to_fit();
+            survivors.extend(self.stride.map(|_| alive.clone()));
+            generation.moved.iter().for_each(|&(slot, _)| alive[slot as usize / 64] &= !(1 << (slot % 64)));
+            generation.moved.iter().for_each(|&(_, parent)| alive[parent as usize / 64] |= 1 << (parent % 64));
+        }
+        let Some(stride) = self.stride else { return };
+        self.generations.par_iter_mut().rev().zip(survivors).for_each(|(generation, alive)| {
+            let held = if generation.kept.is_empty() { &everyone } else { &generation.kept };
+            let (mut read, mut written) = (0, 0);
+            for (&held, &alive) in held.iter().zip(&alive) {
+                let mut rest = held;
+                while rest != 0 {
+                    for word in 0..stride {
+                        generation.snapshot[written + word] = generation.snapshot[read + word];
+                    }
+                    written += stride * (alive >> rest.trailing_zeros() & 1) as usize;
+                    read += stride;
+                    rest &= rest - 1;
+                }
+            }
+            generation.snapshot.truncate(written);
+            generation.snapshot.shrink_to_fit();
+            generation.kept = alive;
+        });
+    }
+
+    /// The lines of `count` distinct living clones, drawn by weight.
+    pub fn draw_lines(&self, clones: &Clones, dynamics: &Dynamics, count: usize, seed: u64) -> Vec<Line> {
+        // An exponential race in which each clone runs at the speed of its weight.
+        let best = |mut entries: Vec<[u64; 2]>| {
+            let order =
+                |a: &[u64; 2], b: &[u64; 2]| f64::from_bits(a[0]).total_cmp(&f64::from_bits(b[0])).then(a.cmp(b));
+            if entries.len() > count {
+                entries.select_nth_unstable_by(count, order);
+                entries.truncate(count);
+            }
+            entries.sort_unstable_by(order);
+            entries
+        };
+        let entries = self.slots.clone().enumerate().map(|(clone, slot)| {
+            let log_time = -minus_log(minus_log(unit(key(&[seed, slot as u64]))));
+            [(log_time - clones.full_log_weight(dynamics.kernel, clone)).to_bits(), u64::from(clones.origins[clone])]
+        });
+        let winners = best(dynamics.ranks.all_gather(best(entries.collect()).concat()).as_chunks().0.to_vec());
+        let mut slots: Vec<u64> = winners.iter().map(|entry| entry[1]).collect();
+        let mut lines = vec![vec![0; self.generations.len()]; slots.len()];
+        for (sample, generation) in self.generations.iter().enumerate().rev() {
+            lines.iter_mut().zip(&slots).for_each(|(line, &slot)| line[sample] = slot as u32);
+            let parent = |&slot: &u64| match generation.moved.binary_search_by_key(&slot, |pair| pair.0.into()) {
+                Ok(found) => generation.moved[found].1.into(),
+                Err(_) if self.slots.contains(&(slot as usize)) => slot,
+                Err(_) => 0,
+            };
+            slots = from_owners(slots.iter().map(parent).collect(), dynamics.ranks);
+        }
+        lines
+    }
+
+    /// The core and A_t of each line at each sample, sample by sample; `None` if that takes a replay.
+    pub fn read(&self, lines: &[Line], ranks: &dyn Ranks) -> Option<Vec<u64>> {
+        let dropped = from_owners(vec![u64::from(self.stride.is_none())], ranks)[0] != 0;
+        let stride = self.stride.filter(|_| !dropped)?;
+        let mut entries = Vec::new();
+        for (sample, generation) in self.generations.iter().enumerate() {
+            let kept_before: Vec<usize> = (generation.kept.iter())
+                .scan(0, |total, word| Some(std::mem::replace(total, *total + word.count_ones() as usize)))
+                .collect();
+            for slot in lines.iter().map(|line| line[sample] as usize) {
+                if !self.slots.contains(&slot) {
+                    entries.resize(entries.len() + stride, 0);
+                    continue;
+                }
+                let clone = slot - self.slots.start;
+                let place = generation.kept.get(clone / 64).map_or(clone, |word| {
+                    kept_before[clone / 64] + (word & ((1 << (clone % 64)) - 1)).count_ones() as usize
+                });
+                entries.extend(&generation.snapshot[place * stride..][..stride]);
+            }
+        }
+        Some(from_owners(entries, ranks))
+    }
+
+    /// What [`Self::read`] gives for one sample, from the clones of a replay that has just reached it.
+    pub fn read_replay(lines: &[Line], sample: usize, clones: &Clones, dynamics: &Dynamics) -> Vec<u64> {
+        let core_words = dynamics.kernel.core_words();
+        let mut entries = vec![0; lines.len() * (core_words + 1)];
+        for (entry, line) in entries.chunks_exact_mut(core_words + 1).zip(lines) {
+            let clone = (line[sample] as usize).wrapping_sub(clones.first);
+            if clone < clones.len() {
+                entry[..core_words].copy_from_slice(&clones.state(clone)[..core_words]);
+                entry[core_words] = clones.observables[clone].to_bits();
+            }
+        }
+        from_owners(entries, dynamics.ranks)
+    }
+}
+
+/// Completes words that one rank knows and the others leave at 0.
+fn from_owners(own: Vec<u64>, ranks: &dyn Ranks) -> Vec<u64> {
+    let length = own.len();
+    let mut all = ranks.all_gather(own);
+    for index in length..all.len() {
+        all[index % length] |= all[index];
+    }
+    all.truncate(length);
+    all
+}

@@ -1,0 +1,11 @@
+//! Λ(k) as the leading eigenvalue of the tilted generator, for models whose states can be listed.
+
+mod arnoldi;
+mod banded;
+mod classes;
+mod matrix;
+mod solve;
+mod states;
+
+pub use solve::{Solution, solve, stationary_law};
+pub use states::{Graph, MOST_STATES, StateIndex, StateSpace};

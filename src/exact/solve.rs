@@ -1,0 +1,185 @@
+//! From a graph of transitions to Λ, its slope and both eigenvectors, reducible chains included.
+
+use super::banded::{self, Ordering};
+use super::classes::classes;
+use super::matrix::{Matrix, Perron};
+use super::{Graph, arnoldi};
+use crate::error::{Error, Result};
+use crate::numeric::math::{exp, largest, log_sum_exp};
+
+/// Elimination is tried first below this many multiplications, and as a last resort below the next.
+const CHEAP_ELIMINATION: f64 = 3e8;
+const DEAREST_ELIMINATION: f64 = 2e11;
+const LARGEST_BAND_BYTES: f64 = 2e9;
+
+pub struct Solution {
+    pub scgf: f64,
+    pub slope: f64,
+    /// log h, with Σ μh = 1.
+    pub log_right: Vec<f64>,
+    /// log μ, with Σ μ = 1.
+    pub log_left: Vec<f64>,
+    /// Whether classes with different slopes share the leading eigenvalue, so that Λ has a corner here.
+    pub corner: bool,
+    /// Whether the eigenvectors converged outside the leading class too.
+    pub vectors_converged: bool,
+}
+
+fn perron(matrix: &Matrix) -> Result<Perron> {
+    if matrix.size() == 1 {
+        return Ok(Perron { root: matrix.row_sums[0], log_right: vec![0.0], log_left: vec![0.0] });
+    }
+    // Finding the band takes a few sweeps, which large matrices with long rows would not repay.
+    let may_be_cheap = matrix.size() < 20_000 || matrix.entries.len() < 7 * matrix.size();
+    let cheap = may_be_cheap.then(|| Ordering::of(matrix)).filter(|ordering| ordering.work() <= CHEAP_ELIMINATION);
+    let found = match cheap {
+        Some(ordering) => banded::perron(matrix, &ordering).or_else(|| arnoldi::perron(matrix)),
+        None => arnoldi::perron(matrix).or_else(|| {
+            let ordering = Ordering::of(matrix);
+            let feasible = ordering.work() <= DEAREST_ELIMINATION && ordering.bytes() <= LARGEST_BAND_BYTES;
+            feasible.then(|| banded::perron(matrix, &ordering))?
+        }),
+    };
+    found.filter(|perron| perron.root.is_finite()).ok_or_else(|| {
+        Error::run(format!(
+            "the eigenvalue did not converge on a class of {} states: it is too stiff or too nearly degenerate \
+             for its size; use a smaller system or `fkclone run`",
+            matrix.size()
+        ))
+    })
+}
+
+/// The whole tilted matrix with its classes.
+struct Decomposed {
+    whole: Matrix,
+    classes: Vec<Vec<u32>>,
+    /// Each state's class and its place there.
+    homes: Vec<(u32, u32)>,
+}
+
+impl Decomposed {
+    fn new(graph: &Graph, k: f64) -> Result<Self> {
+        let everyone: Vec<u32> = (0..graph.states() as u32).collect();
+        let whole = Matrix::tilted(graph, k, &everyone, |state| Some(state as u32))?;
+        let classes = classes(&whole);
+        let mut homes = vec![(0, 0); graph.states()];
+        for (class, members) in (0..).zip(&classes) {
+            (0..).zip(members).for_each(|(place, &state)| homes[state as usize] = (class, place));
+        }
+        Ok(Self { whole, classes, homes })
+    }
+
+    fn place(&self, class: usize, state: usize) -> Option<u32> {
+        (self.homes[state].0 as usize == class).then_some(self.homes[state].1)
+    }
+
+    fn perron(&self, graph: &Graph, k: f64, class: usize) -> Result<Perron> {
+        if self.classes.len() == 1 {
+            return perron(&self.whole);
+        }
+        perron(&Matrix::tilted(graph, k, &self.classes[class], |state| self.place(class, state))?)
+    }
+
+    /// Λ′ = μ (∂A/∂k) h / μh within one class.
+    fn slope(&self, graph: &Graph, k: f64, class: usize, perron: &Perron) -> f64 {
+        let products: Vec<f64> = perron.log_left.iter().zip(&perron.log_right).map(|(a, b)| a + b).collect();
+        let norm = log_sum_exp(&products);
+        let mut slope = 0.0;
+        for (place, &state) in self.classes[class].iter().enumerate() {
+            let mut own = exp(products[place] - norm) * graph.drifts[state as usize];
+            for edge in graph.row(state as usize) {
+                let Some(to) = self.place(class, graph.targets[edge] as usize) else { continue };
+                let log_share = (perron.log_left[place] + perron.log_right[to as usize]) - norm;
+                own += graph.increments[edge] * graph.rates[edge] * exp(log_share + k * graph.increments[edge]);
+            }
+            slope += own;
+        }
+        if graph.discrete { slope / perron.root } else { slope }
+    }
+
+    /// Carries an eigenvector of class `leading` to the classes in `order`, by Gauss–Seidel sweeps in log space.
+    fn extend(&self, matrix: &Matrix, root: f64, leading: usize, own: &[f64], order: &[usize]) -> (Vec<f64>, bool) {
+        let mut logs = vec![f64::NEG_INFINITY; matrix.size()];
+        self.classes[leading].iter().zip(own).for_each(|(&state, &log)| logs[state as usize] = log);
+        let (diagonal, mut terms, mut converged) = (matrix.diagonal(), Vec::new(), true);
+        for members in order.iter().map(|&class| &self.classes[class]) {
+            let sweeps = (2e7 / members.len() as f64).clamp(100.0, 1e5) as usize;
+            converged &= (0..sweeps).any(|_| {
+                let mut still = true;
+                for state in members.iter().map(|&state| state as usize) {
+                    terms.clear();
+                    terms.extend(matrix.row(state).map(|(column, entry)| libm::log(entry) + logs[column]));
+                    let log = log_sum_exp(&terms) - libm::log((root - diagonal[state]).max(1e-300));
+                    still &= log <= logs[state] + 1e-14 * (1.0 + log.abs().min(1e9));
+                    logs[state] = log;
+                }
+                still || members.len() == 1
+            });
+        }
+        (logs, converged)
+    }
+}
+
+pub fn solve(graph: &Graph, k: f64) -> Result<Solution> {
+    let parts = Decomposed::new(graph, k)?;
+    let count = parts.classes.len();
+    let perrons = (0..count).map(|class| parts.perron(graph, k, class)).collect::<Result<Vec<_>>>()?;
+    let root = perrons.iter().map(|perron| perron.root).fold(f64::NEG_INFINITY, f64::max);
+    let tied: Vec<usize> = (0..count).filter(|&class| root - perrons[class].root <= 1e-13 * root.abs()).collect();
+    let slopes: Vec<f64> = tied.iter().map(|&class| parts.slope(graph, k, class, &perrons[class])).collect();
+    // At k = 0 the total probability is conserved exactly.
+    let scgf = match k {
+        0.0 => 0.0,
+        _ if graph.discrete => libm::log(root),
+        _ => root,
+    };
+    if !(scgf.is_finite() && slopes[0].is_finite()) {
+        return Err(Error::input("the tilted probabilities underflow; use a smaller |k|"));
+    }
+
+    // Among tied classes the right eigenvector starts from the last upstream, the left from the last downstream.
+    let (source, sink) = (tied[tied.len() - 1], tied[0]);
+    let upstream: Vec<usize> = (source + 1..count).collect();
+    let (mut log_right, right_converged) =
+        parts.extend(&parts.whole, root, source, &perrons[source].log_right, &upstream);
+    let downstream: Vec<usize> = (0..sink).rev().collect();
+    let transposed = (sink > 0).then(|| parts.whole.transposed());
+    let (mut log_left, left_converged) =
+        parts.extend(transposed.as_ref().unwrap_or(&parts.whole), root, sink, &perrons[sink].log_left, &downstream);
+    let mass = log_sum_exp(&log_left);
+    log_left.iter_mut().for_each(|log| *log -= mass);
+    let overlap = log_sum_exp(&log_left.iter().zip(&log_right).map(|(a, b)| a + b).collect::<Vec<_>>());
+    let norm = if overlap.is_finite() { overlap } else { largest(&log_right) };
+    log_right.iter_mut().for_each(|log| *log -= norm);
+    Ok(Solution {
+        scgf,
+        slope: slopes[0],
+        log_right,
+        log_left,
+        corner: slopes.iter().any(|slope| (slope - slopes[0]).abs() > 1e-9 * (1.0 + slope.abs())),
+        vectors_converged: right_converged && left_converged,
+    })
+}
+
+/// The states of the one closed class with their stationary probabilities.
+pub fn stationary_law(graph: &Graph) -> Result<Vec<(usize, f64)>> {
+    let parts = Decomposed::new(graph, 0.0)?;
+    let stays =
+        |class: usize, state: u32| parts.whole.row(state as usize).all(|(to, _)| parts.place(class, to).is_some());
+    let closed: Vec<usize> = (0..parts.classes.len())
+        .filter(|&class| parts.classes[class].iter().all(|&state| stays(class, state)))
+        .collect();
+    if let [first, second, ..] = closed[..] {
+        return Err(Error::input(format!(
+            "the stationary law is not unique: states {} and {} cannot reach each other",
+            parts.classes[first][0], parts.classes[second][0]
+        )));
+    }
+    let log_left = parts.perron(graph, 0.0, closed[0])?.log_left;
+    let mass = log_sum_exp(&log_left);
+    Ok(parts.classes[closed[0]]
+        .iter()
+        .zip(log_left)
+        .map(|(&state, log)| (state as usize, libm::exp(log - mass)))
+        .collect())
+}

@@ -1,0 +1,188 @@
+//! `guide = "auto"`: learns a guide from pilot populations, and decides by counted work whether it pays.
+
+use super::features::{self, Expansion, Features};
+use super::fit::{Fit, fit};
+use super::pilot::{self, Course, Pilot};
+use super::{Fitted, Function, Guidable, Guide, eigenvector_guide};
+use crate::engine::Kernel;
+use crate::error::Result;
+use crate::numeric::random;
+use rayon::prelude::*;
+
+/// The share of the unguided run's work that learning may take before it has shown any gain.
+const BUDGET_SHARE: f64 = 0.2;
+/// Nominal nanoseconds that learning may always take: about as long as writing the file.
+const LEAST_BUDGET: f64 = 2e7;
+/// A guide is used if the pilots show it to be this many times as efficient.
+const LEAST_GAIN: f64 = 1.5;
+/// Nominal nanoseconds for each state of an exact guide.
+const EIGENVECTOR_COST: f64 = 2e4;
+/// The most numbers in the expansions of one sample.
+const MOST_ENTRIES: f64 = 2.4e7;
+
+/// The run that a guide is learned for.
+pub struct Lesson<'a> {
+    pub k: f64,
+    pub seed: u64,
+    pub time: f64,
+    /// Clones times replicas.
+    pub clones: f64,
+    pub event_driven: bool,
+    /// The guide of the next k towards 0.
+    pub neighbour: Option<(f64, &'a Guide)>,
+    pub stop: &'a (dyn Fn() -> bool + Sync),
+}
+
+impl Lesson<'_> {
+    /// Nominal nanoseconds for one clone and unit time.
+    fn price(&self, kernel: &dyn Kernel, pilot: &Pilot) -> f64 {
+        pilot.pace * (kernel.cost() + if self.event_driven { 10.0 } else { 0.0 }) + 2000.0 / self.time
+    }
+}
+
+/// The guide depends on the lesson alone. `None` if it was stopped.
+pub fn learn(subject: &Guidable, lesson: &Lesson) -> Result<Option<Guide>> {
+    let guide = attempt(subject, lesson);
+    if (lesson.stop)() { Ok(None) } else { guide.map(Some) }
+}
+
+fn attempt(subject: &Guidable, lesson: &Lesson) -> Result<Guide> {
+    let plain = subject.model.clone().tilt(lesson.k)?;
+    let stream = random::stream(&[lesson.seed, lesson.k.to_bits(), u64::MAX]);
+    let (mut values, mut state) = (vec![0.0; subject.model.width()], vec![0; plain.words()]);
+    subject.model.start(&mut stream.clone(), &mut values);
+    plain.load(&values, &mut state)?;
+    let longest = (2000.0 + 30.0 * values.len() as f64) / plain.local_at(&state, 0.0).rate;
+    let course = Course { process: &*subject.model, duration: (lesson.time / 6.0).min(longest), stop: lesson.stop };
+    let first = course.fly(&*plain, lesson.k, None, stream, f64::INFINITY)?;
+    let unused =
+        |reason: &str| Guide { variance_before: Some(first.variance), reason: Some(reason.into()), ..Guide::default() };
+    if first.noise * lesson.time < 1e-12 {
+        return Ok(unused("the potential is constant"));
+    }
+    let budget = (BUDGET_SHARE * lesson.price(&*plain, &first) * lesson.clones * lesson.time).max(LEAST_BUDGET);
+    let Some(features) = features::of(&subject.model) else {
+        let listed = eigenvector_guide(subject, lesson.k, (budget / EIGENVECTOR_COST) as usize).ok();
+        let whole = |_: &_| subject.space(usize::MAX).is_ok_and(|space| space.at_cap.is_empty());
+        return Ok(listed
+            .filter(whole)
+            .map_or_else(|| unused("no family of guides suits this model"), |(guide, _)| guide));
+    };
+    let mut learner = Learner {
+        lesson,
+        features: &*features,
+        course,
+        plain: &*plain,
+        spent: first.jumps * plain.cost(),
+        budget,
+        flights: 0,
+    };
+    // A guide that misbehaves in a pilot is no fault of the run, which can do without.
+    Ok(match learner.learn(&first) {
+        Ok(Some(guide)) => guide,
+        Ok(None) => unused("the run is too short to repay a fit"),
+        Err(_) => unused("the fitted guide failed in a pilot run"),
+    })
+}
+
+struct Learner<'a> {
+    lesson: &'a Lesson<'a>,
+    features: &'a dyn Features,
+    course: Course<'a>,
+    plain: &'a dyn Kernel,
+    spent: f64,
+    budget: f64,
+    flights: u64,
+}
+
+impl Learner<'_> {
+    fn fly(&mut self, kernel: &dyn Kernel, k: f64, earlier: &Pilot) -> Result<Pilot> {
+        self.flights += 1;
+        let stream = random::stream(&[self.lesson.seed, self.lesson.k.to_bits(), u64::MAX - self.flights]);
+        let pilot = self.course.fly(kernel, k, Some(earlier), stream, 50.0 * earlier.jumps + 1e5)?;
+        self.spent += pilot.jumps * kernel.cost();
+        Ok(pilot)
+    }
+
+    /// Fits on three quarters of the clones and checks on the rest. `None` if `allowance` buys too few states.
+    fn refit(&mut self, k: f64, pilot: &Pilot, fitted: &mut Fitted, allowance: f64) -> Result<Option<Fit>> {
+        fitted.caps = self.features.caps(&pilot.states);
+        let size = fitted.labels.len() as f64;
+        let terms =
+            self.features.expand(k, &pilot.states[pilot.states.len() - 1], &fitted.caps)?.terms.len() as f64 + 1.0;
+        let each = terms * self.features.direction_cost();
+        let affordable = (allowance / (each + 10.0 * terms * size)).min(MOST_ENTRIES / (terms * size));
+        let snapshots = (affordable as usize / pilot::CLONES).min(pilot::SNAPSHOTS);
+        if ((snapshots * pilot::CLONES) as f64) < (4.0 * size).min(512.0) {
+            return Ok(None);
+        }
+        let chosen = (1..=snapshots).flat_map(|taken| {
+            &pilot.states[(taken * pilot::SNAPSHOTS / snapshots - 1) * pilot::CLONES..][..pilot::CLONES]
+        });
+        let (held_out, training): (Vec<_>, Vec<_>) = chosen.enumerate().partition(|(clone, _)| clone % 4 == 0);
+        let expand = |states: Vec<(usize, &Vec<f64>)>| -> Result<Vec<Expansion>> {
+            let going = states.into_par_iter().filter(|_| !(self.lesson.stop)());
+            going.map(|(_, values)| self.features.expand(k, values, &fitted.caps)).collect()
+        };
+        let result = fit(&expand(training)?, &expand(held_out)?, &fitted.coefficients);
+        self.spent += result.cost + each * (snapshots * pilot::CLONES) as f64;
+        fitted.coefficients.clone_from(&result.coefficients);
+        Ok(Some(result))
+    }
+
+    /// The tilts to fit at, as shares of k, and the coefficients to start from, scaled to k.
+    fn plan(&self, first: &Pilot, size: usize) -> (&'static [f64], Vec<f64>) {
+        if let Some((nearer, Guide { function: Function::Fitted(fitted), .. })) = self.lesson.neighbour
+            && self.lesson.k / nearer <= 2.0
+        {
+            return (&[1.0, 1.0], fitted.coefficients.iter().map(|value| value * self.lesson.k / nearer).collect());
+        }
+        // The variance that the weights gain within the memory of V.
+        let strong = first.noise * first.noise > 0.5 * first.variance;
+        (if strong { &[0.25, 0.5, 1.0, 1.0, 1.0] } else { &[1.0, 1.0, 1.0] }, vec![0.0; size])
+    }
+
+    fn learn(&mut self, first: &Pilot) -> Result<Option<Guide>> {
+        let (k, labels) = (self.lesson.k, self.features.labels());
+        let (shares, coefficients) = self.plan(first, labels.len());
+        let mut fitted = Fitted { labels, coefficients, caps: Vec::new() };
+        let (mut latest, mut at_share, mut roughness, mut promise) = (None, 1.0, 0.0, 1.0);
+        for (stage, &share) in shares.iter().enumerate() {
+            // A fit that has shown a gain may spend that many times the budget.
+            let allowance = 0.5 * (self.budget * promise - self.spent);
+            let mut next = fitted.clone();
+            next.coefficients.iter_mut().for_each(|value| *value *= share / at_share);
+            let Some(result) = self.refit(share * k, latest.as_ref().unwrap_or(first), &mut next, allowance)? else {
+                break;
+            };
+            (fitted, at_share, roughness) = (next, share, result.roughness);
+            let upcoming = shares.get(stage + 1).copied().unwrap_or(1.0);
+            let mut ahead = fitted.clone();
+            ahead.coefficients.iter_mut().for_each(|value| *value *= upcoming / share);
+            let kernel = self.features.kernel(upcoming * k, &ahead)?;
+            let dearer = self.lesson.price(&*kernel, first) / self.lesson.price(self.plain, first);
+            promise = (result.held_out[0] / result.held_out[1].max(1e-300) / dearer).clamp(1.0, 20.0);
+            if self.spent + first.jumps * kernel.cost() > self.budget * promise {
+                return Ok(None);
+            }
+            latest = Some(self.fly(&*kernel, upcoming * k, latest.as_ref().unwrap_or(first))?);
+        }
+        let Some(guided) = latest.filter(|_| at_share == 1.0) else { return Ok(None) };
+        // The last pilot ran under the final guide, on states that no fit has seen.
+        let unguided = self.fly(self.plain, k, &guided)?;
+        let without = unguided.noise.max(roughness) * self.lesson.price(self.plain, &unguided);
+        let with = guided.noise * self.lesson.price(&*self.features.kernel(k, &fitted)?, &guided);
+        let reason = if self.features.unbounded().into_iter().any(|place| guided.runs_away(place)) {
+            Some("the state does not settle under the guide".into())
+        } else {
+            (without < LEAST_GAIN * with).then(|| format!("it would be only {:.2} times as efficient", without / with))
+        };
+        Ok(Some(Guide {
+            function: Function::Fitted(fitted),
+            used: reason.is_none(),
+            variance_before: Some(unguided.variance),
+            variance_after: Some(guided.variance),
+            reason,
+        }))
+    }
+}

@@ -1,0 +1,97 @@
+//! A small, short population that supplies states to the fit and measures what a guide gains.
+
+use crate::engine::{Alone, Dynamics, Kernel, Population, Scheme};
+use crate::error::{Error, Result};
+use crate::numeric::random::Stream;
+use crate::process::{Clock, Process};
+use crate::stats::{mean, variance};
+
+pub const CLONES: usize = 64;
+pub const SNAPSHOTS: usize = 32;
+/// Stretches of the same length as those between snapshots that pass before the first.
+const SETTLING: usize = 8;
+
+pub struct Pilot {
+    /// Snapshot after snapshot of all clones.
+    pub states: Vec<Vec<f64>>,
+    /// Var V over those states.
+    pub variance: f64,
+    /// The growth of the weights' variance in unit time: σ², less what is inherited across resamplings.
+    pub noise: f64,
+    /// Jumps of one clone in unit time.
+    pub pace: f64,
+    /// All its jumps.
+    pub jumps: f64,
+}
+
+/// What all pilots of one fit share.
+pub struct Course<'a> {
+    pub process: &'a dyn Process,
+    pub duration: f64,
+    pub stop: &'a (dyn Fn() -> bool + Sync),
+}
+
+impl Course<'_> {
+    /// Starts from the last snapshot of `earlier`, or from the initial law. Fails past `most_jumps`, and when stopped.
+    pub fn fly(
+        &self,
+        kernel: &dyn Kernel,
+        k: f64,
+        earlier: Option<&Pilot>,
+        stream: Stream,
+        most_jumps: f64,
+    ) -> Result<Pilot> {
+        let dynamics =
+            Dynamics { process: self.process, kernel, tilted: kernel, k, scheme: Scheme::RESAMPLE, ranks: &Alone };
+        let mut population =
+            Population::start_from(&dynamics, CLONES, stream, &|slot, stream, values| match earlier {
+                Some(pilot) => values.copy_from_slice(&pilot.states[pilot.states.len() - CLONES + slot]),
+                None => self.process.start(stream, values),
+            })?;
+        let stretch = self.duration / (SETTLING + SNAPSHOTS) as f64;
+        let stretch = if self.process.clock() == Clock::Discrete { stretch.ceil() } else { stretch };
+        let (mut states, mut potentials, mut marks) = (Vec::new(), Vec::new(), Vec::new());
+        for done in 1..=SETTLING + SNAPSHOTS {
+            let until = stretch * done as f64;
+            while population.progress.time < until {
+                population.step(&dynamics, until)?;
+                if (self.stop)() || population.progress.jumps as f64 > most_jumps {
+                    return Err(Error::run("the pilot run was cut short"));
+                }
+            }
+            if done >= SETTLING {
+                let sample = population.measure(&dynamics)?;
+                marks.push((
+                    CLONES as f64 * (sample.coalescence + 1.0 / sample.effective),
+                    population.progress.jumps as f64,
+                ));
+            }
+            for clone in (0..CLONES).filter(|_| done > SETTLING) {
+                let mut values = vec![0.0; self.process.width()];
+                kernel.decode(population.clones.state(clone), &mut values);
+                potentials.push(kernel.local_at(population.clones.state(clone), until).potential);
+                states.push(values);
+            }
+        }
+        let (first, last, watched) = (marks[0], marks[SNAPSHOTS], stretch * SNAPSHOTS as f64);
+        // Over the whole flight too, since the pending variance can shrink by chance within the watched part.
+        let noise = ((last.0 - first.0) / watched).max(0.25 * (last.0 - 1.0) / self.duration).max(0.0);
+        Ok(Pilot {
+            states,
+            variance: variance(&potentials),
+            noise,
+            pace: (last.1 - first.1) / watched / CLONES as f64,
+            jumps: last.1,
+        })
+    }
+}
+
+impl Pilot {
+    /// Whether the mean square of this value grows from each quarter of the pilot to the next, and by much.
+    pub fn runs_away(&self, place: usize) -> bool {
+        let origin = mean(&self.states[..CLONES].iter().map(|state| state[place]).collect::<Vec<_>>());
+        let spread = |states: &[Vec<f64>]| states.iter().map(|state| (state[place] - origin).powi(2)).sum::<f64>();
+        let quarters: Vec<f64> = self.states.chunks(self.states.len() / 4).map(spread).collect();
+        quarters.is_sorted() && quarters[3] > 2.0 * quarters[0]
+    }
+}

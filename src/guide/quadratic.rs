@@ -1,0 +1,79 @@
+//! The guide for counts: log u = Σ aᵢ(nᵢ) + ½ Σ Jᵢⱼ zᵢ zⱼ, with z the counts up to their caps.
+
+use super::Fitted;
+use super::terms::{SMALL_COUNTS, Terms};
+use crate::models::relisted::Steering;
+use crate::numeric::math::add_scaled;
+
+/// Couplings are whole multiples of this, so the cached fields J·z are exact whatever path led to them.
+const QUANTUM: f64 = 1.0 / (1u64 << 32) as f64;
+
+pub struct Quadratic {
+    width: usize,
+    /// aᵢ at the small counts, and its slope beyond them.
+    singles: Vec<([f64; SMALL_COUNTS], f64)>,
+    couplings: Vec<f64>,
+    caps: Vec<f64>,
+}
+
+impl Quadratic {
+    pub fn new(width: usize, terms: &Terms, fitted: &Fitted) -> Self {
+        let single = |place: usize, count: usize| terms.single_sum(place, count as f64, &fitted.coefficients);
+        let singles = (0..width).map(|place| {
+            (std::array::from_fn(|count| single(place, count)), single(place, SMALL_COUNTS) / SMALL_COUNTS as f64)
+        });
+        let coupling = |a: usize, b: usize| {
+            (terms.coupling(a, b, &fitted.coefficients) / QUANTUM).round() * QUANTUM * if a == b { 2.0 } else { 1.0 }
+        };
+        Self {
+            width,
+            singles: singles.collect(),
+            couplings: (0..width * width).map(|entry| coupling(entry / width, entry % width)).collect(),
+            caps: (0..width).map(|place| fitted.caps.get(place).copied().unwrap_or(f64::INFINITY)).collect(),
+        }
+    }
+
+    fn single(&self, place: usize, count: f64) -> f64 {
+        let (small, slope) = &self.singles[place];
+        small.get(count as usize).copied().unwrap_or(slope * count)
+    }
+
+    fn capped_change(&self, values: &[f64], (place, new): (usize, f64)) -> f64 {
+        new.min(self.caps[place]) - values[place].min(self.caps[place])
+    }
+
+    fn row(&self, place: usize) -> &[f64] {
+        &self.couplings[place * self.width..][..self.width]
+    }
+}
+
+impl Steering for Quadratic {
+    fn cache_length(&self) -> usize {
+        self.width
+    }
+
+    fn fill_cache(&self, values: &[f64], fields: &mut [f64]) {
+        fields[..self.width].fill(0.0);
+        (0..self.width).for_each(|place| add_scaled(fields, values[place].min(self.caps[place]), self.row(place)));
+    }
+
+    fn update_cache(&self, values: &[f64], changes: &[(usize, f64)], fields: &mut [f64]) {
+        changes.iter().for_each(|&change| add_scaled(fields, self.capped_change(values, change), self.row(change.0)));
+    }
+
+    fn log_guide(&self, values: &[f64], fields: &[f64]) -> f64 {
+        (0..self.width)
+            .map(|place| self.single(place, values[place]) + 0.5 * values[place].min(self.caps[place]) * fields[place])
+            .sum()
+    }
+
+    fn log_ratio(&self, values: &[f64], changes: &[(usize, f64)], fields: &[f64]) -> f64 {
+        let own = |&(place, new): &(usize, f64)| {
+            let mutual: f64 =
+                changes.iter().map(|&other| self.row(place)[other.0] * self.capped_change(values, other)).sum();
+            let paired = self.capped_change(values, (place, new)) * (fields[place] + 0.5 * mutual);
+            self.single(place, new) - self.single(place, values[place]) + paired
+        };
+        changes.iter().map(own).sum()
+    }
+}

@@ -1,0 +1,252 @@
+//! The features of jump models: one-body terms, pair terms, and products of sites within a window.
+//!
+//! A coupling is free at short range and piecewise linear between ever wider knots beyond, so that every distance
+//! has one and their number grows only as log L.
+
+use crate::models::lattice::Lattice;
+use crate::numeric::math::add_scaled;
+
+/// Counts below this each have a term of their own on a ring of occupancies.
+pub const SMALL_COUNTS: usize = 4;
+/// With more species than this, a network's quadratic terms are the squares alone.
+const MOST_COUPLED_SPECIES: usize = 12;
+/// Knots along each side of the grid for far pairs on an open lattice.
+const GRID: usize = 6;
+
+/// Linear interpolation between knots: for each point, its knot and the share of the next one.
+struct Hats {
+    knots: Vec<usize>,
+    shares: Vec<(usize, f64)>,
+}
+
+impl Hats {
+    fn new(mut knots: Vec<usize>) -> Self {
+        knots.sort_unstable();
+        knots.dedup();
+        let share = |point: usize| {
+            let knot = knots.partition_point(|&knot| knot <= point).saturating_sub(1);
+            (
+                knot,
+                knots
+                    .get(knot + 1)
+                    .map_or(0.0, |next| point.saturating_sub(knots[knot]) as f64 / (next - knots[knot]) as f64),
+            )
+        };
+        Self { shares: (0..=knots.last().copied().unwrap_or(0)).map(share).collect(), knots }
+    }
+
+    /// From `first` to `last`, each knot further by a `1/dense` part of its value, and at least by 1.
+    fn widening(first: usize, last: usize, dense: usize) -> Vec<usize> {
+        let knots = std::iter::successors(Some(first), |&knot| Some(knot + (knot / dense).max(1)));
+        knots.take_while(|&knot| knot < last).chain((first <= last).then_some(last)).collect()
+    }
+
+    #[inline(always)]
+    fn visit(&self, point: usize, mut visit: impl FnMut(usize, f64)) {
+        let (knot, share) = self.shares[point];
+        visit(knot, 1.0 - share);
+        if share > 0.0 {
+            visit(knot + 1, share);
+        }
+    }
+}
+
+enum Layout {
+    /// Distances, then the field.
+    Ring { distances: Hats },
+    /// Distances, the field by position, neighbours by position, then the grid.
+    Open { distances: Hats, positions: Hats, grid: Hats },
+    /// Distances, the square, then the small counts.
+    Occupancies { distances: Hats },
+    /// Each guided species, then their products. `ranks` is a species' place among the guided ones.
+    Species { ranks: Vec<Option<usize>>, guided: usize },
+}
+
+pub struct Terms {
+    pub labels: Vec<String>,
+    width: usize,
+    layout: Layout,
+}
+
+/// The place of (low, high) in a triangle stored row by row.
+fn triangle(a: usize, b: usize) -> usize {
+    a.max(b) * (a.max(b) + 1) / 2 + a.min(b)
+}
+
+impl Terms {
+    fn distances(farthest: usize) -> (Hats, Vec<String>) {
+        let distances = Hats::new(Hats::widening(1, farthest, 5));
+        let labels = distances.knots.iter().map(|distance| format!("pair {distance}")).collect();
+        (distances, labels)
+    }
+
+    pub fn sites(width: usize, ring: bool) -> Self {
+        let (distances, mut labels) = Self::distances(if ring { width / 2 } else { width - 1 });
+        if ring {
+            labels.push("field".into());
+            return Self { labels, width, layout: Layout::Ring { distances } };
+        }
+        let half = Hats::widening(0, (width - 1) / 2, 2);
+        let positions = Hats::new(half.iter().flat_map(|&site| [site, width - 1 - site]).collect());
+        let grid = Hats::new((0..GRID).map(|knot| knot * (width - 1) / (GRID - 1)).collect());
+        labels.extend(positions.knots.iter().map(|site| format!("field at {site}")));
+        labels.extend(positions.knots.iter().map(|site| format!("neighbours at {site}")));
+        for (row, high) in grid.knots.iter().enumerate() {
+            labels.extend(grid.knots[..=row].iter().map(|low| format!("sites {low} and {high}")));
+        }
+        Self { labels, width, layout: Layout::Open { distances, positions, grid } }
+    }
+
+    pub fn occupancies(width: usize) -> Self {
+        let (distances, mut labels) = Self::distances(width / 2);
+        labels.push("n^2".into());
+        labels.extend((0..SMALL_COUNTS).map(|count| format!("n = {count}")));
+        Self { labels, width, layout: Layout::Occupancies { distances } }
+    }
+
+    pub fn species(names: &[String], confined: &[bool]) -> Self {
+        let guided: Vec<usize> = (0..confined.len()).filter(|&species| confined[species]).collect();
+        let mut labels: Vec<String> = guided.iter().map(|&species| names[species].clone()).collect();
+        for (rank, &high) in guided.iter().enumerate() {
+            let lows = if guided.len() <= MOST_COUPLED_SPECIES { &guided[..=rank] } else { &guided[rank..=rank] };
+            labels.extend(lows.iter().map(|&low| format!("{}*{}", names[low], names[high])));
+        }
+        let ranks = (0..confined.len()).map(|species| guided.binary_search(&species).ok()).collect();
+        Self { labels, width: confined.len(), layout: Layout::Species { ranks, guided: guided.len() } }
+    }
+
+    pub fn guided_species(&self) -> Vec<usize> {
+        let Layout::Species { ranks, .. } = &self.layout else { return Vec::new() };
+        (0..self.width).filter(|&species| ranks[species].is_some()).collect()
+    }
+
+    /// Visits (feature, value) of the one-body terms of `place` when it holds `count`.
+    #[inline(always)]
+    pub fn single(&self, place: usize, count: f64, mut visit: impl FnMut(usize, f64)) {
+        match &self.layout {
+            Layout::Ring { distances } => visit(distances.knots.len(), count),
+            Layout::Open { distances, positions, .. } => {
+                positions.visit(place, |knot, share| visit(distances.knots.len() + knot, share * count))
+            }
+            Layout::Occupancies { distances } if count < SMALL_COUNTS as f64 => {
+                visit(distances.knots.len() + 1 + count as usize, 1.0)
+            }
+            Layout::Occupancies { .. } => {}
+            Layout::Species { ranks, .. } => ranks[place].into_iter().for_each(|rank| visit(rank, count)),
+        }
+    }
+
+    /// Visits (feature, weight) of the terms that hold the product of the values at `a` and `b`, which may be equal.
+    #[inline(always)]
+    pub fn pair(&self, a: usize, b: usize, mut visit: impl FnMut(usize, f64)) {
+        let apart = a.abs_diff(b);
+        match &self.layout {
+            Layout::Occupancies { distances } if apart == 0 => visit(distances.knots.len(), 1.0),
+            Layout::Species { ranks, guided } => match (ranks[a], ranks[b]) {
+                (Some(a), Some(b)) if *guided <= MOST_COUPLED_SPECIES => visit(guided + triangle(a, b), 1.0),
+                (Some(a), Some(b)) if a == b => visit(guided + a, 1.0),
+                _ => {}
+            },
+            _ if apart == 0 => {}
+            Layout::Ring { distances } | Layout::Occupancies { distances } => {
+                distances.visit(apart.min(self.width - apart), visit)
+            }
+            Layout::Open { distances, positions, grid } => {
+                distances.visit(apart, &mut visit);
+                let neighbours = distances.knots.len() + positions.knots.len();
+                if apart == 1 {
+                    positions.visit(a.min(b), |knot, share| visit(neighbours + knot, share));
+                }
+                let far = neighbours + positions.knots.len();
+                grid.visit(a.min(b), |low, first| {
+                    grid.visit(a.max(b), |high, second| visit(far + triangle(low, high), first * second))
+                });
+            }
+        }
+    }
+
+    /// θ·(one-body terms) of `place` when it holds `count`.
+    pub fn single_sum(&self, place: usize, count: f64, coefficients: &[f64]) -> f64 {
+        let mut sum = 0.0;
+        self.single(place, count, |feature, value| sum += coefficients[feature] * value);
+        sum
+    }
+
+    /// The coefficient of the product of the values at `a` and `b`.
+    pub fn coupling(&self, a: usize, b: usize, coefficients: &[f64]) -> f64 {
+        let mut sum = 0.0;
+        self.pair(a, b, |feature, weight| sum += coefficients[feature] * weight);
+        sum
+    }
+
+    /// Adds the change of each feature when `place` takes the value `new`.
+    pub fn add_change(&self, values: &[f64], place: usize, new: f64, caps: &[f64], out: &mut [f64]) {
+        let capped = |place: usize, count: f64| caps.get(place).map_or(count, |cap| count.min(*cap));
+        self.single(place, new, |feature, value| out[feature] += value);
+        self.single(place, values[place], |feature, value| out[feature] -= value);
+        let (before, after) = (capped(place, values[place]), capped(place, new));
+        for (other, &count) in values.iter().enumerate() {
+            let change = (after - before) * if other == place { after + before } else { capped(other, count) };
+            self.pair(place, other, |feature, weight| out[feature] += weight * change);
+        }
+    }
+}
+
+/// Products of three or more sites that fit in a window, summed over the lattice. With the pair terms they span the
+/// counts of all patterns in that window, and unlike those counts they are independent of each other.
+pub struct Windows {
+    /// Sites in a window; 1 if there are no such terms.
+    pub length: usize,
+    /// The sites of each product as bits, the lowest always set.
+    pub products: Vec<usize>,
+    /// For each pattern in a window, 1 or 0 for each product.
+    present: Vec<Vec<f64>>,
+    ring: bool,
+}
+
+impl Windows {
+    pub fn none() -> Self {
+        Self { length: 1, products: Vec::new(), present: Vec::new(), ring: true }
+    }
+
+    /// Up to six sites; fewer where a jump's surroundings would wrap round or outgrow a table that fits the cache.
+    pub fn new(lattice: &Lattice) -> Self {
+        let length = (lattice.sites.min(14).saturating_sub(lattice.span()) / 2 + 1).min(6);
+        let products: Vec<usize> =
+            (0..1usize << length).filter(|bits| bits & 1 == 1 && bits.count_ones() >= 3).collect();
+        let row = |pattern: usize| {
+            products.iter().map(|&product| f64::from(u8::from(pattern & product == product))).collect()
+        };
+        Self { length, present: (0..1 << length).map(row).collect(), products, ring: lattice.ring }
+    }
+
+    pub fn count(&self) -> usize {
+        self.products.len()
+    }
+
+    /// "window 1*11" is the sum over i of nᵢ·nᵢ₊₂·nᵢ₊₃.
+    pub fn labels(&self) -> Vec<String> {
+        let drawn = |product: &usize| {
+            format!("{product:b}").chars().rev().map(|bit| if bit == '1' { '1' } else { '*' }).collect::<String>()
+        };
+        self.products.iter().map(|product| format!("window {}", drawn(product))).collect()
+    }
+
+    /// Adds the change of each product when `site` flips.
+    pub fn add_flip(&self, values: &[f64], site: usize, out: &mut [f64]) {
+        if self.products.is_empty() {
+            return;
+        }
+        let (sites, reach) = (values.len(), self.length - 1);
+        let holds = |offset: usize| {
+            let place = sites + site + offset - reach;
+            (self.ring || (sites..2 * sites).contains(&place)) && values[place % sites] != 0.0
+        };
+        let around: usize = (0..=2 * reach).map(|offset| usize::from(holds(offset)) << offset).sum();
+        for start in 0..self.length {
+            let window = |bits: usize| &self.present[bits >> start & ((1 << self.length) - 1)];
+            add_scaled(out, 1.0, window(around ^ 1 << reach));
+            add_scaled(out, -1.0, window(around));
+        }
+    }
+}

@@ -1,0 +1,5 @@
+//! The `fkclone` command.
+
+fn main() -> std::process::ExitCode {
+    fkclone::command_line()
+}

@@ -1,0 +1,67 @@
+//! Initial laws of a lattice.
+
+use crate::error::Result;
+use crate::models::{each_filling, ways};
+use crate::numeric::random::Stream;
+use rand::Rng;
+
+#[derive(Clone)]
+pub enum Start {
+    /// These values, repeated to fill the lattice.
+    Pattern(Vec<f64>),
+    /// Uniform among the states with this many ones.
+    Count(usize),
+    /// Each site is 1 with this chance, on its own.
+    Independent(f64),
+    /// The same, given that some site is 1.
+    NotEmpty(f64),
+}
+
+impl Start {
+    pub fn draw(&self, stream: &mut Stream, values: &mut [f64]) {
+        let sites = values.len();
+        let mut independent =
+            |values: &mut [f64], chance: f64| values.fill_with(|| u8::from(stream.random::<f64>() < chance).into());
+        match *self {
+            Self::Pattern(ref pattern) => {
+                values.iter_mut().zip(pattern.iter().cycle()).for_each(|(value, &own)| *value = own)
+            }
+            Self::Independent(chance) => independent(values, chance),
+            Self::NotEmpty(chance) => {
+                // The first 1 is a truncated geometric draw; redrawing empty states would stall at a small chance.
+                independent(values, chance);
+                let log_miss = libm::log1p(-chance);
+                let first = libm::log1p(stream.random::<f64>() * libm::expm1(sites as f64 * log_miss)) / log_miss;
+                let first = (first as usize).min(sites - 1);
+                values[..first].fill(0.0);
+                values[first] = 1.0;
+            }
+            Self::Count(mut left) => {
+                for (site, value) in values.iter_mut().enumerate() {
+                    let taken = ((u128::from(stream.random::<u64>()) * (sites - site) as u128) >> 64) < left as u128;
+                    (*value, left) = (u8::from(taken).into(), left - usize::from(taken));
+                }
+            }
+        }
+    }
+
+    /// How many states it can give.
+    pub fn count(&self, sites: usize) -> f64 {
+        match *self {
+            Self::Pattern(_) => 1.0,
+            Self::Count(ones) => ways(sites, ones),
+            Self::Independent(_) | Self::NotEmpty(_) => (sites as f64).exp2() - 1.0,
+        }
+    }
+
+    pub fn each(&self, sites: usize, visit: &mut dyn FnMut(&[f64]) -> Result<()>) -> Result<()> {
+        match *self {
+            Self::Pattern(ref pattern) => visit(&pattern.iter().copied().cycle().take(sites).collect::<Vec<_>>()),
+            Self::Count(ones) => each_filling(sites, 1, Some(ones), visit),
+            Self::Independent(_) => each_filling(sites, 1, None, visit),
+            Self::NotEmpty(_) => {
+                each_filling(sites, 1, None, &mut |values| if values.contains(&1.0) { visit(values) } else { Ok(()) })
+            }
+        }
+    }
+}

@@ -1,0 +1,176 @@
+//! Kernels for a model whose transitions are all listed: one alias draw for each jump, at any number of states.
+
+use crate::engine::Kernel;
+use crate::error::{Error, Result};
+use crate::exact::{Graph, StateIndex};
+use crate::numeric::alias;
+use crate::numeric::cpu::{self, Cpu};
+use crate::numeric::math::LANES;
+use crate::numeric::random::Stream;
+use crate::process::{BLOCK, Encoding, Flight, Local, Mutation, tilt_drift, tilt_rate};
+use std::sync::Arc;
+
+#[derive(Clone, Copy)]
+#[repr(align(32))]
+struct Row {
+    local: Local,
+    first: u32,
+    slots: u32,
+}
+
+/// The first target takes the share `keep` of the slot, and the second the rest.
+#[derive(Clone, Copy)]
+struct Slot {
+    keep: f64,
+    targets: [u32; 2],
+}
+
+struct Table {
+    rows: Vec<Row>,
+    slots: Vec<Slot>,
+    /// g for each slot's two targets; one pair stands for all where g is constant, which halves the cache misses.
+    increments: Vec<[f64; 2]>,
+    /// The values of each state; without it a state's value is its number.
+    index: Option<Arc<StateIndex>>,
+    log_guide: Option<Arc<Vec<f64>>>,
+}
+
+/// The kernel of `graph` tilted by k and, if `log_guide` is given, guided by it.
+pub fn kernel(
+    graph: &Graph,
+    k: f64,
+    index: Option<Arc<StateIndex>>,
+    log_guide: Option<Arc<Vec<f64>>>,
+) -> Result<Box<dyn Kernel>> {
+    let constant = graph.increments.windows(2).all(|pair| pair[0] == pair[1]);
+    let increments = graph.increments.first().filter(|_| constant).map(|&g| [g, g]).into_iter().collect();
+    let mut table = Table { rows: Vec::new(), slots: Vec::new(), increments, index, log_guide };
+    let mut tilted = Vec::new();
+    for state in 0..graph.states() {
+        let (edges, drift) = (graph.row(state), graph.drifts[state]);
+        let mut potential = tilt_drift(k, drift)?;
+        tilted.clear();
+        for edge in edges.clone() {
+            let (mut rate, mut excess) = tilt_rate(graph.rates[edge], k, graph.increments[edge])?;
+            if let Some(logs) = &table.log_guide {
+                let (guided, added) = tilt_rate(rate, 1.0, logs[graph.targets[edge] as usize] - logs[state])?;
+                (rate, excess) = (guided, excess + added);
+            }
+            tilted.push(rate);
+            potential += excess;
+        }
+        let rate: f64 = tilted.iter().sum();
+        if graph.discrete && rate <= 0.0 {
+            return Err(Error::run(format!("the tilted probabilities underflow at k = {k:?}; use a smaller |k|")));
+        }
+        let potential = if graph.discrete && k != 0.0 { libm::log(rate) } else { potential };
+        let local = Local { rate: if graph.discrete { 1.0 } else { rate }, potential, drift };
+        table.rows.push(Row { local, first: edges.start as u32, slots: edges.len() as u32 });
+        for (own, (keep, other)) in edges.clone().zip(alias::table(&tilted)) {
+            let pair = [own, edges.start + other];
+            table.slots.push(Slot { keep, targets: pair.map(|edge| graph.targets[edge]) });
+            table.increments.extend((!constant).then(|| pair.map(|edge| graph.increments[edge])));
+        }
+    }
+    Ok(if graph.discrete { Box::new(Listed::<true>(table)) } else { Box::new(Listed::<false>(table)) })
+}
+
+impl Table {
+    /// The target and the increment of the transition at `share`, between 0 and 1, of a row's total.
+    #[inline(always)]
+    fn draw(&self, row: &Row, share: f64) -> (u32, f64) {
+        let point = share * f64::from(row.slots);
+        let whole = (point as u32).min(row.slots - 1);
+        let place = (row.first + whole) as usize;
+        let slot = &self.slots[place];
+        let side = usize::from(point - f64::from(whole) >= slot.keep);
+        (slot.targets[side], self.increments[place.min(self.increments.len() - 1)][side])
+    }
+}
+
+struct Listed<const DISCRETE: bool>(Table);
+
+impl<const DISCRETE: bool> Encoding for Listed<DISCRETE> {
+    #[inline(always)]
+    fn words(&self) -> usize {
+        1
+    }
+
+    fn encode(&self, values: &[f64], state: &mut [u64]) {
+        state[0] = self
+            .0
+            .index
+            .as_ref()
+            .map_or(Some(values[0] as usize), |index| index.find(values))
+            .map_or(u64::MAX, |found| found as u64);
+    }
+
+    fn decode(&self, core: &[u64], values: &mut [f64]) {
+        match &self.0.index {
+            Some(index) => index.values(core[0] as usize, values),
+            None => values[0] = core[0] as f64,
+        }
+    }
+
+    fn rebuild(&self, state: &mut [u64]) -> Result<()> {
+        if state[0] < self.0.rows.len() as u64 {
+            Ok(())
+        } else {
+            Err(Error::run("a clone is in a state that was not listed"))
+        }
+    }
+
+    fn log_guide(&self, state: &[u64]) -> Option<f64> {
+        self.0.log_guide.as_ref().map(|logs| logs[state[0] as usize])
+    }
+
+    fn cost(&self) -> f64 {
+        if self.0.slots.len() < 50_000 { 10.0 } else { 25.0 }
+    }
+}
+
+impl Mutation for Listed<false> {
+    #[inline(always)]
+    fn local(&self, state: &[u64]) -> Local {
+        self.0.rows[state[0] as usize].local
+    }
+
+    #[inline(always)]
+    fn jump(&self, _: Cpu, state: &mut [u64], target: f64, _: &mut Stream) -> Result<(f64, Local)> {
+        let row = &self.0.rows[state[0] as usize];
+        let (next, increment) = self.0.draw(row, target / row.local.rate);
+        state[0] = next.into();
+        Ok((increment, self.local(state)))
+    }
+}
+
+impl Kernel for Listed<true> {
+    fn local_at(&self, state: &[u64], _time: f64) -> Local {
+        self.0.rows[state[0] as usize].local
+    }
+
+    fn fly(&self, flight: &mut Flight) -> Result<u64> {
+        let (count, steps) = (flight.gains.len(), flight.duration.round() as u64);
+        let mut shares = [0.0; BLOCK];
+        flight.gains.fill(0.0);
+        for _ in 0..steps {
+            flight.noise.uniforms(&mut shares[..count.next_multiple_of(LANES)]);
+            cpu::narrow(
+                #[inline(always)]
+                |_| {
+                    let (states, gains) = (&mut flight.states[..count], &mut flight.gains[..count]);
+                    let (observables, potentials) = (&mut flight.observables[..count], &mut flight.potentials[..count]);
+                    for (clone, &share) in shares[..count].iter().enumerate() {
+                        let row = &self.0.rows[states[clone] as usize];
+                        let (next, increment) = self.0.draw(row, share);
+                        gains[clone] += row.local.potential;
+                        observables[clone] += increment;
+                        states[clone] = next.into();
+                        potentials[clone] = self.0.rows[next as usize].local.potential;
+                    }
+                },
+            );
+        }
+        Ok(steps * count as u64)
+    }
+}

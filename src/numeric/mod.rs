@@ -1,0 +1,9 @@
+//! Arithmetic and random numbers that give the same bits on every machine.
+//!
+//! Nothing here uses fused multiply-add or the platform's `exp` and `log`, and every sum has a fixed order, so
+//! vector instructions change the speed and never the result.
+
+pub mod alias;
+pub mod cpu;
+pub mod math;
+pub mod random;

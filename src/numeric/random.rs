@@ -1,0 +1,119 @@
+//! Streams for jobs, and batches of noise for kernels.
+
+use super::cpu;
+use super::math::{LANES, minus_log};
+use rand::Rng;
+
+/// The generator that a job owns.
+pub type Stream = rand_pcg::Pcg64;
+
+/// The SplitMix64 finaliser.
+#[inline(always)]
+fn scramble(x: u64) -> u64 {
+    let x = (x ^ (x >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    let x = (x ^ (x >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+    x ^ (x >> 31)
+}
+
+/// A key that depends on all of `parts` and on their order.
+#[inline(always)]
+pub fn key(parts: &[u64]) -> u64 {
+    parts.iter().fold(0, |key, part| scramble(key.wrapping_add(0x9e37_79b9_7f4a_7c15) ^ part))
+}
+
+/// The PCG stream that `parts` name.
+pub fn stream(parts: &[u64]) -> Stream {
+    let base = key(parts);
+    let wide = |index: u64| u128::from(key(&[base, index])) << 64 | u128::from(key(&[base, index + 1]));
+    Stream::new(wide(0), wide(2))
+}
+
+/// The top 52 bits as a number strictly between 0 and 1.
+#[inline(always)]
+pub fn unit(bits: u64) -> f64 {
+    f64::from_bits(1f64.to_bits() | bits >> 12) - (1.0 - f64::EPSILON / 2.0)
+}
+
+/// Random numbers by the array, seeded from a job's stream.
+///
+/// PCG's 128-bit product has no vector instruction, so arrays come from eight xoshiro256+ generators side by side.
+/// Every method takes arrays whose length is a multiple of [`LANES`].
+pub struct Noise {
+    lanes: [[u64; LANES]; 4],
+    /// For draws made one at a time.
+    pub stream: Stream,
+}
+
+impl Noise {
+    pub fn new(parts: &[u64]) -> Self {
+        let mut stream = stream(parts);
+        Self { lanes: std::array::from_fn(|_| std::array::from_fn(|_| stream.random())), stream }
+    }
+
+    #[inline(always)]
+    fn fill<T>(&mut self, out: &mut [T], convert: impl Fn(u64) -> T) {
+        let [mut a, mut b, mut c, mut d] = self.lanes;
+        for chunk in out.as_chunks_mut::<LANES>().0 {
+            for lane in 0..LANES {
+                chunk[lane] = convert(a[lane].wrapping_add(d[lane]));
+                let shifted = b[lane] << 17;
+                c[lane] ^= a[lane];
+                d[lane] ^= b[lane];
+                b[lane] ^= c[lane];
+                a[lane] ^= d[lane];
+                c[lane] ^= shifted;
+                d[lane] = d[lane].rotate_left(45);
+            }
+        }
+        self.lanes = [a, b, c, d];
+    }
+
+    #[inline(never)]
+    pub fn bits(&mut self, out: &mut [u64]) {
+        cpu::wide(
+            #[inline(always)]
+            |_| self.fill(out, |bits| bits),
+        );
+    }
+
+    /// Uniform on (0, 1).
+    #[inline(never)]
+    pub fn uniforms(&mut self, out: &mut [f64]) {
+        cpu::wide(
+            #[inline(always)]
+            |_| self.fill(out, unit),
+        );
+    }
+
+    /// Exponential with mean 1, never 0.
+    #[inline(never)]
+    pub fn exponentials(&mut self, out: &mut [f64]) {
+        self.uniforms(out);
+        cpu::wide(
+            #[inline(always)]
+            |_| {
+                for x in out {
+                    *x = minus_log(*x);
+                }
+            },
+        );
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn exponentials_have_their_moments_and_no_serial_correlation() {
+        let mut draws = vec![0.0; 4_000_000];
+        Noise::new(&[1]).exponentials(&mut draws);
+        let count = draws.len() as f64;
+        let mean = |term: &dyn Fn(usize) -> f64| (LANES..draws.len()).map(term).sum::<f64>() / count;
+        assert!((mean(&|i| draws[i]) - 1.0).abs() < 4.0 / count.sqrt());
+        assert!((mean(&|i| draws[i] * draws[i]) - 2.0).abs() < 4.0 * (20.0 / count).sqrt());
+        for lag in [1, LANES] {
+            assert!(mean(&|i| (draws[i] - 1.0) * (draws[i - lag] - 1.0)).abs() < 4.0 / count.sqrt());
+        }
+    }
+}

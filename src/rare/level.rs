@@ -1,0 +1,159 @@
+//! A batch of paths followed until A_t first exceeds a level.
+//!
+//! The clones move in rounds of one jump or step. A clone that crosses leaves with its likelihood ratio; the others
+//! go on, and in a cloned population are resampled among themselves.
+
+use super::tally::Batch;
+use crate::engine::{Clones, Dynamics, Population};
+use crate::error::{Error, Result};
+use crate::numeric::math::{exp, largest, log_sum_exp, minus_log};
+use crate::numeric::random::{Noise, Stream, unit};
+use crate::process::{BLOCK, Clock, Flight};
+use rand::Rng;
+
+/// The batch ends when its living clones could add no more than this share, in the log.
+const NEGLIGIBLE: f64 = -14.0;
+/// Nominal nanoseconds of one batch after which the clones that are left are given up.
+const MOST_WORK: f64 = 1e9;
+
+struct Chase<'a> {
+    dynamics: &'a Dynamics<'a>,
+    level: f64,
+    /// The first `alive` have not crossed.
+    clones: Clones,
+    alive: usize,
+    noise: Noise,
+}
+
+impl Chase<'_> {
+    /// Moves one clone to its next jump, or to the level if it drifts there first. False if it can do neither.
+    fn jump(&mut self, clone: usize) -> Result<bool> {
+        let (Clones { states, words, observables, log_weights, .. }, stream) =
+            (&mut self.clones, &mut self.noise.stream);
+        let (state, observable) = (&mut states[clone * *words..][..*words], &mut observables[clone]);
+        let local = self.dynamics.kernel.local_at(state, 0.0);
+        let wait = minus_log(unit(stream.random())) / local.rate;
+        if local.drift > 0.0 && *observable + local.drift * wait > self.level {
+            log_weights[clone] += local.potential * (self.level - *observable) / local.drift;
+            *observable = self.level.next_up();
+            return Ok(true);
+        }
+        if local.rate <= 0.0 {
+            return Ok(false);
+        }
+        // Where A stands still the wait can be averaged out of the weight.
+        let averaged = local.drift == 0.0 && local.potential < local.rate;
+        log_weights[clone] +=
+            if averaged { -libm::log1p(-local.potential / local.rate) } else { local.potential * wait };
+        *observable +=
+            local.drift * wait + self.dynamics.kernel.jump_once(state, local.rate * unit(stream.random()), stream)?.0;
+        Ok(true)
+    }
+
+    fn round(&mut self, done: f64) -> Result<()> {
+        let duration = match self.dynamics.process.clock() {
+            Clock::Discrete => 1.0,
+            Clock::Stepped(step) => step,
+            Clock::Jumps => {
+                for clone in 0..self.alive {
+                    if !self.jump(clone)? {
+                        self.clones.log_weights[clone] = f64::NEG_INFINITY;
+                    }
+                }
+                return Ok(());
+            }
+        };
+        let (mut gains, mut potentials, words) = ([0.0; BLOCK], [0.0; BLOCK], self.clones.words);
+        for start in (0..self.alive).step_by(BLOCK) {
+            let end = self.alive.min(start + BLOCK);
+            self.dynamics.kernel.fly(&mut Flight {
+                from: done * duration,
+                duration,
+                states: &mut self.clones.states[start * words..end * words],
+                observables: &mut self.clones.observables[start..end],
+                gains: &mut gains[..end - start],
+                potentials: &mut potentials[..end - start],
+                noise: &mut self.noise,
+            })?;
+            self.clones.log_weights[start..end]
+                .iter_mut()
+                .zip(gains)
+                .for_each(|(log_weight, gain)| *log_weight += gain);
+        }
+        Ok(())
+    }
+
+    /// Systematic resampling of the living, if their weights have grown uneven.
+    fn resample(&mut self) {
+        let logs = &self.clones.log_weights[..self.alive];
+        let (top, count) = (largest(logs), self.alive as f64);
+        let weights: Vec<f64> = logs.iter().map(|log| exp(log - top)).collect();
+        let total: f64 = weights.iter().sum();
+        if total * total
+            >= self.dynamics.scheme.resample_below * count * weights.iter().map(|weight| weight * weight).sum::<f64>()
+        {
+            return;
+        }
+        let (mut running, mut born) = (unit(self.noise.stream.random()), 0);
+        let (mut vacant, mut donors) = (Vec::new(), Vec::new());
+        for (clone, weight) in weights.iter().enumerate() {
+            running += weight * count / total;
+            let offspring = (running as usize).saturating_sub(born);
+            born += offspring;
+            vacant.extend((offspring == 0).then_some(clone));
+            donors.extend(std::iter::repeat_n(clone, offspring.saturating_sub(1)));
+        }
+        donors.into_iter().zip(vacant).for_each(|(from, to)| self.clones.copy(from, to));
+        self.clones.log_weights[..self.alive].fill(top + libm::log(total / count));
+    }
+}
+
+pub fn batch(
+    dynamics: &Dynamics,
+    count: usize,
+    level: f64,
+    mut stream: Stream,
+    stopped: &dyn Fn() -> bool,
+) -> Result<Batch> {
+    let noise = Noise::new(&[stream.random()]);
+    let mut chase =
+        Chase { dynamics, level, clones: Population::start(dynamics, count, stream)?.clones, alive: count, noise };
+    let (mut logs, mut jumps, mut rounds) = (Vec::new(), 0.0, 0u64);
+    let log_unresolved = loop {
+        chase.round(rounds as f64)?;
+        (rounds, jumps) = (rounds + 1, jumps + chase.alive as f64);
+        for clone in (0..chase.alive).rev() {
+            let (observable, clones) = (chase.clones.observables[clone], &mut chase.clones);
+            if observable > level || clones.log_weights[clone] == f64::NEG_INFINITY {
+                logs.push(clones.full_log_weight(dynamics.kernel, clone) - dynamics.k * observable);
+                chase.alive -= 1;
+                clones.copy(chase.alive, clone);
+                clones.log_weights[clone] = clones.log_weights[chase.alive];
+            }
+        }
+        if chase.alive > 0 && dynamics.scheme.resample_below > 0.0 {
+            chase.resample();
+        }
+        if chase.alive == 0 || rounds % 64 == 0 {
+            if stopped() {
+                return Err(Error::run("sampling was cut short"));
+            }
+            // A clone's chance of crossing later is at most about e^{−k·(level − A)}, and its own ratio has e^{−kA}.
+            let living: Vec<f64> =
+                (0..chase.alive).map(|clone| chase.clones.full_log_weight(dynamics.kernel, clone)).collect();
+            let bound = log_sum_exp(&living) - dynamics.k * level;
+            let reference = if logs.iter().any(|log| log.is_finite()) {
+                log_sum_exp(&logs)
+            } else {
+                5.0 * NEGLIGIBLE - dynamics.k * level
+            };
+            if bound <= reference + NEGLIGIBLE
+                || jumps * (dynamics.kernel.cost() + 20.0) > MOST_WORK && rounds > 100_000
+            {
+                break bound - libm::log(count as f64);
+            }
+        }
+    };
+    logs.resize(count, f64::NEG_INFINITY);
+    Ok(Batch { logs, log_moment: 0.0, log_unresolved, jumps })
+}

@@ -1,0 +1,13 @@
+//! The probabilities of rare events, and Λ(k) from a measured series.
+
+mod bounds;
+mod empirical;
+mod level;
+mod probability;
+mod series;
+mod tally;
+mod tilt;
+
+pub use empirical::empirical;
+pub use probability::{Probability, probabilities};
+pub use series::{MOST_ROWS, read_column};

@@ -1,0 +1,345 @@
+//! The probability of an event, by sampling a twisted process and weighting with the likelihood ratio.
+//!
+//! A two-sided event is a mixture of two tilts, each of which answers for its own side. The sides are disjoint, so
+//! the estimates add.
+
+use super::bounds::{self, Ceiling};
+use super::level;
+use super::tally::{Batch, Tally};
+use super::tilt::{Point, Route, Twister};
+use crate::config::{Bound, Event, Goal};
+use crate::engine::{Dynamics, Population};
+use crate::error::Result;
+use crate::guide::Guidable;
+use crate::models::{Family, Model};
+use crate::numeric::math::log_sum_exp;
+use crate::numeric::random::{Stream, stream};
+use crate::process::Clock;
+use crate::results::Warning;
+use crate::study::Control;
+use crate::text::format::{grouped, power_of_ten, short};
+use rayon::prelude::*;
+use serde::Serialize;
+use std::f64::consts::LN_10;
+use std::sync::Arc;
+
+/// Independent paths in one batch.
+const PATHS: usize = 512;
+/// Sampling never stops on fewer hits or batches: the error bar of fewer is itself too noisy to go by.
+const FEWEST_HITS: u64 = 200;
+const FEWEST_BATCHES: u64 = 8;
+const FEWEST_POPULATIONS: u64 = 32;
+/// With no hit at all, sampling is given up after this many paths or nominal nanoseconds.
+const HOPELESS: (u64, f64) = (4_000_000, 1e10);
+/// Sums of whole numbers or of decimals may miss a bound by this share through rounding alone.
+const ROUNDING: f64 = 1e-11;
+
+/// The answer at one time. The field names are those of the JSON output.
+#[derive(Clone, Default, Serialize)]
+pub struct Probability {
+    pub log10_probability: Option<f64>,
+    pub probability: Option<f64>,
+    pub relative_error: Option<f64>,
+    pub samples: u64,
+    pub hit_rate: Option<f64>,
+    pub tilt: Option<f64>,
+    pub rate: Option<f64>,
+    pub warnings: Vec<Warning>,
+    pub time: Option<f64>,
+    /// −log(probability)/time, which approaches `rate`.
+    pub decay: Option<f64>,
+    /// One for each side that was sampled.
+    pub tilts: Vec<f64>,
+    pub log10_chernoff: Option<f64>,
+    /// The samples that the original process would need for the same error.
+    pub log10_direct_samples: Option<f64>,
+    /// Given in place of a probability when nothing hit.
+    pub upper_bound: Option<f64>,
+    pub route: &'static str,
+    /// False if sampling ended before the error was reached.
+    pub complete: bool,
+}
+
+/// One side, sampled.
+struct Side {
+    point: Point,
+    tally: Tally,
+    /// The bound or level, in A.
+    threshold: f64,
+    reached: bool,
+}
+
+pub fn probabilities(model: Arc<dyn Model>, event: &Event, control: &Control) -> Result<Vec<Probability>> {
+    let twister = Twister::new(Guidable::new(model), event, control);
+    match &event.goal {
+        Goal::Level(level) => Ok(vec![twister.crossing(*level)?]),
+        Goal::Bounds { times, bounds } => times.iter().map(|&time| twister.at_time(time, bounds)).collect(),
+    }
+}
+
+/// Whether `value` passes `threshold`, when differences below `slack` are rounding.
+fn passes(value: f64, threshold: f64, strict: bool, slack: f64) -> bool {
+    if strict { value > threshold + slack } else { value >= threshold - slack }
+}
+
+impl Twister<'_> {
+    fn ceiling(&self, sense: f64, time: f64) -> Option<Ceiling> {
+        match self.subject.model.family() {
+            Family::Iid(iid) => bounds::of_iid(iid, sense, time),
+            _ => bounds::of_listed(self.space.as_ref()?, sense, time),
+        }
+    }
+
+    fn settled(&self, probability: f64, time: Option<f64>, code: &str, reason: String) -> Probability {
+        Probability {
+            log10_probability: (probability > 0.0).then_some(0.0),
+            probability: Some(probability),
+            relative_error: Some(0.0),
+            warnings: vec![Warning::new(code, reason)],
+            time,
+            route: self.route.name(),
+            complete: true,
+            ..Probability::default()
+        }
+    }
+
+    fn at_time(&self, time: f64, bounds: &[Bound]) -> Result<Probability> {
+        if let [upper, lower] = bounds
+            && (upper.value < lower.value || upper.value == lower.value && !(upper.strict && lower.strict))
+        {
+            return Ok(self.settled(
+                1.0,
+                Some(time),
+                "certain",
+                "the two sides overlap, and the event is their union".into(),
+            ));
+        }
+        let (mut sides, mut reasons) = (Vec::new(), Vec::new());
+        for &Bound { value, sense, strict } in bounds {
+            let threshold = value * time;
+            let slack = ROUNDING * threshold.abs().max(self.rounding_scale());
+            let out_of_reach =
+                |ceiling: &Ceiling| !passes(ceiling.value, sense * threshold, strict || !ceiling.reachable, slack);
+            if let Some(ceiling) = self.ceiling(sense, time).filter(out_of_reach) {
+                reasons.push(format!(
+                    "A_t/t cannot be {} {}",
+                    if sense > 0.0 { "above" } else { "below" },
+                    short(sense * ceiling.value / time, 10)
+                ));
+                continue;
+            }
+            let point = self.search(sense, time, |point| sense * point.slope >= sense * value)?;
+            let hit = |observable: f64| passes(sense * observable, sense * threshold, strict, slack);
+            let labels = [time.to_bits(), sense.to_bits()];
+            sides.push(self.sample(point, time, threshold, labels, &|dynamics, count, stream| {
+                self.batch(dynamics, count, time, stream, &hit)
+            })?);
+        }
+        Ok(if sides.is_empty() {
+            self.settled(0.0, Some(time), "impossible", reasons.join(", and "))
+        } else {
+            self.conclude(&sides, Some(time))
+        })
+    }
+
+    /// The size of one increment, which sets the rounding of a sum that ends near 0.
+    fn rounding_scale(&self) -> f64 {
+        let listed =
+            self.space.as_ref().map(|space| space.graph.increments.iter().fold(0.0, |top: f64, g| top.max(g.abs())));
+        let ranged = if let Family::Iid(iid) = self.subject.model.family() {
+            iid.range().map(|range| range.0.abs().min(range.1.abs()))
+        } else {
+            None
+        };
+        listed.or(ranged).filter(|scale| scale.is_finite()).unwrap_or(1e-2)
+    }
+
+    fn batch(
+        &self,
+        dynamics: &Dynamics,
+        count: usize,
+        time: f64,
+        stream: Stream,
+        hit: &dyn Fn(f64) -> bool,
+    ) -> Result<Batch> {
+        let mut population = Population::start(dynamics, count, stream)?;
+        let end = self.fly(&mut population, dynamics, time, f64::INFINITY)?;
+        let ratio =
+            |clone: usize| population.settled_log_z() + population.clones.full_log_weight(dynamics.kernel, clone);
+        let observables = population.clones.observables.iter().enumerate();
+        let logs = observables
+            .map(|(clone, &value)| if hit(value) { ratio(clone) - dynamics.k * value } else { f64::NEG_INFINITY });
+        Ok(Batch {
+            logs: logs.collect(),
+            log_moment: end.log_moment,
+            log_unresolved: f64::NEG_INFINITY,
+            jumps: population.progress.jumps as f64,
+        })
+    }
+
+    fn crossing(&self, level: f64) -> Result<Probability> {
+        let slack = ROUNDING * level.max(self.rounding_scale());
+        if let Some(ceiling) = self.ceiling(1.0, f64::INFINITY).filter(|ceiling| ceiling.value <= level + slack) {
+            return Ok(self.settled(
+                0.0,
+                None,
+                "impossible",
+                format!("A_t never exceeds {}", short(ceiling.value, 10)),
+            ));
+        }
+        // Probes run for some thousand jumps or steps, whatever the model's unit of time.
+        let (plain, mut values) = (self.subject.model.clone().tilt(0.0)?, vec![0.0; self.subject.model.width()]);
+        let mut state = vec![0; plain.words()];
+        self.subject.model.start(&mut stream(&[]), &mut values);
+        plain.load(&values, &mut state)?;
+        let steps = if matches!(self.subject.model.clock(), Clock::Stepped(_)) {
+            2e4
+        } else {
+            1e3 + 30.0 * values.len() as f64
+        };
+        let horizon = Some(steps / plain.local_at(&state, 0.0).rate).filter(|time| time.is_finite()).unwrap_or(1.0);
+        // An error in the root is multiplied by the time to cross, so exact routes search far more finely.
+        let precision = if matches!(self.route, Route::Cloned) { horizon } else { 1e9 * horizon };
+        let point = self.search(1.0, precision, |point| point.slope > 0.0 && point.scgf >= 0.0)?;
+        let batch = |dynamics: &Dynamics, count: usize, stream: Stream| {
+            level::batch(dynamics, count, level + slack, stream, &|| self.control.stopped())
+        };
+        Ok(self.conclude(&[self.sample(point, horizon, level, [0, 0], &batch)?], None))
+    }
+
+    /// Adds rounds of batches until the error is reached. Their sizes follow from the tally alone, and so do not
+    /// depend on the number of threads.
+    fn sample(
+        &self,
+        point: Point,
+        time: f64,
+        threshold: f64,
+        labels: [u64; 2],
+        batch: &(dyn Fn(&Dynamics, usize, Stream) -> Result<Batch> + Sync),
+    ) -> Result<Side> {
+        let kernel = self.kernel(point.k, time)?;
+        let (dynamics, cloned) =
+            (self.dynamics(&*kernel, point.k), matches!(self.route, Route::Cloned) && point.k != 0.0);
+        let (count, fewest) = if cloned { (self.event.clones, FEWEST_POPULATIONS) } else { (PATHS, FEWEST_BATCHES) };
+        let (mut tally, mut planned) = (Tally::EMPTY, fewest);
+        loop {
+            self.control.observer.begin("sampling", tally.batches, planned);
+            let one = |index: u64| {
+                let outcome = batch(&dynamics, count, stream(&[self.event.seed, labels[0], labels[1], index]));
+                self.control.observer.advance(1);
+                outcome.map(|batch| Tally::of(&batch, !cloned))
+            };
+            let round: Vec<Result<Tally>> =
+                (tally.batches..planned.min(tally.batches + 20_000)).into_par_iter().map(one).collect();
+            for outcome in round {
+                match outcome {
+                    Err(_) if self.control.stopped() => {}
+                    outcome => tally.add(&outcome?),
+                }
+            }
+            let shortfall = (tally.relative_error() / self.event.relative_error)
+                .powi(2)
+                .max(FEWEST_HITS as f64 / tally.hits as f64);
+            let reached = shortfall <= 1.0 && tally.batches >= fewest;
+            let hopeless = tally.hits == 0 && (tally.paths >= HOPELESS.0 || tally.jumps * kernel.cost() >= HOPELESS.1);
+            // More samples do not mend paths that had to be given up.
+            let unresolved =
+                tally.log_unresolved() > tally.log_mean() + self.event.relative_error.ln() && tally.hits > 0;
+            if reached || hopeless || unresolved || self.control.stopped() {
+                return Ok(Side { point, tally, threshold, reached });
+            }
+            planned = (tally.batches as f64 * (1.1 * shortfall).min(4.0)).ceil() as u64;
+        }
+    }
+
+    fn conclude(&self, sides: &[Side], time: Option<f64>) -> Probability {
+        let sum = |term: &dyn Fn(&Side) -> f64| log_sum_exp(&sides.iter().map(term).collect::<Vec<_>>());
+        let log = sum(&|side| side.tally.log_mean()).min(0.0);
+        let main = sides
+            .iter()
+            .fold(&sides[0], |main, side| if side.tally.log_mean() > main.tally.log_mean() { side } else { main });
+        let (paths, hits) =
+            sides.iter().fold((0, 0), |(paths, hits), side| (paths + side.tally.paths, hits + side.tally.hits));
+        let (direct, chernoff) = (
+            matches!(self.route, Route::Direct),
+            sum(&|side| side.tally.log_moment() - side.point.k * side.threshold).min(0.0),
+        );
+        let mut found = Probability {
+            samples: paths,
+            hit_rate: (paths > 0).then(|| hits as f64 / paths as f64),
+            tilt: Some(main.point.k),
+            rate: (!direct).then(|| {
+                time.map_or(main.point.k, |time| (main.point.k * main.threshold / time - main.point.scgf).max(0.0))
+            }),
+            time,
+            tilts: sides.iter().map(|side| side.point.k).collect(),
+            log10_chernoff: (!direct && paths > 0).then_some(chernoff / LN_10),
+            route: self.route.name(),
+            complete: sides.iter().all(|side| side.reached),
+            ..Probability::default()
+        };
+        if hits == 0 {
+            // The one-sided 95% bound for no hit in n trials; under a tilt, each hit would weigh at most Chernoff's bound.
+            let bound = sum(&|side| libm::log(-libm::expm1(0.05f64.ln() / side.tally.paths as f64))).min(0.0)
+                + if direct { 0.0 } else { chernoff };
+            let bound = if paths > 0 { bound } else { 0.0 };
+            let remedy = if self.control.stopped() {
+                "allow more --max-wall"
+            } else if direct {
+                "use method = \"tilted\""
+            } else {
+                "the event may be impossible"
+            };
+            let message = format!(
+                "none of {} samples hit, so the probability is below {} with 95% confidence; {remedy}",
+                grouped(paths as f64),
+                power_of_ten(bound / LN_10)
+            );
+            return Probability {
+                upper_bound: Some(bound.exp().max(f64::MIN_POSITIVE)),
+                warnings: vec![Warning::new("no-hits", message)],
+                ..found
+            };
+        }
+        let part = |side: &Side| ((side.tally.log_mean() - log).exp() * side.tally.relative_error()).powi(2);
+        let error = sides.iter().filter(|side| side.tally.hits > 0).map(part).sum::<f64>().sqrt();
+        (found.log10_probability, found.probability) = (Some(log / LN_10), Some(log.exp()));
+        (found.relative_error, found.decay) = (error.is_finite().then_some(error), time.map(|time| 0.0 - log / time));
+        found.log10_direct_samples = Some((2.0 * (1.96 / error).ln() + libm::log(-libm::expm1(log)) - log) / LN_10)
+            .filter(|samples| samples.is_finite());
+        let unresolved = (sum(&|side| side.tally.log_unresolved()) - log).exp();
+        let share = main.tally.largest_share();
+        let warnings = [
+            (
+                unresolved > 0.1 * self.event.relative_error,
+                "unresolved",
+                format!(
+                    "some paths were given up before they crossed; the probability may be up to {}% higher",
+                    short(100.0 * unresolved, 2)
+                ),
+            ),
+            (
+                !found.complete,
+                "not-converged",
+                format!(
+                    "sampling ended at a relative error of {}, before it was sure of the one asked for; allow more --max-wall",
+                    short(error, 2)
+                ),
+            ),
+            (
+                share > (8.0 / main.tally.units).clamp(0.01, 0.5),
+                "few-weights",
+                format!(
+                    "one weight makes up {}% of the sum, so the error bar is too low; use 4 times run.clones, a guide, or a smaller relative_error",
+                    short(100.0 * share, 2)
+                ),
+            ),
+        ];
+        found.warnings = warnings
+            .into_iter()
+            .filter(|warning| warning.0)
+            .map(|(_, code, message)| Warning::new(code, message))
+            .collect();
+        found
+    }
+}

@@ -1,0 +1,167 @@
+//! The routes to a twisted process, and the search for the tilt that makes an event typical.
+
+use crate::config::{Event, Method};
+use crate::engine::{Alone, Dynamics, Kernel, Population, Sample, Scheme};
+use crate::error::{Error, Result};
+use crate::exact::{StateSpace, solve};
+use crate::guide::{Guidable, Lesson, eigenvector_guide, learn};
+use crate::models::Family;
+use crate::numeric::random::stream;
+use crate::study::Control;
+use std::sync::Arc;
+
+/// The search solves the eigenproblem a few dozen times, which past this many states costs more than cloning.
+const MOST_LISTED: usize = 50_000;
+/// The search ends when a better tilt could gain about this much in the log of the variance.
+const GOOD_ENOUGH: f64 = 0.02;
+const MOST_PROBES: usize = 200;
+const PROBE_CLONES: usize = 512;
+
+#[derive(Clone)]
+pub enum Route {
+    Direct,
+    TiltedLaw,
+    Eigenvector(Arc<StateSpace>),
+    Cloned,
+}
+
+impl Route {
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Direct => "direct",
+            Self::TiltedLaw => "tilted-law",
+            Self::Eigenvector(_) => "eigenvector",
+            Self::Cloned => "cloned",
+        }
+    }
+}
+
+/// Λ and Λ′ at one k. A cloned population gives their values at the event's own time.
+#[derive(Clone, Copy, Default)]
+pub struct Point {
+    pub k: f64,
+    pub scgf: f64,
+    pub slope: f64,
+}
+
+pub struct Twister<'a> {
+    pub subject: Guidable,
+    pub route: Route,
+    /// The states, if they can all be listed.
+    pub space: Option<Arc<StateSpace>>,
+    pub event: &'a Event,
+    pub control: &'a Control<'a>,
+}
+
+impl<'a> Twister<'a> {
+    pub fn new(subject: Guidable, event: &'a Event, control: &'a Control<'a>) -> Self {
+        // A cap on counts would change the process, so a capped list does not serve.
+        let space = subject.space(MOST_LISTED).ok().filter(|space| space.at_cap.is_empty());
+        let route = match (event.method, subject.model.family(), &space) {
+            (Method::Direct, ..) => Route::Direct,
+            (Method::Tilted, Family::Iid(_), _) => Route::TiltedLaw,
+            (Method::Tilted, _, Some(space)) => Route::Eigenvector(space.clone()),
+            _ => Route::Cloned,
+        };
+        Self { subject, route, space, event, control }
+    }
+
+    pub fn dynamics<'k>(&'k self, kernel: &'k dyn Kernel, k: f64) -> Dynamics<'k> {
+        let resample_below = if matches!(self.route, Route::Cloned) { Scheme::RESAMPLE.resample_below } else { 0.0 };
+        let scheme = Scheme { resample_below, ..Scheme::RESAMPLE };
+        Dynamics { process: &*self.subject.model, kernel, tilted: kernel, k, scheme, ranks: &Alone }
+    }
+
+    pub fn kernel(&self, k: f64, time: f64) -> Result<Box<dyn Kernel>> {
+        let guide = match self.route {
+            _ if k == 0.0 => None,
+            Route::Eigenvector(_) => Some(eigenvector_guide(&self.subject, k, MOST_LISTED)?.0),
+            Route::Cloned if self.event.guided => {
+                // The pilots of a fit take a sixth of the lesson's time, and should see the whole of the event's.
+                let (seed, clones, stop) =
+                    (self.event.seed, 32.0 * self.event.clones as f64, &|| self.control.stopped());
+                learn(
+                    &self.subject,
+                    &Lesson { k, seed, time: 6.0 * time, clones, event_driven: false, neighbour: None, stop },
+                )?
+            }
+            _ => None,
+        };
+        self.subject.kernel(k, &guide.unwrap_or_default())
+    }
+
+    /// Runs `population` to `time`; fails when stopped, or past `most_jumps`.
+    pub fn fly(&self, population: &mut Population, dynamics: &Dynamics, time: f64, most_jumps: f64) -> Result<Sample> {
+        while population.progress.time < time {
+            if self.control.stopped() || population.progress.jumps as f64 > most_jumps {
+                return Err(Error::run("sampling was cut short"));
+            }
+            population.step(dynamics, time)?;
+        }
+        population.measure(dynamics)
+    }
+
+    /// Fails where k lies outside what the model allows. `most_jumps` bounds a cloned probe, and grows with each.
+    fn probe(&self, k: f64, time: f64, most_jumps: &mut f64) -> Result<Point> {
+        let tilted = |k: f64| self.subject.model.clone().tilt(k);
+        let (scgf, slope) = match &self.route {
+            Route::Eigenvector(space) => solve(&space.graph, k).map(|solution| (solution.scgf, solution.slope))?,
+            Route::TiltedLaw => {
+                let (scgf, step) =
+                    (|k: f64| tilted(k).map(|kernel| kernel.local_at(&[0], 0.0).potential), 1e-5 * k.abs().max(1e-3));
+                (scgf(k)?, (scgf(k + step)? - scgf(k - step)?) / (2.0 * step))
+            }
+            _ => {
+                let kernel = tilted(k)?;
+                let dynamics = self.dynamics(&*kernel, k);
+                let mut population = Population::start(&dynamics, PROBE_CLONES, stream(&[self.event.seed, u64::MAX]))?;
+                let end = self.fly(&mut population, &dynamics, time, *most_jumps)?;
+                *most_jumps = 1e6 + 30.0 * population.progress.jumps as f64;
+                (end.log_z / time, end.observable / time)
+            }
+        };
+        Ok(Point { k, scgf, slope })
+    }
+
+    /// The tilt of the sign `sense` at which `beyond` turns true, or the last that still gained something.
+    pub fn search(&self, sense: f64, time: f64, beyond: impl Fn(&Point) -> bool) -> Result<Point> {
+        if matches!(self.route, Route::Direct) {
+            return Ok(Point::default());
+        }
+        let mut most_jumps = f64::INFINITY;
+        let origin = match self.probe(0.0, time, &mut most_jumps) {
+            Err(_) if self.control.stopped() => Point::default(),
+            probed => probed?,
+        };
+        let (mut near, mut far, mut last_gain) = (origin, None::<f64>, 0.0);
+        let mut best = origin;
+        for _ in (0..MOST_PROBES).take_while(|_| !beyond(&origin) && !self.control.stopped()) {
+            let k = far.map_or(if near.k == 0.0 { sense * 1e-3 } else { 2.0 * near.k }, |far| 0.5 * (near.k + far));
+            let Ok(point) = self.probe(k, time, &mut most_jumps) else {
+                far = Some(k);
+                if (k - near.k).abs() < 1e-6 * k.abs() {
+                    break;
+                }
+                continue;
+            };
+            let gain = (point.k - near.k) * (point.slope - near.slope) * time;
+            // Gains that shrink while k doubles mean that the slope has all but reached its limit.
+            let saturated = far.is_none() && gain < last_gain && (point.slope - origin.slope) * point.k * time > 1.0;
+            let closed_in = far.is_some() || beyond(&point);
+            if beyond(&point) {
+                far = Some(k);
+            } else {
+                near = point;
+            }
+            // While the slope has not moved at all, there is nothing to gain over no tilt.
+            if closed_in || (point.slope - origin.slope).abs() > 1e-9 * origin.slope.abs() {
+                best = point;
+            }
+            if gain < GOOD_ENOUGH && (saturated || closed_in) {
+                break;
+            }
+            last_gain = gain;
+        }
+        Ok(best)
+    }
+}

@@ -1,0 +1,271 @@
+//! What the page plots.
+
+use super::charts::{Mark, Series, plot, space_time, span};
+use crate::error::Result;
+use crate::guide::{Fitted, Function};
+use crate::results::{Estimate, Results};
+use crate::stats::Measured;
+use crate::study::{JobRecord, Record};
+use crate::text::format::short;
+
+/// Plots that come once for each k are drawn for at most this many, spread over the scan.
+const MOST_TILTS: usize = 6;
+const MOST_CURVES: usize = 32;
+const MOST_POINTS: usize = 400;
+
+pub struct Figure {
+    pub caption: String,
+    pub svg: String,
+    /// Labels with their colours.
+    pub legend: Vec<(String, [u8; 3])>,
+}
+
+fn figure(
+    caption: String,
+    axes: [&str; 2],
+    series: Vec<Series>,
+    heights: Option<std::ops::Range<f64>>,
+) -> Result<Figure> {
+    let legend =
+        series.iter().filter_map(|one| Some((one.label.clone()?, [one.rgb().0, one.rgb().1, one.rgb().2]))).collect();
+    Ok(Figure { caption, svg: plot(axes, &series, heights)?, legend })
+}
+
+fn thinned(points: impl ExactSizeIterator<Item = (f64, f64)>) -> Vec<(f64, f64)> {
+    let step = points.len().div_ceil(MOST_POINTS).max(1);
+    points.step_by(step).collect()
+}
+
+pub struct Figures<'a> {
+    pub record: &'a Record,
+    pub results: &'a Results,
+    pub burn_in: f64,
+    /// Whether a state is a row of sites.
+    pub spatial: bool,
+}
+
+impl Figures<'_> {
+    /// The jobs and the estimate of each k that gets plots of its own.
+    fn chosen(&self) -> Vec<(Vec<&JobRecord>, &Estimate)> {
+        let groups = self.record.by_tilt(self.record.header.clones(), self.results.results.len());
+        let mut all: Vec<_> = groups
+            .into_iter()
+            .zip(&self.results.results)
+            .filter(|(jobs, _)| jobs.iter().any(|job| !job.samples.is_empty()))
+            .collect();
+        all.sort_by(|a, b| a.1.k.total_cmp(&b.1.k));
+        let shown = all.len().min(MOST_TILTS);
+        (0..shown).map(|place| all[place * (all.len() - 1) / (shown - 1).max(1)].clone()).collect()
+    }
+
+    /// `exact` holds (k, Λ, Λ′) along a fine grid, or nothing.
+    pub fn curves(&self, exact: &[(f64, f64, f64)]) -> Result<Vec<Figure>> {
+        type Point = fn(&Estimate) -> Option<(f64, f64, f64)>;
+        type Curve = fn(&(f64, f64, f64)) -> (f64, f64);
+        let plots: [(&str, [&str; 2], Point, Curve); 3] = [
+            (
+                "Λ(k), with 95% intervals",
+                ["k", "Λ(k)"],
+                |one| Some((one.k, one.scgf?, one.ci95.map_or(0.0, |[low, high]| 0.5 * (high - low)))),
+                |&(k, scgf, _)| (k, scgf),
+            ),
+            (
+                "Its slope: A/t in the tilted ensemble, ± 2 standard errors",
+                ["k", "Λ′(k)"],
+                |one| Some((one.k, one.slope?, 2.0 * one.slope_stderr.unwrap_or(0.0))),
+                |&(k, _, slope)| (k, slope),
+            ),
+            (
+                "The rate function: P(A/t ≈ a) decays as exp(−t·I(a))",
+                ["a", "I(a)"],
+                |one| Some((one.slope?, one.rate?, 0.0)),
+                |&(k, scgf, slope)| (slope, k * slope - scgf),
+            ),
+        ];
+        let draw = |(caption, axes, point, curve): (&str, [&str; 2], Point, Curve)| {
+            let points = |warned: bool| {
+                self.results
+                    .results
+                    .iter()
+                    .filter(|one| one.warnings.is_empty() != warned)
+                    .filter_map(point)
+                    .collect::<Vec<_>>()
+            };
+            let mut series = Vec::new();
+            series.extend(
+                (!exact.is_empty()).then(|| Series::new(Mark::Line(exact.iter().map(curve).collect()), None, "exact")),
+            );
+            for (colour, label, points) in
+                [(0, "estimate", points(false)), (1, "estimate with a warning", points(true))]
+            {
+                series.extend((!points.is_empty()).then(|| Series::new(Mark::Points(points), Some(colour), label)));
+            }
+            figure(caption.into(), axes, series, None)
+        };
+        plots.into_iter().filter(|_| self.results.results.iter().any(|one| one.scgf.is_some())).map(draw).collect()
+    }
+
+    pub fn histories(&self) -> Result<Vec<Figure>> {
+        let times = &self.record.header.times;
+        let draw = |(jobs, estimate): (Vec<&JobRecord>, &Estimate)| {
+            let curve = |job: &&JobRecord| {
+                thinned(job.samples.iter().zip(times).map(|(sample, &time)| (time, sample.log_z / time)))
+            };
+            let curves: Vec<_> = jobs.iter().take(MOST_CURVES).map(curve).collect();
+            // The first moments are far wilder than the rest, and would flatten it.
+            let heights = span(
+                curves.iter().flat_map(|curve| &curve[curve.len() / 20..]).map(|point| point.1).chain(estimate.scgf),
+            );
+            let mut series: Vec<Series> = (0..)
+                .zip(curves)
+                .map(|(index, curve)| {
+                    Series::new(Mark::FaintLine(curve), Some(0), if index == 0 { "replicas" } else { "" })
+                })
+                .collect();
+            series.extend(estimate.scgf.map(|scgf| {
+                Series::new(Mark::Line(vec![(self.burn_in, scgf), (times[times.len() - 1], scgf)]), Some(1), "estimate")
+            }));
+            series.push(Series::new(Mark::Upright(self.burn_in), None, "end of the burn-in"));
+            figure(format!("k = {}", estimate.k), ["t", "running estimate from time 0"], series, Some(heights))
+        };
+        self.chosen().into_iter().map(draw).collect()
+    }
+
+    pub fn convergence(&self) -> Result<Vec<Figure>> {
+        let mut figures = Vec::new();
+        for (_, estimate) in self.chosen() {
+            let Some((found, scgf)) = estimate.extras.convergence.as_ref().zip(estimate.scgf) else { continue };
+            let (a, b, end) = (
+                found.per_clones.unwrap_or(0.0),
+                found.per_time.unwrap_or(0.0),
+                found.ladder.iter().map(|rung| rung.time).fold(0.0, f64::max),
+            );
+            let bar = |stderr: Option<f64>| 2.0 * stderr.unwrap_or(0.0);
+            let limit = || Series::new(Mark::Points(vec![(0.0, scgf, bar(estimate.stderr))]), Some(1), "extrapolated");
+            let fit = |level: f64, slope: f64, points: &[(f64, f64, f64)]| {
+                let last = points.iter().map(|point| point.0).fold(0.0, f64::max);
+                Series::new(Mark::Line(vec![(0.0, level), (last, level + slope * last)]), None, "fit")
+            };
+            let sizes: Vec<_> = found
+                .ladder
+                .iter()
+                .filter(|rung| rung.time == end)
+                .map(|rung| (1.0 / rung.clones as f64, rung.scgf - b / end, bar(rung.stderr)))
+                .collect();
+            let series =
+                vec![fit(scgf, a, &sizes), Series::new(Mark::Points(sizes), Some(0), "each size, less b/t"), limit()];
+            figures.push(figure(
+                format!("k = {}: against 1/N, at t = {}", estimate.k, short(end, 6)),
+                ["1/N", "estimate"],
+                series,
+                None,
+            )?);
+            let largest = found.ladder.iter().map(|rung| rung.clones).max().unwrap_or(1);
+            let readings = found.ladder.iter().filter(|rung| rung.clones == largest);
+            let readings: Vec<_> =
+                readings.map(|rung| (1.0 / rung.time, rung.scgf - a / largest as f64, bar(rung.stderr))).collect();
+            let series = vec![
+                fit(scgf, b, &readings),
+                Series::new(Mark::Points(readings), Some(0), "each time, less a/N"),
+                limit(),
+            ];
+            figures.push(figure(
+                format!("k = {}: against 1/t, at N = {largest}", estimate.k),
+                ["1/t", "estimate"],
+                series,
+                None,
+            )?);
+        }
+        Ok(figures)
+    }
+
+    /// For a run of one size: the mean running estimate against 1/t.
+    pub fn transients(&self) -> Result<Vec<Figure>> {
+        let times = &self.record.header.times;
+        let draw = |(jobs, estimate): (Vec<&JobRecord>, &Estimate)| {
+            let at = |sample: usize| {
+                let values: Vec<f64> = jobs
+                    .iter()
+                    .filter_map(|job| job.samples.get(sample))
+                    .map(|reached| reached.log_z / times[sample])
+                    .collect();
+                let mean = Measured::of(&values);
+                (!values.is_empty()).then(|| (1.0 / times[sample], mean.value, 2.0 * mean.stderr.unwrap_or(0.0)))
+            };
+            let points: Vec<_> =
+                (1..=10).filter_map(|part| (times.len() / part).checked_sub(1)).filter_map(at).collect();
+            let (&(inverse, running, _), scgf) = (points.first()?, estimate.scgf?);
+            let last = points[points.len() - 1].0;
+            let line = Series::new(
+                Mark::Line(vec![(0.0, scgf), (last, scgf + (running - scgf) * last / inverse)]),
+                None,
+                "fit Λ + b/t",
+            );
+            let series = vec![line, Series::new(Mark::Points(points), Some(0), "mean of the replicas")];
+            Some(figure(format!("k = {}", estimate.k), ["1/t", "running estimate"], series, None))
+        };
+        self.chosen().into_iter().filter_map(draw).collect()
+    }
+
+    pub fn trajectories(&self) -> Result<Vec<Figure>> {
+        let header = &self.record.header;
+        let draw = |(jobs, estimate): (Vec<&JobRecord>, &Estimate)| {
+            let (_, states, _) =
+                jobs.iter().find_map(|job| self.record.lines_of(job).into_iter().find(|line| !line.1.is_empty()))?;
+            let (rows, caption): (Vec<&[f64]>, _) =
+                (states.chunks(header.width).collect(), format!("k = {}", estimate.k));
+            if self.spatial {
+                return Some(space_time(&header.times, &rows).map(|svg| Figure { caption, svg, legend: Vec::new() }));
+            }
+            let component = |place: usize| {
+                let label = header
+                    .names
+                    .get(place)
+                    .cloned()
+                    .unwrap_or_else(|| if header.width > 1 { format!("value {place}") } else { String::new() });
+                Series::new(
+                    Mark::Line(thinned(header.times.iter().zip(&rows).map(|(&time, row)| (time, row[place])))),
+                    Some(place),
+                    &label,
+                )
+            };
+            Some(figure(caption, ["t", "state"], (0..header.width.min(6)).map(component).collect(), None))
+        };
+        self.chosen().into_iter().filter_map(draw).collect()
+    }
+
+    /// A plot for each family of terms that is indexed by a distance or a position, with a curve for each k.
+    pub fn guides(&self) -> Result<Vec<Figure>> {
+        let fits = self.fits();
+        let families = [
+            ("pair ", "Pair terms: the effective interaction", "distance"),
+            ("field at ", "The field along the lattice", "site"),
+        ];
+        let draw = |(prefix, caption, axis): (&str, &str, &str)| {
+            let curve = |fitted: &Fitted| -> Vec<(f64, f64)> {
+                let terms = fitted.labels.iter().zip(&fitted.coefficients);
+                terms.filter_map(|(label, &value)| Some((label.strip_prefix(prefix)?.parse().ok()?, value))).collect()
+            };
+            let curves = (0..)
+                .zip(&fits)
+                .map(|(colour, (k, fitted))| (colour, k, curve(fitted)))
+                .filter(|(.., curve)| curve.len() > 1);
+            let series: Vec<Series> = curves
+                .map(|(colour, k, curve)| Series::new(Mark::Line(curve), Some(colour), &format!("k = {k}")))
+                .collect();
+            (!series.is_empty()).then(|| figure(caption.into(), [axis, "coefficient in log u"], series, None))
+        };
+        families.into_iter().filter_map(draw).collect()
+    }
+
+    /// The fitted guides of the chosen k.
+    pub fn fits(&self) -> Vec<(f64, &Fitted)> {
+        let guides = &self.record.header.sources[0].guides;
+        let fitted = |(jobs, estimate): (Vec<&JobRecord>, &Estimate)| match &guides[jobs[0].key.tilt].as_ref()?.function
+        {
+            Function::Fitted(fitted) => Some((estimate.k, fitted)),
+            _ => None,
+        };
+        self.chosen().into_iter().filter_map(fitted).collect()
+    }
+}

@@ -1,0 +1,10 @@
+//! Results for people and for programs: tables, CSV, JSON and the page of plots.
+
+mod charts;
+mod figures;
+mod page;
+mod printed;
+mod table;
+
+pub use page::page;
+pub use printed::{Printed, Style};

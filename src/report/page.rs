@@ -1,0 +1,150 @@
+//! One self-contained HTML page. It has no script, and all text from a config or a file is escaped.
+
+use super::figures::{Figure, Figures};
+use super::table::{Column, estimate_columns, filled, footer};
+use crate::config::{Run, Spec};
+use crate::error::Result;
+use crate::results::Results;
+use crate::study::Record;
+use crate::text::format::short;
+
+const STYLE: &str = "body{font:16px/1.45 system-ui,sans-serif;max-width:1100px;margin:2em auto;padding:0 1em;color:#1a1a1a;background:#fff}\
+h2{margin-top:1.6em;border-bottom:1px solid #ddd}table{border-collapse:collapse;font-variant-numeric:tabular-nums}\
+td,th{padding:.15em .8em;text-align:right;white-space:nowrap}th{border-bottom:1px solid #999}.wide{overflow-x:auto}\
+figure{display:inline-block;vertical-align:top;width:520px;max-width:100%;margin:.6em 1em .6em 0}svg{max-width:100%;height:auto}\
+figcaption{font-weight:600}small span{margin-right:1em}rect{shape-rendering:crispEdges}\
+pre{background:#f5f5f5;padding:1em;overflow:auto;max-height:40em}.alert{background:#fff3e0;border-left:4px solid #d55e00;padding:.4em .8em}";
+/// Characters of a config that are shown; an inline matrix can run to millions.
+const LONGEST_CONFIG: usize = 100_000;
+
+fn escaped(text: &str) -> String {
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}
+
+fn table(columns: Vec<Column>) -> String {
+    let columns = filled(columns);
+    let head: String = columns.iter().map(|(heading, _)| format!("<th>{}</th>", escaped(heading))).collect();
+    let row = |row: usize| {
+        columns
+            .iter()
+            .map(|(_, cells)| format!("<td>{}</td>", escaped(cells[row].as_deref().unwrap_or("–"))))
+            .collect::<String>()
+    };
+    let body: String = (0..columns.first().map_or(0, |(_, cells)| cells.len()))
+        .map(|index| format!("<tr>{}</tr>\n", row(index)))
+        .collect();
+    format!("<div class=\"wide\"><table><tr>{head}</tr>\n{body}</table></div>\n")
+}
+
+fn drawn(figures: Vec<Figure>) -> String {
+    let draw = |figure: Figure| {
+        let entry = |(label, [red, green, blue]): &(String, [u8; 3])| {
+            format!("<span><b style=\"color:rgb({red},{green},{blue})\">■</b> {}</span> ", escaped(label))
+        };
+        let legend: String = figure.legend.iter().map(entry).collect();
+        format!(
+            "<figure><figcaption>{}</figcaption>{}<small>{legend}</small></figure>\n",
+            escaped(&figure.caption),
+            figure.svg
+        )
+    };
+    figures.into_iter().map(draw).collect()
+}
+
+fn section(heading: &str, lead: &str, body: String) -> String {
+    if body.is_empty() { body } else { format!("<h2>{heading}</h2>\n<p>{lead}</p>\n{body}") }
+}
+
+/// `exact` holds (k, Λ, Λ′) along a fine grid, or nothing.
+pub fn page(name: &str, record: &Record, results: &Results, exact: &[(f64, f64, f64)]) -> Result<String> {
+    let spec = Spec::stored(&record.header.config)?;
+    let figures = Figures {
+        record,
+        results,
+        burn_in: Run::check(&spec)?.burn_in,
+        spatial: spec.model.as_ref().is_some_and(|model| model.has_sites()),
+    };
+    let warnings = results.results.iter().flat_map(|one| one.warnings.iter().map(|warning| (one.k, warning)));
+    let warnings: String = warnings
+        .map(|(k, warning)| {
+            format!(
+                "<p class=\"alert\"><b>{}</b> at k = {k}: {}</p>\n",
+                escaped(&warning.code),
+                escaped(&warning.message)
+            )
+        })
+        .collect();
+    let stopped = if results.complete {
+        ""
+    } else {
+        "<p class=\"alert\">This run is <b>incomplete</b>; <code>fkclone resume</code> goes on with it.</p>\n"
+    };
+
+    let fits = figures.fits();
+    let coefficients = fits.first().map_or(String::new(), |(_, first)| {
+        let labels = ("term".to_string(), first.labels.iter().cloned().map(Some).collect());
+        let values = fits.iter().map(|(k, fitted)| {
+            (format!("k = {k}"), fitted.coefficients.iter().map(|&value| Some(short(value, 3))).collect())
+        });
+        let open = if first.labels.len() <= 12 { " open" } else { "" };
+        format!(
+            "<details{open}><summary>All coefficients</summary>{}</details>",
+            table(std::iter::once(labels).chain(values).collect())
+        )
+    });
+    let convergence = if record.header.ladder.len() > 1 {
+        section(
+            "Convergence",
+            "The estimate from time 0 behaves as Λ + a/N + b/t. Bars are ± 2 standard errors.",
+            drawn(figures.convergence()?),
+        )
+    } else {
+        section(
+            "Convergence",
+            "The offset b/t is what the burn-in removes. <code>fkclone converge</code> adds the plots against 1/N.",
+            drawn(figures.transients()?),
+        )
+    };
+    let config: String = record.header.config.chars().take(LONGEST_CONFIG).collect();
+    let body = [
+        format!(
+            "<h1>{}</h1>\n{stopped}<p>{}</p>\n",
+            escaped(name),
+            escaped(footer(results).trim_end()).replace('\n', "<br>")
+        ),
+        table(estimate_columns(&results.results)),
+        section(
+            "Warnings",
+            if warnings.is_empty() { "None." } else { "Reasons to doubt the numbers above." },
+            warnings + "\n",
+        ),
+        section(
+            "Λ(k) and the rate function",
+            "Λ(k) = lim (1/t) log E exp(k·A). Work that uses s has s = −k.",
+            drawn(figures.curves(exact)?),
+        ),
+        section(
+            "Replicas",
+            "Each replica's (1/t) log Z. The estimate itself uses only the growth after the burn-in.",
+            drawn(figures.histories()?),
+        ),
+        convergence,
+        section(
+            "Rare trajectories",
+            "The ancestral line of one final clone. It is typical of the tilted ensemble, except near its two ends.",
+            drawn(figures.trajectories()?),
+        ),
+        section(
+            "The learned guide",
+            "log u is the sum of these coefficients times their terms.",
+            drawn(figures.guides()?) + &coefficients,
+        ),
+        section("Config", "With every default written out.", format!("<pre>{}</pre>\n", escaped(&config))),
+    ];
+    Ok(format!(
+        "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\"><meta name=\"viewport\" content=\"width=device-width\">\n\
+         <title>{}</title><style>{STYLE}</style></head>\n<body>\n{}</body></html>\n",
+        escaped(name),
+        body.concat()
+    ))
+}

@@ -1,0 +1,118 @@
+//! A command's results in the three forms that it can print.
+
+use super::table;
+use crate::rare::Probability;
+use crate::results::{Results, Warning};
+use crate::text::format::duration;
+use serde_json::{Map, Value, json};
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Style {
+    Table,
+    Csv,
+    Json,
+}
+
+pub struct Printed {
+    /// In the order of [`Style`].
+    pub forms: [String; 3],
+    /// For stderr.
+    pub remarks: Vec<String>,
+}
+
+fn remark(place: Option<String>, warning: &Warning) -> String {
+    format!(
+        "warning[{}]{}: {}",
+        warning.code,
+        place.map_or(String::new(), |place| format!(" at {place}")),
+        warning.message
+    )
+}
+
+impl Printed {
+    pub fn of_results(results: &Results) -> Self {
+        let mut document = json!(results);
+        // Only a run has every field; the other commands print those that they have.
+        if results.settings.run.is_none() {
+            let drop_unknown = |value: &mut Value| {
+                value.as_object_mut().into_iter().for_each(|fields| fields.retain(|_, field| !field.is_null()))
+            };
+            document["results"].as_array_mut().into_iter().flatten().for_each(drop_unknown);
+            drop_unknown(&mut document);
+        }
+        let rows = document["results"].as_array().into_iter().flatten().flat_map(|row| match row.get("moments") {
+            Some(Value::Array(moments)) => {
+                moments.iter().map(|moment| flatten(&json!({ "k": row["k"], "": moment }))).collect()
+            }
+            _ => vec![flatten(row)],
+        });
+        let mut remarks = Vec::new();
+        for estimate in &results.results {
+            let reason =
+                estimate.extras.guide.as_ref().and_then(|guide| guide.reason.as_ref()).filter(|_| estimate.k != 0.0);
+            remarks.extend(reason.map(|reason| format!("note: no guide at k = {}: {reason}", estimate.k)));
+            remarks
+                .extend(estimate.warnings.iter().map(|warning| remark(Some(format!("k = {}", estimate.k)), warning)));
+        }
+        Self { forms: [results.to_string(), csv(&rows.collect::<Vec<_>>()), format!("{document}\n")], remarks }
+    }
+
+    /// The object is that of the last time; `results` lists all of them.
+    pub fn of_probabilities(found: &[Probability], seed: u64, (cpu, wall): (f64, f64)) -> Self {
+        let mut document = json!(found.last());
+        (document["seed"], document["cpu_seconds"], document["wall_seconds"], document["results"]) =
+            (json!(seed), json!(cpu), json!(wall), json!(found));
+        let rows: Vec<_> = found.iter().map(|one| flatten(&json!(one))).collect();
+        let text = format!(
+            "{}\n{} route, seed {seed}, {}\n",
+            table::probabilities(found),
+            found.first().map_or("", |one| one.route),
+            duration(wall)
+        );
+        let remarks = found.iter().flat_map(|one| {
+            one.warnings.iter().map(|warning| remark(one.time.map(|time| format!("t = {time}")), warning))
+        });
+        Self { forms: [text, csv(&rows), format!("{document}\n")], remarks: remarks.collect() }
+    }
+}
+
+/// One row of plain cells: intervals split in two, warnings as their codes, and no other lists or free text.
+fn flatten(row: &Value) -> Map<String, Value> {
+    let mut cells = Map::new();
+    for (name, value) in row.as_object().into_iter().flatten() {
+        match (name.as_str(), value) {
+            ("ci95", _) => {
+                cells.extend([("ci95_low".into(), value[0].clone()), ("ci95_high".into(), value[1].clone())])
+            }
+            ("warnings", Value::Array(warnings)) => {
+                cells.insert(
+                    name.clone(),
+                    warnings.iter().filter_map(|warning| warning["code"].as_str()).collect::<Vec<_>>().join(" ").into(),
+                );
+            }
+            ("reason", _) | (_, Value::Array(_)) => {}
+            (_, Value::Object(_)) => {
+                cells.extend(
+                    flatten(value)
+                        .into_iter()
+                        .map(|(inner, cell)| (format!("{name}_{inner}").trim_start_matches('_').to_string(), cell)),
+                );
+            }
+            _ => drop(cells.insert(name.clone(), value.clone())),
+        }
+    }
+    cells
+}
+
+/// Every cell is a number or one of our own words, so nothing needs quoting and no spreadsheet sees a formula.
+fn csv(rows: &[Map<String, Value>]) -> String {
+    let names: indexmap::IndexSet<&str> = rows.iter().flat_map(|row| row.keys().map(String::as_str)).collect();
+    let cell = |value: Option<&Value>| match value {
+        None | Some(Value::Null) => String::new(),
+        Some(Value::String(word)) => word.clone(),
+        Some(other) => other.to_string(),
+    };
+    let header = names.iter().copied().collect::<Vec<_>>().join(",");
+    let lines = rows.iter().map(|row| names.iter().map(|&name| cell(row.get(name))).collect::<Vec<_>>().join(","));
+    std::iter::once(header).chain(lines).map(|line| line + "\n").collect()
+}

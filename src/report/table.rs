@@ -1,0 +1,193 @@
+//! Aligned text tables.
+
+use crate::rare::Probability;
+use crate::results::{Convergence, Estimate, Results};
+use crate::text::format::{duration, grouped, power_of_ten, short, significant, with_error};
+
+/// A heading and its cells. A column with no cell filled is left out.
+pub type Column = (String, Vec<Option<String>>);
+
+fn column<T>(heading: &str, rows: &[T], cell: impl Fn(&T) -> Option<String>) -> Column {
+    (heading.into(), rows.iter().map(cell).collect())
+}
+
+pub fn filled(mut columns: Vec<Column>) -> Vec<Column> {
+    columns.retain(|(_, cells)| cells.iter().any(Option::is_some));
+    columns
+}
+
+fn render(columns: Vec<Column>) -> String {
+    let columns: Vec<Vec<String>> = (filled(columns).into_iter())
+        .map(|(heading, cells)| {
+            std::iter::once(heading).chain(cells.into_iter().map(|cell| cell.unwrap_or("–".into()))).collect()
+        })
+        .collect();
+    let widths: Vec<usize> =
+        columns.iter().map(|cells| cells.iter().map(|cell| cell.chars().count()).max().unwrap_or(0)).collect();
+    let line = |row: usize| {
+        columns
+            .iter()
+            .zip(&widths)
+            .map(|(cells, width)| format!("{:>width$}", cells[row]))
+            .collect::<Vec<_>>()
+            .join("   ")
+            + "\n"
+    };
+    (0..columns.first().map_or(0, Vec::len)).map(line).collect()
+}
+
+pub fn estimate_columns(estimates: &[Estimate]) -> Vec<Column> {
+    let guide = |estimate: &Estimate| {
+        let guide = estimate.extras.guide.as_ref()?;
+        let change = guide
+            .variance_before
+            .zip(guide.variance_after)
+            .map(|(before, after)| format!("{} → {}", short(before, 2), short(after, 2)));
+        Some(change.filter(|_| guide.used).unwrap_or("not used".into()))
+    };
+    let codes = |estimate: &Estimate| {
+        estimate.warnings.iter().map(|warning| warning.code.as_str()).collect::<Vec<_>>().join(", ")
+    };
+    // The rate's error is mostly the slope's.
+    let rate = |estimate: &Estimate| {
+        let error = estimate.slope_stderr.zip(estimate.stderr).map(|(slope, own)| (estimate.k * slope).hypot(own));
+        with_error(estimate.rate?, error)
+            .split(" ± ")
+            .next()
+            .filter(|text| !text.starts_with('('))
+            .map(str::to_string)
+            .or(estimate.rate.map(|rate| short(rate, 4)))
+    };
+    vec![
+        column("k", estimates, |one| Some(short(one.k, 12))),
+        column("Λ(k)", estimates, |one| Some(one.scgf.map_or("–".into(), |scgf| with_error(scgf, one.stderr)))),
+        column("bias", estimates, |one| {
+            Some(if one.bias?.abs() < 1e-14 * one.scgf?.abs() { "0".into() } else { short(one.bias?, 2) })
+        }),
+        column("exact", estimates, |one| Some(short(one.extras.exact?, 9))),
+        column("off by", estimates, |one| Some(format!("{:+.1}σ", one.extras.distance?))),
+        column("slope Λ′(k)", estimates, |one| Some(with_error(one.slope?, one.slope_stderr))),
+        column("rate I", estimates, rate),
+        column("∫Λ′", estimates, |one| Some(significant(one.extras.scgf_integrated?, 4))),
+        column("Var V, guide", estimates, guide),
+        column("weight at cap", estimates, |one| Some(short(one.extras.weight_at_cap?, 2))),
+        column("blocks that count", estimates, |one| Some(grouped(one.extras.effective_blocks?))),
+        column("warnings", estimates, |one| Some(codes(one)).filter(|codes| !codes.is_empty())),
+    ]
+}
+
+fn ladder(k: f64, found: &Convergence) -> String {
+    let (mut sizes, mut times): (Vec<usize>, Vec<f64>) =
+        found.ladder.iter().map(|rung| (rung.clones, rung.time)).unzip();
+    sizes.dedup();
+    times.sort_by(f64::total_cmp);
+    times.dedup();
+    let mut columns = vec![column("t", &times, |&time| Some(short(time, 6)))];
+    for clones in sizes {
+        let at = |&time: &f64| {
+            found
+                .ladder
+                .iter()
+                .find(|rung| (rung.clones, rung.time) == (clones, time))
+                .map(|rung| with_error(rung.scgf, rung.stderr))
+        };
+        columns.push(column(&format!("N = {clones}"), &times, at));
+    }
+    let exponents = &found.exponents;
+    let laws = [
+        ("bias against N", exponents.bias_clones, "−1"),
+        ("bias against t", exponents.bias_time, "−1"),
+        ("L² error against N", exponents.error_clones, "−1/2; −1 while the bias dominates"),
+        ("L² error against t", exponents.error_time, "−1; −1/2 once the noise dominates"),
+    ];
+    let laws = render(vec![
+        column("exponent of", &laws, |law| Some(law.0.into())),
+        column("measured", &laws, |law| Some(law.1.map_or("below the noise".into(), |power| format!("{power:.2}")))),
+        column("theory", &laws, |law| Some(law.2.into())),
+    ]);
+    let [a, b] = [found.per_clones, found.per_time].map(|value| value.map_or("–".into(), |value| short(value, 3)));
+    format!(
+        "k = {k}: the running estimate from time 0\n{}fit Λ + a/N + b/t: a = {a}, b = {b}\n{laws}\n",
+        render(columns)
+    )
+}
+
+fn moments(estimates: &[Estimate]) -> Vec<Column> {
+    let all: Vec<(f64, _)> =
+        estimates.iter().flat_map(|one| one.extras.moments.iter().flatten().map(|moment| (one.k, moment))).collect();
+    vec![
+        column("k", &all, |(k, _)| Some(short(*k, 12))),
+        column("t", &all, |(_, moment)| Some(short(moment.time, 8))),
+        column("(1/t) log E exp(kA)", &all, |(_, moment)| Some(with_error(moment.scgf, moment.stderr))),
+        column("95% interval", &all, |(_, moment)| {
+            moment.ci95.map(|[low, high]| format!("{} to {}", significant(low, 6), significant(high, 6)))
+        }),
+    ]
+}
+
+/// What was done, in a line or two.
+pub fn footer(results: &Results) -> String {
+    let settings = &results.settings;
+    let mut parts = Vec::new();
+    if let Some(run) = &settings.run {
+        let selection = serde_json::json!(run.selection).as_str().unwrap_or_default().to_string();
+        let size = format!("{} clones × {} replicas", grouped(run.clones as f64), run.replicas);
+        parts.push(format!(
+            "{selection}, {size}, time {} (burn-in {}), seed {}",
+            short(run.time, 8),
+            short(run.burn_in, 8),
+            run.seed
+        ));
+        parts.extend(run.shard.as_ref().map(|shard| format!("shard {shard}")));
+    }
+    parts.extend(settings.states.map(|states| format!("{} states", grouped(states as f64))));
+    parts.extend(settings.series.as_ref().map(|series| {
+        format!("{} rows in {} blocks of {}", grouped(series.rows as f64), grouped(series.blocks as f64), series.block)
+    }));
+    let jumps = results.jumps.map_or(String::new(), |jumps| format!("{} jumps in ", grouped(jumps as f64)));
+    let file = results.output.as_ref().map_or(String::new(), |name| format!(" → {name}"));
+    let mut text = format!("{}\n{jumps}{}{file}\n", parts.join(", "), duration(results.wall_seconds));
+    if let Some(run) = settings.run.as_ref().filter(|_| !results.complete) {
+        text += &format!("INCOMPLETE: {:.0}% done\n", (100.0 * run.progress).floor());
+    }
+    text
+}
+
+impl std::fmt::Display for Results {
+    /// The table that the command prints.
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        if self.results.iter().any(|estimate| estimate.extras.moments.is_some()) {
+            return write!(formatter, "{}\n{}", render(moments(&self.results)), footer(self));
+        }
+        let mut extrapolated = "";
+        for (k, found) in self.results.iter().filter_map(|one| Some((one.k, one.extras.convergence.as_ref()?))) {
+            formatter.write_str(&ladder(k, found))?;
+            extrapolated = "extrapolated to N, t → ∞\n";
+        }
+        write!(formatter, "{extrapolated}{}\n{}", render(estimate_columns(&self.results)), footer(self))
+    }
+}
+
+pub fn probabilities(found: &[Probability]) -> String {
+    let value = |one: &Probability| match (one.log10_probability, one.upper_bound) {
+        (Some(log10), _) => power_of_ten(log10),
+        (None, Some(bound)) => format!("< {}", short(bound, 2)),
+        (None, None) => "0".into(),
+    };
+    let tilts =
+        |one: &Probability| one.tilts.iter().map(|&k| short(k, 4)).reduce(|first, second| format!("{first}, {second}"));
+    render(vec![
+        column("t", found, |one| Some(short(one.time?, 8))),
+        column("probability", found, |one| Some(value(one))),
+        column("± (95%)", found, |one| {
+            one.relative_error.filter(|_| one.samples > 0).map(|error| format!("{}%", short(100.0 * error, 2)))
+        }),
+        column("−log(P)/t", found, |one| Some(significant(one.decay?, 5))),
+        column("rate", found, |one| Some(significant(one.rate?, 5))),
+        column("Chernoff bound", found, |one| Some(power_of_ten(one.log10_chernoff?))),
+        column("tilt", found, tilts),
+        column("samples", found, |one| (one.samples > 0).then(|| grouped(one.samples as f64))),
+        column("hits", found, |one| Some(format!("{}%", short(100.0 * one.hit_rate?, 2)))),
+        column("direct samples needed", found, |one| Some(power_of_ten(one.log10_direct_samples?))),
+    ])
+}

@@ -1,0 +1,134 @@
+//! Plain datasets and attributes, each with a description and labelled dimensions.
+
+use super::{FORMAT, FORMAT_VERSION, Output};
+use crate::error::{Error, Result};
+use crate::results::{Estimate, Results};
+use hdf5::types::VarLenUnicode;
+use hdf5::{Dataset, File, H5Type, Location, SliceOrIndex};
+use ndarray::ArrayView;
+
+/// Numbers in one compressed chunk.
+const CHUNK: usize = 1 << 17;
+
+impl From<hdf5::Error> for Error {
+    fn from(error: hdf5::Error) -> Self {
+        Self::run(error.to_string())
+    }
+}
+
+fn unicode(text: &str) -> Result<VarLenUnicode> {
+    text.replace('\0', "\u{fffd}").parse().map_err(|error| Error::run(format!("a text cannot be stored: {error}")))
+}
+
+pub fn set<T: H5Type>(place: &Location, name: &str, value: T) -> Result<()> {
+    Ok(place.new_attr::<T>().create(name)?.write_scalar(&value)?)
+}
+
+pub fn set_text(place: &Location, name: &str, text: &str) -> Result<()> {
+    set(place, name, unicode(text)?)
+}
+
+/// A list of texts. An attribute holds at most 64 kB, so a longer list is one text with a line for each.
+pub fn set_texts<S: AsRef<str>>(place: &Location, name: &str, texts: &[S]) -> Result<()> {
+    if texts.len() > 4000 {
+        return set_text(place, name, &texts.iter().map(AsRef::as_ref).collect::<Vec<_>>().join("\n"));
+    }
+    let texts = texts.iter().map(|text| unicode(text.as_ref())).collect::<Result<Vec<_>>>()?;
+    Ok(place.new_attr_builder().with_data(&texts).create(name).map(drop)?)
+}
+
+pub fn get_text(place: &Location, name: &str) -> Option<String> {
+    Some(place.attr(name).ok()?.read_scalar::<VarLenUnicode>().ok()?.to_string())
+}
+
+/// Writes a whole file in place of `output`; `fill` adds everything but the attributes that all files share.
+pub fn write_file(
+    output: &Output,
+    command: &str,
+    complete: bool,
+    config: &str,
+    fill: impl FnOnce(&File) -> Result<()>,
+) -> Result<()> {
+    output.replace(|path| {
+        let file = super::access().create(path)?;
+        set_text(&file, "format", FORMAT)?;
+        set(&file, "format_version", FORMAT_VERSION)?;
+        set_text(&file, "version", env!("CARGO_PKG_VERSION"))?;
+        set_text(&file, "command", command)?;
+        set(&file, "complete", u32::from(complete))?;
+        set_text(&file, "config", config)?;
+        fill(&file)?;
+        file.flush()?;
+        Ok(file.close()?)
+    })
+}
+
+pub fn describe(dataset: &Dataset, labels: &[&str], description: &str) -> Result<()> {
+    set_text(dataset, "description", description)?;
+    // The attribute that HDF5's dimension scales use, and h5py's `dims[i].label` reads.
+    set_texts(dataset, "DIMENSION_LABELS", labels)
+}
+
+fn split<'a>(dimensions: &[(&'a str, usize)]) -> (Vec<&'a str>, Vec<usize>) {
+    dimensions.iter().copied().unzip()
+}
+
+/// A dataset with all its values.
+pub fn put<T: H5Type>(
+    file: &File,
+    path: &str,
+    dimensions: &[(&str, usize)],
+    description: &str,
+    values: &[T],
+) -> Result<Dataset> {
+    let (labels, shape) = split(dimensions);
+    let dataset = file.new_dataset::<T>().obj_track_times(false).shape(shape).create(path)?;
+    if !values.is_empty() {
+        dataset.write_raw(values)?;
+    }
+    describe(&dataset, &labels, description).map(|()| dataset)
+}
+
+/// A compressed dataset of NaN, to be filled by [`put_block`]; the blocks are over its first two dimensions.
+pub fn blocks(file: &File, path: &str, dimensions: &[(&str, usize)], description: &str) -> Result<Dataset> {
+    let (labels, shape) = split(dimensions);
+    if shape.contains(&0) {
+        return put::<f64>(file, path, dimensions, description, &[]);
+    }
+    let mut chunk = shape.clone();
+    (chunk[0], chunk[1], chunk[2]) = (1, 1, (CHUNK / shape[3..].iter().product::<usize>()).clamp(1, shape[2]));
+    let builder = file.new_dataset::<f64>().obj_track_times(false).fill_value(f64::NAN).chunk(chunk);
+    let builder = if hdf5::filters::deflate_available() { builder.shuffle().deflate(1) } else { builder };
+    let dataset = builder.shape(shape).create(path)?;
+    describe(&dataset, &labels, description).map(|()| dataset)
+}
+
+/// Writes `values` at `[first, second]`, from the start of the third dimension.
+pub fn put_block(dataset: &Dataset, first: usize, second: usize, values: &[f64]) -> Result<()> {
+    let mut shape = dataset.shape().split_off(2);
+    shape[0] = values.len() / shape[1..].iter().product::<usize>();
+    let selection: Vec<SliceOrIndex> =
+        [first.into(), second.into()].into_iter().chain(shape.iter().map(|&length| (0..length).into())).collect();
+    let block = ArrayView::from_shape(shape, values).map_err(|error| Error::run(error.to_string()))?;
+    if values.is_empty() { Ok(()) } else { Ok(dataset.write_slice(block, hdf5::Hyperslab::from(selection))?) }
+}
+
+/// `/k` and `/estimate`, and all of the results as JSON in an attribute.
+pub fn put_estimates(file: &File, results: &Results) -> Result<()> {
+    let (estimates, by_k) = (&results.results, [("k", results.results.len())]);
+    put(file, "k", &by_k, "the tilt k", &estimates.iter().map(|estimate| estimate.k).collect::<Vec<_>>())?;
+    type Field = fn(&Estimate) -> Option<f64>;
+    let fields: [(&str, Field, &str); 6] = [
+        ("scgf", |estimate| estimate.scgf, "the estimate of the scaled cumulant generating function"),
+        ("stderr", |estimate| estimate.stderr, "its standard error"),
+        ("bias", |estimate| estimate.bias, "its error from a finite population, not subtracted"),
+        ("slope", |estimate| estimate.slope, "its derivative in k"),
+        ("slope_stderr", |estimate| estimate.slope_stderr, "the standard error of the slope"),
+        ("rate", |estimate| estimate.rate, "k * slope - scgf: the rate function at the slope"),
+    ];
+    for (name, field, description) in fields {
+        let values: Vec<f64> = estimates.iter().map(|estimate| field(estimate).unwrap_or(f64::NAN)).collect();
+        put(file, &format!("estimate/{name}"), &by_k, description, &values)?;
+    }
+    set_text(file, "results", &serde_json::json!(estimates).to_string())
+}

@@ -1,0 +1,95 @@
+//! Finds the guide of every k before any job starts.
+
+use super::{Control, Record, Study};
+use crate::config::{GuideChoice, Run, Spec};
+use crate::error::{Error, Result};
+use crate::guide::{Function, Guide, Lesson, eigenvector_guide, learn};
+
+impl Study<'_> {
+    /// False if it was stopped first; the guides found so far are kept.
+    pub(super) fn find_guides(&mut self, control: &Control) -> Result<bool> {
+        let missing = |study: &Self| {
+            study.header.sources.iter().flat_map(|source| &source.guides).filter(|guide| guide.is_none()).count()
+        };
+        if missing(self) == 0 {
+            return Ok(true);
+        }
+        control.observer.begin("finding guides", 0, missing(self) as u64);
+        // Outwards from 0 on each side, every k starting from the one before. Each shard does the whole scan, so
+        // that a guide does not depend on how the jobs are split.
+        let ks = &self.run.ks;
+        let mut order: Vec<usize> = (0..ks.len()).collect();
+        order.sort_by(|&a, &b| ks[a].abs().total_cmp(&ks[b].abs()));
+        let (negative, positive): (Vec<usize>, Vec<usize>) = order.into_iter().partition(|&tilt| ks[tilt] < 0.0);
+        for source in 0..self.header.sources.len() {
+            let (below, above) =
+                rayon::join(|| self.scan(source, &negative, control), || self.scan(source, &positive, control));
+            for (tilt, guide) in negative.iter().zip(below?).chain(positive.iter().zip(above?)) {
+                self.header.sources[source].guides[*tilt] = Some(guide);
+            }
+        }
+        Ok(missing(self) == 0)
+    }
+
+    /// The guides of `tilts` in turn, up to the first that a stop cuts short.
+    fn scan(&self, source: usize, tilts: &[usize], control: &Control) -> Result<Vec<Guide>> {
+        let (run, source) = (&self.run, &self.header.sources[source]);
+        // A target's sizes are not known yet; σ² = 1 gives their order.
+        let for_target = run.target_error.map_or(0.0, |error| 1.0 / (error * error * run.time));
+        let clones = ((self.header.ladder.iter().sum::<usize>() * source.replicas) as f64).max(for_target);
+        let mut guides: Vec<Guide> = Vec::new();
+        for (place, &tilt) in tilts.iter().enumerate() {
+            let k = run.ks[tilt];
+            let guide = match &source.guides[tilt] {
+                Some(known) => Some(known.clone()),
+                None if control.stopped() => None,
+                None if run.guide == GuideChoice::Exact => Some(eigenvector_guide(&self.subject, k, usize::MAX)?.0),
+                None => {
+                    let neighbour = guides.last().map(|guide| (run.ks[tilts[place - 1]], guide));
+                    let event_driven = run.scheme.selection.is_event_driven();
+                    learn(
+                        &self.subject,
+                        &Lesson {
+                            k,
+                            seed: source.seed,
+                            time: run.time,
+                            clones,
+                            event_driven,
+                            neighbour,
+                            stop: &|| control.stopped(),
+                        },
+                    )?
+                }
+            };
+            let Some(guide) = guide else { break };
+            guides.push(guide);
+            control.observer.advance(1);
+        }
+        Ok(guides)
+    }
+
+    /// Takes the guides of an earlier run, which must have one for every k of this one.
+    pub fn adopt_guides(&mut self, earlier: &Record) -> Result<()> {
+        let spec = Spec::stored(&earlier.header.config)?;
+        let known = Run::check(&spec)?.ks;
+        for (tilt, &k) in self.run.ks.iter().enumerate() {
+            let found = known
+                .iter()
+                .position(|&own| own == k)
+                .and_then(|place| earlier.header.sources[0].guides[place].clone());
+            let guide = found.filter(|guide| *guide != Guide::default());
+            let guide = guide.ok_or_else(|| {
+                Error::input(format!("it holds no guide for k = {k}; use its values of k, or \"auto\""))
+            })?;
+            // A table means something only for the same list of states.
+            if matches!(guide.function, Function::Tabulated(_))
+                && (spec.model != self.config.spec.model || spec.exact != self.config.spec.exact)
+            {
+                return Err(Error::input("its exact guide belongs to another model; use \"exact\""));
+            }
+            self.subject.kernel(k, &guide)?;
+            self.header.sources[0].guides[tilt] = Some(guide);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,100 @@
+//! The memory that a study needs, and whether the machine has it.
+
+use super::Study;
+use crate::config::GuideChoice;
+use crate::engine::SNAPSHOT_BUDGET;
+use crate::error::{Error, Result};
+use crate::text::format::bytes;
+
+/// Upper estimates, in bytes.
+pub struct Needs {
+    /// One population under way.
+    live: f64,
+    /// The final clones of all jobs, kept so that the run can be extended.
+    kept: f64,
+    /// The links of one population's ancestry when it cannot be pruned.
+    unpruned: f64,
+    histories: f64,
+    lines: f64,
+    finals: f64,
+    jobs: f64,
+}
+
+impl Needs {
+    pub fn of(study: &Study) -> Result<Self> {
+        let (run, header) = (&study.run, &study.header);
+        let kernel = study.config.model.clone().tilt(0.0)?;
+        let (clones, samples, width) = (header.clones() as f64, header.times.len() as f64, header.width as f64);
+        let share = header.shard.map_or(1.0, |shard| shard.count as f64);
+        let runs = (run.ks.len() as f64 * header.replicas() as f64 / share).ceil();
+        let jobs = runs * header.ladder.len() as f64;
+        let guide_cache = if matches!(run.guide, GuideChoice::None | GuideChoice::Exact) { 0.0 } else { 5.0 * width };
+        let packed = 10.0 * kernel.core_words() as f64 + 28.0;
+        let population = clones * (8.0 * (kernel.words() as f64 + guide_cache) + 48.0 + packed);
+        let snapshots = clones * samples * 8.0 * (kernel.core_words() as f64 + 2.0);
+        let (tracked, budget) = (f64::from(u8::from(run.trajectories > 0)), SNAPSHOT_BUDGET as f64);
+        let ancestry =
+            snapshots.min(3.0 * budget).max(if snapshots > budget { population + 50.0 * clones } else { 0.0 });
+        let lines: f64 = header.sources.iter().map(|source| source.lines as f64).sum();
+        let stored = if kernel.core_words() < header.width { 1.0 } else { 8.0 };
+        Ok(Self {
+            live: population + tracked * ancestry,
+            kept: runs * header.ladder.iter().sum::<usize>() as f64 * packed,
+            unpruned: tracked * 2.0 * clones * samples,
+            histories: jobs * (200.0 * samples + 1000.0),
+            lines: lines * samples * (width + 1.0) * (3.0 * stored * run.ks.len() as f64 + 8.0),
+            finals: if run.population { clones * (width + 8.0) * (3.0 * stored * runs + 8.0) } else { 0.0 },
+            jobs,
+        })
+    }
+
+    fn clones(&self, ranks: usize, spread: bool) -> f64 {
+        let ranks = ranks as f64;
+        match spread {
+            true => (2.0 * self.live + self.unpruned + self.kept) / ranks,
+            false => {
+                self.live * (self.jobs / ranks).ceil().min(rayon::current_num_threads() as f64) + self.kept / ranks
+            }
+        }
+    }
+
+    /// On each rank.
+    pub fn total(&self, ranks: usize, spread: bool) -> f64 {
+        self.clones(ranks, spread) + self.histories + self.lines + self.finals
+    }
+
+    pub fn check(&self, ranks: usize, spread: bool) -> Result<()> {
+        let (needed, available) = (self.total(ranks, spread), available());
+        if needed <= available {
+            return Ok(());
+        }
+        let causes = [
+            (
+                self.clones(ranks, spread),
+                "run.clones",
+                "use fewer clones, replicas or threads, or split the run with --shard or MPI",
+            ),
+            (self.histories, "run.replicas", "use fewer replicas, values of k or output.samples"),
+            (self.lines, "output.trajectories", "keep fewer trajectories or samples"),
+            (self.finals, "output.population", "do not store the population, or use fewer clones"),
+        ];
+        let (_, key, fix) =
+            causes.into_iter().fold(causes[0], |most, cause| if cause.0 > most.0 { cause } else { most });
+        Err(Error::at(
+            key,
+            format!("the run needs about {} of memory, more than the {} here; {fix}", bytes(needed), bytes(available)),
+        ))
+    }
+}
+
+/// The machine's memory, or the limit of this process or its container if that is lower.
+fn available() -> f64 {
+    let mut system = sysinfo::System::new();
+    system.refresh_memory();
+    let limits = [
+        Some(system.total_memory()),
+        system.cgroup_limits().map(|limits| limits.total_memory),
+        rustix::process::getrlimit(rustix::process::Resource::As).current,
+    ];
+    limits.into_iter().flatten().filter(|&limit| limit > 0).min().map_or(f64::INFINITY, |limit| limit as f64)
+}

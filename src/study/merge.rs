@@ -1,0 +1,94 @@
+//! Joins the records of shards and of independent runs of one model.
+
+use super::record::{JobKey, JobRecord, Record, Source};
+use crate::config::{Files, Run, Spec};
+use crate::error::{Error, Result};
+use std::collections::{BTreeMap, HashMap};
+
+/// The first thing in which two runs differ that merged runs must share.
+fn difference((a, a_files): (&Record, &Files), (b, b_files): (&Record, &Files)) -> Result<Option<&'static str>> {
+    let (a_spec, b_spec) = (Spec::stored(&a.header.config)?, Spec::stored(&b.header.config)?);
+    let (a_run, b_run) = (Run::check(&a_spec)?, Run::check(&b_spec)?);
+    let same_model =
+        a_spec.model == b_spec.model && a_files.contents == b_files.contents && a.header.width == b.header.width;
+    let checks = [
+        (same_model, "the model"),
+        (a_spec.observable == b_spec.observable, "the observable"),
+        (a_run.ks == b_run.ks, "the values of k"),
+        (a.header.ladder == b.header.ladder, "the number of clones"),
+        (a.header.times == b.header.times, "the time or the samples"),
+        (a_run.burn_in == b_run.burn_in, "the burn-in"),
+        (a_run.scheme == b_run.scheme, "the selection"),
+        (a_run.guide == b_run.guide && a_spec.exact == b_spec.exact, "the guide or [exact]"),
+        (a_run.population == b_run.population, "output.population"),
+    ];
+    Ok(checks.into_iter().find(|(same, _)| !same).map(|(_, what)| what))
+}
+
+/// The joined record, which does not depend on the order of `inputs`. Each input comes with its file's name.
+pub fn merge(inputs: &[(String, &Record, &Files)]) -> Result<Record> {
+    let (first_name, first, first_files) = inputs
+        .iter()
+        .min_by_key(|input| input.1.header.sources[0].seed)
+        .ok_or_else(|| Error::input("give files to merge"))?;
+    let (mut sources, mut jobs): (BTreeMap<u64, Source>, HashMap<JobKey, (&str, &JobRecord)>) = Default::default();
+    for (name, record, files) in inputs {
+        if let Some(what) = difference((first, first_files), (record, files))? {
+            return Err(Error::input(format!("{first_name} and {name} differ in {what}, so they cannot be merged")));
+        }
+        if !record.header.sized || record.header.sources.iter().any(|source| source.guides.contains(&None)) {
+            return Err(Error::input(format!("{name} was stopped before its jobs began; resume it first")));
+        }
+        for job in &record.jobs {
+            if let Some((other, _)) = jobs.insert(job.key, (name, job)) {
+                let message = format!(
+                    "{other} and {name} hold the same random stream (seed {}), which would count twice; use another seed or shard",
+                    job.key.seed
+                );
+                return Err(Error::input(message));
+            }
+        }
+        for source in &record.header.sources {
+            let known = sources.entry(source.seed).or_insert_with(|| source.clone());
+            if (known.replicas, known.lines) != (source.replicas, source.lines) {
+                return Err(Error::input(format!(
+                    "{name} has the seed of another file but other replicas or trajectories, so it is not a shard of that run"
+                )));
+            }
+            // Shards on unlike processors can find an exact guide to different last digits, and then cannot be continued as one.
+            if known.guides != source.guides && !(record.complete() && first.complete()) {
+                return Err(Error::input(format!(
+                    "{name} has other guides than its fellow shards; finish all of them first"
+                )));
+            }
+        }
+    }
+
+    let mut header = first.header.clone();
+    (header.sources, header.shard) = (sources.into_values().collect(), None);
+    header.exact = inputs.iter().find_map(|input| input.1.header.exact.clone());
+    header.cpu_seconds = inputs.iter().map(|input| input.1.header.cpu_seconds).sum();
+    header.wall_seconds = inputs.iter().map(|input| input.1.header.wall_seconds).sum();
+    let tilts = header.sources[0].guides.len();
+    let joined = header
+        .job_keys(tilts)
+        .map(|key| jobs.get(&key).map(|(_, job)| (*job).clone()).ok_or_else(|| missing_shards(inputs, key.seed)));
+    Ok(Record { jobs: joined.collect::<Result<_>>()?, header })
+}
+
+fn missing_shards(inputs: &[(String, &Record, &Files)], seed: u64) -> Error {
+    let headers = inputs.iter().map(|input| &input.1.header).filter(|header| header.sources[0].seed == seed);
+    let shards: Vec<_> = headers.filter_map(|header| header.shard).collect();
+    let count = shards.first().map_or(0, |shard| shard.count);
+    if shards.iter().any(|shard| shard.count != count) {
+        return Error::input(format!(
+            "the files with seed {seed} come from different splits and leave jobs out; merge the shards of one split"
+        ));
+    }
+    let absent = (0..count).filter(|&index| shards.iter().all(|shard| shard.index != index));
+    let absent: Vec<String> = absent.take(200).map(|index| format!("{index}/{count}")).collect();
+    Error::input(format!(
+        "missing shards of seed {seed}: {}; add their files, or run them with --shard",
+        absent.join(", ")
+    ))
+}

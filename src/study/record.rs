@@ -1,0 +1,238 @@
+//! The state of a study as plain data.
+//!
+//! These types and all that they hold are the private part of file format 1. A change to any of their fields needs a
+//! new format version and a migration; the files in `tests/fixtures/format-1` guard that.
+
+use crate::engine::{Line, Progress, Sample};
+use crate::error::{Error, Result};
+use crate::guide::Guide;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use std::ops::Range;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Shard {
+    pub index: usize,
+    pub count: usize,
+}
+
+impl std::fmt::Display for Shard {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter) -> std::fmt::Result {
+        write!(formatter, "{}/{}", self.index, self.count)
+    }
+}
+
+/// The replicas that come from one seed. A merged file has several sources.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Source {
+    pub seed: u64,
+    pub replicas: usize,
+    /// Ancestral lines for each k, dealt out to the replicas in turn.
+    pub lines: usize,
+    /// For each k; `None` until it is found.
+    pub guides: Vec<Option<Guide>>,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Header {
+    /// The resolved config.
+    pub config: String,
+    pub times: Vec<f64>,
+    /// The time and the number of samples that fixed the spacing.
+    pub grid: (f64, usize),
+    /// The sizes of population, rising.
+    pub ladder: Vec<usize>,
+    /// In the order of their seeds.
+    pub sources: Vec<Source>,
+    pub shard: Option<Shard>,
+    /// False while `target_error` has yet to choose the sizes.
+    pub sized: bool,
+    /// Stored values in a state, the derived ones included.
+    pub width: usize,
+    pub names: Vec<String>,
+    /// Λ from the exact solver, if it was asked for.
+    pub exact: Option<Vec<f64>>,
+    pub cpu_seconds: f64,
+    pub wall_seconds: f64,
+}
+
+impl Header {
+    pub fn clones(&self) -> usize {
+        self.ladder[self.ladder.len() - 1]
+    }
+
+    pub fn replicas(&self) -> usize {
+        self.sources.iter().map(|source| source.replicas).sum()
+    }
+
+    /// The jobs of this file, in order. The largest come first, so that the threads finish together.
+    pub fn job_keys(&self, tilts: usize) -> impl Iterator<Item = JobKey> + '_ {
+        let of_tilt = move |clones: usize, tilt: usize| {
+            self.sources.iter().flat_map(move |source| {
+                (0..source.replicas).map(move |replica| JobKey { clones, tilt, seed: source.seed, replica })
+            })
+        };
+        let all =
+            self.ladder.iter().rev().flat_map(move |&clones| (0..tilts).flat_map(move |tilt| of_tilt(clones, tilt)));
+        let Shard { index, count } = self.shard.unwrap_or(Shard { index: 0, count: 1 });
+        all.skip(index).step_by(count)
+    }
+
+    pub fn source(&self, key: &JobKey) -> &Source {
+        &self.sources[self.sources.partition_point(|source| source.seed < key.seed)]
+    }
+
+    /// A job's place along the replica axis.
+    pub fn replica(&self, key: &JobKey) -> usize {
+        key.replica
+            + self
+                .sources
+                .iter()
+                .take_while(|source| source.seed < key.seed)
+                .map(|source| source.replicas)
+                .sum::<usize>()
+    }
+
+    /// The places of a job's lines along the axis of lines. Only the largest size keeps any.
+    pub fn lines(&self, key: &JobKey) -> impl ExactSizeIterator<Item = usize> + use<> {
+        let before: usize =
+            self.sources.iter().take_while(|source| source.seed < key.seed).map(|source| source.lines).sum();
+        let source = self.source(key);
+        let count = if key.clones == self.clones() { source.lines } else { 0 };
+        (before + key.replica..before + count).step_by(source.replicas)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct JobKey {
+    pub clones: usize,
+    /// The index of k.
+    pub tilt: usize,
+    pub seed: u64,
+    pub replica: usize,
+}
+
+/// Values of states, in bytes where that loses nothing.
+#[derive(Clone, Serialize, Deserialize)]
+pub enum Values {
+    Bytes(Vec<u8>),
+    Reals(Vec<f64>),
+}
+
+impl Values {
+    pub fn extend(&mut self, values: &[f64]) {
+        match self {
+            Self::Bytes(bytes) if values.iter().all(|&value| f64::from(value as u8) == value) => {
+                bytes.extend(values.iter().map(|&value| value as u8))
+            }
+            Self::Bytes(bytes) => {
+                *self = Self::Reals(bytes.iter().map(|&byte| byte.into()).chain(values.iter().copied()).collect())
+            }
+            Self::Reals(reals) => reals.extend(values),
+        }
+    }
+
+    pub fn get(&self, range: Range<usize>) -> Vec<f64> {
+        match self {
+            Self::Bytes(bytes) => bytes[range].iter().map(|&byte| byte.into()).collect(),
+            Self::Reals(reals) => reals[range].to_vec(),
+        }
+    }
+}
+
+/// States, each with one number: A_t along lines (sample by sample, then line by line), or final log-weights.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct States {
+    pub values: Values,
+    pub numbers: Vec<f64>,
+}
+
+/// A second pass over a finished population, to read off its lines.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct ReplayRecord {
+    pub progress: Progress,
+    pub lines: Vec<Line>,
+    /// The core and A_t of each line at the samples passed so far.
+    pub entries: Vec<u64>,
+}
+
+/// All of a job but its clones.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct JobRecord {
+    pub key: JobKey,
+    /// `None` before the start.
+    pub progress: Option<Progress>,
+    pub at_burn_in: Option<Sample>,
+    pub samples: Vec<Sample>,
+    pub lines: Option<States>,
+    pub finals: Option<States>,
+    pub replay: Option<ReplayRecord>,
+    pub finished: bool,
+}
+
+impl JobRecord {
+    pub fn new(key: JobKey) -> Self {
+        Self {
+            key,
+            progress: None,
+            at_burn_in: None,
+            samples: Vec::new(),
+            lines: None,
+            finals: None,
+            replay: None,
+            finished: false,
+        }
+    }
+
+    pub fn time(&self) -> f64 {
+        self.progress.as_ref().map_or(0.0, |progress| progress.time)
+    }
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Record {
+    pub header: Header,
+    pub jobs: Vec<JobRecord>,
+}
+
+impl Record {
+    pub fn complete(&self) -> bool {
+        self.header.sized && self.jobs.iter().all(|job| job.finished)
+    }
+
+    /// The jobs of one size, for each of the `tilts` values of k.
+    pub fn by_tilt(&self, clones: usize, tilts: usize) -> Vec<Vec<&JobRecord>> {
+        let mut groups = vec![Vec::new(); tilts];
+        self.jobs.iter().filter(|job| job.key.clones == clones).for_each(|job| groups[job.key.tilt].push(job));
+        groups
+    }
+
+    /// The states and A_t of each line of a job that has any, with the line's place.
+    pub fn lines_of(&self, job: &JobRecord) -> Vec<(usize, Vec<f64>, Vec<f64>)> {
+        let Some(lines) = &job.lines else { return Vec::new() };
+        let (places, width) = (self.header.lines(&job.key), self.header.width);
+        let count = places.len();
+        let of_line = |(own, place): (usize, usize)| {
+            let entries = (own..lines.numbers.len()).step_by(count);
+            let states =
+                entries.clone().flat_map(|entry| lines.values.get(entry * width..(entry + 1) * width)).collect();
+            (place, states, entries.map(|entry| lines.numbers[entry]).collect())
+        };
+        places.enumerate().map(of_line).collect()
+    }
+}
+
+/// The clones and ancestry of some slots of one job, encoded.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct Part {
+    pub slots: Range<usize>,
+    pub bytes: Vec<u8>,
+}
+
+pub fn encode(value: &impl Serialize) -> Result<Vec<u8>> {
+    postcard::to_stdvec(value).map_err(|error| Error::run(format!("the checkpoint cannot be encoded: {error}")))
+}
+
+pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
+    postcard::from_bytes(bytes).map_err(|error| Error::input(format!("the checkpoint is damaged: {error}")))
+}

@@ -1,0 +1,85 @@
+//! The exact solver over the values of k of a config.
+
+use crate::config::Config;
+use crate::error::Result;
+use crate::exact::{Solution, StateSpace, solve};
+use crate::results::{Estimate, Results, Settings, Warning};
+use crate::text::format::short;
+use rayon::prelude::*;
+
+/// Above this share of the tilted ensemble at the cap on counts, the ninth digit of Λ is in doubt.
+const NEGLIGIBLE_WEIGHT: f64 = 1e-10;
+
+pub struct Solved {
+    pub space: StateSpace,
+    pub ks: Vec<f64>,
+    pub solutions: Vec<Solution>,
+}
+
+impl Solved {
+    /// Refuses past `most` states. The eigenvectors are dropped unless `keep_vectors`.
+    pub fn new(config: &Config, ks: Vec<f64>, most: usize, keep_vectors: bool) -> Result<Self> {
+        let space = StateSpace::list(&*config.model, most).map_err(|error| config.locate(error.blaming("model")))?;
+        space.graph.check_tilts(&ks).map_err(|error| config.locate(error.blaming("run.k")))?;
+        let solve = |&k: &f64| {
+            let mut solution = solve(&space.graph, k).map_err(|error| error.within(format!("at k = {k}")))?;
+            if !keep_vectors && space.at_cap.is_empty() {
+                (solution.log_left, solution.log_right) = (Vec::new(), Vec::new());
+            }
+            Ok(solution)
+        };
+        let solutions = ks.par_iter().map(solve).collect::<Result<_>>()?;
+        Ok(Self { space, ks, solutions })
+    }
+
+    pub fn scgf(&self) -> Vec<f64> {
+        self.solutions.iter().map(|solution| solution.scgf).collect()
+    }
+
+    pub fn results(&self, capped: bool) -> Results {
+        let estimate = |(&k, solution): (&f64, &Solution)| {
+            let mut estimate =
+                Estimate { k, scgf: Some(solution.scgf), ..Estimate::default() }.with_slope(solution.slope, None);
+            let weight = self
+                .space
+                .at_cap
+                .iter()
+                .map(|&state| (solution.log_left[state] + solution.log_right[state]).exp())
+                .sum::<f64>()
+                + 0.0;
+            estimate.extras.weight_at_cap = capped.then_some(weight);
+            let warnings = [
+                (
+                    weight > NEGLIGIBLE_WEIGHT,
+                    "weight-at-cap",
+                    format!(
+                        "{} of the tilted ensemble sits at the cap on counts; double exact.max_count",
+                        short(weight, 2)
+                    ),
+                ),
+                (
+                    solution.corner,
+                    "corner",
+                    "separate classes of states tie here, so Λ has a corner and the slope is that of one side".into(),
+                ),
+                (
+                    !solution.vectors_converged,
+                    "eigenvectors",
+                    "Λ is right, but the eigenvectors did not converge outside the leading class of states".into(),
+                ),
+            ];
+            estimate.warnings = warnings
+                .into_iter()
+                .filter(|warning| warning.0)
+                .map(|(_, code, message)| Warning::new(code, message))
+                .collect();
+            estimate
+        };
+        Results {
+            complete: true,
+            settings: Settings { states: Some(self.space.graph.states()), ..Settings::default() },
+            results: self.ks.iter().zip(&self.solutions).map(estimate).collect(),
+            ..Results::default()
+        }
+    }
+}
