@@ -124,10 +124,43 @@ pub trait Mutation: Encoding {
     fn local(&self, state: &[u64]) -> Local;
     /// Makes the jump that `target`, uniform below the rate, falls on. Returns g and the new state's [`Local`].
     fn jump(&self, cpu: Cpu, state: &mut [u64], target: f64, stream: &mut Stream) -> Result<(f64, Local)>;
+    /// Hears of a state that is likely to jump soon, and may fetch what that needs from memory.
+    fn foresee(&self, _state: &[u64]) {}
     /// Flies a block in vector registers and returns its jumps, if this kernel can. The bits must equal those of
     /// the general flight.
     fn fly_in_lanes(&self, _flight: &mut Flight) -> Option<u64> {
         None
+    }
+    /// Whether a state is one word and [`Self::try_in_lanes`] does its work.
+    const TRIES_IN_LANES: bool = false;
+    /// Fills in the outcomes of the first `count` trials, with the bits that [`Self::jump`] would give.
+    fn try_in_lanes(&self, _cpu: Cpu, _trials: &mut Trials, _count: usize) {}
+}
+
+/// The most [`Trials`] at once.
+pub const TRIALS: usize = 64;
+
+/// Proposed jumps of one-word states. A trial whose target is not below the rate changes nothing.
+#[derive(Clone, Copy, bytemuck::Zeroable)]
+#[repr(align(64))]
+pub struct Trials {
+    pub states: [u64; TRIALS],
+    pub targets: [f64; TRIALS],
+    /// Out, as are all below.
+    pub next_states: [u64; TRIALS],
+    pub increments: [f64; TRIALS],
+    /// Each before the trial and after it.
+    pub rates: [[f64; TRIALS]; 2],
+    pub potentials: [[f64; TRIALS]; 2],
+    pub drifts: [[f64; TRIALS]; 2],
+}
+
+impl Trials {
+    #[inline(always)]
+    pub fn set(&mut self, when: usize, trial: usize, local: Local) {
+        self.rates[when][trial] = local.rate;
+        self.potentials[when][trial] = local.potential;
+        self.drifts[when][trial] = local.drift;
     }
 }
 

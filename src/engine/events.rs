@@ -11,14 +11,16 @@ use super::{cloning, mean_field};
 use crate::error::Result;
 use crate::numeric::cpu::{self, Cpu};
 use crate::numeric::math::{LANES, greater};
-use crate::numeric::random::Noise;
-use crate::process::{BLOCK, Local, Mutation};
+use crate::numeric::random::{Noise, Stream};
+use crate::process::{BLOCK, Local, Mutation, TRIALS, Trials};
 use rand::Rng;
 
 /// One bound for all clones serves until it is this many times their mean load.
 const MOST_WASTE: f64 = 12.0;
 /// How many proposals ahead a clone is fetched from memory.
 const LOOKAHEAD: usize = 8;
+/// With fewer clones, proposals worked out ahead too often fall on a clone that has since moved.
+const FEWEST_FOR_LANES: usize = 2 * TRIALS;
 
 /// Which of two clones that meet is overwritten.
 pub enum Replacement {
@@ -26,57 +28,45 @@ pub enum Replacement {
     OfPartner,
 }
 
-#[derive(Clone, Copy)]
-#[repr(align(32))]
-pub struct Cell {
-    /// The rate of mutation plus that of calls.
-    load: f64,
-    rate: f64,
-    /// V − c.
-    excess: f64,
-    drift: f64,
-}
-
-impl Cell {
-    #[inline(always)]
-    fn new(local: Local, reference: f64) -> Self {
-        let excess = local.potential - reference;
-        Self { load: local.rate + excess.abs(), rate: local.rate, excess, drift: local.drift }
-    }
-}
-
 pub struct Epoch<'a> {
     pub scheme: &'a Scheme,
     pub clones: &'a mut Clones,
-    /// Scratch space, kept to spare allocations.
-    pub cells: &'a mut Vec<Cell>,
     pub progress: &'a mut Progress,
     pub until: f64,
 }
 
+/// A clone's total event rate: that of mutation plus that of calls.
+#[inline(always)]
+fn load(rate: f64, potential: f64, reference: f64) -> f64 {
+    rate + (potential - reference).abs()
+}
+
 /// Advances the population by one epoch, at most to `epoch.until`.
 pub fn run<M: Mutation>(mutation: &M, epoch: &mut Epoch) -> Result<()> {
-    let count = epoch.clones.len();
-    let reference = epoch.scheme.reference.unwrap_or(epoch.progress.now.potential);
-    let (mut total_load, mut top_load, mut total_excess) = (0.0, 0.0, 0.0);
-    epoch.cells.resize(count, Cell::new(Local::default(), 0.0));
-    cpu::narrow(
+    let (count, reference) =
+        (epoch.clones.len() as f64, epoch.scheme.reference.unwrap_or(epoch.progress.now.potential));
+    let locals = epoch.clones.states.chunks_exact(mutation.words()).map(
+        #[inline(always)]
+        |state| mutation.local(state),
+    );
+    let (total_load, top_load, total_excess) = cpu::narrow(
         #[inline(always)]
         |_| {
-            for (cell, state) in epoch.cells.iter_mut().zip(epoch.clones.states.chunks_exact(mutation.words())) {
-                *cell = Cell::new(mutation.local(state), reference);
-                total_load += cell.load;
-                total_excess += cell.excess;
-                top_load = greater(cell.load, top_load);
+            let mut totals = (0.0, 0.0, 0.0);
+            for Local { rate, potential, .. } in locals.clone() {
+                let load = load(rate, potential, reference);
+                totals = (totals.0 + load, greater(load, totals.1), totals.2 + (potential - reference));
             }
+            totals
         },
     );
-    let even_limit = MOST_WASTE * total_load / count as f64;
+    let even_limit = MOST_WASTE * total_load / count;
+    let tally = Tally { total_excess, ..Tally::default() };
     let peak = if epoch.progress.uneven || top_load > even_limit {
-        let picker = Grouped::new(epoch.cells.iter().map(|cell| cell.load));
-        run_with(mutation, epoch, picker, reference, total_excess)?
+        let picker = Grouped::new(locals.map(|local| load(local.rate, local.potential, reference)));
+        run_with(mutation, epoch, picker, reference, tally)?
     } else {
-        run_with(mutation, epoch, Even::new(count, top_load, even_limit), reference, total_excess)?
+        run_with(mutation, epoch, Even::new(count, top_load, even_limit), reference, tally)?
     };
     epoch.progress.uneven = peak > even_limit;
     Ok(())
@@ -89,119 +79,232 @@ fn run_with<M: Mutation, P: Picker>(
     epoch: &mut Epoch,
     picker: P,
     reference: f64,
-    total_excess: f64,
+    mut tally: Tally,
 ) -> Result<f64> {
-    let count = epoch.clones.len();
-    let span = epoch.until - epoch.progress.time;
-    let mut events =
-        Events { picker, reference, total_excess, span, elapsed: 0.0, integral: 0.0, jumps: 0, selections: 0 };
-    let mut noise = Noise::new(&[epoch.progress.stream.random()]);
-    let (mut waits, mut picks) = ([0.0; BLOCK], [0; BLOCK + LOOKAHEAD]);
-    // Long enough to hide the O(N) start, short enough to answer a signal in time.
-    let mut proposals_left = ((1e8 / mutation.cost()) as usize).clamp(count, 16 * count).max(4096);
-    while proposals_left > 0 && events.elapsed < span && !events.picker.outgrown() {
-        let expected = (span - events.elapsed) / events.picker.mean_wait();
+    let Epoch { scheme, clones, progress, until } = epoch;
+    let span = *until - progress.time;
+    let mut noise = Noise::new(&[progress.stream.random()]);
+    let mut events = Events { mutation, picker, selection: scheme.selection, reference, span, selections: 0 };
+    let (mut waits, mut shares) = ([0.0; BLOCK], [0.0; BLOCK + LOOKAHEAD]);
+    let mut proposals_left = epoch_size(mutation, clones.len());
+    while proposals_left > 0 && tally.elapsed < span && !events.picker.outgrown() {
+        let expected = (span - tally.elapsed) / events.picker.mean_wait();
         let batch = (expected.min((BLOCK - 1) as f64) as usize + 1).next_multiple_of(LANES);
         noise.exponentials(&mut waits[..batch]);
-        noise.bits(&mut picks[..batch]);
-        cpu::narrow(
-            #[inline(always)]
-            |cpu| events.propose(cpu, mutation, epoch, &waits[..batch], &picks, &mut noise),
-        )?;
+        noise.uniforms(&mut shares[..batch]);
+        let (waits, stream) = (&waits[..batch], &mut noise.stream);
+        tally = if M::TRIES_IN_LANES && P::FORESEEABLE && clones.len() >= FEWEST_FOR_LANES {
+            cpu::wide(
+                #[inline(always)]
+                |cpu| events.in_lanes(cpu, clones, tally, waits, &shares, stream),
+            )?
+        } else {
+            cpu::narrow(
+                #[inline(always)]
+                |cpu| events.one_by_one(cpu, clones, tally, waits, &shares, stream),
+            )?
+        };
         proposals_left = proposals_left.saturating_sub(batch);
     }
 
-    let (mut total_observable, mut total_excess) = (0.0, 0.0);
-    for (observable, cell) in epoch.clones.observables.iter_mut().zip(epoch.cells.iter()) {
-        *observable += cell.drift * events.elapsed;
-        total_observable += *observable;
-        total_excess += cell.excess;
-    }
-    let (progress, count) = (&mut *epoch.progress, count as f64);
-    progress.time = if events.elapsed < span { progress.time + events.elapsed } else { epoch.until };
-    progress.jumps += events.jumps;
+    let (total_observable, total_excess) = cpu::narrow(
+        #[inline(always)]
+        |_| {
+            let mut totals = (0.0, 0.0);
+            for (observable, state) in clones.observables.iter_mut().zip(clones.states.chunks_exact(mutation.words())) {
+                let local = mutation.local(state);
+                *observable += local.drift * tally.elapsed;
+                totals = (totals.0 + *observable, totals.1 + (local.potential - reference));
+            }
+            totals
+        },
+    );
+    let count = clones.len() as f64;
+    progress.time = if tally.elapsed < span { progress.time + tally.elapsed } else { *until };
+    progress.jumps += tally.jumps;
     progress.selections += events.selections;
-    progress.now.log_z += reference * events.elapsed + events.integral / count;
+    progress.now.log_z += reference * tally.elapsed + tally.integral / count;
     progress.now.potential = reference + total_excess / count;
     progress.now.observable = total_observable / count;
     progress.now.coalescence += 2.0 * events.selections as f64 / (count * count);
     Ok(events.picker.peak())
 }
 
-/// The running state of an epoch. While it lasts, a clone's A_t is its stored observable plus drift × `elapsed`.
-struct Events<P> {
-    picker: P,
-    reference: f64,
+/// Proposals in an epoch: enough to hide its O(N) start, few enough to answer a signal in time.
+fn epoch_size(mutation: &impl Mutation, clones: usize) -> usize {
+    ((1e8 / mutation.cost()) as usize).clamp(clones, 16 * clones).max(4096)
+}
+
+/// The running sums of an epoch. While it lasts, a clone's A_t is its stored observable plus f × `elapsed`.
+#[derive(Clone, Copy, Default)]
+struct Tally {
+    elapsed: f64,
     /// Σ (V − c) over the clones.
     total_excess: f64,
-    span: f64,
-    elapsed: f64,
-    /// ∫ Σ (V − c) ds.
+    /// Its integral over time.
     integral: f64,
     jumps: u64,
+}
+
+impl Tally {
+    /// Lets time pass; false if the epoch ends first.
+    #[inline(always)]
+    fn pass(&mut self, wait: f64, span: f64) -> bool {
+        if self.elapsed + wait >= span {
+            self.integral += self.total_excess * (span - self.elapsed);
+            self.elapsed = span;
+            return false;
+        }
+        self.elapsed += wait;
+        self.integral += self.total_excess * wait;
+        true
+    }
+}
+
+struct Events<'a, M, P> {
+    mutation: &'a M,
+    picker: P,
+    selection: Selection,
+    /// c.
+    reference: f64,
+    span: f64,
     selections: u64,
 }
 
-impl<P: Picker> Events<P> {
+impl<M: Mutation, P: Picker> Events<'_, M, P> {
+    /// One proposal: a mutation, a call on a partner, or nothing.
     #[inline(always)]
-    fn propose<M: Mutation>(
+    fn propose(
         &mut self,
         cpu: Cpu,
-        mutation: &M,
-        epoch: &mut Epoch,
-        waits: &[f64],
-        picks: &[u64; BLOCK + LOOKAHEAD],
-        noise: &mut Noise,
+        clones: &mut Clones,
+        tally: &mut Tally,
+        share: f64,
+        stream: &mut Stream,
     ) -> Result<()> {
-        let words = mutation.words();
-        let (clones, cells) = (&mut *epoch.clones, epoch.cells.as_mut_slice());
-        let beyond_cache = cells.len() * (words + 5) > 32_768;
-        for (wait, picks) in waits.iter().zip(picks.windows(LOOKAHEAD)) {
-            let wait = wait * self.picker.mean_wait();
-            if self.elapsed + wait >= self.span {
-                self.integral += self.total_excess * (self.span - self.elapsed);
-                self.elapsed = self.span;
-                break;
-            }
-            self.elapsed += wait;
-            self.integral += self.total_excess * wait;
-            if beyond_cache && let Some(soon) = self.picker.foresee(picks[LOOKAHEAD - 1]) {
-                cpu::prefetch(cells, soon);
-                cpu::prefetch(&clones.states, (soon + 1) * words - 1);
-                cpu::prefetch(&clones.observables, soon);
-            }
-
-            let (clone, target) = self.picker.pick(picks[0]);
-            let cell = cells[clone];
-            if target < cell.rate {
-                let state = &mut clones.states[clone * words..][..words];
-                let (increment, local) = mutation.jump(cpu, state, target, &mut noise.stream)?;
-                clones.observables[clone] += increment + (cell.drift - local.drift) * self.elapsed;
-                self.replace(cells, clone, Cell::new(local, self.reference));
-                self.jumps += 1;
-            } else if target < cell.load {
-                let partner = noise.stream.random_range(0..cells.len());
-                let outcome = match epoch.scheme.selection {
-                    Selection::Cloning => Some(cloning::meet(cell.excess)),
-                    _ => mean_field::meet(cell.excess, cells[partner].excess, noise.stream.random()),
-                };
-                let (from, to) = match outcome {
-                    Some(Replacement::OfPartner) => (clone, partner),
-                    Some(Replacement::OfCaller) => (partner, clone),
-                    None => continue,
-                };
-                clones.copy(from, to);
-                self.replace(cells, to, cells[from]);
-                self.selections += u64::from(from != to);
-            }
+        let ((clone, target), words) = (self.picker.pick(share), self.mutation.words());
+        let state = &mut clones.states[clone * words..][..words];
+        let old = self.mutation.local(state);
+        if target < old.rate {
+            let (increment, new) = self.mutation.jump(cpu, state, target, stream)?;
+            clones.observables[clone] += increment + (old.drift - new.drift) * tally.elapsed;
+            tally.total_excess += new.potential - old.potential;
+            tally.jumps += 1;
+            self.picker.set_load(clone, load(new.rate, new.potential, self.reference));
+        } else if target < load(old.rate, old.potential, self.reference) {
+            tally.total_excess += self.call(clones, (clone, old), stream);
         }
         Ok(())
     }
 
+    /// Returns the change of ΣV.
     #[inline(always)]
-    fn replace(&mut self, cells: &mut [Cell], clone: usize, cell: Cell) {
-        self.total_excess += cell.excess - cells[clone].excess;
-        cells[clone] = cell;
-        self.picker.set_load(clone, cell.load);
+    fn call(&mut self, clones: &mut Clones, caller: (usize, Local), stream: &mut Stream) -> f64 {
+        let chosen = stream.random_range(0..clones.len());
+        let partner = (chosen, self.mutation.local(clones.state(chosen)));
+        let excess = |(_, local): (usize, Local)| local.potential - self.reference;
+        let outcome = match self.selection {
+            Selection::Cloning => Some(cloning::meet(excess(caller))),
+            _ => mean_field::meet(excess(caller), excess(partner), stream.random()),
+        };
+        let ((from, new), (to, old)) = match outcome {
+            Some(Replacement::OfPartner) => (caller, partner),
+            Some(Replacement::OfCaller) => (partner, caller),
+            None => return 0.0,
+        };
+        clones.copy(from, to);
+        self.picker.set_load(to, load(new.rate, new.potential, self.reference));
+        self.selections += u64::from(from != to);
+        new.potential - old.potential
+    }
+
+    /// `shares` runs on past `waits` by the look-ahead.
+    #[inline(always)]
+    fn one_by_one(
+        &mut self,
+        cpu: Cpu,
+        clones: &mut Clones,
+        mut tally: Tally,
+        waits: &[f64],
+        shares: &[f64],
+        stream: &mut Stream,
+    ) -> Result<Tally> {
+        let words = self.mutation.words();
+        let beyond_cache = P::FORESEEABLE && clones.len() * (words + 1) > 16_384;
+        for (wait, shares) in waits.iter().zip(shares.windows(LOOKAHEAD)) {
+            if !tally.pass(wait * self.picker.mean_wait(), self.span) {
+                break;
+            }
+            if beyond_cache {
+                let soon = self.picker.pick(shares[LOOKAHEAD - 1]).0;
+                cpu::prefetch(&clones.states, (soon + 1) * words - 1);
+                cpu::prefetch(&clones.observables, soon);
+            }
+            if P::FORESEEABLE {
+                self.mutation.foresee(&clones.states[self.picker.pick(shares[LOOKAHEAD / 2]).0 * words..][..words]);
+            }
+            self.propose(cpu, clones, &mut tally, shares[0], stream)?;
+        }
+        Ok(tally)
+    }
+
+    /// The same events, bit for bit, with the mutations worked out ahead in vector registers. A proposal is redone
+    /// on its own if its clone has changed since, if it is a call, or if it raises the bound.
+    #[inline(always)]
+    fn in_lanes(
+        &mut self,
+        cpu: Cpu,
+        clones: &mut Clones,
+        mut tally: Tally,
+        waits: &[f64],
+        shares: &[f64],
+        stream: &mut Stream,
+    ) -> Result<Tally> {
+        let trials = &mut <Trials as bytemuck::Zeroable>::zeroed();
+        let (mut picked, mut special, mut done) = ([0; TRIALS], [0; TRIALS], 0);
+        while done < waits.len() {
+            let (count, bound, mean_wait) =
+                ((waits.len() - done).min(TRIALS), self.picker.peak(), self.picker.mean_wait());
+            let padded = count.next_multiple_of(LANES).min(TRIALS);
+            for (trial, &share) in shares[done..][..padded].iter().enumerate() {
+                (picked[trial], trials.targets[trial]) = self.picker.pick(share);
+            }
+            for (state, &clone) in trials.states.iter_mut().zip(&picked[..padded]) {
+                *state = clones.states[clone];
+            }
+            self.mutation.try_in_lanes(cpu, trials, padded);
+            for (trial, special) in special[..padded].iter_mut().enumerate() {
+                let load =
+                    |when: usize| load(trials.rates[when][trial], trials.potentials[when][trial], self.reference);
+                let calls = (trials.targets[trial] >= trials.rates[0][trial]) & (trials.targets[trial] < load(0));
+                *special = u64::from(calls | (load(1) > bound));
+            }
+
+            let (waits, mut trial) = (&waits[done..][..count], 0);
+            while trial < count && self.picker.peak() == bound {
+                let (states, observables) = (&mut clones.states[..], &mut clones.observables[..]);
+                while trial < count {
+                    if !tally.pass(waits[trial] * mean_wait, self.span) {
+                        return Ok(tally);
+                    }
+                    let (own, clone) = (trial % TRIALS, picked[trial % TRIALS]);
+                    if (states[clone] ^ trials.states[own]) | special[own] != 0 {
+                        break;
+                    }
+                    tally.jumps += u64::from(states[clone] != trials.next_states[own]);
+                    states[clone] = trials.next_states[own];
+                    observables[clone] +=
+                        trials.increments[own] + (trials.drifts[0][own] - trials.drifts[1][own]) * tally.elapsed;
+                    tally.total_excess += trials.potentials[1][own] - trials.potentials[0][own];
+                    trial += 1;
+                }
+                if trial < count {
+                    self.propose(cpu, clones, &mut tally, shares[done + trial], stream)?;
+                    trial += 1;
+                }
+            }
+            done += trial;
+        }
+        Ok(tally)
     }
 }

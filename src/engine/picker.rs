@@ -3,17 +3,15 @@
 //! Both pickers thin: they propose at a rate above the true one, and return a target that is uniform below the
 //! bound. The event happens if the target is below the clone's load.
 
-use crate::numeric::math::{LANES, greater};
-use crate::numeric::random::unit;
+use crate::numeric::math::{LANES, count_to_real, greater, lesser, whole_part};
 
 pub trait Picker {
     /// One over the total rate of proposals.
     fn mean_wait(&self) -> f64;
-    fn pick(&self, bits: u64) -> (usize, f64);
-    /// The clone that `bits` will pick, if that is known ahead.
-    fn foresee(&self, _bits: u64) -> Option<usize> {
-        None
-    }
+    /// `share` is uniform on (0, 1).
+    fn pick(&self, share: f64) -> (usize, f64);
+    /// Whether the clone that a share picks stays the same, and its target too while the peak does.
+    const FORESEEABLE: bool;
     fn set_load(&mut self, clone: usize, load: f64);
     /// The largest load that it has held.
     fn peak(&self) -> f64;
@@ -24,16 +22,17 @@ pub trait Picker {
 }
 
 /// One bound for all clones: the fastest way when their loads are alike.
+#[derive(Clone, Copy)]
 pub struct Even {
-    clones: usize,
+    clones: f64,
     bound: f64,
     mean_wait: f64,
     limit: f64,
 }
 
 impl Even {
-    pub fn new(clones: usize, bound: f64, limit: f64) -> Self {
-        Self { clones, bound, mean_wait: 1.0 / (clones as f64 * bound), limit }
+    pub fn new(clones: f64, bound: f64, limit: f64) -> Self {
+        Self { clones, bound, mean_wait: 1.0 / (clones * bound), limit }
     }
 }
 
@@ -44,15 +43,13 @@ impl Picker for Even {
     }
 
     #[inline(always)]
-    fn pick(&self, bits: u64) -> (usize, f64) {
-        let product = u128::from(bits) * self.clones as u128;
-        ((product >> 64) as usize, unit(product as u64) * self.bound)
+    fn pick(&self, share: f64) -> (usize, f64) {
+        let point = share * self.clones;
+        let clone = whole_part(lesser(point, self.clones - 0.5));
+        (clone as usize, (point - count_to_real(clone)) * self.bound)
     }
 
-    #[inline(always)]
-    fn foresee(&self, bits: u64) -> Option<usize> {
-        Some(self.pick(bits).0)
-    }
+    const FORESEEABLE: bool = true;
 
     #[inline(always)]
     fn set_load(&mut self, _clone: usize, load: f64) {
@@ -143,14 +140,16 @@ impl Grouped {
 }
 
 impl Picker for Grouped {
+    const FORESEEABLE: bool = false;
+
     #[inline(always)]
     fn mean_wait(&self) -> f64 {
         1.0 / self.total
     }
 
     #[inline(always)]
-    fn pick(&self, bits: u64) -> (usize, f64) {
-        let point = unit(bits) * self.total;
+    fn pick(&self, share: f64) -> (usize, f64) {
+        let point = share * self.total;
         let mut passed = [0u64; LANES];
         for ends in &self.ends {
             for lane in 0..LANES {

@@ -1,7 +1,7 @@
 //! One population: its start, its steps under the chosen scheme, and what is measured on it.
 
 use super::clones::Clones;
-use super::events::{Cell, Epoch};
+use super::events::Epoch;
 use super::kernel::Kernel;
 use super::ranks::{Partition, Ranks};
 use super::resample::{self, GAIN_SPREAD};
@@ -103,7 +103,6 @@ pub struct Population {
     pub(super) partition: Partition,
     pub(super) weights: Vec<f64>,
     pub(super) potentials: Vec<f64>,
-    cells: Vec<Cell>,
 }
 
 impl Population {
@@ -168,11 +167,11 @@ impl Population {
 
     pub fn resume(clones: Clones, progress: Progress, count: usize) -> Self {
         let partition = Partition::new(count);
-        Self { clones, progress, partition, weights: Vec::new(), potentials: Vec::new(), cells: Vec::new() }
+        Self { clones, progress, partition, weights: Vec::new(), potentials: Vec::new() }
     }
 
     pub fn release_scratch(&mut self) {
-        (self.weights, self.potentials, self.cells) = Default::default();
+        (self.weights, self.potentials) = Default::default();
     }
 
     /// Advances by a bounded amount of work, at most to the time `until`.
@@ -180,8 +179,8 @@ impl Population {
         if !dynamics.scheme.selection.is_event_driven() {
             return resample::step(self, dynamics, until);
         }
-        let Self { clones, cells, progress, .. } = self;
-        dynamics.kernel.run_epoch(&mut Epoch { scheme: &dynamics.scheme, clones, cells, progress, until })
+        let Self { clones, progress, .. } = self;
+        dynamics.kernel.run_epoch(&mut Epoch { scheme: &dynamics.scheme, clones, progress, until })
     }
 
     /// log Z_t at the last resampling: with a clone's own log-weight, the log of N times its share of Z_t.

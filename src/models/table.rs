@@ -10,6 +10,9 @@ use crate::numeric::random::Stream;
 use crate::process::{BLOCK, Encoding, Flight, Local, Mutation, tilt_drift, tilt_rate};
 use std::sync::Arc;
 
+/// A table of up to this many transitions stays in the cache.
+const CACHED_SLOTS: usize = 30_000;
+
 #[derive(Clone, Copy)]
 #[repr(align(32))]
 struct Row {
@@ -125,11 +128,19 @@ impl<const DISCRETE: bool> Encoding for Listed<DISCRETE> {
     }
 
     fn cost(&self) -> f64 {
-        if self.0.slots.len() < 50_000 { 10.0 } else { 25.0 }
+        if self.0.slots.len() <= CACHED_SLOTS { 10.0 } else { 25.0 }
     }
 }
 
 impl Mutation for Listed<false> {
+    #[inline(always)]
+    fn foresee(&self, state: &[u64]) {
+        if self.0.slots.len() > CACHED_SLOTS {
+            let first = self.0.rows[state[0] as usize].first as usize;
+            (0..4).for_each(|line| cpu::prefetch(&self.0.slots, first + 4 * line));
+        }
+    }
+
     #[inline(always)]
     fn local(&self, state: &[u64]) -> Local {
         self.0.rows[state[0] as usize].local

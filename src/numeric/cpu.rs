@@ -31,6 +31,12 @@ impl Cpu {
         }
         nth_set_bit_by_bytes(mask, nth)
     }
+
+    /// Compiles `work` once for each way of finding bits, so that a tight loop in it holds no such choice.
+    #[inline(always)]
+    pub fn settled(self, mut work: impl FnMut(Self)) {
+        if self.pdep { work(Self { pdep: true }) } else { work(Self::PLAIN) }
+    }
 }
 
 /// Finds the byte from running counts held in one word, then the bit from a table.
@@ -89,6 +95,11 @@ fn chosen() -> (Level, bool) {
         };
         (best.min(cap), pdep)
     })
+}
+
+#[cfg(target_arch = "x86_64")]
+pub fn has_avx2() -> bool {
+    chosen().0 >= Level::Avx2
 }
 
 /// The name of the instruction set in use.

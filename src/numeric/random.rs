@@ -28,10 +28,12 @@ pub fn stream(parts: &[u64]) -> Stream {
     Stream::new(wide(0), wide(2))
 }
 
+const BELOW_ONE: f64 = 1.0 - f64::EPSILON / 2.0;
+
 /// The top 52 bits as a number strictly between 0 and 1.
 #[inline(always)]
 pub fn unit(bits: u64) -> f64 {
-    f64::from_bits(1f64.to_bits() | bits >> 12) - (1.0 - f64::EPSILON / 2.0)
+    f64::from_bits(1f64.to_bits() | bits >> 12) - BELOW_ONE
 }
 
 /// Random numbers by the array, seeded from a job's stream.
@@ -39,7 +41,7 @@ pub fn unit(bits: u64) -> f64 {
 /// PCG's 128-bit product has no vector instruction, so arrays come from eight xoshiro256+ generators side by side.
 /// Every method takes arrays whose length is a multiple of [`LANES`].
 pub struct Noise {
-    lanes: [[u64; LANES]; 4],
+    lanes: Generators,
     /// For draws made one at a time.
     pub stream: Stream,
 }
@@ -50,39 +52,14 @@ impl Noise {
         Self { lanes: std::array::from_fn(|_| std::array::from_fn(|_| stream.random())), stream }
     }
 
-    #[inline(always)]
-    fn fill<T>(&mut self, out: &mut [T], convert: impl Fn(u64) -> T) {
-        let [mut a, mut b, mut c, mut d] = self.lanes;
-        for chunk in out.as_chunks_mut::<LANES>().0 {
-            for lane in 0..LANES {
-                chunk[lane] = convert(a[lane].wrapping_add(d[lane]));
-                let shifted = b[lane] << 17;
-                c[lane] ^= a[lane];
-                d[lane] ^= b[lane];
-                b[lane] ^= c[lane];
-                a[lane] ^= d[lane];
-                c[lane] ^= shifted;
-                d[lane] = d[lane].rotate_left(45);
-            }
-        }
-        self.lanes = [a, b, c, d];
-    }
-
-    #[inline(never)]
-    pub fn bits(&mut self, out: &mut [u64]) {
-        cpu::wide(
-            #[inline(always)]
-            |_| self.fill(out, |bits| bits),
-        );
-    }
-
     /// Uniform on (0, 1).
-    #[inline(never)]
     pub fn uniforms(&mut self, out: &mut [f64]) {
-        cpu::wide(
-            #[inline(always)]
-            |_| self.fill(out, unit),
-        );
+        #[cfg(target_arch = "x86_64")]
+        if cpu::has_avx2() {
+            // SAFETY: AVX2 has been detected.
+            return unsafe { uniforms_avx2(&mut self.lanes, out) };
+        }
+        uniforms_plain(&mut self.lanes, out);
     }
 
     /// Exponential with mean 1, never 0.
@@ -92,17 +69,71 @@ impl Noise {
         cpu::wide(
             #[inline(always)]
             |_| {
-                for x in out {
-                    *x = minus_log(*x);
+                for chunk in out.as_chunks_mut::<LANES>().0 {
+                    for x in chunk {
+                        *x = minus_log(*x);
+                    }
                 }
             },
         );
     }
 }
 
+type Generators = [[u64; LANES]; 4];
+
+fn uniforms_plain([a, b, c, d]: &mut Generators, out: &mut [f64]) {
+    for chunk in out.as_chunks_mut::<LANES>().0 {
+        for lane in 0..LANES {
+            chunk[lane] = unit(a[lane].wrapping_add(d[lane]));
+            let shifted = b[lane] << 17;
+            c[lane] ^= a[lane];
+            d[lane] ^= b[lane];
+            b[lane] ^= c[lane];
+            a[lane] ^= d[lane];
+            c[lane] ^= shifted;
+            d[lane] = d[lane].rotate_left(45);
+        }
+    }
+}
+
+/// The compiler does not vectorise a recurrence, so this one is spelt out.
+#[cfg(target_arch = "x86_64")]
+#[target_feature(enable = "avx2")]
+fn uniforms_avx2(lanes: &mut Generators, out: &mut [f64]) {
+    use std::arch::x86_64::*;
+    let [mut a, mut b, mut c, mut d]: [[__m256i; 2]; 4] = bytemuck::cast(*lanes);
+    let (one, below_one) = (_mm256_castpd_si256(_mm256_set1_pd(1.0)), _mm256_set1_pd(BELOW_ONE));
+    for chunk in out.as_chunks_mut::<LANES>().0 {
+        let mut drawn = [below_one; 2];
+        for half in 0..2 {
+            let mantissa = _mm256_srli_epi64::<12>(_mm256_add_epi64(a[half], d[half]));
+            drawn[half] = _mm256_sub_pd(_mm256_castsi256_pd(_mm256_or_si256(mantissa, one)), below_one);
+            let shifted = _mm256_slli_epi64::<17>(b[half]);
+            c[half] = _mm256_xor_si256(c[half], a[half]);
+            d[half] = _mm256_xor_si256(d[half], b[half]);
+            b[half] = _mm256_xor_si256(b[half], c[half]);
+            a[half] = _mm256_xor_si256(a[half], d[half]);
+            c[half] = _mm256_xor_si256(c[half], shifted);
+            d[half] = _mm256_or_si256(_mm256_slli_epi64::<45>(d[half]), _mm256_srli_epi64::<19>(d[half]));
+        }
+        *chunk = bytemuck::cast(drawn);
+    }
+    *lanes = bytemuck::cast([a, b, c, d]);
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn the_vector_generators_equal_the_plain_ones() {
+        let (mut chosen, mut plain, mut draws) = (Noise::new(&[2]), Noise::new(&[2]), [[0.0; 64]; 2]);
+        for _ in 0..3 {
+            chosen.uniforms(&mut draws[0]);
+            uniforms_plain(&mut plain.lanes, &mut draws[1]);
+            assert_eq!(draws[0], draws[1]);
+        }
+    }
 
     #[test]
     fn exponentials_have_their_moments_and_no_serial_correlation() {

@@ -2,20 +2,23 @@
 
 use super::words::count_matches;
 use super::{BitRule, Lattice};
-use crate::engine::Kernel;
+use crate::engine::{Kernel, Landed};
 use crate::error::Result;
 use crate::numeric::cpu::{self, Cpu};
 use crate::numeric::math::{LANES, lesser};
 use crate::numeric::random::Stream;
-use crate::process::{BLOCK, Encoding, Flight, Local, Mutation};
+use crate::process::{BLOCK, Encoding, Flight, Local, Mutation, TRIALS, Trials};
+
+/// A power of two above 64, so that an index needs no check.
+const FLIPS: usize = 128;
 
 /// The sizes are constants so that every loop over rules and offsets unrolls; spare rules never match.
 struct Short<const RULES: usize, const SPAN: usize> {
     sites: u32,
     rules: [BitRule; RULES],
     allowed: [u64; RULES],
-    /// For each rule and position, the sites that flip and g. Position 64 is no jump.
-    jumps: Box<[[(u64, f64); 65]; RULES]>,
+    /// For each rule and position, the sites that flip. Position 64 is no jump.
+    flips: Box<[[u64; FLIPS]; RULES]>,
 }
 
 /// `None` if the lattice does not fit this kernel.
@@ -33,15 +36,18 @@ pub fn kernel(lattice: &Lattice, rules: &[BitRule]) -> Option<Box<dyn Kernel>> {
 impl<const RULES: usize, const SPAN: usize> Short<RULES, SPAN> {
     fn new(lattice: &Lattice, rules: &[BitRule]) -> Self {
         let rules: [BitRule; RULES] = std::array::from_fn(|index| rules.get(index).cloned().unwrap_or_default());
-        let jumps = rules.each_ref().map(|rule| {
+        let flips = rules.each_ref().map(|rule| {
             std::array::from_fn(|position| {
                 let flipped = (0..SPAN).filter(|offset| rule.flip >> offset & 1 == 1);
-                let flip = || flipped.map(|offset| 1 << lattice.site(position, offset)).sum();
-                if position < lattice.sites { (flip(), rule.increment) } else { (0, 0.0) }
+                if position < lattice.sites {
+                    flipped.map(|offset| 1 << lattice.site(position, offset)).sum()
+                } else {
+                    0
+                }
             })
         });
         let allowed = rules.each_ref().map(|rule| rule.allowed(0..lattice.sites, 0));
-        Self { sites: lattice.sites as u32, rules, allowed, jumps: Box::new(jumps) }
+        Self { sites: lattice.sites as u32, rules, allowed, flips: Box::new(flips) }
     }
 
     /// Each rule's matches, and the totals.
@@ -60,42 +66,91 @@ impl<const RULES: usize, const SPAN: usize> Short<RULES, SPAN> {
         (masks, local)
     }
 
-    /// The rule that `target` falls in, its matches, and which of them jumps.
+    /// The jump that `target` falls on; none unless `jumps`.
     #[inline(always)]
-    fn choose(&self, masks: [u64; RULES], target: f64) -> (u64, u64, u64) {
-        let (mut chosen, mut before) = ((0, 0, 0), 0.0);
+    fn choose(&self, masks: [u64; RULES], target: f64, jumps: bool) -> Choice {
+        let all_if = |holds: bool| 0u64.wrapping_sub(holds.into());
+        let (mut chosen, mut before) = ([0; 4], 0.0);
         for (index, rule) in self.rules.iter().enumerate() {
             let count = count_matches(masks[index]);
-            let (share, own) =
-                (count * rule.each.rate, (index as u64, masks[index], rule.nth_match(target - before, count)));
-            let taken = 0u64.wrapping_sub(u64::from(index == 0 || (target >= before) & (share > 0.0)));
-            let blend = |old: u64, new: u64| old & !taken | new & taken;
-            chosen = (blend(chosen.0, own.0), blend(chosen.1, own.1), blend(chosen.2, own.2));
+            let (share, nth) = (count * rule.each.rate, rule.nth_match(target - before, count));
+            let (own, taken) = (
+                [index as u64, masks[index], nth, rule.increment.to_bits()],
+                all_if(index == 0 || (target >= before) & (share > 0.0)),
+            );
+            for part in 0..4 {
+                chosen[part] = chosen[part] & !taken | own[part] & taken;
+            }
             before += share;
         }
-        chosen
+        let [rule, mask, nth, increment] = chosen;
+        Choice { rule, mask: mask & all_if(jumps), nth, increment: f64::from_bits(increment & all_if(jumps)) }
     }
 
     #[inline(always)]
-    fn outcome(&self, cpu: Cpu, (rule, mask, nth): (u64, u64, u64)) -> (u64, f64) {
-        self.jumps[rule as usize % RULES][(cpu.nth_set_bit(mask, nth as u32) as usize).min(64)]
+    fn flip(&self, cpu: Cpu, rule: u64, mask: u64, nth: u64) -> u64 {
+        self.flips[rule as usize % RULES][cpu.nth_set_bit(mask, nth as u32) as usize % FLIPS]
     }
 
-    /// The vector part of a round: every clone waits, and chooses its jump if that comes in time.
+    /// The one step that has no vector instruction.
+    #[inline(always)]
+    fn flip_all<const COUNT: usize>(
+        &self,
+        cpu: Cpu,
+        choices: &Choices<COUNT>,
+        states: &mut [u64; COUNT],
+        count: usize,
+    ) {
+        cpu.settled(
+            #[inline(always)]
+            |cpu| {
+                for first in (0..count.min(COUNT) / LANES).map(|chunk| chunk * LANES) {
+                    for place in first..first + LANES {
+                        states[place] ^=
+                            self.flip(cpu, choices.rules[place], choices.masks[place], choices.nths[place]);
+                    }
+                }
+            },
+        );
+    }
+
+    /// Every clone waits, and chooses its jump if that comes in time.
     #[inline(always)]
     fn wait_and_choose(&self, lanes: &mut Lanes, count: usize) {
-        for place in 0..count.next_multiple_of(LANES).min(BLOCK) {
+        for place in 0..count.min(BLOCK) {
             let (masks, local) = self.survey(lanes.bits[place]);
             let stay = lesser(lanes.waits[place] / local.rate, lanes.time_left[place]);
-            lanes.gains[place] += local.potential * stay;
-            lanes.observables[place] += local.drift * stay;
             lanes.time_left[place] -= stay;
-            let (rule, mask, nth) = self.choose(masks, lanes.choices[place] * local.rate);
-            if RULES > 1 {
-                lanes.rules[place] = rule;
-            }
-            lanes.masks[place] = if lanes.time_left[place] > 0.0 { mask } else { 0 };
-            lanes.nths[place] = nth;
+            let choice = self.choose(masks, lanes.shares[place] * local.rate, lanes.time_left[place] > 0.0);
+            lanes.gains[place] += local.potential * stay;
+            lanes.observables[place] = lanes.observables[place] + local.drift * stay + choice.increment;
+            lanes.choices.set(place, choice, RULES);
+        }
+    }
+}
+
+/// A rule, its matches, which of them jumps, and g. With no matches nothing jumps.
+struct Choice {
+    rule: u64,
+    mask: u64,
+    nth: u64,
+    increment: f64,
+}
+
+struct Choices<const COUNT: usize> {
+    rules: [u64; COUNT],
+    masks: [u64; COUNT],
+    nths: [u64; COUNT],
+}
+
+impl<const COUNT: usize> Choices<COUNT> {
+    const NONE: Self = Self { rules: [0; COUNT], masks: [0; COUNT], nths: [0; COUNT] };
+
+    #[inline(always)]
+    fn set(&mut self, place: usize, choice: Choice, rules: usize) {
+        (self.masks[place], self.nths[place]) = (choice.mask, choice.nth);
+        if rules > 1 {
+            self.rules[place] = choice.rule;
         }
     }
 }
@@ -108,12 +163,9 @@ struct Lanes {
     gains: [f64; BLOCK],
     observables: [f64; BLOCK],
     waits: [f64; BLOCK],
-    choices: [f64; BLOCK],
-    rules: [u64; BLOCK],
-    masks: [u64; BLOCK],
-    nths: [u64; BLOCK],
+    shares: [f64; BLOCK],
+    choices: Choices<BLOCK>,
     clones: [u8; BLOCK],
-    landed: [u8; BLOCK],
 }
 
 impl<const RULES: usize, const SPAN: usize> Encoding for Short<RULES, SPAN> {
@@ -143,61 +195,72 @@ impl<const RULES: usize, const SPAN: usize> Mutation for Short<RULES, SPAN> {
 
     #[inline(always)]
     fn jump(&self, cpu: Cpu, state: &mut [u64], target: f64, _: &mut Stream) -> Result<(f64, Local)> {
-        let (flip, increment) = self.outcome(cpu, self.choose(self.survey(state[0]).0, target));
-        state[0] ^= flip;
-        Ok((increment, self.local(state)))
+        let choice = self.choose(self.survey(state[0]).0, target, true);
+        state[0] ^= self.flip(cpu, choice.rule, choice.mask, choice.nth);
+        Ok((choice.increment, self.local(state)))
+    }
+
+    const TRIES_IN_LANES: bool = true;
+
+    #[inline(always)]
+    fn try_in_lanes(&self, cpu: Cpu, trials: &mut Trials, count: usize) {
+        let (mut choices, count) = (Choices::<TRIALS>::NONE, count.min(TRIALS));
+        for trial in 0..count {
+            let (masks, local) = self.survey(trials.states[trial]);
+            let choice = self.choose(masks, trials.targets[trial], trials.targets[trial] < local.rate);
+            (trials.next_states[trial], trials.increments[trial]) = (trials.states[trial], choice.increment);
+            trials.set(0, trial, local);
+            choices.set(trial, choice, RULES);
+        }
+        self.flip_all(cpu, &choices, &mut trials.next_states, count);
+        for trial in 0..count {
+            trials.set(1, trial, self.survey(trials.next_states[trial]).1);
+        }
     }
 
     fn fly_in_lanes(&self, flight: &mut Flight) -> Option<u64> {
-        let mut count = flight.gains.len();
-        let lanes = &mut Lanes {
-            bits: [0; BLOCK],
-            time_left: [flight.duration; BLOCK],
-            gains: [0.0; BLOCK],
-            observables: [0.0; BLOCK],
-            waits: [0.0; BLOCK],
-            choices: [0.0; BLOCK],
-            rules: [0; BLOCK],
-            masks: [0; BLOCK],
-            nths: [0; BLOCK],
-            clones: std::array::from_fn(|clone| clone as u8),
-            landed: [0; BLOCK],
-        };
-        lanes.bits[..count].copy_from_slice(flight.states);
-        lanes.observables[..count].copy_from_slice(flight.observables);
         cpu::wide(
             #[inline(always)]
             |cpu| {
-                let mut jumps = 0;
+                let mut count = flight.gains.len();
+                let lanes = &mut Lanes {
+                    bits: [0; BLOCK],
+                    time_left: [flight.duration; BLOCK],
+                    gains: [0.0; BLOCK],
+                    observables: [0.0; BLOCK],
+                    waits: [0.0; BLOCK],
+                    shares: [0.0; BLOCK],
+                    choices: Choices::NONE,
+                    clones: std::array::from_fn(|clone| clone as u8),
+                };
+                lanes.bits[..count].copy_from_slice(flight.states);
+                lanes.observables[..count].copy_from_slice(flight.observables);
+                let (states, gains) = (&mut flight.states[..count], &mut flight.gains[..count]);
+                let (observables, mut jumps) = (&mut flight.observables[..count], 0);
                 while count > 0 {
-                    flight.noise.exponentials(&mut lanes.waits[..count.next_multiple_of(LANES)]);
-                    flight.noise.uniforms(&mut lanes.choices[..count.next_multiple_of(LANES)]);
-                    self.wait_and_choose(lanes, count);
-                    let mut landings = 0;
-                    for place in 0..count.min(BLOCK) {
-                        let rule = if RULES > 1 { lanes.rules[place] } else { 0 };
-                        let (flip, increment) = self.outcome(cpu, (rule, lanes.masks[place], lanes.nths[place]));
-                        lanes.bits[place] ^= flip;
-                        lanes.observables[place] += increment;
-                        lanes.landed[landings % BLOCK] = place as u8;
-                        landings += usize::from(lanes.masks[place] == 0);
-                    }
-                    for &place in lanes.landed[..landings].iter().rev() {
-                        count -= 1;
-                        let (place, last) = (usize::from(place), count % BLOCK);
-                        let clone = usize::from(lanes.clones[place]);
-                        flight.states[clone] = lanes.bits[place];
-                        flight.gains[clone] = lanes.gains[place];
-                        flight.observables[clone] = lanes.observables[place];
-                        lanes.bits[place] = lanes.bits[last];
-                        lanes.time_left[place] = lanes.time_left[last];
-                        lanes.gains[place] = lanes.gains[last];
-                        lanes.observables[place] = lanes.observables[last];
-                        lanes.clones[place] = lanes.clones[last];
-                    }
+                    let padded = count.next_multiple_of(LANES);
+                    flight.noise.exponentials(&mut lanes.waits[..padded]);
+                    flight.noise.uniforms(&mut lanes.shares[..padded]);
+                    self.wait_and_choose(lanes, padded);
+                    self.flip_all(cpu, &lanes.choices, &mut lanes.bits, padded);
+                    let landed = Landed::among(&lanes.time_left, count);
+                    landed.each_from_last(
+                        #[inline(always)]
+                        |place| {
+                            count -= 1;
+                            let (clone, last) = (usize::from(lanes.clones[place]), count % BLOCK);
+                            (states[clone], gains[clone]) = (lanes.bits[place], lanes.gains[place]);
+                            observables[clone] = lanes.observables[place];
+                            lanes.bits[place] = lanes.bits[last];
+                            lanes.time_left[place] = lanes.time_left[last];
+                            lanes.gains[place] = lanes.gains[last];
+                            lanes.observables[place] = lanes.observables[last];
+                            lanes.clones[place] = lanes.clones[last];
+                        },
+                    );
                     jumps += count as u64;
                 }
-                for (potential, &bits) in flight.potentials.iter_mut().zip(&*flight.states) {
+                for (potential, &bits) in flight.potentials.iter_mut().zip(&*states) {
                     *potential = self.survey(bits).1.potential;
                 }
                 Some(jumps)
