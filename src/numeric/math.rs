@@ -48,6 +48,19 @@ pub fn minus_log(x: f64) -> f64 {
     minus_exponent * LN_2 - s * series
 }
 
+/// −log(n/2³¹) for 0 < n < 2³¹, to a relative 3·10⁻⁷. Single precision fits twice as many lanes in a register.
+#[inline(always)]
+pub fn minus_log_of_share(n: u32) -> f32 {
+    let biased = ((n as i32 as f32).to_bits() + (1f32.to_bits() - std::f32::consts::FRAC_1_SQRT_2.to_bits())) >> 23;
+    // The mantissa less 1 is taken in whole numbers, so that a short wait keeps all its digits.
+    let excess = n.wrapping_sub(1u32.unbounded_shl(biased.wrapping_sub(127))) as i32 as f32
+        * f32::from_bits((254 - biased) << 23);
+    let s = excess / (excess + 2.0);
+    let z = s * s;
+    (158 - biased as i32) as f32 * std::f32::consts::LN_2
+        - s * (2.0 + z * (0.666_666_87 + z * (0.399_887_8 + z * 0.295_799_5)))
+}
+
 /// eˣ for x ≤ 709, to a relative 2·10⁻¹³; 0 below −708.
 #[inline(always)]
 pub fn exp(x: f64) -> f64 {
@@ -138,6 +151,10 @@ mod tests {
             let near_one = 1.0 - 1e-15 * f64::from(i);
             for x in [f64::from(i) / 200_000.0, near_one, 1e-16 * f64::from(i)] {
                 assert!((minus_log(x) / -x.ln() - 1.0).abs() < 5e-12, "{x}");
+            }
+            for n in [i as u32, 10_737 * i as u32, (1 << 31) - i as u32] {
+                let exact = -(f64::from(n) / 2f64.powi(31)).ln();
+                assert!((f64::from(minus_log_of_share(n)) / exact - 1.0).abs() < 3e-7, "{n}");
             }
             let y = f64::from(i - 100_000) / 150.0;
             assert!((exp(y) / y.exp() - 1.0).abs() < 2e-13, "{y}");

@@ -5,9 +5,10 @@ use super::{BitRule, Lattice};
 use crate::engine::{Kernel, Landed};
 use crate::error::Result;
 use crate::numeric::cpu::{self, Cpu};
-use crate::numeric::math::{LANES, lesser};
+use crate::numeric::math::{LANES, lesser, whole_part};
 use crate::numeric::random::Stream;
 use crate::process::{BLOCK, Encoding, Flight, Local, Mutation, TRIALS, Trials};
+use std::cell::Cell;
 
 /// A power of two above 64, so that an index needs no check.
 const FLIPS: usize = 128;
@@ -87,11 +88,6 @@ impl<const RULES: usize, const SPAN: usize> Short<RULES, SPAN> {
         Choice { rule, mask: mask & all_if(jumps), nth, increment: f64::from_bits(increment & all_if(jumps)) }
     }
 
-    #[inline(always)]
-    fn flip(&self, cpu: Cpu, rule: u64, mask: u64, nth: u64) -> u64 {
-        self.flips[rule as usize % RULES][cpu.nth_set_bit(mask, nth as u32) as usize % FLIPS]
-    }
-
     /// The one step that has no vector instruction.
     #[inline(always)]
     fn flip_all<const COUNT: usize>(
@@ -101,30 +97,51 @@ impl<const RULES: usize, const SPAN: usize> Short<RULES, SPAN> {
         states: &mut [u64; COUNT],
         count: usize,
     ) {
+        let flips = &*self.flips;
         cpu.settled(
             #[inline(always)]
             |cpu| {
                 for first in (0..count.min(COUNT) / LANES).map(|chunk| chunk * LANES) {
                     for place in first..first + LANES {
-                        states[place] ^=
-                            self.flip(cpu, choices.rules[place], choices.masks[place], choices.nths[place]);
+                        let site = cpu.nth_set_bit(choices.masks[place], choices.nths[place] as u32);
+                        states[place] ^= flips[choices.rules[place] as usize % RULES][site as usize % FLIPS];
                     }
                 }
             },
         );
     }
 
-    /// Every clone waits, and chooses its jump if that comes in time.
+    /// Every clone waits, and chooses its jump if that comes in time. Two short loops keep more of the processor
+    /// busy than one long one.
     #[inline(always)]
-    fn wait_and_choose(&self, lanes: &mut Lanes, count: usize) {
+    fn wait_and_choose<const DRIFTS: bool>(&self, lanes: &mut Lanes, count: usize) {
         for place in 0..count.min(BLOCK) {
             let (masks, local) = self.survey(lanes.bits[place]);
-            let stay = lesser(lanes.waits[place] / local.rate, lanes.time_left[place]);
+            let mut choice = self.choose(masks, lanes.shares[place] * local.rate, true);
+            if RULES == 1 {
+                choice.nth = whole_part(lanes.shares[place] * count_matches(masks[0]));
+            }
+            (lanes.rates[place], lanes.potentials[place]) = (local.rate, local.potential);
+            if DRIFTS {
+                lanes.drifts[place] = local.drift;
+            }
+            if RULES > 1 {
+                (lanes.shares[place], lanes.choices.rules[place]) = (choice.increment, choice.rule);
+            }
+            (lanes.matches[place], lanes.choices.nths[place]) = (choice.mask, choice.nth);
+        }
+        for place in 0..count.min(BLOCK) {
+            let stay = lesser(lanes.waits[place] / lanes.rates[place], lanes.time_left[place]);
+            let jumps = 0u64.wrapping_sub((stay < lanes.time_left[place]).into());
             lanes.time_left[place] -= stay;
-            let choice = self.choose(masks, lanes.shares[place] * local.rate, lanes.time_left[place] > 0.0);
-            lanes.gains[place] += local.potential * stay;
-            lanes.observables[place] = lanes.observables[place] + local.drift * stay + choice.increment;
-            lanes.choices.set(place, choice, RULES);
+            lanes.gains[place] += lanes.potentials[place] * stay;
+            if DRIFTS {
+                lanes.observables[place] += lanes.drifts[place] * stay;
+            }
+            let increment = if RULES > 1 { lanes.shares[place] } else { self.rules[0].increment };
+            lanes.observables[place] += f64::from_bits(increment.to_bits() & jumps);
+            // From another array: masking in place compiles to a masked store, which is slow on AMD.
+            lanes.choices.masks[place] = lanes.matches[place] & jumps;
         }
     }
 }
@@ -156,16 +173,43 @@ impl<const COUNT: usize> Choices<COUNT> {
 }
 
 /// The clones of a block that are still in flight, one array for each property.
-#[repr(align(64))]
+#[repr(C, align(64))]
 struct Lanes {
     bits: [u64; BLOCK],
     time_left: [f64; BLOCK],
     gains: [f64; BLOCK],
     observables: [f64; BLOCK],
     waits: [f64; BLOCK],
+    /// Each gives way to the increment of the jump that it chose.
     shares: [f64; BLOCK],
+    rates: [f64; BLOCK],
+    potentials: [f64; BLOCK],
+    drifts: [f64; BLOCK],
+    matches: [u64; BLOCK],
     choices: Choices<BLOCK>,
     clones: [u8; BLOCK],
+}
+
+impl Lanes {
+    const EMPTY: Self = Self {
+        bits: [0; BLOCK],
+        time_left: [0.0; BLOCK],
+        gains: [0.0; BLOCK],
+        observables: [0.0; BLOCK],
+        waits: [0.0; BLOCK],
+        shares: [0.0; BLOCK],
+        rates: [0.0; BLOCK],
+        potentials: [0.0; BLOCK],
+        drifts: [0.0; BLOCK],
+        matches: [0; BLOCK],
+        choices: Choices::NONE,
+        clones: [0; BLOCK],
+    };
+}
+
+thread_local! {
+    /// Kept between flights: clearing it would cost as much as a round of jumps.
+    static LANES_IN_FLIGHT: Cell<Option<Box<Lanes>>> = const { Cell::new(None) };
 }
 
 impl<const RULES: usize, const SPAN: usize> Encoding for Short<RULES, SPAN> {
@@ -196,7 +240,8 @@ impl<const RULES: usize, const SPAN: usize> Mutation for Short<RULES, SPAN> {
     #[inline(always)]
     fn jump(&self, cpu: Cpu, state: &mut [u64], target: f64, _: &mut Stream) -> Result<(f64, Local)> {
         let choice = self.choose(self.survey(state[0]).0, target, true);
-        state[0] ^= self.flip(cpu, choice.rule, choice.mask, choice.nth);
+        state[0] ^=
+            self.flips[choice.rule as usize % RULES][cpu.nth_set_bit(choice.mask, choice.nth as u32) as usize % FLIPS];
         Ok((choice.increment, self.local(state)))
     }
 
@@ -223,16 +268,10 @@ impl<const RULES: usize, const SPAN: usize> Mutation for Short<RULES, SPAN> {
             #[inline(always)]
             |cpu| {
                 let mut count = flight.gains.len();
-                let lanes = &mut Lanes {
-                    bits: [0; BLOCK],
-                    time_left: [flight.duration; BLOCK],
-                    gains: [0.0; BLOCK],
-                    observables: [0.0; BLOCK],
-                    waits: [0.0; BLOCK],
-                    shares: [0.0; BLOCK],
-                    choices: Choices::NONE,
-                    clones: std::array::from_fn(|clone| clone as u8),
-                };
+                let mut held = LANES_IN_FLIGHT.take().unwrap_or_else(|| Box::new(Lanes::EMPTY));
+                let (lanes, drifts) = (&mut *held, self.rules.iter().any(|rule| rule.each.drift != 0.0));
+                (lanes.time_left, lanes.gains) = ([flight.duration; BLOCK], [0.0; BLOCK]);
+                lanes.clones = std::array::from_fn(|clone| clone as u8);
                 lanes.bits[..count].copy_from_slice(flight.states);
                 lanes.observables[..count].copy_from_slice(flight.observables);
                 let (states, gains) = (&mut flight.states[..count], &mut flight.gains[..count]);
@@ -241,7 +280,11 @@ impl<const RULES: usize, const SPAN: usize> Mutation for Short<RULES, SPAN> {
                     let padded = count.next_multiple_of(LANES);
                     flight.noise.exponentials(&mut lanes.waits[..padded]);
                     flight.noise.uniforms(&mut lanes.shares[..padded]);
-                    self.wait_and_choose(lanes, padded);
+                    if drifts {
+                        self.wait_and_choose::<true>(lanes, padded)
+                    } else {
+                        self.wait_and_choose::<false>(lanes, padded)
+                    }
                     self.flip_all(cpu, &lanes.choices, &mut lanes.bits, padded);
                     let landed = Landed::among(&lanes.time_left, count);
                     landed.each_from_last(
@@ -263,6 +306,7 @@ impl<const RULES: usize, const SPAN: usize> Mutation for Short<RULES, SPAN> {
                 for (potential, &bits) in flight.potentials.iter_mut().zip(&*states) {
                     *potential = self.survey(bits).1.potential;
                 }
+                LANES_IN_FLIGHT.set(Some(held));
                 Some(jumps)
             },
         )

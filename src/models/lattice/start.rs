@@ -37,9 +37,17 @@ impl Start {
                 values[first] = 1.0;
             }
             Self::Count(mut left) => {
-                for (site, value) in values.iter_mut().enumerate() {
-                    let taken = ((u128::from(stream.random::<u64>()) * (sites - site) as u128) >> 64) < left as u128;
-                    (*value, left) = (u8::from(taken).into(), left - usize::from(taken));
+                // One draw serves as many sites as use up 24 of its bits.
+                let served = (24 / sites.next_power_of_two().ilog2().max(1)).max(1) as usize;
+                let mut open = sites as u64;
+                for chunk in values.chunks_mut(served) {
+                    let mut bits: u64 = stream.random();
+                    for value in chunk {
+                        let point = u128::from(bits) * u128::from(open);
+                        let taken = ((point >> 64) as usize) < left;
+                        (*value, left) = (f64::from_bits(1f64.to_bits() * u64::from(taken)), left - usize::from(taken));
+                        (bits, open) = (point as u64, open - 1);
+                    }
                 }
             }
         }
