@@ -3,6 +3,7 @@
 
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 target=${CARGO_TARGET_DIR:-$root/target}
+venv=$target/venv
 features=()
 
 say() { echo "fkclone: $*" >&2; }
@@ -14,12 +15,12 @@ install_packages() {
     { apt-get update -qq && DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "$@"; } >/dev/null
 }
 
-# Puts Python packages in an environment under target/, and that environment first on the PATH.
+# Puts Python packages in the environment $venv, and that first on the PATH.
 python_packages() {
-    [[ -x $target/venv/bin/pip ]] || python3 -m venv "$target/venv" ||
-        { install_packages python3-venv && python3 -m venv "$target/venv"; }
-    "$target/venv/bin/pip" install --quiet --disable-pip-version-check "$@" >&2
-    export PATH=$target/venv/bin:$PATH
+    [[ -x $venv/bin/pip ]] || python3 -m venv "$venv" ||
+        { install_packages python3-venv && python3 -m venv "$venv"; }
+    "$venv/bin/pip" install --quiet --disable-pip-version-check "$@" >&2
+    export PATH=$venv/bin:$PATH
 }
 
 has_hdf5() {

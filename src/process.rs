@@ -35,6 +35,10 @@ pub trait Process: Send + Sync {
     }
     /// Draws a state from the initial law.
     fn start(&self, stream: &mut Stream, values: &mut [f64]);
+    /// The most ordered states that the initial law can give, where another dynamical phase may lie.
+    fn ordered_starts(&self) -> Vec<Vec<f64>> {
+        Vec::new()
+    }
     /// The transitions one by one, where a state has finitely many.
     fn listing(&self) -> Option<&dyn Listing> {
         None

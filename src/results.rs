@@ -111,6 +111,8 @@ pub struct GuideReport {
     pub variance_before: Option<f64>,
     pub variance_after: Option<f64>,
     pub reason: Option<String>,
+    /// Whether the clones started in an ordered state, and not from the initial law.
+    pub ordered_start: bool,
 }
 
 #[derive(Clone, Debug, Default, Serialize)]

@@ -225,14 +225,14 @@ impl<M: Mutation, P: Picker> Events<'_, M, P> {
         cpu: Cpu,
         clones: &mut Clones,
         mut tally: Tally,
-        waits: &[f64],
+        waits: &[f32],
         shares: &[f64],
         stream: &mut Stream,
     ) -> Result<Tally> {
         let words = self.mutation.words();
         let beyond_cache = P::FORESEEABLE && clones.len() * (words + 1) > 16_384;
         for (wait, shares) in waits.iter().zip(shares.windows(LOOKAHEAD)) {
-            if !tally.pass(wait * self.picker.mean_wait(), self.span) {
+            if !tally.pass(f64::from(*wait) * self.picker.mean_wait(), self.span) {
                 break;
             }
             if beyond_cache {
@@ -256,7 +256,7 @@ impl<M: Mutation, P: Picker> Events<'_, M, P> {
         cpu: Cpu,
         clones: &mut Clones,
         mut tally: Tally,
-        waits: &[f64],
+        waits: &[f32],
         shares: &[f64],
         stream: &mut Stream,
     ) -> Result<Tally> {
@@ -284,7 +284,7 @@ impl<M: Mutation, P: Picker> Events<'_, M, P> {
             while trial < count && self.picker.peak() == bound {
                 let (states, observables) = (&mut clones.states[..], &mut clones.observables[..]);
                 while trial < count {
-                    if !tally.pass(waits[trial] * mean_wait, self.span) {
+                    if !tally.pass(f64::from(waits[trial]) * mean_wait, self.span) {
                         return Ok(tally);
                     }
                     let (own, clone) = (trial % TRIALS, picked[trial % TRIALS]);

@@ -49,7 +49,7 @@ struct Airborne {
     rates: [f64; BLOCK],
     potentials: [f64; BLOCK],
     drifts: [f64; BLOCK],
-    waits: [f64; BLOCK],
+    waits: [f32; BLOCK],
     targets: [f64; BLOCK],
     clones: [u8; BLOCK],
 }
@@ -63,7 +63,7 @@ impl Airborne {
     #[inline(always)]
     fn wait(&mut self, count: usize) {
         for place in 0..count.min(BLOCK) {
-            let stay = lesser(self.waits[place] / self.rates[place], self.time_left[place]);
+            let stay = lesser(f64::from(self.waits[place]) / self.rates[place], self.time_left[place]);
             self.gains[place] += self.potentials[place] * stay;
             self.observables[place] += self.drifts[place] * stay;
             self.time_left[place] -= stay;

@@ -2,11 +2,12 @@
 
 use super::features::{self, Expansion, Features};
 use super::fit::{Fit, fit};
-use super::pilot::{self, Course, Pilot};
+use super::phases;
+use super::pilot::{self, Course, Origin, Pilot};
 use super::{Fitted, Function, Guidable, Guide, eigenvector_guide};
 use crate::engine::Kernel;
 use crate::error::Result;
-use crate::numeric::random;
+use crate::numeric::random::{self, Stream};
 use rayon::prelude::*;
 
 /// The share of the unguided run's work that learning may take before it has shown any gain.
@@ -28,12 +29,19 @@ pub struct Lesson<'a> {
     /// Clones times replicas.
     pub clones: f64,
     pub event_driven: bool,
+    /// Whether the run forgets its start, and so may be given another.
+    pub has_burn_in: bool,
     /// The guide of the next k towards 0.
     pub neighbour: Option<(f64, &'a Guide)>,
     pub stop: &'a (dyn Fn() -> bool + Sync),
 }
 
 impl Lesson<'_> {
+    /// The stream of one pilot. No replica has such a number.
+    fn stream(&self, flight: u64) -> Stream {
+        random::stream(&[self.seed, self.k.to_bits(), u64::MAX - flight])
+    }
+
     /// Nominal nanoseconds for one clone and unit time.
     fn price(&self, kernel: &dyn Kernel, pilot: &Pilot) -> f64 {
         pilot.pace * (kernel.cost() + if self.event_driven { 10.0 } else { 0.0 }) + 2000.0 / self.time
@@ -47,70 +55,91 @@ pub fn learn(subject: &Guidable, lesson: &Lesson) -> Result<Option<Guide>> {
 }
 
 fn attempt(subject: &Guidable, lesson: &Lesson) -> Result<Guide> {
-    let plain = subject.model.clone().tilt(lesson.k)?;
-    let stream = random::stream(&[lesson.seed, lesson.k.to_bits(), u64::MAX]);
+    let (k, plain) = (lesson.k, subject.model.clone().tilt(lesson.k)?);
     let (mut values, mut state) = (vec![0.0; subject.model.width()], vec![0; plain.words()]);
-    subject.model.start(&mut stream.clone(), &mut values);
+    subject.model.start(&mut lesson.stream(0), &mut values);
     plain.load(&values, &mut state)?;
     let longest = (2000.0 + 30.0 * values.len() as f64) / plain.local_at(&state, 0.0).rate;
     let course = Course { process: &*subject.model, duration: (lesson.time / 6.0).min(longest), stop: lesson.stop };
-    let first = course.fly(&*plain, lesson.k, None, stream, f64::INFINITY)?;
-    let unused =
-        |reason: &str| Guide { variance_before: Some(first.variance), reason: Some(reason.into()), ..Guide::default() };
+    let first = course.fly(&*plain, k, Origin::InitialLaw, lesson.stream(0), f64::INFINITY)?;
     if first.noise * lesson.time < 1e-12 {
-        return Ok(unused("the potential is constant"));
+        return Ok(Guide::unused(&first, "the potential is constant"));
     }
-    let budget = (BUDGET_SHARE * lesson.price(&*plain, &first) * lesson.clones * lesson.time).max(LEAST_BUDGET);
-    let Some(features) = features::of(&subject.model) else {
-        let listed = eigenvector_guide(subject, lesson.k, (budget / EIGENVECTOR_COST) as usize).ok();
-        let whole = |_: &_| subject.space(usize::MAX).is_ok_and(|space| space.at_cap.is_empty());
-        return Ok(listed
-            .filter(whole)
-            .map_or_else(|| unused("no family of guides suits this model"), |(guide, _)| guide));
-    };
+    let may_move = lesson.has_burn_in && longest.is_finite();
+    let rival = if may_move { phases::scout(&course, &*plain, k, &first, lesson.stream(1))? } else { None };
     let mut learner = Learner {
         lesson,
-        features: &*features,
         course,
         plain: &*plain,
         spent: first.jumps * plain.cost(),
-        budget,
-        flights: 0,
+        budget: (BUDGET_SHARE * lesson.price(&*plain, &first) * lesson.clones * lesson.time).max(LEAST_BUDGET),
+        flights: 3,
+        ordered: rival.is_some(),
     };
-    // A guide that misbehaves in a pilot is no fault of the run, which can do without.
-    Ok(match learner.learn(&first) {
-        Ok(Some(guide)) => guide,
-        Ok(None) => unused("the run is too short to repay a fit"),
-        Err(_) => unused("the fitted guide failed in a pilot run"),
-    })
+    let mut guide = learner.choose(subject, rival.as_ref().map_or(&first, |rival| &rival.pilot));
+    // However short the run, only a long pilot tells a trap from a slow start.
+    let (long, kernel) = (Course { duration: longest, ..course }, subject.kernel(k, &guide)?);
+    guide.start = rival
+        .filter(|rival| rival.is_out_of_reach(&long, &*kernel, k, [2, 3].map(|flight| lesson.stream(flight))))
+        .map(|rival| rival.start);
+    Ok(guide)
+}
+
+impl Guide {
+    fn unused(pilot: &Pilot, reason: &str) -> Self {
+        Self { variance_before: Some(pilot.variance), reason: Some(reason.into()), ..Self::default() }
+    }
 }
 
 struct Learner<'a> {
     lesson: &'a Lesson<'a>,
-    features: &'a dyn Features,
     course: Course<'a>,
     plain: &'a dyn Kernel,
     spent: f64,
     budget: f64,
     flights: u64,
+    /// Whether the pilots are in an ordered phase, which a weaker tilt might melt.
+    ordered: bool,
 }
 
 impl Learner<'_> {
+    fn choose(&mut self, subject: &Guidable, first: &Pilot) -> Guide {
+        let Some(features) = features::of(&subject.model) else {
+            let listed = eigenvector_guide(subject, self.lesson.k, (self.budget / EIGENVECTOR_COST) as usize).ok();
+            let whole = |_: &_| subject.space(usize::MAX).is_ok_and(|space| space.at_cap.is_empty());
+            return listed
+                .filter(whole)
+                .map_or_else(|| Guide::unused(first, "no family of guides suits this model"), |(guide, _)| guide);
+        };
+        // A guide that misbehaves in a pilot is no fault of the run, which can do without.
+        match self.learn(&*features, first) {
+            Ok(Some(guide)) => guide,
+            Ok(None) => Guide::unused(first, "the run is too short to repay a fit"),
+            Err(_) => Guide::unused(first, "the fitted guide failed in a pilot run"),
+        }
+    }
+
     fn fly(&mut self, kernel: &dyn Kernel, k: f64, earlier: &Pilot) -> Result<Pilot> {
         self.flights += 1;
-        let stream = random::stream(&[self.lesson.seed, self.lesson.k.to_bits(), u64::MAX - self.flights]);
-        let pilot = self.course.fly(kernel, k, Some(earlier), stream, 50.0 * earlier.jumps + 1e5)?;
+        let stream = self.lesson.stream(self.flights);
+        let pilot = self.course.fly(kernel, k, Origin::After(earlier), stream, 50.0 * earlier.jumps + 1e5)?;
         self.spent += pilot.jumps * kernel.cost();
         Ok(pilot)
     }
 
     /// Fits on three quarters of the clones and checks on the rest. `None` if `allowance` buys too few states.
-    fn refit(&mut self, k: f64, pilot: &Pilot, fitted: &mut Fitted, allowance: f64) -> Result<Option<Fit>> {
-        fitted.caps = self.features.caps(&pilot.states);
+    fn refit(
+        &mut self,
+        features: &dyn Features,
+        k: f64,
+        pilot: &Pilot,
+        fitted: &mut Fitted,
+        allowance: f64,
+    ) -> Result<Option<Fit>> {
+        fitted.caps = features.caps(&pilot.states);
         let size = fitted.labels.len() as f64;
-        let terms =
-            self.features.expand(k, &pilot.states[pilot.states.len() - 1], &fitted.caps)?.terms.len() as f64 + 1.0;
-        let each = terms * self.features.direction_cost();
+        let terms = features.expand(k, &pilot.states[pilot.states.len() - 1], &fitted.caps)?.terms.len() as f64 + 1.0;
+        let each = terms * features.direction_cost();
         let affordable = (allowance / (each + 10.0 * terms * size)).min(MOST_ENTRIES / (terms * size));
         let snapshots = (affordable as usize / pilot::CLONES).min(pilot::SNAPSHOTS);
         if ((snapshots * pilot::CLONES) as f64) < (4.0 * size).min(512.0) {
@@ -122,7 +151,7 @@ impl Learner<'_> {
         let (held_out, training): (Vec<_>, Vec<_>) = chosen.enumerate().partition(|(clone, _)| clone % 4 == 0);
         let expand = |states: Vec<(usize, &Vec<f64>)>| -> Result<Vec<Expansion>> {
             let going = states.into_par_iter().filter(|_| !(self.lesson.stop)());
-            going.map(|(_, values)| self.features.expand(k, values, &fitted.caps)).collect()
+            going.map(|(_, values)| features.expand(k, values, &fitted.caps)).collect()
         };
         let result = fit(&expand(training)?, &expand(held_out)?, &fitted.coefficients);
         self.spent += result.cost + each * (snapshots * pilot::CLONES) as f64;
@@ -138,12 +167,12 @@ impl Learner<'_> {
             return (&[1.0, 1.0], fitted.coefficients.iter().map(|value| value * self.lesson.k / nearer).collect());
         }
         // The variance that the weights gain within the memory of V.
-        let strong = first.noise * first.noise > 0.5 * first.variance;
+        let strong = !self.ordered && first.noise * first.noise > 0.5 * first.variance;
         (if strong { &[0.25, 0.5, 1.0, 1.0, 1.0] } else { &[1.0, 1.0, 1.0] }, vec![0.0; size])
     }
 
-    fn learn(&mut self, first: &Pilot) -> Result<Option<Guide>> {
-        let (k, labels) = (self.lesson.k, self.features.labels());
+    fn learn(&mut self, features: &dyn Features, first: &Pilot) -> Result<Option<Guide>> {
+        let (k, labels) = (self.lesson.k, features.labels());
         let (shares, coefficients) = self.plan(first, labels.len());
         let mut fitted = Fitted { labels, coefficients, caps: Vec::new() };
         let (mut latest, mut at_share, mut roughness, mut promise) = (None, 1.0, 0.0, 1.0);
@@ -152,14 +181,16 @@ impl Learner<'_> {
             let allowance = 0.5 * (self.budget * promise - self.spent);
             let mut next = fitted.clone();
             next.coefficients.iter_mut().for_each(|value| *value *= share / at_share);
-            let Some(result) = self.refit(share * k, latest.as_ref().unwrap_or(first), &mut next, allowance)? else {
+            let Some(result) =
+                self.refit(features, share * k, latest.as_ref().unwrap_or(first), &mut next, allowance)?
+            else {
                 break;
             };
             (fitted, at_share, roughness) = (next, share, result.roughness);
             let upcoming = shares.get(stage + 1).copied().unwrap_or(1.0);
             let mut ahead = fitted.clone();
             ahead.coefficients.iter_mut().for_each(|value| *value *= upcoming / share);
-            let kernel = self.features.kernel(upcoming * k, &ahead)?;
+            let kernel = features.kernel(upcoming * k, &ahead)?;
             let dearer = self.lesson.price(&*kernel, first) / self.lesson.price(self.plain, first);
             promise = (result.held_out[0] / result.held_out[1].max(1e-300) / dearer).clamp(1.0, 20.0);
             if self.spent + first.jumps * kernel.cost() > self.budget * promise {
@@ -171,8 +202,8 @@ impl Learner<'_> {
         // The last pilot ran under the final guide, on states that no fit has seen.
         let unguided = self.fly(self.plain, k, &guided)?;
         let without = unguided.noise.max(roughness) * self.lesson.price(self.plain, &unguided);
-        let with = guided.noise * self.lesson.price(&*self.features.kernel(k, &fitted)?, &guided);
-        let reason = if self.features.unbounded().into_iter().any(|place| guided.runs_away(place)) {
+        let with = guided.noise * self.lesson.price(&*features.kernel(k, &fitted)?, &guided);
+        let reason = if features.unbounded().into_iter().any(|place| guided.runs_away(place)) {
             Some("the state does not settle under the guide".into())
         } else {
             (without < LEAST_GAIN * with).then(|| format!("it would be only {:.2} times as efficient", without / with))
@@ -183,6 +214,7 @@ impl Learner<'_> {
             variance_before: Some(unguided.variance),
             variance_after: Some(guided.variance),
             reason,
+            start: None,
         }))
     }
 }

@@ -7,6 +7,7 @@ mod features;
 mod fit;
 mod lattice_kernel;
 mod learn;
+mod phases;
 mod pilot;
 mod polynomial;
 mod quadratic;
@@ -51,6 +52,8 @@ pub struct Guide {
     pub variance_after: Option<f64>,
     /// Why it is not used, if one was asked for.
     pub reason: Option<String>,
+    /// The state that all clones start in, where those from the initial law would stay in a slower phase.
+    pub start: Option<Vec<f64>>,
 }
 
 /// A model, with its states listed at most once for all the guides that need them.

@@ -4,12 +4,14 @@ use crate::engine::{Alone, Dynamics, Kernel, Population, Scheme};
 use crate::error::{Error, Result};
 use crate::numeric::random::Stream;
 use crate::process::{Clock, Process};
-use crate::stats::{mean, variance};
+use crate::stats::{Measured, mean, variance};
 
 pub const CLONES: usize = 64;
 pub const SNAPSHOTS: usize = 32;
 /// Stretches of the same length as those between snapshots that pass before the first.
 const SETTLING: usize = 8;
+/// Parts of the watched time whose scatter gives the error of the growth.
+const BLOCKS: usize = 8;
 
 pub struct Pilot {
     /// Snapshot after snapshot of all clones.
@@ -22,9 +24,21 @@ pub struct Pilot {
     pub pace: f64,
     /// All its jumps.
     pub jumps: f64,
+    /// Its estimate of Λ.
+    pub growth: Measured,
+}
+
+/// Where a pilot's clones start.
+#[derive(Clone, Copy)]
+pub enum Origin<'a> {
+    InitialLaw,
+    State(&'a [f64]),
+    /// In the last snapshot of an earlier pilot.
+    After(&'a Pilot),
 }
 
 /// What all pilots of one fit share.
+#[derive(Clone, Copy)]
 pub struct Course<'a> {
     pub process: &'a dyn Process,
     pub duration: f64,
@@ -32,22 +46,15 @@ pub struct Course<'a> {
 }
 
 impl Course<'_> {
-    /// Starts from the last snapshot of `earlier`, or from the initial law. Fails past `most_jumps`, and when stopped.
-    pub fn fly(
-        &self,
-        kernel: &dyn Kernel,
-        k: f64,
-        earlier: Option<&Pilot>,
-        stream: Stream,
-        most_jumps: f64,
-    ) -> Result<Pilot> {
+    /// Fails past `most_jumps`, and when stopped.
+    pub fn fly(&self, kernel: &dyn Kernel, k: f64, origin: Origin, stream: Stream, most_jumps: f64) -> Result<Pilot> {
         let dynamics =
             Dynamics { process: self.process, kernel, tilted: kernel, k, scheme: Scheme::RESAMPLE, ranks: &Alone };
-        let mut population =
-            Population::start_from(&dynamics, CLONES, stream, &|slot, stream, values| match earlier {
-                Some(pilot) => values.copy_from_slice(&pilot.states[pilot.states.len() - CLONES + slot]),
-                None => self.process.start(stream, values),
-            })?;
+        let mut population = Population::start_from(&dynamics, CLONES, stream, &|slot, stream, values| match origin {
+            Origin::InitialLaw => self.process.start(stream, values),
+            Origin::State(state) => values.copy_from_slice(state),
+            Origin::After(pilot) => values.copy_from_slice(&pilot.states[pilot.states.len() - CLONES + slot]),
+        })?;
         let stretch = self.duration / (SETTLING + SNAPSHOTS) as f64;
         let stretch = if self.process.clock() == Clock::Discrete { stretch.ceil() } else { stretch };
         let (mut states, mut potentials, mut marks) = (Vec::new(), Vec::new(), Vec::new());
@@ -64,6 +71,7 @@ impl Course<'_> {
                 marks.push((
                     CLONES as f64 * (sample.coalescence + 1.0 / sample.effective),
                     population.progress.jumps as f64,
+                    sample.log_z,
                 ));
             }
             for clone in (0..CLONES).filter(|_| done > SETTLING) {
@@ -76,7 +84,14 @@ impl Course<'_> {
         let (first, last, watched) = (marks[0], marks[SNAPSHOTS], stretch * SNAPSHOTS as f64);
         // Over the whole flight too, since the pending variance can shrink by chance within the watched part.
         let noise = ((last.0 - first.0) / watched).max(0.25 * (last.0 - 1.0) / self.duration).max(0.0);
+        let blocks: Vec<f64> = (0..BLOCKS)
+            .map(|block| {
+                let (from, to) = (marks[block * SNAPSHOTS / BLOCKS].2, marks[(block + 1) * SNAPSHOTS / BLOCKS].2);
+                (to - from) * BLOCKS as f64 / watched
+            })
+            .collect();
         Ok(Pilot {
+            growth: Measured::of(&blocks),
             states,
             variance: variance(&potentials),
             noise,

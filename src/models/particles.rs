@@ -138,6 +138,11 @@ impl Process for Particles {
         (0..self.particles).for_each(|_| values[stream.random_range(0..self.sites)] += 1.0);
     }
 
+    fn ordered_starts(&self) -> Vec<Vec<f64>> {
+        let condensate = (0..self.sites).map(|site| if site == 0 { self.particles as f64 } else { 0.0 });
+        self.initial.is_none().then(|| condensate.collect()).into_iter().collect()
+    }
+
     fn listing(&self) -> Option<&dyn Listing> {
         Some(self)
     }

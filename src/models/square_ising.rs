@@ -79,6 +79,10 @@ impl Process for SquareIsing {
         self.start.draw(stream, values);
     }
 
+    fn ordered_starts(&self) -> Vec<Vec<f64>> {
+        self.start.ordered(self.width())
+    }
+
     fn listing(&self) -> Option<&dyn Listing> {
         Some(self)
     }

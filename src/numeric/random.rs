@@ -73,7 +73,7 @@ impl Noise {
     /// Each takes 31 bits, and the rare one in either tail 52 more, so that the longest and shortest waits are
     /// as likely as they should be.
     #[inline(never)]
-    pub fn exponentials(&mut self, out: &mut [f64]) {
+    pub fn exponentials(&mut self, out: &mut [f32]) {
         const TAIL: u32 = 1 << 16;
         let mut words = std::mem::take(&mut self.words);
         words.resize(words.len().max(out.len().div_ceil(2 * LANES) * LANES), 0);
@@ -85,7 +85,7 @@ impl Noise {
             |_| {
                 let mut nearest = u32::MAX;
                 for (wait, &half) in out.iter_mut().zip(halves) {
-                    *wait = minus_log_of_share(half >> 1).into();
+                    *wait = minus_log_of_share(half >> 1);
                     nearest = nearest.min(from_the_tails(half));
                 }
                 nearest
@@ -98,7 +98,7 @@ impl Noise {
                     minus_log((f64::from(half) + within) / grid)
                 } else {
                     -libm::log1p(-(f64::from(!half) + within) / grid)
-                };
+                } as f32;
             }
         }
         self.words = words;
@@ -179,8 +179,9 @@ mod tests {
 
     #[test]
     fn exponentials_have_their_moments_and_no_serial_correlation() {
-        let mut draws = vec![0.0; 4_000_000];
-        Noise::new(&[1]).exponentials(&mut draws);
+        let mut singles = vec![0.0; 4_000_000];
+        Noise::new(&[1]).exponentials(&mut singles);
+        let draws: Vec<f64> = singles.into_iter().map(f64::from).collect();
         let count = draws.len() as f64;
         let mean = |term: &dyn Fn(usize) -> f64| (2 * LANES..draws.len()).map(term).sum::<f64>() / count;
         assert!((mean(&|i| draws[i]) - 1.0).abs() < 4.0 / count.sqrt());

@@ -7,12 +7,14 @@ use std::io::BufRead;
 /// A series is held in memory, at 8 bytes a row.
 pub const MOST_ROWS: usize = 1_000_000_000;
 
+type NumberedLine = (usize, String);
+
 /// `column` is a name in any letter case, or a number from 1. Also returns the lines above the data that were skipped.
 pub fn read_column(
     source: impl BufRead,
     column: Option<&str>,
     decimal_comma: Option<bool>,
-) -> Result<(Vec<f64>, Vec<(usize, String)>)> {
+) -> Result<(Vec<f64>, Vec<NumberedLine>)> {
     let mut rows = Rows::open(source, decimal_comma)?;
     let names = || rows.header.iter().map(String::as_str).filter(|name| !name.is_empty());
     let place = match column.map(str::trim) {

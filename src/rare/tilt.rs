@@ -82,7 +82,16 @@ impl<'a> Twister<'a> {
                     (self.event.seed, 32.0 * self.event.clones as f64, &|| self.control.stopped());
                 learn(
                     &self.subject,
-                    &Lesson { k, seed, time: 6.0 * time, clones, event_driven: false, neighbour: None, stop },
+                    &Lesson {
+                        k,
+                        seed,
+                        time: 6.0 * time,
+                        clones,
+                        event_driven: false,
+                        has_burn_in: false,
+                        neighbour: None,
+                        stop,
+                    },
                 )?
             }
             _ => None,

@@ -176,6 +176,14 @@ fn guides(file: &File, record: &Record, results: &Results) -> Result<()> {
         "1 where the run follows the guide",
         &guides.iter().map(|guide| u8::from(guide.used)).collect::<Vec<_>>(),
     )?;
+    let ordered: Vec<u8> = guides.iter().map(|guide| u8::from(guide.start.is_some())).collect();
+    put(
+        file,
+        "guide/ordered_start",
+        &by_k,
+        "1 where the clones start in an ordered state, not from the initial law",
+        &ordered,
+    )?;
     let (before, after): (Vec<f64>, Vec<f64>) = guides
         .iter()
         .map(|guide| (guide.variance_before.unwrap_or(f64::NAN), guide.variance_after.unwrap_or(f64::NAN)))

@@ -47,9 +47,12 @@ impl Control<'_> {
     }
 }
 
-/// Kernels by seed and index of k (`None` for the untilted one). They can be large, so only those in use are kept.
+/// A seed and the index of k, or `None` for the untilted kernel.
+type KernelKey = (u64, Option<usize>);
+
+/// Kernels can be large, so only those in use are kept.
 #[derive(Default)]
-struct Kernels(Mutex<HashMap<(u64, Option<usize>), Weak<dyn Kernel>>>);
+struct Kernels(Mutex<HashMap<KernelKey, Weak<dyn Kernel>>>);
 
 impl Kernels {
     fn get(&self, study: &Study, key: &JobKey, tilt: Option<usize>) -> Result<Arc<dyn Kernel>> {
@@ -179,6 +182,7 @@ impl Study<'_> {
                 scheme,
                 ranks: team,
             },
+            start: self.header.source(key).guides[key.tilt].as_ref().and_then(|guide| guide.start.as_deref()),
             times: &self.header.times,
             burn_in: self.run.burn_in,
             lines: self.header.lines(key).len(),

@@ -213,6 +213,7 @@ pub fn summarise(record: &Record) -> Result<Results> {
                     variance_before: guide.variance_before,
                     variance_after: guide.variance_after,
                     reason: guide.reason.clone(),
+                    ordered_start: guide.start.is_some(),
                 }
             });
         estimates.push(estimate);

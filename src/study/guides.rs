@@ -55,6 +55,7 @@ impl Study<'_> {
                             time: run.time,
                             clones,
                             event_driven,
+                            has_burn_in: run.burn_in > 0.0,
                             neighbour,
                             stop: &|| control.stopped(),
                         },
@@ -78,7 +79,7 @@ impl Study<'_> {
                 .position(|&own| own == k)
                 .and_then(|place| earlier.header.sources[0].guides[place].clone());
             let guide = found.filter(|guide| *guide != Guide::default());
-            let guide = guide.ok_or_else(|| {
+            let mut guide = guide.ok_or_else(|| {
                 Error::input(format!("it holds no guide for k = {k}; use its values of k, or \"auto\""))
             })?;
             // A table means something only for the same list of states.
@@ -87,6 +88,8 @@ impl Study<'_> {
             {
                 return Err(Error::input("its exact guide belongs to another model; use \"exact\""));
             }
+            // Another model's initial law may not be able to give that start.
+            guide.start.take_if(|_| spec.model != self.config.spec.model || self.run.burn_in == 0.0);
             self.subject.kernel(k, &guide)?;
             self.header.sources[0].guides[tilt] = Some(guide);
         }

@@ -10,6 +10,8 @@ use serde::{Deserialize, Serialize};
 /// What a job needs beyond its own state.
 pub struct Task<'a> {
     pub dynamics: Dynamics<'a>,
+    /// The state of every clone at time 0, in place of the initial law.
+    pub start: Option<&'a [f64]>,
     pub times: &'a [f64],
     pub burn_in: f64,
     pub lines: usize,
@@ -77,7 +79,12 @@ impl Job {
     fn start(&self, task: &Task) -> Result<Population> {
         let key = self.record.key;
         let stream = random::stream(&[key.seed, task.dynamics.k.to_bits(), key.replica as u64, key.clones as u64]);
-        Population::start(&task.dynamics, key.clones, stream)
+        match task.start {
+            None => Population::start(&task.dynamics, key.clones, stream),
+            Some(state) => Population::start_from(&task.dynamics, key.clones, stream, &|_, _, values| {
+                values.copy_from_slice(state)
+            }),
+        }
     }
 
     fn wake(&mut self, task: &Task) -> Result<Live> {

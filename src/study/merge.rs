@@ -31,7 +31,8 @@ pub fn merge(inputs: &[(String, &Record, &Files)]) -> Result<Record> {
         .iter()
         .min_by_key(|input| input.1.header.sources[0].seed)
         .ok_or_else(|| Error::input("give files to merge"))?;
-    let (mut sources, mut jobs): (BTreeMap<u64, Source>, HashMap<JobKey, (&str, &JobRecord)>) = Default::default();
+    let mut sources: BTreeMap<u64, Source> = BTreeMap::new();
+    let mut jobs: HashMap<JobKey, (&str, &JobRecord)> = HashMap::new();
     for (name, record, files) in inputs {
         if let Some(what) = difference((first, first_files), (record, files))? {
             return Err(Error::input(format!("{first_name} and {name} differ in {what}, so they cannot be merged")));

@@ -37,6 +37,15 @@ pub fn add_moments(results: &mut Results, record: &Record) {
             );
             Warning::new("few-weights", message)
         }));
+        let moved = |job: &&super::JobRecord| {
+            record.header.source(&job.key).guides[job.key.tilt].as_ref().is_some_and(|guide| guide.start.is_some())
+        };
+        estimate.warnings.extend(jobs.iter().any(moved).then(|| {
+            Warning::new(
+                "ordered-start",
+                "these moments are from an ordered state, not from the initial law; use burn_in = 0 to keep that law",
+            )
+        }));
         estimate.extras.moments = Some(moments);
     }
 }

@@ -100,7 +100,7 @@ mod tests {
     fn sizes_read_well() {
         assert_eq!((grouped(round_up(7912.0)), grouped(1234567.0)), ("8,000".into(), "1,234,567".into()));
         assert_eq!(
-            (power_of_ten(-2173.871_542), power_of_ten(-7.000_000_1)),
+            (power_of_ten(-2_173.871_542), power_of_ten(-7.000_000_1)),
             ("1.344e-2174".into(), "1.000e-7".into())
         );
         assert_eq!(shell_word("a b';rm"), r"'a b'\'';rm'");

@@ -124,6 +124,10 @@ impl Process for Lattice {
         self.start.draw(stream, values);
     }
 
+    fn ordered_starts(&self) -> Vec<Vec<f64>> {
+        self.start.ordered(self.sites)
+    }
+
     fn listing(&self) -> Option<&dyn Listing> {
         Some(self)
     }

@@ -131,7 +131,7 @@ impl<const RULES: usize, const SPAN: usize> Short<RULES, SPAN> {
             (lanes.matches[place], lanes.choices.nths[place]) = (choice.mask, choice.nth);
         }
         for place in 0..count.min(BLOCK) {
-            let stay = lesser(lanes.waits[place] / lanes.rates[place], lanes.time_left[place]);
+            let stay = lesser(f64::from(lanes.waits[place]) / lanes.rates[place], lanes.time_left[place]);
             let jumps = 0u64.wrapping_sub((stay < lanes.time_left[place]).into());
             lanes.time_left[place] -= stay;
             lanes.gains[place] += lanes.potentials[place] * stay;
@@ -179,7 +179,7 @@ struct Lanes {
     time_left: [f64; BLOCK],
     gains: [f64; BLOCK],
     observables: [f64; BLOCK],
-    waits: [f64; BLOCK],
+    waits: [f32; BLOCK],
     /// Each gives way to the increment of the jump that it chose.
     shares: [f64; BLOCK],
     rates: [f64; BLOCK],

@@ -53,6 +53,17 @@ impl Start {
         }
     }
 
+    /// The states that it can give in which the ones lie together, with none, one, all but one or all sites taken.
+    pub fn ordered(&self, sites: usize) -> Vec<Vec<f64>> {
+        let counts = match *self {
+            Self::Pattern(_) => Vec::new(),
+            Self::Count(ones) => vec![ones],
+            Self::Independent(_) => vec![0, 1, sites - 1, sites],
+            Self::NotEmpty(_) => vec![1, sites - 1, sites],
+        };
+        counts.into_iter().map(|ones| (0..sites).map(|site| u8::from(site < ones).into()).collect()).collect()
+    }
+
     /// How many states it can give.
     pub fn count(&self, sites: usize) -> f64 {
         match *self {

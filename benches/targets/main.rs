@@ -1,0 +1,27 @@
+//! The speed and memory targets, measured on the release binary. `scripts/bench.sh [SECTION…]` runs them.
+//!
+//! Machines are noisy, so every speed is a ratio of two runs made back to back, and the median of several such pairs.
+
+#[path = "../../tests/suite/closed_forms.rs"]
+mod closed_forms;
+mod engine;
+mod guides;
+mod peers;
+mod resources;
+mod tools;
+
+fn main() {
+    let sections: [(&str, fn()); 4] = [
+        ("engine", engine::run_all),
+        ("peers", peers::run_all),
+        ("resources", resources::run_all),
+        ("guides", guides::run_all),
+    ];
+    let wanted: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
+    for (name, run) in sections {
+        if wanted.is_empty() || wanted.iter().any(|word| word == name) {
+            println!("\n## {name}\n");
+            run();
+        }
+    }
+}

@@ -1,0 +1,83 @@
+//! Error bars, the bias, extrapolation and `target_error`.
+
+use crate::closed_forms::exclusion_ring;
+use crate::reference::{THREE_STATES, leading, three_states};
+use crate::support::{Folder, TWO_STATES, codes, number, results, two_states};
+
+/// How many of 300 seeds give an interval that holds `exact`.
+fn covered(config: &str, settings: &str, exact: f64) -> usize {
+    let model = config.rsplit_once("run =").unwrap().0;
+    let covers = |seed: &u64| {
+        let config = fkclone::Config::from_toml(&format!("{model}run = {{ {settings}, seed = {seed} }}\noutput.trajectories = 0")).unwrap();
+        let [low, high] = fkclone::run(&config).unwrap().results[0].ci95.unwrap();
+        low <= exact && exact <= high
+    };
+    (0..300).filter(covers).count()
+}
+
+#[test]
+fn intervals_cover_at_their_stated_rate() {
+    let ring = "model = { kind = 'exclusion', sites = 8 }\nobservable.kind = 'current'\nrun =";
+    let three = leading(&three_states(0.7)).1;
+    for (config, settings, exact) in [
+        (TWO_STATES, "k = 1, clones = 400, time = 10", two_states(1.0)),
+        (THREE_STATES, "k = 0.7, clones = 400, time = 15, selection = 'cloning'", three),
+        (ring, "k = 0.3, clones = 400, time = 30, burn_in = 10, selection = 'resample'", exclusion_ring(8, 0.3)),
+        (TWO_STATES, "k = 1, clones = 1000, time = 60, replicas = 1, selection = 'resample'", two_states(1.0)),
+    ] {
+        let count = covered(config, settings, exact);
+        println!("{settings}: {count} of 300");
+        assert!((276..=294).contains(&count), "{settings}: {count} of 300");
+    }
+}
+
+#[test]
+fn the_reported_bias_is_the_true_one_at_fifty_clones() {
+    for (config, exact) in [(TWO_STATES, two_states(1.0)), (THREE_STATES, leading(&three_states(0.7)).1)] {
+        for scheme in ["mean-field", "cloning", "resample"] {
+            let changes = format!("run.selection={scheme} run.clones=50 run.time=400 run.burn_in=10 run.replicas=400");
+            let found = &Folder::with(config).run(&changes)[0];
+            let ratio = number(found, "bias") / (number(found, "scgf") - exact);
+            println!("{scheme}: reported over true bias {ratio:.3}");
+            assert!((1.0 / 1.5..1.5).contains(&ratio), "{scheme}, {ratio}: {found}");
+        }
+    }
+}
+
+#[test]
+fn slopes_integrate_to_the_estimate() {
+    for found in Folder::with(TWO_STATES).run("run.k={from=-0.5,to=1,points=7} run.selection=resample") {
+        assert!((number(&found, "scgf_integrated") - two_states(number(&found, "k"))).abs() < 0.02, "{found}");
+        assert_eq!(number(&found, "rate"), number(&found, "k") * number(&found, "slope") - number(&found, "scgf"));
+    }
+}
+
+#[test]
+fn extrapolation_halves_the_error_of_the_largest_run() {
+    let (folder, exact) = (Folder::with(TWO_STATES), two_states(1.0));
+    let sizes = "run.clones=256 run.time=500 run.burn_in=10 run.replicas=100";
+    let (fit, largest) = (results(&folder.changed("converge", sizes)).remove(0), folder.text("show c.h5"));
+    assert!(largest.contains("N = 16") && largest.contains("N = 256"), "{largest}");
+    let errors = [&fit, &folder.run(sizes)[0]].map(|found| (number(found, "scgf") - exact).abs());
+    println!("extrapolated and largest: {errors:?}");
+    assert!(errors[0] < 0.5 * errors[1] && errors[0] < 4.0 * number(&fit, "stderr"), "{errors:?}");
+    // −σ²/2, from the eigenvectors.
+    assert!((number(&fit, "per_clones") / -0.331_131 - 1.0).abs() < 0.15, "{fit}");
+    assert!(codes(&fit).is_empty(), "{fit}");
+}
+
+#[test]
+fn the_shipped_ladder_shows_both_laws() {
+    let found = &results(&Folder::copying("configs/convergence.toml").json("converge c.toml --exact"))[0];
+    assert!((number(&found["exponents"], "error_clones") + 0.5).abs() < 0.07, "{}", found["exponents"]);
+    assert!((number(&found["exponents"], "error_time") + 1.0).abs() < 0.07, "{}", found["exponents"]);
+}
+
+#[test]
+fn a_target_is_reached_by_raising_the_sizes() {
+    let printed = Folder::with(TWO_STATES).changed("run", "run.target_error=3e-4 run.clones=64 run.time=20 run.selection=resample");
+    let found = &results(&printed)[0];
+    assert!(number(&printed, "clones") > 64.0 && codes(found).is_empty(), "{printed}");
+    assert!(found["ci95"][1].as_f64().unwrap() - number(found, "scgf") - number(found, "bias") < 3e-4);
+    assert!((number(found, "scgf") - two_states(1.0)).abs() < 3e-4);
+}

@@ -1,0 +1,78 @@
+use crate::closed_forms::exclusion_ring;
+use crate::reference::{THREE_STATES, evolve, leading, three_states};
+use crate::support::{Folder, RING, assert_agrees, number, results, sets};
+
+const STRONG: &str = "run.k=1 run.time=100 run.replicas=8 run.selection=resample";
+
+#[test]
+fn the_exact_guide_leaves_no_noise_and_keeps_the_histories() {
+    let folder = Folder::with(THREE_STATES);
+    for scheme in ["mean-field", "resample"] {
+        let found = &folder.run(&format!("run.guide=exact run.selection={scheme} run.time=2 run.clones=1e5 output.samples=4"))[0];
+        assert_agrees(found, leading(&three_states(0.7)).1, 1e-9);
+        assert!(number(&found["guide"], "variance_before") > 1.0 && number(&found["guide"], "variance_after") < 1e-18);
+        let exact = evolve(&[1.0, 0.0, 0.0], &three_states(0.7), 0.5).iter().sum::<f64>().ln() / 0.5;
+        assert!((folder.dataset("c.h5", "history/scgf")[0] - exact).abs() < 0.01);
+    }
+}
+
+#[test]
+fn a_learned_guide_cuts_the_error_in_every_family() {
+    let folder = Folder::with(RING);
+    for model in [
+        "model.sites=16",
+        "model={kind='exclusion',sites=10,boundary='open',alpha=0.7,beta=0.6}",
+        "model={kind='zero-range',sites=5,particles=7,rate='1+3/n'} run.clones=1000",
+        "model={kind='inclusion',sites=4,particles=5,d=1} run.k=0.5 run.clones=1000",
+        "model={kind='network',species={X=5},reaction=[{equation='0->X',rate=5},{equation='X->0',rate=1}]} observable={kind='custom',state='X'} run.k=0.4 exact.max_count=100",
+    ] {
+        let exact = &results(&folder.changed("exact", &format!("{STRONG} {model}")))[0];
+        let [plain, guided] = ["none", "auto"].map(|guide| folder.run(&format!("{STRONG} {model} run.guide={guide}")).remove(0));
+        assert_agrees(&guided, number(exact, "scgf"), 1e-3 * number(exact, "scgf"));
+        assert!(number(&guided, "stderr") < 0.3 * number(&plain, "stderr"), "{model}: {guided} {plain}");
+        assert!((number(&guided, "slope") / number(exact, "slope") - 1.0).abs() < 0.01, "{model}: {guided}");
+    }
+    let well = "model={kind='diffusion',drift='-x',noise=1,step=0.01} observable={kind='custom',state='x^2'} run.k=0.375";
+    assert!((number(&folder.run(&format!("{STRONG} {well} run.guide=auto"))[0], "scgf") - 0.25).abs() < 1e-4);
+}
+
+#[test]
+fn a_guide_that_would_not_pay_is_left_out() {
+    let folder = Folder::with(RING);
+    let weak = "model.sites=64 run.k=0.005 run.time=60 run.selection=resample";
+    let (plain, auto) = (folder.run(weak).remove(0), folder.run(&format!("{weak} run.guide=auto")).remove(0));
+    assert_eq!((&auto["guide"]["used"], &auto["scgf"]), (&false.into(), &plain["scgf"]));
+}
+
+#[test]
+fn a_guide_never_cancels_the_tilt_of_a_value_that_wanders_off() {
+    // A term in the angle itself would make V constant, and Λ wrong with no noise at all.
+    let folder = Folder::copying("configs/kinds/diffusion.toml");
+    let [plain, auto] = ["none", "auto"].map(|guide| folder.run(&format!("run.k=0.5 run.guide={guide}")).remove(0));
+    assert_eq!(auto["scgf"], plain["scgf"]);
+}
+
+#[test]
+fn a_stored_guide_is_labelled_and_can_be_reused() {
+    let folder = Folder::with(RING);
+    folder.json(&format!("run c.toml -o first.h5 {}", sets(&format!("{STRONG} run.guide=auto"))));
+    let names = folder.open("first.h5").dataset("guide/coefficients").unwrap().attr("names").unwrap();
+    assert_eq!(names.read_raw::<hdf5::types::VarLenUnicode>().unwrap()[0].as_str(), "pair 1");
+    let found = folder.run(&format!("{STRONG} run.seed=8 run.guide={{from='first.h5'}}"));
+    assert_agrees(&found[0], exclusion_ring(20, 1.0), 3e-3);
+    assert_eq!(folder.dataset("c.h5", "guide/coefficients"), folder.dataset("first.h5", "guide/coefficients"));
+    let reuse = "run c.toml --force --set run.guide={from='first.h5'}";
+    folder.fails(reuse, 2, &["no guide for k = -0.05"]);
+    folder.fails(&format!("{reuse} --set run.k=1 --set model.sites=40"), 2, &["another model or size"]);
+}
+
+#[test]
+fn only_a_trapped_population_gets_an_ordered_start() {
+    let folder = Folder::copying("tests/cases/large/east-50.toml");
+    let start = |changes: &str| folder.run(&format!("run.selection=resample run.replicas=2 {changes}"))[0]["guide"]["ordered_start"].clone();
+    assert_eq!(start("run.k=-0.1"), true);
+    folder.fails("show c.h5 --moments", 0, &["ordered-start"]);
+    for changes in ["run.k=0.1", "run.k=-0.1 run.burn_in=0", "run.k=-0.1 model.sites=8 run.time=2 run.burn_in=1"] {
+        assert_eq!(start(changes), false, "{changes}");
+    }
+}

@@ -1,0 +1,24 @@
+//! fkclone as its users meet it: the binary, its files, and the library. One program, so that it is linked once.
+
+mod bad_input;
+mod cases;
+mod closed_forms;
+mod convergence;
+mod empirical;
+mod exact;
+mod files;
+mod guides;
+mod interruptions;
+mod manual;
+mod matrices;
+#[cfg(feature = "mpi")]
+mod mpi;
+mod networks;
+mod papers;
+mod probability;
+mod reference;
+mod report;
+mod schemes;
+mod shards;
+mod support;
+mod warnings;
