@@ -105,7 +105,7 @@ pub trait Encoding: Send + Sync {
 /// All that selection needs to know of a state.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Local {
-    /// Σ_y Ŵ(x, y).
+    /// Σ_y Ŵ(x, y); never −0, since a wait is divided by it.
     pub rate: f64,
     /// V(x).
     pub potential: f64,

@@ -46,6 +46,8 @@ pub struct Expansion {
     pub terms: Vec<(Link, f64)>,
     /// One row for each term.
     pub directions: Vec<f64>,
+    /// φ at the state, up to a constant.
+    pub features: Vec<f64>,
 }
 
 pub trait Features: Sync {
@@ -105,6 +107,12 @@ impl Features for JumpFeatures<'_> {
         let (mut expansion, mut scratch, mut fault) = (Expansion::default(), values.to_vec(), Ok(()));
         let (own, all) = (self.terms.labels.len(), self.terms.labels.len() + self.windows.count());
         let Some(listing) = self.model.listing() else { return Ok(expansion) };
+        let change =
+            |values: &mut [f64], (place, value): (usize, f64), of_terms: &mut [f64], of_windows: &mut [f64]| {
+                self.terms.add_change(values, place, value, caps, of_terms);
+                self.windows.add_flip(values, place, of_windows);
+                values[place] = value;
+            };
         let drift = listing.moves(values, &mut |step| {
             let (rate, excess) =
                 tilt_rate(step.rate, k, step.increment).map_err(|error| fault = Err(error)).unwrap_or_default();
@@ -113,14 +121,16 @@ impl Features for JumpFeatures<'_> {
             let start = expansion.directions.len();
             expansion.directions.resize(start + all, 0.0);
             let (of_terms, of_windows) = expansion.directions[start..].split_at_mut(own);
-            for &(place, value) in step.changes {
-                self.terms.add_change(&scratch, place, value, caps, of_terms);
-                self.windows.add_flip(&scratch, place, of_windows);
-                scratch[place] = value;
-            }
+            step.changes.iter().for_each(|&one| change(&mut scratch, one, of_terms, of_windows));
             step.changes.iter().for_each(|&(place, _)| scratch[place] = values[place]);
         })?;
         expansion.potential += tilt_drift(k, drift)?;
+        scratch.fill(0.0);
+        expansion.features = vec![0.0; all];
+        let (of_terms, of_windows) = expansion.features.split_at_mut(own);
+        for (place, &value) in values.iter().enumerate().filter(|&(_, &value)| value != 0.0) {
+            change(&mut scratch, (place, value), of_terms, of_windows);
+        }
         fault.map(|()| expansion)
     }
 

@@ -1,4 +1,8 @@
-//! Minimises Var V_u over a sample of states, by damped Gauss–Newton steps with a ridge.
+//! Makes V_u flat over a sample of states, by damped Gauss–Newton steps with a ridge.
+//!
+//! The noise of a run is Var V_u times its correlation time. The least variance is bought with a slow remainder, so
+//! the last fits weigh the part of V_u that lies along the features, which are slow, far above the rest. That is
+//! nearly Galerkin's condition, Cov(φ, V_u) = 0.
 
 use super::features::{Expansion, Link};
 use crate::numeric::cpu;
@@ -9,7 +13,16 @@ use rayon::prelude::*;
 const MOST_STEPS: usize = 8;
 /// A priori, one feature changes the log of a rate by about 1/√this. Neighbouring states in a sample are alike, and
 /// that is allowed for here too.
-const PRIOR_PRECISION: f64 = 16.0;
+const PRIOR_PRECISION: f64 = 4.0;
+/// The weight of the part of V_u that the features cannot follow, under [`Aim::SlowPart`].
+const FAST_WEIGHT: f64 = 0.03;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Aim {
+    /// The safer from a poor start.
+    Variance,
+    SlowPart,
+}
 
 pub struct Fit {
     pub coefficients: Vec<f64>,
@@ -23,7 +36,7 @@ pub struct Fit {
 
 impl Expansion {
     /// V_u; its gradient is added to `gradient` unless that is empty.
-    fn at(&self, coefficients: &[f64], gradient: &mut [f64]) -> f64 {
+    pub fn at(&self, coefficients: &[f64], gradient: &mut [f64]) -> f64 {
         cpu::wide(
             #[inline(always)]
             |_| {
@@ -49,12 +62,80 @@ impl Expansion {
     }
 }
 
-fn spread(states: &[Expansion], coefficients: &[f64]) -> f64 {
-    variance(&states.par_iter().with_min_len(64).map(|state| state.at(coefficients, &mut [])).collect::<Vec<_>>())
+/// States, and the norm in which V_u is measured on them.
+struct Sample<'a> {
+    states: &'a [Expansion],
+    /// The centred features, made orthonormal; empty for the plain variance.
+    basis: Vec<Vec<f64>>,
+}
+
+fn wide_dot(a: &[f64], b: &[f64]) -> f64 {
+    cpu::wide(
+        #[inline(always)]
+        |_| dot(a, b),
+    )
+}
+
+fn centred(mut values: Vec<f64>) -> Vec<f64> {
+    let centre = mean(&values);
+    values.iter_mut().for_each(|value| *value -= centre);
+    values
+}
+
+impl<'a> Sample<'a> {
+    fn new(states: &'a [Expansion], size: usize, aim: Aim) -> Self {
+        let mut basis: Vec<Vec<f64>> = Vec::new();
+        for feature in (0..size).filter(|_| aim == Aim::SlowPart) {
+            let mut column: Vec<f64> = states.iter().map(|state| state.features[feature]).collect();
+            let whole = wide_dot(&column, &column);
+            column = centred(column);
+            for other in &basis {
+                let overlap = wide_dot(&column, other);
+                add_scaled(&mut column, -overlap, other);
+            }
+            // A conservation law makes some features follow from the others.
+            let rest = wide_dot(&column, &column);
+            basis.extend((rest > 1e-18 * whole).then(|| column.iter().map(|value| value / rest.sqrt()).collect()));
+        }
+        Self { states, basis }
+    }
+
+    /// A vector whose squared length is the norm of `values`, one for each state.
+    fn embed(&self, values: Vec<f64>) -> Vec<f64> {
+        let (values, count) = (centred(values), self.states.len() as f64);
+        let fast = if self.basis.is_empty() { 1.0 } else { FAST_WEIGHT };
+        let (of_all, of_slow) = ((fast / count).sqrt(), ((1.0 - fast) / count).sqrt());
+        let slow = self.basis.iter().map(|direction| of_slow * wide_dot(direction, &values));
+        values.iter().map(|value| of_all * value).chain(slow).collect()
+    }
+
+    fn potentials(&self, coefficients: &[f64]) -> Vec<f64> {
+        self.states.par_iter().with_min_len(64).map(|state| state.at(coefficients, &mut [])).collect()
+    }
+
+    fn norm(&self, coefficients: &[f64]) -> f64 {
+        let embedded = self.embed(self.potentials(coefficients));
+        wide_dot(&embedded, &embedded)
+    }
+
+    /// The gradients of V_u, one column for each feature, and V_u itself, all embedded.
+    fn linearise(&self, coefficients: &[f64]) -> (Vec<Vec<f64>>, Vec<f64>) {
+        let rows: Vec<(f64, Vec<f64>)> = (self.states.par_iter().with_min_len(64))
+            .map(|state| {
+                let mut gradient = vec![0.0; coefficients.len()];
+                (state.at(coefficients, &mut gradient), gradient)
+            })
+            .collect();
+        let column = |feature: usize| self.embed(rows.iter().map(|row| row.1[feature]).collect());
+        (
+            (0..coefficients.len()).into_par_iter().map(column).collect(),
+            self.embed(rows.iter().map(|row| row.0).collect()),
+        )
+    }
 }
 
 /// Starts from `start`, and keeps the step that does best on `held_out`.
-pub fn fit(training: &[Expansion], held_out: &[Expansion], start: &[f64]) -> Fit {
+pub fn fit(training: &[Expansion], held_out: &[Expansion], start: &[f64], aim: Aim) -> Fit {
     let (size, count) = (start.len(), training.len() as f64);
     // The largest change of each feature in one jump is its natural unit. A diffusion has none, and gets no ridge.
     let mut units = vec![0.0f64; size];
@@ -63,34 +144,29 @@ pub fn fit(training: &[Expansion], held_out: &[Expansion], start: &[f64]) -> Fit
             units.iter_mut().zip(direction).for_each(|(unit, change)| *unit = unit.max(change.abs()));
         }
     }
-    let zero = vec![0.0; size];
-    let mut current = if spread(training, start) <= spread(training, &zero) { start.to_vec() } else { zero.clone() };
-    let mut best = (spread(held_out, &current), current.clone());
+    let (zero, [training, held_out]) =
+        (vec![0.0; size], [training, held_out].map(|states| Sample::new(states, size, aim)));
+    let mut current = if training.norm(start) <= training.norm(&zero) { start.to_vec() } else { zero.clone() };
+    let mut best = (held_out.norm(&current), current.clone());
     let (mut damping, mut steps) = (1e-7, 0);
     while steps < MOST_STEPS {
         steps += 1;
-        let (columns, residuals) = linearise(training, &current);
-        let now = dot(&residuals, &residuals) / count;
-        let ridge: Vec<f64> = units.iter().map(|unit| PRIOR_PRECISION * now / count * unit * unit).collect();
+        let (columns, residuals) = training.linearise(&current);
+        let (now, noise) = (dot(&residuals, &residuals), variance(&training.potentials(&current)) / count);
+        let ridge: Vec<f64> = units.iter().map(|unit| PRIOR_PRECISION * noise * unit * unit).collect();
         let penalty = |coefficients: &[f64]| {
             coefficients.iter().zip(&ridge).map(|(value, ridge)| ridge * value * value).sum::<f64>()
         };
-        let product = |a: &[f64], b: &[f64]| {
-            cpu::wide(
-                #[inline(always)]
-                |_| dot(a, b),
-            ) / count
-        };
         let normal: Vec<Vec<f64>> = (0..size)
             .into_par_iter()
-            .map(|row| (0..=row).map(|column| product(&columns[row], &columns[column])).collect())
+            .map(|row| (0..=row).map(|column| wide_dot(&columns[row], &columns[column])).collect())
             .collect();
         let descent: Vec<f64> =
-            (0..size).map(|row| -product(&columns[row], &residuals) - ridge[row] * current[row]).collect();
+            (0..size).map(|row| -wide_dot(&columns[row], &residuals) - ridge[row] * current[row]).collect();
         let attempt = |damping: f64| {
             let mut next = solve(&normal, |row| ridge[row] + damping * normal[row][row], &descent);
             add_scaled(&mut next, 1.0, &current);
-            let objective = spread(training, &next) + penalty(&next);
+            let objective = training.norm(&next) + penalty(&next);
             (objective < now + penalty(&current)).then_some((damping, next, objective))
         };
         let Some((used, next, objective)) = (0..6).find_map(|tries| attempt(damping * 30f64.powi(tries))) else {
@@ -98,7 +174,7 @@ pub fn fit(training: &[Expansion], held_out: &[Expansion], start: &[f64]) -> Fit
         };
         let converged = objective > 0.97 * (now + penalty(&current));
         (damping, current) = ((used / 30.0).max(1e-9), next);
-        let checked = spread(held_out, &current);
+        let checked = held_out.norm(&current);
         if checked < best.0 {
             best = (checked, current.clone());
         }
@@ -106,30 +182,14 @@ pub fn fit(training: &[Expansion], held_out: &[Expansion], start: &[f64]) -> Fit
             break;
         }
     }
-    let entries: usize = training.iter().map(|state| state.directions.len() + 10 * state.terms.len()).sum();
+    let entries: usize = training.states.iter().map(|state| state.directions.len() + 10 * state.terms.len()).sum();
     Fit {
-        held_out: [spread(held_out, &zero), best.0],
-        roughness: mean(&held_out.iter().map(|state| state.roughness(&best.1)).collect::<Vec<_>>()),
+        held_out: [&zero, &best.1].map(|coefficients| variance(&held_out.potentials(coefficients))),
+        roughness: mean(&held_out.states.iter().map(|state| state.roughness(&best.1)).collect::<Vec<_>>()),
         coefficients: best.1,
-        cost: (steps + 2) as f64 * (1.5 * entries as f64 + 0.1 * count * (size * size) as f64),
+        cost: (steps + 2) as f64
+            * (1.5 * entries as f64 + 0.1 * count * (size * (size + 2 * training.basis.len())) as f64),
     }
-}
-
-/// The gradients of V_u, one column for each feature, and V_u itself, all less their means.
-fn linearise(states: &[Expansion], coefficients: &[f64]) -> (Vec<Vec<f64>>, Vec<f64>) {
-    let rows: Vec<(f64, Vec<f64>)> = (states.par_iter().with_min_len(64))
-        .map(|state| {
-            let mut gradient = vec![0.0; coefficients.len()];
-            (state.at(coefficients, &mut gradient), gradient)
-        })
-        .collect();
-    let centred = |mut column: Vec<f64>| {
-        let centre = mean(&column);
-        column.iter_mut().for_each(|value| *value -= centre);
-        column
-    };
-    let columns = (0..coefficients.len()).map(|feature| centred(rows.iter().map(|row| row.1[feature]).collect()));
-    (columns.collect(), centred(rows.iter().map(|row| row.0).collect()))
 }
 
 /// Solves (`lower` + diag(`added`))·x = `right` by Cholesky's method; a feature that the sample says nothing about

@@ -1,48 +1,25 @@
 //! The guided kernel for two-valued lattices.
 //!
-//! log u is a whole number of quanta, so each site's field is updated exactly, by vector additions, and u(y)/u(x)
-//! is two table look-ups. The guide is the rounded one, and no error enters.
+//! log u is a whole number of quanta, so each site's field is updated exactly, by vector additions. The guide is the
+//! rounded one, and its rates are powers of two taken in single precision, eight at a time.
 
 use super::terms::{Terms, Windows};
 use crate::engine::Kernel;
 use crate::error::{Error, Result};
-use crate::models::lattice::{BitRule, Lattice, Words};
+use crate::models::lattice::{BitRule, LONGEST_RULE, Lattice, Rule, Words};
 use crate::numeric::cpu::Cpu;
+use crate::numeric::math::{LANES, OCTAVE, lesser, power_of_two};
 use crate::numeric::random::Stream;
 use crate::process::{Encoding, LARGEST_RATE, Local, Mutation};
-use std::sync::LazyLock;
+use bytemuck::cast_slice_mut;
 
-const QUANTUM: f64 = 1.0 / 65_536.0;
-/// Fields are added in whole vectors of this many.
-const VECTOR: usize = 8;
-/// Entries of the coarse table of exponentials: it covers ±32.
-const COARSE: usize = 1 << 14;
-
-struct Exponentials {
-    coarse: [f64; COARSE],
-    fine: [f64; 256],
-}
-
-static EXPONENTIALS: LazyLock<Box<Exponentials>> = LazyLock::new(|| {
-    Box::new(Exponentials {
-        coarse: std::array::from_fn(|step| libm::exp((step as f64 - (COARSE / 2) as f64) * 256.0 * QUANTUM)),
-        fine: std::array::from_fn(|step| libm::exp(step as f64 * QUANTUM)),
-    })
-});
-
-impl Exponentials {
-    #[inline(always)]
-    fn of(&self, quanta: i32) -> f64 {
-        #[cold]
-        fn beyond_the_table(quanta: i32) -> f64 {
-            libm::exp(f64::from(quanta) * QUANTUM)
-        }
-        match self.coarse.get(((quanta >> 8) + (COARSE / 2) as i32) as usize) {
-            Some(coarse) => coarse * self.fine[quanta as usize & 255],
-            None => beyond_the_table(quanta),
-        }
-    }
-}
+const QUANTUM: f64 = std::f64::consts::LN_2 / OCTAVE as f64;
+/// Guided rates may lie this many octaves above the fastest rule's, and other rules half as many below it.
+const RANGE: i32 = 100;
+/// The running sums of the lanes, the number of chunks, log u, and the [`Local`].
+const TAIL: usize = LANES + 5;
+/// The sites that the matches in one word can reach. Arrays by site are padded by as many.
+const VIEW: usize = 64 + LONGEST_RULE;
 
 /// What the guide needs to know of a rule. Offsets count from the rule's position.
 struct GuidedRule {
@@ -51,18 +28,14 @@ struct GuidedRule {
     flips: Vec<(usize, i32)>,
     /// The change of the window terms, by the sites around the flips.
     window_changes: Vec<i32>,
-    /// The couplings among the flipped sites, by position.
-    mutual: Vec<i32>,
+    /// The log of its rate over the fastest rule's.
+    log_rate: i32,
+    /// That plus the couplings among the flipped sites, by position.
+    offsets: Vec<i32>,
 }
 
-/// A state is the words, the fields, the running sums of the moves' rates, the moves, their number, log u and its
-/// [`Local`].
-struct GuidedLattice {
-    layout: Words,
-    sites: usize,
-    span: usize,
-    rules: Vec<GuidedRule>,
-    allowed: Vec<u64>,
+/// log u in quanta. Sums may wrap round, as long as the exponent of a move does not.
+struct Quantised {
     /// The fields of the empty lattice. On a ring they run on past the last site, so that no offset wraps.
     bare_fields: Vec<i32>,
     /// Site s adds `couplings[row_starts[s]..]` to the fields; a ring's rows are shifts of one row.
@@ -70,19 +43,154 @@ struct GuidedLattice {
     row_starts: Vec<usize>,
     /// The window terms of each pattern.
     window_terms: Vec<i32>,
-    /// The most moves in any state, made even.
-    capacity: usize,
-    exponentials: &'static Exponentials,
 }
 
+struct GuidedLattice {
+    layout: Words,
+    sites: usize,
+    span: usize,
+    rules: Vec<GuidedRule>,
+    allowed: Vec<u64>,
+    guide: Quantised,
+    /// The rate of the fastest rule.
+    unit: f64,
+    /// Room for the most moves in any state, and one chunk more.
+    capacity: usize,
+}
+
+/// A state. Its moves are listed in chunks of [`LANES`].
 struct Parts<'a> {
     words: &'a mut [u64],
     fields: &'a mut [i32],
-    ends: &'a mut [f64],
+    tail: &'a mut [u64; TAIL],
+    /// The log of each move's guided rate over the unit.
+    exponents: &'a mut [i32],
     /// rule << 16 | word << 6 | bit.
     moves: &'a mut [u32],
-    /// The number of moves, log u, and the three words of the [`Local`].
-    tail: &'a mut [u64],
+    /// The running sums of those rates down each lane.
+    ends: &'a mut [[f64; LANES]],
+}
+
+fn quanta(value: f64) -> i32 {
+    (value / QUANTUM).round() as i32
+}
+
+impl Quantised {
+    fn new(lattice: &Lattice, terms: &Terms, windows: &Windows, coefficients: &[f64]) -> Self {
+        let sites = lattice.sites;
+        let coupling = |a: usize, b: usize| quanta(terms.coupling(a, b % sites, coefficients));
+        let length = (sites + if lattice.ring { lattice.span() - 1 } else { 0 }).next_multiple_of(LANES);
+        let (couplings, row_starts) = if lattice.ring {
+            (
+                (0..sites + length).map(|other| coupling(0, other)).collect(),
+                (0..sites).map(|site| sites - site).collect(),
+            )
+        } else {
+            let entries = (0..sites * length).map(|entry| coupling(entry / length, entry % length));
+            (entries.collect(), (0..sites).map(|site| site * length).collect())
+        };
+        let window_term = |pattern: usize| {
+            let present = windows.products.iter().zip(&coefficients[terms.labels.len()..]);
+            quanta(present.filter(|&(product, _)| pattern & product == *product).map(|(_, value)| value).sum())
+        };
+        Self {
+            bare_fields: (0..length).map(|site| quanta(terms.single_sum(site % sites, 1.0, coefficients))).collect(),
+            couplings,
+            row_starts,
+            window_terms: (0..1 << windows.length).map(window_term).collect(),
+        }
+    }
+
+    #[inline(always)]
+    fn row(&self, site: usize) -> &[i32] {
+        &self.couplings[self.row_starts[site]..]
+    }
+
+    #[inline(always)]
+    fn add_site(&self, fields: &mut [i32], site: usize, sign: i32) {
+        let row = self.row(site)[..self.bare_fields.len()].as_chunks::<LANES>().0;
+        for (fields, row) in fields.as_chunks_mut::<LANES>().0.iter_mut().zip(row) {
+            *fields = std::array::from_fn(|lane| fields[lane].wrapping_add(sign.wrapping_mul(row[lane])));
+        }
+    }
+}
+
+impl GuidedRule {
+    /// `None` if the exponent of one of its moves could pass the range of its type.
+    fn new(rule: &BitRule, source: &Rule, lattice: &Lattice, guide: &Quantised, unit: f64) -> Option<Self> {
+        let flips: Vec<(usize, i32)> =
+            source.changes.iter().map(|&(offset, new)| (offset, 2 * i32::from(new) - 1)).collect();
+        let (terms, reach) = (&guide.window_terms, guide.window_terms.len().ilog2() as usize - 1);
+        let flip = rule.flip.unbounded_shr(rule.flip.trailing_zeros()) as usize;
+        let extent = (usize::BITS - flip.leading_zeros()) as usize;
+        let around = |bits: usize| {
+            (0..extent + reach).map(|start| i64::from(terms[bits >> start & (terms.len() - 1)])).sum::<i64>()
+        };
+        let patterns = if reach == 0 { 1 } else { 1usize << (extent + 2 * reach) };
+        let window_changes: Vec<i64> = (0..patterns).map(|bits| around(bits ^ flip << reach) - around(bits)).collect();
+
+        let log_rate = if rule.each.rate > 0.0 { quanta(libm::log(rule.each.rate / unit)) } else { 0 };
+        let coupling =
+            |position: usize, offset: usize, other: usize| i64::from(guide.row(lattice.site(position, offset))[other]);
+        let offset = |position: usize| {
+            let pairs = flips.iter().flat_map(|a| flips.iter().filter(move |b| a.0 < b.0).map(move |b| (a, b)));
+            let mutual =
+                pairs.map(|(a, b)| i64::from(a.1 * b.1) * coupling(position, a.0, lattice.site(position, b.0)));
+            i64::from(log_rate) + mutual.sum::<i64>()
+        };
+        let offsets: Vec<i64> = (0..lattice.sites).map(offset).chain([0; VIEW]).collect();
+        let extreme = |position: usize| {
+            let signed = |term: &dyn Fn(usize) -> i64| {
+                flips.iter().map(|&(offset, sign)| i64::from(sign) * term(offset)).sum::<i64>().abs()
+            };
+            let pairs: i64 = (0..lattice.sites).map(|other| signed(&|offset| coupling(position, offset, other))).sum();
+            offsets[position].abs() + signed(&|offset| guide.bare_fields[lattice.site(position, offset)].into()) + pairs
+        };
+        // All positions of a ring are alike.
+        let positions = rule.positions.clone().take(if lattice.ring { 1 } else { usize::MAX });
+        let largest =
+            positions.map(extreme).max().unwrap_or(0) + window_changes.iter().map(|change| change.abs()).max()?;
+        let narrowed = |values: &[i64]| values.iter().map(|&value| value as i32).collect();
+        (largest < i32::MAX.into() && log_rate > -RANGE / 2 * OCTAVE).then(|| Self {
+            rule: rule.clone(),
+            window_changes: narrowed(&window_changes),
+            offsets: narrowed(&offsets),
+            flips: flips.clone(),
+            log_rate,
+        })
+    }
+
+    /// Lists some matches of one word; `flips` are the rule's own.
+    #[inline(always)]
+    fn list(&self, flips: &[(usize, i32)], found: Matches, exponents: &mut [i32], moves: &mut [u32]) {
+        let Matches { mut mask, surroundings, label, fields, offsets } = found;
+        let changes = &self.window_changes[..];
+        let Some(patterns) = changes.len().checked_sub(1) else { return };
+        for (exponent, entry) in exponents.iter_mut().zip(moves) {
+            let bit = mask.trailing_zeros() as usize % 64;
+            mask &= mask.wrapping_sub(1);
+            let local = changes[(surroundings >> bit) as usize & patterns].wrapping_add(offsets[bit]);
+            let field = |offset: usize| fields[bit + offset % LONGEST_RULE];
+            *exponent =
+                flips.iter().fold(local, |sum, &(offset, sign)| sum.wrapping_add(sign.wrapping_mul(field(offset))));
+            *entry = label + bit as u32;
+        }
+    }
+}
+
+/// A rule's matches in one word. Everything counts from the word's first site, and fixed lengths spare the checks.
+struct Matches<'a> {
+    mask: u64,
+    /// Begins with the first site that a window can share with a flip of the match at bit 0.
+    surroundings: u64,
+    label: u32,
+    fields: &'a [i32; VIEW],
+    offsets: &'a [i32; VIEW],
+}
+
+#[inline(always)]
+fn view(values: &[i32], first: u32) -> &[i32; VIEW] {
+    values[first as usize..].first_chunk().unwrap_or(&[0; VIEW])
 }
 
 pub fn kernel(
@@ -93,172 +201,137 @@ pub fn kernel(
     coefficients: &[f64],
 ) -> Result<Box<dyn Kernel>> {
     let (sites, span, reach) = (lattice.sites, lattice.span(), windows.length - 1);
-    let quanta = |value: f64| (value / QUANTUM).round() as i32;
-    let coupling = |a: usize, b: usize| quanta(terms.coupling(a % sites, b % sites, coefficients));
-    let length = (sites + if lattice.ring { span - 1 } else { 0 }).next_multiple_of(VECTOR);
-    let (couplings, row_starts): (Vec<i32>, Vec<usize>) = if lattice.ring {
-        ((0..sites + length).map(|other| coupling(0, other)).collect(), (0..sites).map(|site| sites - site).collect())
-    } else {
-        (
-            (0..sites * length).map(|entry| coupling(entry / length, entry % length)).collect(),
-            (0..sites).map(|site| site * length).collect(),
-        )
-    };
-    let bare_fields: Vec<i32> =
-        (0..length).map(|site| quanta(terms.single_sum(site % sites, 1.0, coefficients))).collect();
-    let of_windows = &coefficients[terms.labels.len()..];
-    let strongest = |site: usize| {
-        couplings[row_starts[site]..][..sites].iter().chain([&bare_fields[site]]).map(|&q| f64::from(q).abs()).sum()
-    };
-    let field_bound = (0..sites).map(strongest).fold(0.0, f64::max);
-    let window_bound =
-        windows.length as f64 * of_windows.iter().map(|coefficient| coefficient.abs()).sum::<f64>() / QUANTUM;
-    if !coefficients.iter().all(|coefficient| coefficient.is_finite())
-        || 2.0 * span as f64 * (field_bound + window_bound) > f64::from(i32::MAX)
-    {
-        return Err(Error::run("the guide's coefficients are too large"));
-    }
-    let window_term = |pattern: usize| {
-        windows
-            .products
-            .iter()
-            .zip(of_windows)
-            .filter(|&(product, _)| pattern & product == *product)
-            .map(|(_, &value)| quanta(value))
-            .sum()
-    };
-    let window_terms: Vec<i32> = (0..1 << windows.length).map(window_term).collect();
-
-    let bit_rules = BitRule::all(lattice, k)?;
-    let guided = |(rule, source): (&BitRule, &crate::models::lattice::Rule)| {
-        let flips: Vec<(usize, i32)> =
-            source.changes.iter().map(|&(offset, new)| (offset, 2 * i32::from(new) - 1)).collect();
-        let flip = rule.flip.unbounded_shr(rule.flip.trailing_zeros()) as usize;
-        let extent = (usize::BITS - flip.leading_zeros()) as usize;
-        let around = |bits: usize| {
-            (0..extent + reach).map(|start| window_terms[bits >> start & (window_terms.len() - 1)]).sum::<i32>()
-        };
-        let patterns = if windows.count() == 0 { 1 } else { 1usize << (extent + 2 * reach) };
-        let mutual = |position: usize| {
-            let pairs = flips.iter().flat_map(|a| flips.iter().filter(move |b| a.0 < b.0).map(move |b| (a, b)));
-            pairs.map(|(a, b)| a.1 * b.1 * coupling(position + a.0, position + b.0)).sum()
-        };
-        GuidedRule {
-            rule: rule.clone(),
-            window_changes: (0..patterns).map(|bits| around(bits ^ flip << reach) - around(bits)).collect(),
-            mutual: (0..sites).map(mutual).collect(),
-            flips,
-        }
-    };
+    let (guide, bit_rules) = (Quantised::new(lattice, terms, windows, coefficients), BitRule::all(lattice, k)?);
+    let unit = bit_rules.iter().map(|rule| rule.each.rate).fold(0.0, f64::max);
+    let rules =
+        bit_rules.iter().zip(&lattice.rules).map(|(rule, source)| GuidedRule::new(rule, source, lattice, &guide, unit));
+    let rules =
+        rules.collect::<Option<_>>().filter(|_| coefficients.iter().all(|value| value.abs() < f64::from(RANGE)));
     let at_once =
         |pattern: u64| bit_rules.iter().filter(|rule| rule.matches(1, span, |offset| pattern >> offset) != 0).count();
     let layout = Words::new(lattice, reach, span - 1 + reach);
     Ok(Box::new(GuidedLattice {
-        rules: bit_rules.iter().zip(&lattice.rules).map(guided).collect(),
+        rules: rules.ok_or_else(out_of_range)?,
         allowed: layout.allowed(&bit_rules),
-        capacity: ((0..1 << span).map(at_once).fold(1, usize::max) * sites).next_multiple_of(2),
+        capacity: ((0..1 << span).map(at_once).fold(1, usize::max) * sites).next_multiple_of(LANES) + LANES,
         layout,
         sites,
         span,
-        bare_fields,
-        couplings,
-        row_starts,
-        window_terms,
-        exponentials: &EXPONENTIALS,
+        guide,
+        unit,
     }))
 }
 
-/// A closure can be marked for inlining only where it is an argument.
-fn inlined<F>(closure: F) -> F {
-    closure
-}
-
-impl GuidedRule {
-    /// log u(y)/u(x) for the match at `site`; `flips` are the rule's own.
-    #[inline(always)]
-    fn exponent(&self, flips: &[(usize, i32)], fields: &[i32], site: usize, surroundings: u64) -> i32 {
-        let local = self.window_changes[surroundings as usize & (self.window_changes.len() - 1)] + self.mutual[site];
-        flips.iter().fold(local, |sum, &(offset, sign)| sum + sign * fields[site + offset])
-    }
+#[cold]
+fn out_of_range() -> Error {
+    Error::run("the guided rates span too wide a range; use guide = \"none\"")
 }
 
 impl GuidedLattice {
     #[inline(always)]
     fn split<'a>(&self, state: &'a mut [u64]) -> Parts<'a> {
-        let (words, rest) = state.split_at_mut(self.layout.len());
-        let (fields, rest) = rest.split_at_mut(self.bare_fields.len() / 2);
-        let (ends, rest) = rest.split_at_mut(self.capacity);
-        let (moves, tail) = rest.split_at_mut(self.capacity / 2);
-        use bytemuck::cast_slice_mut as cast;
-        Parts { words, fields: cast(fields), ends: cast(ends), moves: cast(moves), tail }
+        let (rest, tail) = state.split_last_chunk_mut().expect("a state ends in its tail");
+        let (words, rest) = rest.split_at_mut(self.layout.len());
+        let (fields, rest) = rest.split_at_mut((self.guide.bare_fields.len() + VIEW) / 2);
+        let (exponents, rest) = rest.split_at_mut(self.capacity / 2);
+        let (moves, ends) = rest.split_at_mut(self.capacity / 2);
+        let (fields, exponents, moves) = (cast_slice_mut(fields), cast_slice_mut(exponents), cast_slice_mut(moves));
+        Parts { words, fields, tail, exponents, moves, ends: cast_slice_mut(ends).as_chunks_mut().0 }
     }
 
+    /// Lists every move, and returns their number and the totals without the guide.
     #[inline(always)]
-    fn add_site(&self, fields: &mut [i32], site: usize, sign: i32) {
-        let row = self.couplings[self.row_starts[site]..].as_chunks::<VECTOR>().0;
-        for (fields, row) in fields.as_chunks_mut::<VECTOR>().0.iter_mut().zip(row) {
-            *fields = std::array::from_fn(|lane| fields[lane] + sign * row[lane]);
-        }
-    }
-
-    /// The bits around the match at `bit`, from the first that a window can share with a flipped site.
-    #[inline(always)]
-    fn surroundings(&self, guided: &GuidedRule, bits: u64, bit: u32) -> u64 {
-        bits.wrapping_shr(bit + guided.rule.flip.trailing_zeros() - self.layout.before as u32)
-    }
-
-    /// Lists every move with its guided rate.
-    #[inline(always)]
-    fn survey(&self, parts: &mut Parts) -> Result<Local> {
-        let (mut unguided, mut count, mut total) = (Local::default(), 0, 0.0);
-        let mut allowed = self.allowed.iter();
-        for (index, (word, &bits)) in self.layout.words.iter().zip(&*parts.words).enumerate() {
-            let first_site = (word.first_site as usize).wrapping_sub(self.layout.before);
-            for ((number, guided), &allowed) in self.rules.iter().enumerate().zip(&mut allowed) {
-                let mut mask = guided.rule.matches(allowed, self.span, |offset| bits >> offset);
+    fn list_moves(&self, parts: &mut Parts) -> (usize, Local) {
+        let (mut unguided, mut count, mut allowed) = (Local::default(), 0, self.allowed.iter());
+        for ((index, word), &bits) in (0..).zip(&self.layout.words).zip(&*parts.words) {
+            for ((number, guided), &allowed) in (0..).zip(&self.rules).zip(&mut allowed) {
+                let shifted = |offset: usize| bits >> offset;
+                let mask = if self.span <= 3 {
+                    guided.rule.matches(allowed, 3, shifted)
+                } else {
+                    guided.rule.matches(allowed, self.span, shifted)
+                };
                 guided.rule.add_to(&mut unguided, mask.count_ones().into());
-                let label = (number << 16 | index << 6) as u32;
-                let listed = count..count + mask.count_ones() as usize;
-                let mut list = inlined(
-                    #[inline(always)]
-                    |flips: &[(usize, i32)]| {
-                        for (end, entry) in parts.ends[listed.clone()].iter_mut().zip(&mut parts.moves[listed.clone()])
-                        {
-                            let bit = mask.trailing_zeros();
-                            mask &= mask.wrapping_sub(1);
-                            let site = first_site.wrapping_add(bit as usize);
-                            let exponent =
-                                guided.exponent(flips, parts.fields, site, self.surroundings(guided, bits, bit));
-                            total += guided.rule.each.rate * self.exponentials.of(exponent);
-                            (*end, *entry) = (total, label | bit);
-                        }
-                        count = listed.end;
-                    },
-                );
+                if guided.rule.each.rate == 0.0 {
+                    continue;
+                }
+                let places = count..count + mask.count_ones() as usize;
+                count = places.end;
+                let found = Matches {
+                    mask: mask >> self.layout.before,
+                    surroundings: bits.wrapping_shr(guided.rule.flip.trailing_zeros()),
+                    label: number << 16 | index << 6,
+                    fields: view(parts.fields, word.first_site),
+                    offsets: view(&guided.offsets, word.first_site),
+                };
+                let (exponents, moves) = (&mut parts.exponents[places.clone()], &mut parts.moves[places]);
                 // The usual flips are spelt out so that the loop over them unrolls with its signs known.
                 match guided.flips[..] {
-                    [] => {}
-                    [one] => list(&[one]),
-                    [(0, -1), (1, 1)] => list(&[(0, -1), (1, 1)]),
-                    [first, second] => list(&[first, second]),
-                    _ => list(&guided.flips),
+                    [one] => guided.list(&[one], found, exponents, moves),
+                    [(0, -1), (1, 1)] => guided.list(&[(0, -1), (1, 1)], found, exponents, moves),
+                    [first, second] => guided.list(&[first, second], found, exponents, moves),
+                    _ => guided.list(&guided.flips, found, exponents, moves),
                 }
             }
         }
-        if total > LARGEST_RATE {
-            return Err(Error::run("a guided rate overflows; use guide = \"none\""));
+        (count, unguided)
+    }
+
+    #[inline(always)]
+    fn survey(&self, parts: &mut Parts) -> Result<Local> {
+        let (count, unguided) = self.list_moves(parts);
+        parts.exponents[count..count + LANES].fill(i32::MIN);
+        let chunks = count.div_ceil(LANES);
+        let lanes = running_sums(&parts.exponents.as_chunks().0[..chunks], parts.ends);
+        let mut total = 0.0;
+        for (end, lane) in parts.tail.iter_mut().zip(lanes) {
+            total += lane;
+            *end = total.to_bits();
         }
-        let local =
-            Local { rate: total, potential: unguided.potential + (total - unguided.rate), drift: unguided.drift };
-        parts.tail[0] = count as u64;
-        parts.tail[2..].copy_from_slice(&[local.rate, local.potential, local.drift].map(f64::to_bits));
+        let rate = total * self.unit;
+        if total > 2f64.powi(RANGE) || rate > LARGEST_RATE {
+            return Err(out_of_range());
+        }
+        let local = Local { rate, potential: unguided.potential + (rate - unguided.rate), drift: unguided.drift };
+        parts.tail[LANES] = chunks as u64;
+        parts.tail[LANES + 2..].copy_from_slice(&[local.rate, local.potential, local.drift].map(f64::to_bits));
         Ok(local)
+    }
+}
+
+/// Fills `ends` with the running sums of the rates down each lane, and returns the last.
+#[inline(always)]
+fn running_sums(exponents: &[[i32; LANES]], ends: &mut [[f64; LANES]]) -> [f64; LANES] {
+    let mut lanes = [0.0; LANES];
+    for (exponents, ends) in exponents.iter().zip(ends) {
+        // Kept apart from the widening, which would halve the width of its vectors.
+        let rates = std::hint::black_box(std::array::from_fn::<f32, LANES, _>(|lane| power_of_two(exponents[lane])));
+        for lane in 0..LANES {
+            lanes[lane] += f64::from(rates[lane]);
+        }
+        *ends = lanes;
+    }
+    lanes
+}
+
+impl Parts<'_> {
+    /// The place of the move at `target`, in units: first its lane, then its chunk. Rounding never leads to a
+    /// place without a rate, since each point is kept below the last running sum.
+    #[inline(always)]
+    fn find(&self, target: f64) -> usize {
+        let (lane_ends, chunks) = (self.tail.map(f64::from_bits), &self.ends[..self.tail[LANES] as usize]);
+        let below = |point: f64, end: f64| lesser(point, end * (1.0 - f64::EPSILON));
+        let point = below(target, lane_ends[LANES - 1]);
+        let lane = lane_ends[..LANES].iter().map(|&end| usize::from(end <= point)).sum::<usize>() % LANES;
+        let before = lane_ends[lane.wrapping_sub(1) % LANES] * f64::from(u8::from(lane > 0));
+        let point = below(point - before, chunks[chunks.len() - 1][lane]);
+        LANES * chunks.iter().map(|ends| usize::from(ends[lane] <= point)).sum::<usize>() + lane
     }
 }
 
 impl Encoding for GuidedLattice {
     fn words(&self) -> usize {
-        self.layout.len() + self.bare_fields.len() / 2 + self.capacity * 3 / 2 + 5
+        self.layout.len() + (self.guide.bare_fields.len() + VIEW) / 2 + 2 * self.capacity + TAIL
     }
 
     fn core_words(&self) -> usize {
@@ -274,19 +347,19 @@ impl Encoding for GuidedLattice {
     }
 
     fn rebuild(&self, state: &mut [u64]) -> Result<()> {
-        let mut parts = self.split(state);
-        parts.fields.copy_from_slice(&self.bare_fields);
-        let mut log_guide = 0;
+        let (mut parts, guide, mut log_guide) = (self.split(state), &self.guide, 0);
+        // The fields themselves may wrap round, so log u is summed from a wide copy.
+        let mut wide: Vec<i64> = guide.bare_fields.iter().map(|&field| field.into()).collect();
         for (word, &bits) in self.layout.words.iter().zip(&*parts.words) {
             for offset in (0..word.sites as usize).filter(|offset| bits >> (self.layout.before + offset) & 1 == 1) {
                 let (site, window) =
                     (word.first_site as usize + offset, (bits >> (self.layout.before + offset)) as usize);
-                log_guide += i64::from(parts.fields[site])
-                    + i64::from(self.window_terms[window & (self.window_terms.len() - 1)]);
-                self.add_site(parts.fields, site, 1);
+                log_guide += wide[site] + i64::from(guide.window_terms[window & (guide.window_terms.len() - 1)]);
+                wide.iter_mut().zip(guide.row(site)).for_each(|(field, &coupling)| *field += i64::from(coupling));
             }
         }
-        parts.tail[1] = log_guide as u64;
+        parts.fields.iter_mut().zip(wide).for_each(|(field, wide)| *field = wide as i32);
+        parts.tail[LANES + 1] = log_guide as u64;
         self.survey(&mut parts).map(drop)
     }
 
@@ -296,7 +369,7 @@ impl Encoding for GuidedLattice {
 
     fn cost(&self) -> f64 {
         let lists = (self.rules.len() * self.layout.len()) as f64;
-        20.0 + 6.0 * lists + self.sites as f64 * (0.3 + 0.15 * self.rules.len().min(8) as f64)
+        50.0 + 10.0 * lists + self.sites as f64 * (0.6 + 0.2 * self.rules.len().min(8) as f64)
     }
 }
 
@@ -309,18 +382,18 @@ impl Mutation for GuidedLattice {
     #[inline(always)]
     fn jump(&self, _: Cpu, state: &mut [u64], target: f64, _: &mut Stream) -> Result<(f64, Local)> {
         let mut parts = self.split(state);
-        let chosen = parts.moves[parts.ends[..parts.tail[0] as usize - 1].partition_point(|&end| end <= target)];
-        let (guided, word, bit) = (&self.rules[chosen as usize >> 16], (chosen as usize & 0xffff) >> 6, chosen & 63);
-        let position = self.layout.words[word].first_site as usize + bit as usize - self.layout.before;
-        let exponent =
-            guided.exponent(&guided.flips, parts.fields, position, self.surroundings(guided, parts.words[word], bit));
-        parts.tail[1] = parts.tail[1].wrapping_add_signed(exponent.into());
-        let flip = guided.rule.flip << bit;
+        let place = parts.find(target / self.unit);
+        let chosen = parts.moves[place] as usize;
+        let (guided, word, bit) = (&self.rules[chosen >> 16], (chosen & 0xffff) >> 6, chosen & 63);
+        let change = i64::from(parts.exponents[place]) - i64::from(guided.log_rate);
+        parts.tail[LANES + 1] = parts.tail[LANES + 1].wrapping_add_signed(change);
+        let (position, flip) =
+            (self.layout.words[word].first_site as usize + bit, guided.rule.flip << (bit + self.layout.before));
         parts.words[word] ^= flip;
         self.layout.echoes(word, flip).into_iter().for_each(|(neighbour, echo)| parts.words[neighbour] ^= echo);
         for &(offset, sign) in &guided.flips {
             let site = position + offset;
-            self.add_site(parts.fields, if site >= self.sites { site - self.sites } else { site }, sign);
+            self.guide.add_site(parts.fields, if site >= self.sites { site - self.sites } else { site }, sign);
         }
         Ok((guided.rule.increment, self.survey(&mut parts)?))
     }

@@ -1,7 +1,7 @@
 //! `guide = "auto"`: learns a guide from pilot populations, and decides by counted work whether it pays.
 
 use super::features::{self, Expansion, Features};
-use super::fit::{Fit, fit};
+use super::fit::{Aim, Fit, fit};
 use super::phases;
 use super::pilot::{self, Course, Origin, Pilot};
 use super::{Fitted, Function, Guidable, Guide, eigenvector_guide};
@@ -135,11 +135,13 @@ impl Learner<'_> {
         pilot: &Pilot,
         fitted: &mut Fitted,
         allowance: f64,
+        aim: Aim,
     ) -> Result<Option<Fit>> {
         fitted.caps = features.caps(&pilot.states);
         let size = fitted.labels.len() as f64;
         let terms = features.expand(k, &pilot.states[pilot.states.len() - 1], &fitted.caps)?.terms.len() as f64 + 1.0;
-        let each = terms * features.direction_cost();
+        let occupied = pilot.states[0].iter().filter(|&&value| value != 0.0).count() as f64;
+        let each = (terms + 0.5 * occupied) * features.direction_cost();
         let affordable = (allowance / (each + 10.0 * terms * size)).min(MOST_ENTRIES / (terms * size));
         let snapshots = (affordable as usize / pilot::CLONES).min(pilot::SNAPSHOTS);
         if ((snapshots * pilot::CLONES) as f64) < (4.0 * size).min(512.0) {
@@ -153,7 +155,7 @@ impl Learner<'_> {
             let going = states.into_par_iter().filter(|_| !(self.lesson.stop)());
             going.map(|(_, values)| features.expand(k, values, &fitted.caps)).collect()
         };
-        let result = fit(&expand(training)?, &expand(held_out)?, &fitted.coefficients);
+        let result = fit(&expand(training)?, &expand(held_out)?, &fitted.coefficients, aim);
         self.spent += result.cost + each * (snapshots * pilot::CLONES) as f64;
         fitted.coefficients.clone_from(&result.coefficients);
         Ok(Some(result))
@@ -181,8 +183,9 @@ impl Learner<'_> {
             let allowance = 0.5 * (self.budget * promise - self.spent);
             let mut next = fitted.clone();
             next.coefficients.iter_mut().for_each(|value| *value *= share / at_share);
+            let aim = if stage > 0 && stage + 2 >= shares.len() { Aim::SlowPart } else { Aim::Variance };
             let Some(result) =
-                self.refit(features, share * k, latest.as_ref().unwrap_or(first), &mut next, allowance)?
+                self.refit(features, share * k, latest.as_ref().unwrap_or(first), &mut next, allowance, aim)?
             else {
                 break;
             };

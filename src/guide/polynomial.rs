@@ -43,7 +43,8 @@ impl Features for Polynomial<'_> {
     /// With ψ = log u, V_u = V + Σ (F̂·∂ψ + ½s²·∂²ψ + ½s²·(∂ψ)²).
     fn expand(&self, k: f64, values: &[f64], _: &[f64]) -> Result<Expansion> {
         let tilted = self.diffusion.tilted(k, None);
-        let mut expansion = Expansion { potential: tilted.potential.at(values), ..Expansion::default() };
+        let features = self.monomials.iter().map(|(_, term)| term.at(values)).collect();
+        let mut expansion = Expansion { potential: tilted.potential.at(values), features, ..Expansion::default() };
         for (&slot, derivatives) in self.guided.iter().zip(&self.derivatives) {
             let (drift, variance) = (tilted.axes[slot].drift.at(values), tilted.axes[slot].variance().at(values));
             expansion.terms.extend([(Link::Linear, 1.0), (Link::HalfSquare, variance)]);

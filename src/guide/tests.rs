@@ -1,1 +1,97 @@
+use super::*;
+use crate::config::Config;
+use crate::engine::{Alone, Dynamics, Population, Scheme, Selection};
+use crate::numeric::random::{stream, unit};
+use crate::stats::Measured;
+use rand::Rng;
 
+const K: f64 = 0.3;
+/// Each has one initial state.
+const MODELS: [&str; 5] = [
+    "kind = 'exclusion', sites = 8, left = 0.3, initial = '1100'",
+    "kind = 'exclusion', sites = 7, boundary = 'open', alpha = 0.7, beta = 0.6, initial = '10'",
+    "kind = 'east', sites = 8, c = 0.4, initial = '100'",
+    "kind = 'zero-range', sites = 4, rate = '1 + 1/n', left = 0.2, initial = '2011'",
+    "kind = 'network', species = { X = 2 }, reaction = [{ equation = '0 -> X', propensity = '2 * (X < 9)' }, { equation = 'X -> 0', rate = 1 }]",
+];
+
+/// A model with a guide of random coefficients, up to `size`.
+fn badly_guided(model: &str, size: f64) -> (Guidable, Fitted, Box<dyn Kernel>) {
+    let config = Config::from_toml(&format!("model = {{ {model} }}\nobservable.kind = 'activity'")).unwrap();
+    let (subject, mut random) = (Guidable::new(config.model), stream(&[1]));
+    let labels = features::of(&subject.model).unwrap().labels();
+    let coefficients = labels.iter().map(|_| random.random_range(-size..size)).collect();
+    let fitted = Fitted { labels, coefficients, caps: Vec::new() };
+    let guide = Guide { function: Function::Fitted(fitted.clone()), used: true, ..Guide::default() };
+    let kernel = subject.kernel(K, &guide).unwrap();
+    (subject, fitted, kernel)
+}
+
+/// E e^{kA_t} from the first state, by the Taylor series of the matrix exponential.
+fn moment(space: &StateSpace, time: f64) -> f64 {
+    let (graph, mut total) = (&space.graph, 1.0);
+    let mut term = vec![1.0; graph.states()];
+    for order in 1..80 {
+        let apply = |state: usize| {
+            let flow = |edge: usize| graph.rates[edge] * (K.exp() * term[graph.targets[edge] as usize] - term[state]);
+            graph.row(state).map(flow).sum::<f64>() * time / f64::from(order)
+        };
+        term = (0..graph.states()).map(apply).collect();
+        total += term[0];
+    }
+    total
+}
+
+#[test]
+fn a_bad_guide_leaves_the_moment_unbiased() {
+    for model in MODELS {
+        let (subject, _, kernel) = badly_guided(model, 0.15);
+        let exact = moment(&subject.space(MOST_STATES).unwrap(), 0.8);
+        for selection in [Selection::MeanField, Selection::Resample] {
+            let (scheme, kernel) = (Scheme { selection, ..Scheme::RESAMPLE }, &*kernel);
+            let dynamics = Dynamics { process: &*subject.model, kernel, tilted: kernel, k: K, scheme, ranks: &Alone };
+            let estimate = |seed: u64| {
+                let mut population = Population::start(&dynamics, 3, stream(&[seed])).unwrap();
+                while population.progress.time < 0.8 {
+                    population.step(&dynamics, 0.8).unwrap();
+                }
+                population.measure(&dynamics).unwrap().log_moment.exp() / exact
+            };
+            // On the pool, where parallel loops of one item cost nothing.
+            let found = rayon::scope(|_| Measured::of(&(0..30_000).map(estimate).collect::<Vec<_>>()));
+            let stderr = found.stderr.unwrap();
+            assert!((found.value - 1.0).abs() < 4.0 * stderr && stderr < 0.0025, "{model}, {selection:?}: {found:?}");
+        }
+    }
+}
+
+#[test]
+fn a_guided_kernel_follows_the_features_and_keeps_its_cache_exact() {
+    let long = [
+        "kind = 'fa', sites = 131, c = 0.4",
+        "kind = 'ising', sites = 64, beta = 0.3",
+        "kind = 'exclusion', sites = 90, boundary = 'open', alpha = 1, beta = 1, left = 0.4",
+    ];
+    for model in MODELS.into_iter().chain(long) {
+        let (subject, fitted, kernel) = badly_guided(model, 0.03);
+        let (features, mut random) = (features::of(&subject.model).unwrap(), stream(&[2]));
+        let (mut values, mut state) = (vec![0.0; subject.model.width()], vec![0; kernel.words()]);
+        subject.model.start(&mut random, &mut values);
+        kernel.load(&values, &mut state).unwrap();
+        for _ in 0..300 {
+            let target = unit(random.random()) * kernel.local_at(&state, 0.0).rate;
+            let local = kernel.jump_once(&mut state, target, &mut random).unwrap().1;
+            kernel.decode(&state, &mut values);
+            let mut fresh = vec![0; kernel.words()];
+            kernel.load(&values, &mut fresh).unwrap();
+            assert_eq!(
+                (local, kernel.log_guide(&state)),
+                (kernel.local_at(&fresh, 0.0), kernel.log_guide(&fresh)),
+                "{model}"
+            );
+            // The kernel rounds the coefficients.
+            let expected = features.expand(K, &values, &[]).unwrap().at(&fitted.coefficients, &mut []);
+            assert!((local.potential - expected).abs() < 5e-4 * local.rate, "{model}: {local:?}, {expected}");
+        }
+    }
+}

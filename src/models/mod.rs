@@ -119,3 +119,6 @@ fn each_filling(
         spare = if total.is_some() { freed } else { 0.0 };
     }
 }
+
+#[cfg(test)]
+mod tests;

@@ -62,7 +62,8 @@ pub fn kernel(
             tilted.push(rate);
             potential += excess;
         }
-        let rate: f64 = tilted.iter().sum();
+        // An empty sum is −0, whose inverse would be a wait of −∞.
+        let rate = tilted.iter().sum::<f64>() + 0.0;
         if graph.discrete && rate <= 0.0 {
             return Err(Error::run(format!("the tilted probabilities underflow at k = {k:?}; use a smaller |k|")));
         }

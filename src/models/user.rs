@@ -196,7 +196,7 @@ impl Encoding for Sampling {
     fn rebuild(&self, state: &mut [u64]) -> Result<()> {
         let (process, k) = (self.process()?, self.k);
         let (values, cache) = bytemuck::cast_slice_mut(state).split_at_mut(self.core_words());
-        let local = [process.mutation_rate(k, values), process.potential(k, values), process.state_term(values)];
+        let local = [process.mutation_rate(k, values) + 0.0, process.potential(k, values), process.state_term(values)];
         if !(local[0] >= 0.0 && local.iter().all(|part| part.abs() <= LARGEST_RATE)) {
             return Err(Error::run(format!(
                 "in the state {values:?} at k = {k} the mutation rate, potential and state term are {local:?}; \

@@ -61,6 +61,20 @@ pub fn minus_log_of_share(n: u32) -> f32 {
         - s * (2.0 + z * (0.666_666_87 + z * (0.399_887_8 + z * 0.295_799_5)))
 }
 
+/// The argument of [`power_of_two`] that doubles it.
+pub const OCTAVE: i32 = 1 << 22;
+
+/// 2^(n/[`OCTAVE`]) to a relative 2·10⁻⁷; 0 below 2⁻¹²⁶, and infinite from 2¹²⁸.
+#[inline(always)]
+pub fn power_of_two(n: i32) -> f32 {
+    let x = (n & (OCTAVE - 1)) as f32 / OCTAVE as f32;
+    // The coefficients interpolate (2ˣ − 1)/x at Chebyshev points.
+    const C: [f32; 6] =
+        [std::f32::consts::LN_2, 2.4022721e-01, 5.5496022e-02, 9.6521955e-03, 1.2692166e-03, 2.0817915e-04];
+    let series = 1.0 + x * ((C[0] + x * C[1]) + (x * x) * ((C[2] + x * C[3]) + (x * x) * (C[4] + x * C[5])));
+    series * f32::from_bits((((n >> OCTAVE.ilog2()) + 127).clamp(0, 255) as u32) << 23)
+}
+
 /// eˣ for x ≤ 709, to a relative 2·10⁻¹³; 0 below −708.
 #[inline(always)]
 pub fn exp(x: f64) -> f64 {
@@ -156,6 +170,8 @@ mod tests {
                 let exact = -(f64::from(n) / 2f64.powi(31)).ln();
                 assert!((f64::from(minus_log_of_share(n)) / exact - 1.0).abs() < 3e-7, "{n}");
             }
+            let n = (i - 100_000) * 5003;
+            assert!((f64::from(power_of_two(n)) / (f64::from(n) / f64::from(OCTAVE)).exp2() - 1.0).abs() < 2e-7, "{n}");
             let y = f64::from(i - 100_000) / 150.0;
             assert!((exp(y) / y.exp() - 1.0).abs() < 2e-13, "{y}");
         }

@@ -5,9 +5,12 @@ use crate::support::{Folder, RING, TWO_STATES, ends_with, project_files, results
 fn bad_configs_get_their_messages_before_any_work() {
     for path in project_files("tests/fixtures/bad", "toml") {
         let (text, folder) = (std::fs::read_to_string(&path).unwrap(), Folder::copying(&path));
-        let expected: String = text.lines().filter_map(|line| line.strip_prefix("#> ")).map(|line| format!("{line}\n")).collect();
+        let expected: String =
+            text.lines().filter_map(|line| line.strip_prefix("#> ")).map(|line| format!("{line}\n")).collect();
         let message = String::from_utf8(ends_with(2, &mut folder.command("run c.toml")).stderr).unwrap();
-        let fits = expected.split_once('…').map_or(message == expected, |(head, tail)| message.starts_with(head) && message.ends_with(tail));
+        let fits = expected
+            .split_once('…')
+            .map_or(message == expected, |(head, tail)| message.starts_with(head) && message.ends_with(tail));
         assert!(fits, "{}: {message}", path.display());
         assert_eq!(folder.names(), ["c.toml"]);
     }

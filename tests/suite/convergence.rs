@@ -8,7 +8,10 @@ use crate::support::{Folder, TWO_STATES, codes, number, results, two_states};
 fn covered(config: &str, settings: &str, exact: f64) -> usize {
     let model = config.rsplit_once("run =").unwrap().0;
     let covers = |seed: &u64| {
-        let config = fkclone::Config::from_toml(&format!("{model}run = {{ {settings}, seed = {seed} }}\noutput.trajectories = 0")).unwrap();
+        let config = fkclone::Config::from_toml(&format!(
+            "{model}run = {{ {settings}, seed = {seed} }}\noutput.trajectories = 0"
+        ))
+        .unwrap();
         let [low, high] = fkclone::run(&config).unwrap().results[0].ci95.unwrap();
         low <= exact && exact <= high
     };
@@ -21,7 +24,7 @@ fn intervals_cover_at_their_stated_rate() {
     let three = leading(&three_states(0.7)).1;
     for (config, settings, exact) in [
         (TWO_STATES, "k = 1, clones = 400, time = 10", two_states(1.0)),
-        (THREE_STATES, "k = 0.7, clones = 400, time = 15, selection = 'cloning'", three),
+        (THREE_STATES, "k = 0.7, clones = 2000, time = 10, burn_in = 3, selection = 'cloning'", three),
         (ring, "k = 0.3, clones = 400, time = 30, burn_in = 10, selection = 'resample'", exclusion_ring(8, 0.3)),
         (TWO_STATES, "k = 1, clones = 1000, time = 60, replicas = 1, selection = 'resample'", two_states(1.0)),
     ] {
@@ -75,7 +78,8 @@ fn the_shipped_ladder_shows_both_laws() {
 
 #[test]
 fn a_target_is_reached_by_raising_the_sizes() {
-    let printed = Folder::with(TWO_STATES).changed("run", "run.target_error=3e-4 run.clones=64 run.time=20 run.selection=resample");
+    let printed = Folder::with(TWO_STATES)
+        .changed("run", "run.target_error=3e-4 run.clones=64 run.time=20 run.selection=resample");
     let found = &results(&printed)[0];
     assert!(number(&printed, "clones") > 64.0 && codes(found).is_empty(), "{printed}");
     assert!(found["ci95"][1].as_f64().unwrap() - number(found, "scgf") - number(found, "bias") < 3e-4);

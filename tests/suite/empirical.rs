@@ -12,7 +12,10 @@ fn series(rows: usize, memory: f64, seed: u64) -> Vec<f64> {
 }
 
 fn table(values: &[f64]) -> String {
-    values.iter().enumerate().fold("step,Fluß\n".to_string(), |text, (step, value)| text + &format!("{step},{value:.4}\n"))
+    values
+        .iter()
+        .enumerate()
+        .fold("step,Fluß\n".to_string(), |text, (step, value)| text + &format!("{step},{value:.4}\n"))
 }
 
 #[test]
@@ -22,7 +25,10 @@ fn a_correlated_series_gives_its_closed_form_and_its_limits() {
     assert!(number(&printed, "block") >= 20.0);
     let found = results(&printed);
     for near in &found[..2] {
-        assert!((number(near, "scgf") - 0.005).abs() < 3.0 * number(near, "stderr") + 2e-4 && codes(near).is_empty(), "{near}");
+        assert!(
+            (number(near, "scgf") - 0.005).abs() < 3.0 * number(near, "stderr") + 2e-4 && codes(near).is_empty(),
+            "{near}"
+        );
         assert!((number(near, "slope").abs() - 0.2).abs() < 0.02);
     }
     assert_eq!(codes(&found[2]), ["few-blocks"]);
@@ -32,7 +38,9 @@ fn a_correlated_series_gives_its_closed_form_and_its_limits() {
 #[test]
 fn intervals_cover_at_their_stated_rate() {
     let covers = |seed: &u64| {
-        let found = &results(&Folder::with(table(&series(2000, 0.0, *seed))).json("empirical c.toml --column 2 --k 0.3 --block 2"))[0];
+        let found = &results(
+            &Folder::with(table(&series(2000, 0.0, *seed))).json("empirical c.toml --column 2 --k 0.3 --block 2"),
+        )[0];
         found["ci95"][0].as_f64().unwrap() <= 0.045 && 0.045 <= found["ci95"][1].as_f64().unwrap()
     };
     let count = (0..200).filter(covers).count();
@@ -44,7 +52,8 @@ fn intervals_cover_at_their_stated_rate() {
 fn files_as_people_save_them_read_like_the_clean_one() {
     let values = series(300, 0.0, 1);
     let clean = table(&values);
-    let estimate = |folder: &Folder, source: &str| results(&folder.json(&format!("empirical {source} --block 2 --k 0.3")));
+    let estimate =
+        |folder: &Folder, source: &str| results(&folder.json(&format!("empirical {source} --block 2 --k 0.3")));
     let expected = estimate(&Folder::with(&clean), "c.toml --column Fluß");
     let fortran: String = values.iter().map(|value| format!(" 1  {value:e}\n").replace('e', "D")).collect();
     let texts = [
@@ -58,7 +67,10 @@ fn files_as_people_save_them_read_like_the_clean_one() {
         clean.replace("Fluß", "\"FLUß\""),
         format!("# step Fluß\n{fortran}"),
     ];
-    let encoded = [clean.chars().map(|c| c as u8).collect(), format!("\u{feff}{clean}").encode_utf16().flat_map(u16::to_le_bytes).collect()];
+    let encoded = [
+        clean.chars().map(|c| c as u8).collect(),
+        format!("\u{feff}{clean}").encode_utf16().flat_map(u16::to_le_bytes).collect(),
+    ];
     for (index, bytes) in texts.into_iter().map(String::into_bytes).chain(encoded).enumerate() {
         assert_eq!(estimate(&Folder::with(bytes), "c.toml --column Fluß"), expected, "form {index}");
     }

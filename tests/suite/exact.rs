@@ -58,7 +58,8 @@ fn both_eigenvectors_are_stored() {
     let transposed = (0..3).map(|column| matrix.iter().map(|row| row[column]).collect()).collect();
     let (left, right) = (leading(&matrix).0, leading(&transposed).0);
     let overlap: f64 = left.iter().zip(&right).map(|(a, b)| a * b).sum();
-    let [states, log_left, log_right] = ["state", "log_left", "log_right"].map(|name| folder.dataset("c.h5", &format!("exact/{name}")));
+    let [states, log_left, log_right] =
+        ["state", "log_left", "log_right"].map(|name| folder.dataset("c.h5", &format!("exact/{name}")));
     for (place, state) in states.into_iter().map(|state| state as usize).enumerate() {
         assert!((log_left[place] - left[state].ln()).abs() < 1e-9);
         assert!((log_right[place] - (right[state] / overlap).ln()).abs() < 1e-9);

@@ -27,7 +27,8 @@ fn the_layout_is_the_documented_one() {
         assert_eq!(dataset.attr("DIMENSION_LABELS").unwrap().size(), dataset.ndim());
     }
     let history = folder.dataset("c.h5", "history/scgf");
-    let growth = history[..60].chunks(20).map(|running| (10.0 * running[19] - 2.0 * running[3]) / 8.0).sum::<f64>() / 3.0;
+    let growth =
+        history[..60].chunks(20).map(|running| (10.0 * running[19] - 2.0 * running[3]) / 8.0).sum::<f64>() / 3.0;
     assert!((growth - number(&found[0], "scgf")).abs() < 1e-12);
     assert_eq!(results(&folder.json("show c.h5")), found);
 
@@ -59,7 +60,11 @@ fn a_file_that_cannot_be_read_says_what_it_is() {
     // Written elsewhere and copied, since a process that another test starts meanwhile inherits HDF5's lock.
     let write = |name: &str, format: &str| {
         let file = hdf5::File::create(folder.path(&format!("{name}.new"))).unwrap();
-        file.new_attr::<VarLenUnicode>().create("format").unwrap().write_scalar(&format.parse::<VarLenUnicode>().unwrap()).unwrap();
+        file.new_attr::<VarLenUnicode>()
+            .create("format")
+            .unwrap()
+            .write_scalar(&format.parse::<VarLenUnicode>().unwrap())
+            .unwrap();
         file.new_attr::<u32>().create("format_version").unwrap().write_scalar(&2).unwrap();
         file.close().unwrap();
         folder.write(name, folder.read(&format!("{name}.new")));
@@ -88,9 +93,13 @@ fn files_of_format_1_open_resume_and_extend() {
     let folder = Folder::with("");
     for scheme in ["mean-field", "resample"] {
         for state in ["finished", "stopped"] {
-            folder.write(&format!("{state}.h5"), std::fs::read(project(&format!("tests/fixtures/format-1/{scheme}-{state}.h5"))).unwrap());
+            folder.write(
+                &format!("{state}.h5"),
+                std::fs::read(project(&format!("tests/fixtures/format-1/{scheme}-{state}.h5"))).unwrap(),
+            );
         }
-        let shown: Vec<f64> = results(&folder.json("show finished.h5")).iter().map(|result| number(result, "scgf")).collect();
+        let shown: Vec<f64> =
+            results(&folder.json("show finished.h5")).iter().map(|result| number(result, "scgf")).collect();
         assert_eq!(shown, folder.dataset("finished.h5", "estimate/scgf"));
         assert_eq!(folder.json("show stopped.h5")["complete"], false);
         folder.json("resume stopped.h5");

@@ -48,7 +48,9 @@ fn a_run_killed_at_random_moments_ends_with_the_same_bits() {
     ] {
         let (folder, changes) = (Folder::with(RING), sets(changes));
         folder.json(&format!("{verb} c.toml -o whole.h5 {changes}"));
-        let mut running = Running::start(&folder, &format!("{verb} c.toml {changes} --set output.checkpoint_seconds=0.002")).until_file(&folder);
+        let mut running =
+            Running::start(&folder, &format!("{verb} c.toml {changes} --set output.checkpoint_seconds=0.002"))
+                .until_file(&folder);
         for attempt in 0..25 {
             std::thread::sleep(Duration::from_micros(random.random_range(0..60_000)));
             running.end_with(Signal::KILL);
@@ -66,7 +68,8 @@ fn a_run_killed_at_random_moments_ends_with_the_same_bits() {
 #[test]
 fn every_kind_of_model_resumes_to_the_same_bits() {
     for path in project_files("configs/kinds", "toml") {
-        let (folder, changes) = (Folder::copying(path), sets("run.clones=200 run.time=20 run.replicas=2 output.samples=10"));
+        let (folder, changes) =
+            (Folder::copying(path), sets("run.clones=200 run.time=20 run.replicas=2 output.samples=10"));
         folder.json(&format!("run c.toml -o whole.h5 {changes}"));
         ends_with(3, &mut folder.command(&format!("run c.toml --max-wall 0 {changes}")));
         (0..3).for_each(|_| drop(ends_with(3, &mut folder.command("resume c.h5 --max-wall 0"))));
@@ -88,7 +91,9 @@ fn a_signal_leaves_a_checkpoint_and_status_3() {
 
 #[test]
 fn a_run_resumes_after_its_config_and_matrix_are_gone() {
-    let old = Folder::with("model = { kind = 'chain', rates = 'w.csv' }\nobservable.kind = 'activity'\nrun = { k = 1, seed = 1 }");
+    let old = Folder::with(
+        "model = { kind = 'chain', rates = 'w.csv' }\nobservable.kind = 'activity'\nrun = { k = 1, seed = 1 }",
+    );
     old.write("w.csv", "0,1\n3,0\n");
     old.json("run c.toml -o whole.h5");
     old.fails("run c.toml --max-wall 0", 3, &["fkclone resume c.h5"]);
@@ -143,7 +148,11 @@ fn a_full_disk_leaves_the_last_checkpoint_whole() {
     let before = folder.read("c.h5");
     // A limit on the size of files makes writes fail part of the way, as a full disk does.
     for kibibytes in (1..folder.read("whole.h5").len() / 1024 - 1).step_by(7) {
-        complains(&mut folder.shell(&format!("ulimit -f {kibibytes}; fkclone resume c.h5")), 1, &["disk is full", "last checkpoint"]);
+        complains(
+            &mut folder.shell(&format!("ulimit -f {kibibytes}; fkclone resume c.h5")),
+            1,
+            &["disk is full", "last checkpoint"],
+        );
         assert_eq!(folder.read("c.h5"), before);
         assert_eq!(folder.names(), ["c.h5", "c.toml", "whole.h5"]);
     }

@@ -46,7 +46,9 @@ fn the_commands_of_the_manual_work() {
             if let Some((_, name)) = marks.split_once(' ') {
                 folder.write(name, body);
             }
-            for line in body.lines().filter(|line| marks == "sh" && (line.starts_with("fkclone ") || line.starts_with("awk "))) {
+            for line in
+                body.lines().filter(|line| marks == "sh" && (line.starts_with("fkclone ") || line.starts_with("awk ")))
+            {
                 ends_with(if line.contains("status 3") { 3 } else { 0 }, &mut folder.shell(line));
                 commands += 1;
             }

@@ -42,7 +42,9 @@ fn a_fault_in_a_file_is_given_its_line() {
 
 #[test]
 fn a_sparse_chain_of_a_million_states_runs() {
-    let folder = Folder::with("model = { kind = 'chain', rates = 'w.csv', initial = 0 }\nobservable.kind = 'activity'\nrun = { k = 1, time = 5 }");
+    let folder = Folder::with(
+        "model = { kind = 'chain', rates = 'w.csv', initial = 0 }\nobservable.kind = 'activity'\nrun = { k = 1, time = 5 }",
+    );
     let rows: String = (0..1_000_000).map(|state| format!("{state},{},2\n", (state + 7) % 1_000_000)).collect();
     folder.write("w.csv", format!("from,to,rate\n{rows}"));
     assert!((number(&folder.run("")[0], "scgf") - 2.0 * 1f64.exp_m1()).abs() < 1e-9);

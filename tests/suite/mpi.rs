@@ -6,10 +6,15 @@ use std::process::Command;
 const LARGE: &str = "run.selection=resample run.clones=5000";
 
 fn on_ranks(folder: &Folder, ranks: usize, line: &str) -> Command {
-    let mut command = folder.shell(&format!("mpirun --oversubscribe --bind-to none -n {ranks} fkclone {line} --threads 1"));
+    let mut command =
+        folder.shell(&format!("mpirun --oversubscribe --bind-to none -n {ranks} fkclone {line} --threads 1"));
     command.envs([("OMPI_ALLOW_RUN_AS_ROOT", "1"), ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1")]);
     // Shared memory alone, by copying, which works in any container; and no spinning on cores that ranks share.
-    command.envs([("OMPI_MCA_btl_vader_single_copy_mechanism", "none"), ("OMPI_MCA_btl", "^tcp"), ("OMPI_MCA_mpi_yield_when_idle", "1")]);
+    command.envs([
+        ("OMPI_MCA_btl_vader_single_copy_mechanism", "none"),
+        ("OMPI_MCA_btl", "^tcp"),
+        ("OMPI_MCA_mpi_yield_when_idle", "1"),
+    ]);
     command
 }
 
@@ -20,7 +25,8 @@ fn ranks_give_the_bits_of_one_process() {
         let (folder, changes) = (Folder::with(RING), sets(changes));
         folder.json(&format!("run c.toml {changes}"));
         for ranks in [2, 3] {
-            let output = ends_with(0, &mut on_ranks(&folder, ranks, &format!("run c.toml -o {ranks}.h5 {flag} {changes}")));
+            let output =
+                ends_with(0, &mut on_ranks(&folder, ranks, &format!("run c.toml -o {ranks}.h5 {flag} {changes}")));
             folder.assert_same("c.h5", &format!("{ranks}.h5"));
             let moved_none = String::from_utf8_lossy(&output.stderr).contains(" 0 B of clones moved");
             assert_eq!(moved_none, flag.is_empty());

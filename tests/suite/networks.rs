@@ -24,7 +24,8 @@ fn a_formula_and_mass_action_give_the_same_process() {
 #[test]
 fn the_weight_at_the_cap_is_reported() {
     let folder = Folder::with(BIRTH_DEATH);
-    let [low, high] = [20, 90].map(|cap| results(&folder.changed("exact", &format!("exact.max_count={cap}"))).remove(0));
+    let [low, high] =
+        [20, 90].map(|cap| results(&folder.changed("exact", &format!("exact.max_count={cap}"))).remove(0));
     assert!(number(&low, "weight_at_cap") > 0.01 && codes(&low) == ["weight-at-cap"]);
     assert!((number(&high, "scgf") - occupancy(10.0, 1.0, 0.2)).abs() < 1e-9 && codes(&high).is_empty());
 }
@@ -32,8 +33,8 @@ fn the_weight_at_the_cap_is_reported() {
 #[test]
 fn a_fault_names_the_reaction_and_the_state_and_keeps_the_checkpoint() {
     for (reaction, words) in [
-        ("{name='odd',equation='X->0',propensity='8.5-X'}", &["`odd`", "propensity -0.5", "X = 9"][..]),
-        ("{name='odd',equation='X->0',propensity='sqrt(8-X)'}", &["`odd`", "NaN", "X = 9"]),
+        ("{name='odd',equation='0->X',propensity='8.5-X'}", &["`odd`", "propensity -0.5", "X = 9"][..]),
+        ("{name='odd',equation='0->X',propensity='sqrt(8-X)'}", &["`odd`", "NaN", "X = 9"]),
         ("{name='odd',equation='X->0',propensity='20'}", &["`odd`", "below 0", "X = 0"]),
         ("{name='odd',equation='2X->3X',rate=1}", &["`odd`", "explodes"]),
     ] {
@@ -52,7 +53,8 @@ fn extinction_is_no_fault() {
 }
 
 fn with_sbml(name: &str, edit: impl Fn(String) -> String) -> Folder {
-    let folder = Folder::with(BIRTH_DEATH.replace("model.species", "model.sbml = 'm.xml'\n#").replace("model.reaction", "#"));
+    let folder =
+        Folder::with(BIRTH_DEATH.replace("model.species", "model.sbml = 'm.xml'\n#").replace("model.reaction", "#"));
     folder.write("m.xml", edit(std::fs::read_to_string(project(&format!("tests/fixtures/sbml/{name}.xml"))).unwrap()));
     folder
 }

@@ -56,7 +56,8 @@ fn entropy_obeys_the_fluctuation_symmetry() {
     let ring = "model={kind='zero-range',sites=4,particles=5,rate='1+2/n',right=0.7,left=0.3}";
     let network = "model={kind='network',species={A=4,B=0,C=0},reaction=[{equation='A->B',rate=2},{equation='B->A',rate=1},{equation='B->C',rate=1},{equation='C->B',rate=0.5},{equation='C->A',rate=1},{equation='A->C',rate=0.7}]}";
     for model in ["", ring, network] {
-        let exact: Vec<f64> = results(&folder.changed("exact", model)).iter().map(|found| number(found, "scgf")).collect();
+        let exact: Vec<f64> =
+            results(&folder.changed("exact", model)).iter().map(|found| number(found, "scgf")).collect();
         assert!(exact[3] < -1e-3 && (0..3).all(|low| (exact[low] - exact[6 - low]).abs() < 1e-9), "{exact:?}");
         let found = folder.run(&format!("{model} run.time=30 run.clones=1000 run.k=[-0.75,0.25]"));
         assert_agrees(&found[0], exact[4], 0.03);
@@ -76,7 +77,8 @@ fn independent_draws_are_tilted_exactly() {
         ("'laplace',scale=1", "x", -(1.0 - k * k).ln(), 2.0 * k / (1.0 - k * k)),
         ("'poisson',mean=3", "x", 3.0 * k.exp_m1(), 3.0 * k.exp()),
     ] {
-        let found = &folder.run(&format!("model={{kind='iid',distribution={law}}} observable.state={term} run.k={k}"))[0];
+        let found =
+            &folder.run(&format!("model={{kind='iid',distribution={law}}} observable.state={term} run.k={k}"))[0];
         assert_agrees(found, scgf, 1e-9);
         assert!((number(found, "slope") / slope - 1.0).abs() < 0.005, "{law}: {found}");
     }

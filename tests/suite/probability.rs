@@ -43,8 +43,14 @@ fn strict_and_loose_bounds_differ_by_the_atom_despite_rounding() {
 #[test]
 fn levels_are_crossed_by_jumps_by_steps_and_by_drift() {
     let level = |model: &str, level: f64| format!("{model} event={{level={level},seed=1,relative_error=0.02}}");
-    assert_finds(&level("model={kind='walk',radius=1,forward=0.5,backward=1} observable={kind='current'}", 30.0), 0.5f64.powi(31));
-    assert_finds(&level("model={kind='iid',distribution='bernoulli',p=0.25} observable.state=2*x-1", 20.0), 3f64.powi(-21));
+    assert_finds(
+        &level("model={kind='walk',radius=1,forward=0.5,backward=1} observable={kind='current'}", 30.0),
+        0.5f64.powi(31),
+    );
+    assert_finds(
+        &level("model={kind='iid',distribution='bernoulli',p=0.25} observable.state=2*x-1", 20.0),
+        3f64.powi(-21),
+    );
     // A fluid queue that fills at rate 1 in a state left at rate 2, and drains in one left at rate 1.
     let fluid = "model={kind='chain',rates=[[0,2],[1,0]],initial=0} observable={kind='custom',state=[1,-1]}";
     assert_finds(&level(fluid, 15.0), (-15f64).exp());
@@ -105,14 +111,18 @@ fn the_cloned_route_agrees_with_the_eigenvector() {
 #[test]
 fn threads_change_no_bit() {
     let folder = Folder::with(DRAWS);
-    let [one, three] = [1, 3].map(|threads| results(&folder.json(&format!("probability c.toml --set event.above=1 --threads {threads}"))));
+    let [one, three] = [1, 3]
+        .map(|threads| results(&folder.json(&format!("probability c.toml --set event.above=1 --threads {threads}"))));
     assert_eq!(one, three);
 }
 
 #[test]
 fn a_stop_and_a_few_heavy_weights_are_reported() {
-    let stopped = Folder::with(DRAWS).json("probability c.toml --set event.above=1 --set event.relative_error=1e-9 --max-wall 1");
+    let stopped =
+        Folder::with(DRAWS).json("probability c.toml --set event.above=1 --set event.relative_error=1e-9 --max-wall 1");
     assert!(stopped["complete"] == false && codes(&stopped).contains(&"not-converged"), "{stopped}");
-    let starved = find("model={kind='exclusion',sites=40} observable={kind='current'} event.above=20 run.clones=8 event.relative_error=3");
+    let starved = find(
+        "model={kind='exclusion',sites=40} observable={kind='current'} event.above=20 run.clones=8 event.relative_error=3",
+    );
     assert!(codes(&starved).contains(&"few-weights"), "{starved}");
 }

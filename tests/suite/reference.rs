@@ -35,11 +35,13 @@ pub fn leading(matrix: &Matrix) -> (Vec<f64>, f64) {
     (vector, root)
 }
 
-pub const THREE_STATES: &str = "model = { kind = 'chain', rates = [[0, 2, 0.5], [1, 0, 3], [1.5, 0.25, 0]], initial = 0 }
+pub const THREE_STATES: &str =
+    "model = { kind = 'chain', rates = [[0, 2, 0.5], [1, 0, 3], [1.5, 0.25, 0]], initial = 0 }
 observable = { kind = 'custom', jump = [[0, 1, 0], [-1, 0, 0], [0.5, 0, 0]], state = [0, 1, -1] }
 run = { k = 0.7, seed = 1 }";
 
 pub fn three_states(k: f64) -> Matrix {
-    let moves = [(0, 1, 2.0, 1.0), (0, 2, 0.5, 0.0), (1, 0, 1.0, -1.0), (1, 2, 3.0, 0.0), (2, 0, 1.5, 0.5), (2, 1, 0.25, 0.0)];
+    let moves =
+        [(0, 1, 2.0, 1.0), (0, 2, 0.5, 0.0), (1, 0, 1.0, -1.0), (1, 2, 3.0, 0.0), (2, 0, 1.5, 0.5), (2, 1, 0.25, 0.0)];
     tilted(&moves, &[0.0, 1.0, -1.0], k)
 }

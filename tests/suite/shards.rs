@@ -28,7 +28,9 @@ fn stopped_shards_merge_into_a_file_that_resumes() {
 #[test]
 fn runs_with_different_seeds_are_pooled() {
     let folder = Folder::with(RING);
-    let parts = [1, 2].map(|seed| number(&results(&folder.json(&format!("run c.toml -o {seed}.h5 --set run.seed={seed}")))[0], "scgf"));
+    let parts = [1, 2].map(|seed| {
+        number(&results(&folder.json(&format!("run c.toml -o {seed}.h5 --set run.seed={seed}")))[0], "scgf")
+    });
     let pooled = folder.json("merge 2.h5 1.h5 -o all.h5");
     assert_eq!(pooled["replicas"], 6);
     assert!((number(&results(&pooled)[0], "scgf") - 0.5 * (parts[0] + parts[1])).abs() < 1e-14);

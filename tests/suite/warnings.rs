@@ -17,7 +17,8 @@ fn advised(message: &str, words: &str) -> String {
 #[test]
 fn a_good_run_has_none() {
     for scheme in ["mean-field", "cloning", "resample"] {
-        let found = Folder::with(TWO_STATES).run(&format!("run.selection={scheme} run.k=[-1,-0.5,0,0.5,1] run.clones=4000 run.time=30"));
+        let found = Folder::with(TWO_STATES)
+            .run(&format!("run.selection={scheme} run.k=[-1,-0.5,0,0.5,1] run.clones=4000 run.time=30"));
         assert!(found.iter().all(|result| codes(result).is_empty()), "{found:?}");
     }
 }
@@ -26,34 +27,42 @@ fn a_good_run_has_none() {
 fn population_bias() {
     let (folder, long) = (Folder::with(TWO_STATES), "run.time=100 run.replicas=32 run.selection=resample");
     let advice = message(&folder.run(&format!("{long} run.clones=30")), "population-bias").unwrap();
-    assert_eq!(message(&folder.run(&format!("{long} run.clones={}", advised(&advice, "at least"))), "population-bias"), None);
+    assert_eq!(
+        message(&folder.run(&format!("{long} run.clones={}", advised(&advice, "at least"))), "population-bias"),
+        None
+    );
 }
 
 #[test]
 fn not_stationary() {
-    let (folder, slow) = (Folder::with(RING), "model.initial='11111111110000000000' run.k=0.1 run.replicas=8 run.clones=2000 output.samples=200");
+    let (folder, slow) = (
+        Folder::with(RING),
+        "model.initial='11111111110000000000' run.k=0.1 run.replicas=8 run.clones=2000 output.samples=200",
+    );
     let advice = message(&folder.run(&format!("{slow} run.time=60 run.burn_in=5")), "not-stationary").unwrap();
     let (burn_in, time) = (advised(&advice, "burn_in of at least"), advised(&advice, "time of at least"));
-    assert_eq!(message(&folder.run(&format!("{slow} run.burn_in={burn_in} run.time={time}")), "not-stationary"), None, "{advice}");
+    assert_eq!(
+        message(&folder.run(&format!("{slow} run.burn_in={burn_in} run.time={time}")), "not-stationary"),
+        None,
+        "{advice}"
+    );
 }
 
 #[test]
 fn few_ancestors() {
-    let (folder, strong) = (Folder::with(RING), "model.sites=64 run.k=1.5 run.time=30 run.replicas=8 run.selection=resample");
+    let (folder, strong) =
+        (Folder::with(RING), "model.sites=64 run.k=1.5 run.time=30 run.replicas=8 run.selection=resample");
     assert!(message(&folder.run(&format!("{strong} run.clones=64")), "few-ancestors").is_some());
     assert_eq!(message(&folder.run(&format!("{strong} run.clones=64 run.k=0.05")), "few-ancestors"), None);
 }
 
 #[test]
 fn non_convex() {
-    // Too few clones lose the state that pays, the more so as it grows rare.
+        // A goes up by 1 and back for good, so after too short a burn-in Z_t falls, and the faster the larger k is.
     let folder = Folder::with(TWO_STATES);
-    let rare = "model.rates=[[0,0.1],[0.1,0]] observable={kind='custom',state=[1,0]} run.k=[1,2,3,20] run.replicas=200 run.time=2";
-    let scan = |clones: usize| folder.run(&format!("{rare} run.selection=none run.clones={clones}"));
-    assert_eq!(message(&scan(2000), "non-convex"), None);
-    let folder = Folder::with(RING);
-    let bent = "model={kind='chain',rates=[[0,1],[0,0]],initial=0} observable={kind='custom',state=[0,1]} run.k=[0,1,4] run.selection=resample run.time=3 run.burn_in=0.5 run.replicas=8";
-    assert!(message(&folder.run(bent), "non-convex").is_some());
+    let excursion = "model.rates=[[0,1,0],[0,0,1],[0,0,0]] model.initial=0 observable={kind='custom',jump=[[0,1,0],[0,0,-1],[0,0,0]]} run.k=[-1,0,1]";
+    assert!(message(&folder.run(&format!("{excursion} run.burn_in=1 run.time=10")), "non-convex").is_some());
+    assert_eq!(message(&folder.run(&format!("{excursion} run.burn_in=40")), "non-convex"), None);
 }
 
 #[test]
@@ -66,14 +75,19 @@ fn short_history() {
 #[test]
 fn not_asymptotic() {
     let folder = Folder::with(RING);
-    let ladder = |changes: &str| results(&folder.changed("converge", &format!("run.time=100 run.replicas=32 run.selection=resample {changes}")));
-    assert!(message(&ladder("run.k=1 run.clones=32"), "not-asymptotic").is_some());
+    let ladder = |changes: &str| {
+        results(&folder.changed("converge", &format!("run.time=100 run.replicas=32 run.selection=resample {changes}")))
+    };
+    assert!(message(&ladder("model.sites=64 run.k=1 run.clones=32"), "not-asymptotic").is_some());
     assert_eq!(message(&ladder("run.k=0.1 run.clones=512"), "not-asymptotic"), None);
 }
 
 #[test]
 fn target_missed() {
-    let output = Folder::with(TWO_STATES).command("run c.toml --json --set run.target_error=1e-8 --max-wall 2").output().unwrap();
+    let output = Folder::with(TWO_STATES)
+        .command("run c.toml --json --set run.target_error=1e-8 --max-wall 2")
+        .output()
+        .unwrap();
     let printed: Value = serde_json::from_slice(&output.stdout).unwrap();
     // A busy machine may stop the run before its planned end; it never claims the target.
     assert!(printed["complete"] == false || message(&results(&printed), "target-missed").is_some(), "{printed}");

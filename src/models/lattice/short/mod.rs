@@ -75,12 +75,12 @@ impl<const RULES: usize, const SPAN: usize> Short<RULES, SPAN> {
         for (index, rule) in self.rules.iter().enumerate() {
             let count = count_matches(masks[index]);
             let (share, nth) = (count * rule.each.rate, rule.nth_match(target - before, count));
-            let (own, taken) = (
-                [index as u64, masks[index], nth, rule.increment.to_bits()],
-                all_if(index == 0 || (target >= before) & (share > 0.0)),
-            );
+            let own = [index as u64, masks[index], nth, rule.increment.to_bits()];
+            // The compiler turns a mask made from a comparison into a branch. One made from sign bits it leaves alone.
+            let negative = |value: f64| (value.to_bits() as i64 >> 63) as u64;
+            let taken = if index == 0 { u64::MAX } else { !negative(target - before) & negative(0.0 - share) };
             for part in 0..4 {
-                chosen[part] = chosen[part] & !taken | own[part] & taken;
+                chosen[part] ^= (chosen[part] ^ own[part]) & taken;
             }
             before += share;
         }
@@ -227,7 +227,7 @@ impl<const RULES: usize, const SPAN: usize> Encoding for Short<RULES, SPAN> {
     }
 
     fn cost(&self) -> f64 {
-        3.0 + 0.7 * (RULES * SPAN) as f64
+        6.0 + 0.7 * (RULES * SPAN) as f64
     }
 }
 
@@ -312,3 +312,6 @@ impl<const RULES: usize, const SPAN: usize> Mutation for Short<RULES, SPAN> {
         )
     }
 }
+
+#[cfg(test)]
+mod tests;
