@@ -128,8 +128,23 @@ pub trait Mutation: Encoding {
     fn local(&self, state: &[u64]) -> Local;
     /// Makes the jump that `target`, uniform below the rate, falls on. Returns g and the new state's [`Local`].
     fn jump(&self, cpu: Cpu, state: &mut [u64], target: f64, stream: &mut Stream) -> Result<(f64, Local)>;
-    /// Hears of a state that is likely to jump soon, and may fetch what that needs from memory.
-    fn foresee(&self, _state: &[u64]) {}
+    /// Hears of a jump that is likely to come soon, and may fetch what that needs from memory.
+    fn foresee(&self, _state: &[u64], _target: f64) {}
+    /// As [`Self::jump`] for each clone of a round, whose outcome goes to `done` with its place in the round. A kernel
+    /// with a long chain of dependent steps takes each step for all clones in turn, so that the processor overlaps them.
+    #[inline(always)]
+    fn jump_all(&self, cpu: Cpu, round: &mut Round, mut done: impl FnMut(usize, f64, Local)) -> Result<()> {
+        let (words, count) = (self.words(), round.clones.len().min(BLOCK));
+        let start = |place: usize| usize::from(round.clones[place]) * words;
+        for place in 0..count {
+            let soon = (place + 8).min(count - 1);
+            self.foresee(&round.states[start(soon)..][..words], round.targets[soon]);
+            let (increment, local) =
+                self.jump(cpu, &mut round.states[start(place)..][..words], round.targets[place], round.stream)?;
+            done(place, increment, local);
+        }
+        Ok(())
+    }
     /// Flies a block in vector registers and returns its jumps, if this kernel can. The bits must equal those of
     /// the general flight.
     fn fly_in_lanes(&self, _flight: &mut Flight) -> Option<u64> {
@@ -139,6 +154,15 @@ pub trait Mutation: Encoding {
     const TRIES_IN_LANES: bool = false;
     /// Fills in the outcomes of the first `count` trials, with the bits that [`Self::jump`] would give.
     fn try_in_lanes(&self, _cpu: Cpu, _trials: &mut Trials, _count: usize) {}
+}
+
+/// One jump for each of some clones of a block.
+pub struct Round<'a> {
+    pub states: &'a mut [u64],
+    /// For each place in the round, the clone and the target of its jump.
+    pub clones: &'a [u8],
+    pub targets: &'a [f64; BLOCK],
+    pub stream: &'a mut Stream,
 }
 
 /// The most [`Trials`] at once.

@@ -238,10 +238,12 @@ impl<M: Mutation, P: Picker> Events<'_, M, P> {
             if beyond_cache {
                 let soon = self.picker.pick(shares[LOOKAHEAD - 1]).0;
                 cpu::prefetch(&clones.states, (soon + 1) * words - 1);
+                cpu::prefetch(&clones.states, ((soon + 1) * words).wrapping_sub(words.min(8)));
                 cpu::prefetch(&clones.observables, soon);
             }
             if P::FORESEEABLE {
-                self.mutation.foresee(&clones.states[self.picker.pick(shares[LOOKAHEAD / 2]).0 * words..][..words]);
+                let (soon, target) = self.picker.pick(shares[LOOKAHEAD / 2]);
+                self.mutation.foresee(&clones.states[soon * words..][..words], target);
             }
             self.propose(cpu, clones, &mut tally, shares[0], stream)?;
         }

@@ -4,24 +4,20 @@
 //! different clones, so the processor overlaps them and their cache misses.
 
 use crate::error::Result;
-use crate::numeric::cpu;
+use crate::numeric::cpu::{self, Cpu};
 use crate::numeric::math::{LANES, lesser};
-use crate::process::{BLOCK, Flight, Local, Mutation};
+use crate::process::{BLOCK, Flight, Local, Mutation, Round};
 
 /// The places in a block whose time is up, one bit for each.
 pub struct Landed([u64; BLOCK / 64]);
 
 impl Landed {
     #[inline(always)]
-    pub fn among(time_left: &[f64; BLOCK], count: usize) -> Self {
+    pub fn among(cpu: Cpu, time_left: &[f64; BLOCK], count: usize) -> Self {
         let mut words = [0; BLOCK / 64];
-        for (index, (word, times)) in
-            words.iter_mut().zip(time_left.as_chunks::<64>().0).take(count.div_ceil(64)).enumerate()
-        {
-            for (bit, &time) in times.iter().enumerate() {
-                *word |= u64::from(time <= 0.0) << bit;
-            }
-            *word &= u64::MAX >> (64 * (index + 1)).saturating_sub(count);
+        for (index, times) in time_left.as_chunks::<32>().0.iter().enumerate().take(count.div_ceil(32)) {
+            let flying = u64::from(u32::MAX) >> (32 * (index + 1)).saturating_sub(count);
+            words[index / 2] |= (cpu.spent(times) & flying) << (32 * (index % 2));
         }
         Self(words)
     }
@@ -56,11 +52,6 @@ struct Airborne {
 
 impl Airborne {
     #[inline(always)]
-    fn set(&mut self, place: usize, local: Local) {
-        (self.rates[place], self.potentials[place], self.drifts[place]) = (local.rate, local.potential, local.drift);
-    }
-
-    #[inline(always)]
     fn wait(&mut self, count: usize) {
         for place in 0..count.min(BLOCK) {
             let stay = lesser(f64::from(self.waits[place]) / self.rates[place], self.time_left[place]);
@@ -79,7 +70,8 @@ pub fn fly<M: Mutation>(mutation: &M, flight: &mut Flight) -> Result<u64> {
             let (words, mut count, mut jumps) = (mutation.words(), flight.gains.len(), 0);
             let (states, air) = (&mut *flight.states, &mut <Airborne as bytemuck::Zeroable>::zeroed());
             for (clone, state) in states.chunks_exact(words).take(BLOCK).enumerate() {
-                air.set(clone, mutation.local(state));
+                Local { rate: air.rates[clone], potential: air.potentials[clone], drift: air.drifts[clone] } =
+                    mutation.local(state);
                 (air.clones[clone], air.time_left[clone]) = (clone as u8, flight.duration);
             }
             air.observables[..count].copy_from_slice(flight.observables);
@@ -88,7 +80,7 @@ pub fn fly<M: Mutation>(mutation: &M, flight: &mut Flight) -> Result<u64> {
                 flight.noise.exponentials(&mut air.waits[..padded]);
                 flight.noise.uniforms(&mut air.targets[..padded]);
                 air.wait(padded);
-                Landed::among(&air.time_left, count).each_from_last(
+                Landed::among(cpu, &air.time_left, count).each_from_last(
                     #[inline(always)]
                     |place| {
                         count -= 1;
@@ -101,15 +93,17 @@ pub fn fly<M: Mutation>(mutation: &M, flight: &mut Flight) -> Result<u64> {
                         }
                     },
                 );
-                for place in 0..count.min(BLOCK) {
-                    mutation.foresee(
-                        &states[usize::from(air.clones[(place + 8).min(count - 1) % BLOCK]) * words..][..words],
-                    );
-                    let state = &mut states[usize::from(air.clones[place]) * words..][..words];
-                    let (increment, local) = mutation.jump(cpu, state, air.targets[place], &mut flight.noise.stream)?;
-                    air.observables[place] += increment;
-                    air.set(place, local);
-                }
+                let Airborne { clones, targets, observables, rates, potentials, drifts, .. } = air;
+                let mut round = Round { states, clones: &clones[..count], targets, stream: &mut flight.noise.stream };
+                mutation.jump_all(
+                    cpu,
+                    &mut round,
+                    #[inline(always)]
+                    |place, increment, local| {
+                        observables[place] += increment;
+                        (rates[place], potentials[place], drifts[place]) = (local.rate, local.potential, local.drift);
+                    },
+                )?;
                 jumps += count as u64;
             }
             Ok(jumps)

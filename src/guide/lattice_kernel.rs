@@ -239,9 +239,9 @@ impl GuidedLattice {
         Parts { words, fields, tail, exponents, moves, ends: cast_slice_mut(ends).as_chunks_mut().0 }
     }
 
-    /// Lists every move, and returns their number and the totals without the guide.
+    /// Lists every move, and returns the totals without the guide.
     #[inline(always)]
-    fn list_moves(&self, parts: &mut Parts) -> (usize, Local) {
+    fn list_moves(&self, parts: &mut Parts) -> Local {
         let (mut unguided, mut count, mut allowed) = (Local::default(), 0, self.allowed.iter());
         for ((index, word), &bits) in (0..).zip(&self.layout.words).zip(&*parts.words) {
             for ((number, guided), &allowed) in (0..).zip(&self.rules).zip(&mut allowed) {
@@ -274,18 +274,60 @@ impl GuidedLattice {
                 }
             }
         }
-        (count, unguided)
+        parts.exponents[count..count + LANES].fill(i32::MIN);
+        parts.tail[LANES] = count.div_ceil(LANES) as u64;
+        unguided
+    }
+
+    /// The label of the move that `target` falls on; log u takes its change.
+    #[inline(always)]
+    fn choose(&self, parts: &mut Parts, target: f64) -> usize {
+        let place = parts.find(target / self.unit);
+        let chosen = parts.moves[place] as usize;
+        let change = i64::from(parts.exponents[place]) - i64::from(self.rules[chosen >> 16].log_rate);
+        parts.tail[LANES + 1] = parts.tail[LANES + 1].wrapping_add_signed(change);
+        chosen
+    }
+
+    /// Flips the sites of a move, brings the fields up to date, and returns g.
+    #[inline(always)]
+    fn make(&self, parts: &mut Parts, chosen: usize) -> f64 {
+        let (guided, word, bit) = (&self.rules[chosen >> 16], (chosen & 0xffff) >> 6, chosen & 63);
+        let (position, flip) =
+            (self.layout.words[word].first_site as usize + bit, guided.rule.flip << (bit + self.layout.before));
+        parts.words[word] ^= flip;
+        self.layout.echoes(word, flip).into_iter().for_each(|(neighbour, echo)| parts.words[neighbour] ^= echo);
+        for &(offset, sign) in &guided.flips {
+            let site = position + offset;
+            self.guide.add_site(
+                parts.fields,
+                std::hint::select_unpredictable(site >= self.sites, site.wrapping_sub(self.sites), site),
+                sign,
+            );
+        }
+        guided.rule.increment
     }
 
     #[inline(always)]
     fn survey(&self, parts: &mut Parts) -> Result<Local> {
-        let (count, unguided) = self.list_moves(parts);
-        parts.exponents[count..count + LANES].fill(i32::MIN);
-        let chunks = count.div_ceil(LANES);
-        let lanes = running_sums(&parts.exponents.as_chunks().0[..chunks], parts.ends);
+        let unguided = self.list_moves(parts);
+        Self::weigh(parts);
+        self.total(parts.tail, unguided)
+    }
+
+    /// Turns the listed moves into running sums of their rates.
+    #[inline(always)]
+    fn weigh(parts: &mut Parts) {
+        let chunks = &parts.exponents.as_chunks::<LANES>().0[..parts.tail[LANES] as usize];
+        let lanes = running_sums(chunks, parts.ends);
+        parts.tail[..LANES].copy_from_slice(&lanes.map(f64::to_bits));
+    }
+
+    #[inline(always)]
+    fn total(&self, tail: &mut [u64; TAIL], unguided: Local) -> Result<Local> {
         let mut total = 0.0;
-        for (end, lane) in parts.tail.iter_mut().zip(lanes) {
-            total += lane;
+        for end in &mut tail[..LANES] {
+            total += f64::from_bits(*end);
             *end = total.to_bits();
         }
         let rate = total * self.unit;
@@ -293,8 +335,7 @@ impl GuidedLattice {
             return Err(out_of_range());
         }
         let local = Local { rate, potential: unguided.potential + (rate - unguided.rate), drift: unguided.drift };
-        parts.tail[LANES] = chunks as u64;
-        parts.tail[LANES + 2..].copy_from_slice(&[local.rate, local.potential, local.drift].map(f64::to_bits));
+        tail[LANES + 2..].copy_from_slice(&[local.rate, local.potential, local.drift].map(f64::to_bits));
         Ok(local)
     }
 }
@@ -382,19 +423,7 @@ impl Mutation for GuidedLattice {
     #[inline(always)]
     fn jump(&self, _: Cpu, state: &mut [u64], target: f64, _: &mut Stream) -> Result<(f64, Local)> {
         let mut parts = self.split(state);
-        let place = parts.find(target / self.unit);
-        let chosen = parts.moves[place] as usize;
-        let (guided, word, bit) = (&self.rules[chosen >> 16], (chosen & 0xffff) >> 6, chosen & 63);
-        let change = i64::from(parts.exponents[place]) - i64::from(guided.log_rate);
-        parts.tail[LANES + 1] = parts.tail[LANES + 1].wrapping_add_signed(change);
-        let (position, flip) =
-            (self.layout.words[word].first_site as usize + bit, guided.rule.flip << (bit + self.layout.before));
-        parts.words[word] ^= flip;
-        self.layout.echoes(word, flip).into_iter().for_each(|(neighbour, echo)| parts.words[neighbour] ^= echo);
-        for &(offset, sign) in &guided.flips {
-            let site = position + offset;
-            self.guide.add_site(parts.fields, if site >= self.sites { site - self.sites } else { site }, sign);
-        }
-        Ok((guided.rule.increment, self.survey(&mut parts)?))
+        let chosen = self.choose(&mut parts, target);
+        Ok((self.make(&mut parts, chosen), self.survey(&mut parts)?))
     }
 }

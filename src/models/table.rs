@@ -135,10 +135,13 @@ impl<const DISCRETE: bool> Encoding for Listed<DISCRETE> {
 
 impl Mutation for Listed<false> {
     #[inline(always)]
-    fn foresee(&self, state: &[u64]) {
+    fn foresee(&self, state: &[u64], target: f64) {
         if self.0.slots.len() > CACHED_SLOTS {
-            let first = self.0.rows[state[0] as usize].first as usize;
-            (0..4).for_each(|line| cpu::prefetch(&self.0.slots, first + 4 * line));
+            let row = &self.0.rows[state[0] as usize];
+            cpu::prefetch(
+                &self.0.slots,
+                row.first as usize + (target / row.local.rate * f64::from(row.slots)) as u32 as usize,
+            );
         }
     }
 

@@ -21,15 +21,33 @@ pub struct Cpu {
 impl Cpu {
     pub const PLAIN: Self = Self { pdep: false };
 
-    /// The position of the `nth` set bit of `mask`, counted from 0; 64 if `mask` is 0.
+    /// For `pick` = 2ⁿ, the nth set bit of `mask`, counted from 0, and no other bit; 0 if `mask` is 0.
     #[inline(always)]
-    pub fn nth_set_bit(self, mask: u64, nth: u32) -> u32 {
+    pub fn pick_set_bit(self, mask: u64, pick: u64) -> u64 {
         #[cfg(target_arch = "x86_64")]
         if self.pdep {
             // SAFETY: `pdep` is true only inside `x86::with_*`, which run after BMI2 has been detected.
-            return unsafe { std::arch::x86_64::_pdep_u64(1u64.wrapping_shl(nth), mask) }.trailing_zeros();
+            return unsafe { std::arch::x86_64::_pdep_u64(pick, mask) };
         }
-        nth_set_bit_by_bytes(mask, nth)
+        1u64.wrapping_shl(nth_set_bit_by_bytes(mask, pick.trailing_zeros())) & mask
+    }
+
+    /// One bit for each of the values that is not above 0.
+    #[inline(always)]
+    pub fn spent(self, values: &[f64; 32]) -> u64 {
+        #[cfg(target_arch = "x86_64")]
+        if self.pdep {
+            use std::arch::x86_64::*;
+            let quads = bytemuck::cast::<[f64; 32], [__m256d; 8]>(*values);
+            let mut word = 0;
+            for (index, quad) in quads.into_iter().enumerate() {
+                // SAFETY: `pdep` is true only inside `x86::with_*`, which run after AVX2 has been detected.
+                let bits = unsafe { _mm256_movemask_pd(_mm256_cmp_pd::<_CMP_LE_OQ>(quad, _mm256_setzero_pd())) };
+                word |= (bits as u64) << (4 * index);
+            }
+            return word;
+        }
+        values.iter().enumerate().fold(0, |word, (bit, &value)| word | u64::from(value <= 0.0) << bit)
     }
 
     /// Compiles `work` once for each way of finding bits, so that a tight loop in it holds no such choice.
@@ -64,8 +82,7 @@ fn nth_set_bit_by_bytes(mask: u64, nth: u32) -> u32 {
     let passed = (((nth * ONES) | (0x80 * ONES)) - running) & (0x80 * ONES);
     let shift = ((passed >> 7).wrapping_mul(ONES) >> 53) as u32 & 0x38;
     let within = nth.wrapping_sub((running << 8) >> shift) & 7;
-    let position = shift + u32::from(IN_BYTE[(mask >> shift) as usize & 255][within as usize]);
-    if mask == 0 { 64 } else { position }
+    shift + u32::from(IN_BYTE[(mask >> shift) as usize & 255][within as usize])
 }
 
 /// Asks for the cache line of `items[index]` ahead of its use.
@@ -173,11 +190,11 @@ mod tests {
         let masks = (0..2000u64).map(|i| i.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (i % 64)).chain([u64::MAX, 1 << 63]);
         for mask in masks {
             for (nth, position) in (0..64).filter(|bit| mask >> bit & 1 == 1).enumerate() {
-                assert_eq!(Cpu::PLAIN.nth_set_bit(mask, nth as u32), position);
-                assert_eq!(wide(|cpu| cpu.nth_set_bit(mask, nth as u32)), position);
+                assert_eq!(Cpu::PLAIN.pick_set_bit(mask, 1 << nth), 1 << position);
+                assert_eq!(wide(|cpu| cpu.pick_set_bit(mask, 1 << nth)), 1 << position);
             }
         }
-        assert_eq!(Cpu::PLAIN.nth_set_bit(0, 3), 64);
-        assert_eq!(wide(|cpu| cpu.nth_set_bit(0, 3)), 64);
+        assert_eq!(Cpu::PLAIN.pick_set_bit(0, 8), 0);
+        assert_eq!(wide(|cpu| cpu.pick_set_bit(0, 8)), 0);
     }
 }

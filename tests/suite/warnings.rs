@@ -58,7 +58,7 @@ fn few_ancestors() {
 
 #[test]
 fn non_convex() {
-        // A goes up by 1 and back for good, so after too short a burn-in Z_t falls, and the faster the larger k is.
+    // A goes up by 1 and back for good, so after too short a burn-in Z_t falls, and the faster the larger k is.
     let folder = Folder::with(TWO_STATES);
     let excursion = "model.rates=[[0,1,0],[0,0,1],[0,0,0]] model.initial=0 observable={kind='custom',jump=[[0,1,0],[0,0,-1],[0,0,0]]} run.k=[-1,0,1]";
     assert!(message(&folder.run(&format!("{excursion} run.burn_in=1 run.time=10")), "non-convex").is_some());

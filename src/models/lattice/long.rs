@@ -1,113 +1,204 @@
 //! The kernel for two-valued lattices of any length. A jump touches one word, and a tree of each rule's running
-//! counts of matches leads to that word in a step or two of vector compares.
+//! counts of matches leads to that word in a few steps of vector compares.
 
 use super::words::Words;
 use super::{BitRule, Lattice};
 use crate::engine::Kernel;
 use crate::error::Result;
-use crate::numeric::cpu::Cpu;
+use crate::numeric::cpu::{self, Cpu};
 use crate::numeric::random::Stream;
-use crate::process::{Encoding, Local, Mutation};
+use crate::process::{Encoding, Local, Mutation, Round};
+use bytemuck::{Pod, cast_slice, cast_slice_mut};
 
 const FANOUT: usize = 16;
 /// The matches under each child and all children before it.
-type Node = [u32; FANOUT];
+type Node<C> = [C; FANOUT];
 
-/// A state is its words, then the nodes of each rule's tree with the root last. `SPAN` is 0 if not known ahead.
-struct Long<const SPAN: usize> {
+/// A number of matches.
+trait Count: Pod + Ord + Send + Sync + Into<i32> {
+    /// The levels of a tree of such counts; 0 if it may have any number.
+    const LEVELS: usize;
+    fn of(value: i32) -> Self;
+    fn plus(self, other: Self) -> Self;
+}
+
+macro_rules! count {
+    ($($kind:ty: $levels:literal),*) => {$(
+        impl Count for $kind {
+            const LEVELS: usize = $levels;
+
+            #[inline(always)]
+            fn of(value: i32) -> Self {
+                value as Self
+            }
+
+            #[inline(always)]
+            fn plus(self, other: Self) -> Self {
+                self.wrapping_add(other)
+            }
+        }
+    )*};
+}
+// Up to 256 words a node fits in one register.
+count!(i16: 2, i32: 0);
+
+/// A state is its words, padded to whole nodes, then each rule's tree with the root last. A constant is 0 if not
+/// known ahead. Methods take many states and the `base` node of one, which costs far fewer checks than slicing.
+struct Long<C, const RULES: usize, const SPAN: usize> {
     layout: Words,
     span: usize,
     rules: Vec<BitRule>,
     allowed: Vec<u64>,
-    /// Where each level of a tree begins, from the lowest.
+    /// Where each level of the first tree begins, from the lowest.
     levels: Vec<usize>,
-    /// Nodes in one tree.
-    nodes: usize,
+    /// Nodes in one tree, and in a state.
+    tree: usize,
+    stride: usize,
+    /// For each child, all ones from that child on.
+    from_child: [Node<C>; FANOUT],
+}
+
+/// The way down a rule's tree to its `nth` match under the node, or in the word, at `place`.
+#[derive(Clone, Copy, Default)]
+struct Search {
+    rule: u32,
+    nth: u32,
+    place: u32,
 }
 
 pub fn kernel(lattice: &Lattice, rules: Vec<BitRule>) -> Box<dyn Kernel> {
-    if lattice.span() <= 2 {
-        Box::new(Long::<2>::new(lattice, rules))
-    } else {
-        Box::new(Long::<0>::new(lattice, rules))
+    let layout = Words::new(lattice, 0, lattice.span() - 1);
+    match (rules.len(), lattice.span()) {
+        _ if layout.len() > FANOUT * FANOUT => Box::new(Long::<i32, 0, 0>::new(lattice, layout, rules)),
+        (1, ..=2) => Box::new(Long::<i16, 1, 2>::new(lattice, layout, rules)),
+        (2, ..=2) => Box::new(Long::<i16, 2, 2>::new(lattice, layout, rules)),
+        (_, ..=3) => Box::new(Long::<i16, 0, 3>::new(lattice, layout, rules)),
+        _ => Box::new(Long::<i16, 0, 0>::new(lattice, layout, rules)),
     }
 }
 
-impl<const SPAN: usize> Long<SPAN> {
-    fn new(lattice: &Lattice, rules: Vec<BitRule>) -> Self {
-        let layout = Words::new(lattice, 0, lattice.span() - 1);
-        let (mut levels, mut nodes, mut children) = (Vec::new(), 0, layout.len());
-        while levels.is_empty() || children > 1 {
+impl<C: Count, const RULES: usize, const SPAN: usize> Long<C, RULES, SPAN> {
+    const NODE_WORDS: usize = size_of::<Node<C>>() / 8;
+
+    fn new(lattice: &Lattice, layout: Words, rules: Vec<BitRule>) -> Self {
+        let (mut levels, mut tree, mut children) = (Vec::new(), 0, layout.len());
+        let first = layout.len().div_ceil(Self::NODE_WORDS);
+        while levels.len() < C::LEVELS || children > 1 {
             children = children.div_ceil(FANOUT);
-            levels.push(nodes);
-            nodes += children;
+            levels.push(first + tree);
+            tree += children;
         }
-        Self { allowed: layout.allowed(&rules), layout, span: lattice.span(), rules, levels, nodes }
+        let from_child = std::array::from_fn(|first| std::array::from_fn(|child| C::of(-i32::from(child >= first))));
+        let (allowed, stride) = (layout.allowed(&rules), first + rules.len() * tree);
+        Self { layout, span: lattice.span(), rules, allowed, levels, tree, stride, from_child }
+    }
+
+    #[inline(always)]
+    fn rules(&self) -> &[BitRule] {
+        if RULES == 0 { &self.rules } else { &self.rules[..RULES] }
+    }
+
+    #[inline(always)]
+    fn levels(&self) -> &[usize] {
+        if C::LEVELS == 0 { &self.levels } else { &self.levels[..C::LEVELS] }
+    }
+
+    #[inline(always)]
+    fn rule_of(search: Search) -> usize {
+        if RULES == 0 { search.rule as usize } else { search.rule as usize % RULES }
+    }
+
+    #[inline(always)]
+    fn nodes(states: &[u64]) -> &[Node<C>] {
+        cast_slice(states).as_chunks().0
     }
 
     #[inline(always)]
     fn matches(&self, rule: usize, word: usize, bits: u64) -> u64 {
-        let allowed = self.allowed[word * self.rules.len() + rule];
-        self.rules[rule].matches(allowed, if SPAN == 0 { self.span } else { SPAN }, |offset| bits >> offset)
+        let allowed = self.allowed[word * self.rules().len() + rule];
+        self.rules()[rule].matches(allowed, if SPAN == 0 { self.span } else { SPAN }, |offset| bits >> offset)
     }
 
     #[inline(always)]
-    fn count(&self, trees: &[Node], rule: usize) -> f64 {
-        trees[(rule + 1) * self.nodes - 1][FANOUT - 1].into()
+    fn count(&self, states: &[u64], base: usize, rule: usize) -> f64 {
+        let root = base + self.stride - 1 - (self.rules().len() - 1 - rule) * self.tree;
+        Self::nodes(states)[root][FANOUT - 1].into().into()
     }
 
     #[inline(always)]
-    fn add(&self, trees: &mut [Node], rule: usize, word: usize, change: u32) {
-        let mut place = word;
-        for level in &self.levels {
-            let child = (place % FANOUT) as i32;
-            place /= FANOUT;
-            let node = &mut trees[rule * self.nodes + level + place];
-            *node =
-                std::array::from_fn(|other| node[other].wrapping_add(if other as i32 >= child { change } else { 0 }));
-        }
-    }
-
-    /// The word that holds a rule's `nth` match, and which of that word's matches it is.
-    #[inline(always)]
-    fn find(&self, trees: &[Node], rule: usize, mut nth: u32) -> (usize, u32) {
-        let mut place = 0;
-        for level in self.levels.iter().rev() {
-            let node = &trees[rule * self.nodes + level + place];
-            let passed = node.iter().map(|&end| u32::from(end as i32 <= nth as i32)).sum::<u32>() as usize;
-            nth -= node[passed.wrapping_sub(1) % FANOUT] * u32::from(passed > 0);
-            place = place * FANOUT + passed;
-        }
-        (place, nth)
-    }
-
-    #[inline(always)]
-    fn flip(&self, words: &mut [u64], trees: &mut [Node], word: usize, flip: u64) {
-        let old = words[word];
-        words[word] ^= flip;
-        for rule in 0..self.rules.len() {
-            let count = |bits: u64| self.matches(rule, word, bits).count_ones();
-            self.add(trees, rule, word, count(old ^ flip).wrapping_sub(count(old)));
-        }
-    }
-
-    #[inline(always)]
-    fn totals(&self, trees: &[Node]) -> Local {
+    fn totals(&self, states: &[u64], base: usize) -> Local {
         let mut local = Local::default();
-        self.rules.iter().enumerate().for_each(|(index, rule)| rule.add_to(&mut local, self.count(trees, index)));
+        for (index, rule) in self.rules().iter().enumerate() {
+            rule.add_to(&mut local, self.count(states, base, index));
+        }
         local
     }
 
     #[inline(always)]
-    fn split<'a>(&self, state: &'a mut [u64]) -> (&'a mut [u64], &'a mut [Node]) {
-        let (words, cache) = state.split_at_mut(self.layout.len());
-        (words, bytemuck::cast_slice_mut(cache).as_chunks_mut().0)
+    fn add(&self, states: &mut [u64], base: usize, rule: usize, word: usize, change: i32) {
+        let (nodes, mut place): (&mut [Node<C>], _) = (cast_slice_mut(states).as_chunks_mut().0, word);
+        for level in self.levels() {
+            let mask = &self.from_child[place % FANOUT];
+            place /= FANOUT;
+            let node = &mut nodes[base + rule * self.tree + level + place];
+            *node = std::array::from_fn(|child| node[child].plus(C::of(change & mask[child].into())));
+        }
+    }
+
+    /// The rule that `target` falls on, and which of its matches.
+    #[inline(always)]
+    fn choose(&self, states: &[u64], base: usize, target: f64) -> Search {
+        let (mut chosen, mut before) = ((0, 0), 0.0);
+        for (index, rule) in self.rules().iter().enumerate() {
+            let count = self.count(states, base, index);
+            let (share, own) = (count * rule.each.rate, (index as u32, rule.nth_match(target - before, count) as u32));
+            chosen = std::hint::select_unpredictable((index == 0) | (target >= before) & (share > 0.0), own, chosen);
+            before += share;
+        }
+        Search { rule: chosen.0, nth: chosen.1, place: 0 }
+    }
+
+    /// Goes from a node to the child that holds the match; `level` counts from the first of all states.
+    #[inline(always)]
+    fn descend(&self, states: &[u64], level: usize, search: Search) -> Search {
+        let node = &Self::nodes(states)[level + Self::rule_of(search) * self.tree + search.place as usize];
+        let passed = node.iter().map(|&end| u32::from(end <= C::of(search.nth as i32))).sum::<u32>();
+        let before = node[passed.wrapping_sub(1) as usize % FANOUT].into() as u32 * u32::from(passed > 0);
+        Search { nth: search.nth - before, place: search.place * FANOUT as u32 + passed, ..search }
+    }
+
+    /// The bits that the jump flips, once the search has come down to a word.
+    #[inline(always)]
+    fn flipped(&self, cpu: Cpu, states: &[u64], base: usize, found: Search) -> u64 {
+        let (rule, word) = (Self::rule_of(found), found.place as usize);
+        let matches = self.matches(rule, word, states[base * Self::NODE_WORDS + word]);
+        self.rules()[rule].flip.wrapping_mul(cpu.pick_set_bit(matches, 1 << (found.nth % 64)))
+    }
+
+    #[inline(always)]
+    fn flip(&self, states: &mut [u64], base: usize, word: usize, flip: u64) {
+        let bits = &mut states[base * Self::NODE_WORDS + word];
+        let old = std::mem::replace(bits, *bits ^ flip);
+        for rule in 0..self.rules().len() {
+            let count = |bits: u64| self.matches(rule, word, bits).count_ones() as i32;
+            self.add(states, base, rule, word, count(old ^ flip) - count(old));
+        }
+    }
+
+    /// Flips the copies that the neighbours of a word hold.
+    #[inline(always)]
+    fn echo(&self, states: &mut [u64], base: usize, word: usize, flip: u64) {
+        for (neighbour, echo) in self.layout.echoes(word, flip) {
+            if echo != 0 {
+                self.flip(states, base, neighbour, echo);
+            }
+        }
     }
 }
 
-impl<const SPAN: usize> Encoding for Long<SPAN> {
+impl<C: Count, const RULES: usize, const SPAN: usize> Encoding for Long<C, RULES, SPAN> {
     fn words(&self) -> usize {
-        self.layout.len() + self.rules.len() * self.nodes * FANOUT / 2
+        self.stride * Self::NODE_WORDS
     }
 
     fn core_words(&self) -> usize {
@@ -123,11 +214,11 @@ impl<const SPAN: usize> Encoding for Long<SPAN> {
     }
 
     fn rebuild(&self, state: &mut [u64]) -> Result<()> {
-        let (words, trees) = self.split(state);
-        trees.fill([0; FANOUT]);
-        for (word, &bits) in words.iter().enumerate() {
-            (0..self.rules.len())
-                .for_each(|rule| self.add(trees, rule, word, self.matches(rule, word, bits).count_ones()));
+        state[self.layout.len()..].fill(0);
+        for word in 0..self.layout.len() {
+            for rule in 0..self.rules.len() {
+                self.add(state, 0, rule, word, self.matches(rule, word, state[word]).count_ones() as i32);
+            }
         }
         Ok(())
     }
@@ -137,30 +228,68 @@ impl<const SPAN: usize> Encoding for Long<SPAN> {
     }
 }
 
-impl<const SPAN: usize> Mutation for Long<SPAN> {
+impl<C: Count, const RULES: usize, const SPAN: usize> Mutation for Long<C, RULES, SPAN> {
     #[inline(always)]
     fn local(&self, state: &[u64]) -> Local {
-        self.totals(bytemuck::cast_slice(&state[self.layout.len()..]).as_chunks().0)
+        self.totals(state, 0)
+    }
+
+    #[inline(always)]
+    fn foresee(&self, state: &[u64], target: f64) {
+        if let ([lowest, root], true) = (self.levels(), self.layout.len() > FANOUT) {
+            let search = self.descend(state, *root, self.choose(state, 0, target));
+            let place = search.place as usize;
+            cpu::prefetch(Self::nodes(state), lowest + Self::rule_of(search) * self.tree + place);
+            [0, FANOUT / 2, FANOUT - 1].into_iter().for_each(|word| cpu::prefetch(state, place * FANOUT + word));
+        }
     }
 
     #[inline(always)]
     fn jump(&self, cpu: Cpu, state: &mut [u64], target: f64, _: &mut Stream) -> Result<(f64, Local)> {
-        let (words, trees) = self.split(state);
-        let (mut chosen, mut before) = ((0, 0), 0.0);
-        for (index, rule) in self.rules.iter().enumerate() {
-            let count = self.count(trees, index);
-            let (share, own) = (count * rule.each.rate, (index, rule.nth_match(target - before, count) as u32));
-            chosen = std::hint::select_unpredictable((target >= before) & (share > 0.0), own, chosen);
-            before += share;
+        let mut search = self.choose(state, 0, target);
+        for &level in self.levels().iter().rev() {
+            search = self.descend(state, level, search);
         }
-        let (rule, (word, nth)) = (chosen.0, self.find(trees, chosen.0, chosen.1));
-        let flip = self.rules[rule].flip.wrapping_shl(cpu.nth_set_bit(self.matches(rule, word, words[word]), nth));
-        self.flip(words, trees, word, flip);
-        for (neighbour, echo) in self.layout.echoes(word, flip) {
-            if echo != 0 {
-                self.flip(words, trees, neighbour, echo);
+        let (word, flip) = (search.place as usize, self.flipped(cpu, state, 0, search));
+        self.flip(state, 0, word, flip);
+        if self.layout.has_copies(word, flip) {
+            self.echo(state, 0, word, flip);
+        }
+        Ok((self.rules()[Self::rule_of(search)].increment, self.local(state)))
+    }
+
+    #[inline(always)]
+    fn jump_all(&self, cpu: Cpu, round: &mut Round, mut done: impl FnMut(usize, f64, Local)) -> Result<()> {
+        const GROUP: usize = 64;
+
+        let (states, mut searches, mut flips) = (&mut *round.states, [Search::default(); GROUP], [0; GROUP]);
+        for (group, (clones, targets)) in round.clones.chunks(GROUP).zip(round.targets.chunks(GROUP)).enumerate() {
+            let bases = clones.iter().map(|&clone| usize::from(clone) * self.stride);
+            for ((base, search), &target) in bases.clone().zip(&mut searches).zip(targets) {
+                *search = self.choose(states, base, target);
+            }
+            for level in self.levels().iter().rev() {
+                for (base, search) in bases.clone().zip(&mut searches) {
+                    *search = self.descend(states, base + level, *search);
+                }
+            }
+            let mut echoing = 0u64;
+            for (own, ((base, &search), flip)) in bases.clone().zip(&searches).zip(&mut flips).enumerate() {
+                *flip = self.flipped(cpu, states, base, search);
+                echoing |= u64::from(self.layout.has_copies(search.place as usize, *flip)) << own;
+            }
+            for ((base, search), &flip) in bases.clone().zip(&searches).zip(&flips) {
+                self.flip(states, base, search.place as usize, flip);
+            }
+            while echoing != 0 {
+                let own = echoing.trailing_zeros() as usize;
+                self.echo(states, usize::from(clones[own]) * self.stride, searches[own].place as usize, flips[own]);
+                echoing &= echoing - 1;
+            }
+            for (own, (base, &search)) in bases.zip(&searches).enumerate() {
+                done(group * GROUP + own, self.rules()[Self::rule_of(search)].increment, self.totals(states, base));
             }
         }
-        Ok((self.rules[rule].increment, self.totals(trees)))
+        Ok(())
     }
 }

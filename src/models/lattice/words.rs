@@ -88,6 +88,8 @@ pub struct Word {
     pub neighbours: [u32; 2],
     /// The bits in use.
     used: u64,
+    /// The bits that a neighbour holds too.
+    shared: u64,
 }
 
 /// Each word owns a run of sites and also holds copies of the `before` sites on its left and of a few on its
@@ -112,6 +114,7 @@ impl Words {
                 sites: own as u32,
                 neighbours: [(word + count - 1) % count, (word + 1) % count].map(|other| other as u32),
                 used: u64::MAX >> (64 - before - own - after),
+                shared: !u64::MAX.unbounded_shl((before + after) as u32) | u64::MAX.unbounded_shl(own as u32),
             }
         });
         Self { words: words.collect(), before, after, sites, ring: lattice.ring }
@@ -147,6 +150,12 @@ impl Words {
             let own = &mut values[word.first_site as usize..][..word.sites as usize];
             own.iter_mut().enumerate().for_each(|(site, value)| *value = (bits >> (self.before + site) & 1) as f64);
         }
+    }
+
+    /// Whether [`Self::echoes`] may have any bits.
+    #[inline(always)]
+    pub fn has_copies(&self, index: usize, flip: u64) -> bool {
+        self.words[index].shared & flip != 0
     }
 
     /// The same flip as the two neighbours of a word see it: (word, bits), often with no bits.

@@ -10,16 +10,11 @@ use crate::numeric::random::Stream;
 use crate::process::{BLOCK, Encoding, Flight, Local, Mutation, TRIALS, Trials};
 use std::cell::Cell;
 
-/// A power of two above 64, so that an index needs no check.
-const FLIPS: usize = 128;
-
 /// The sizes are constants so that every loop over rules and offsets unrolls; spare rules never match.
 struct Short<const RULES: usize, const SPAN: usize> {
     sites: u32,
     rules: [BitRule; RULES],
     allowed: [u64; RULES],
-    /// For each rule and position, the sites that flip. Position 64 is no jump.
-    flips: Box<[[u64; FLIPS]; RULES]>,
 }
 
 /// `None` if the lattice does not fit this kernel.
@@ -37,18 +32,8 @@ pub fn kernel(lattice: &Lattice, rules: &[BitRule]) -> Option<Box<dyn Kernel>> {
 impl<const RULES: usize, const SPAN: usize> Short<RULES, SPAN> {
     fn new(lattice: &Lattice, rules: &[BitRule]) -> Self {
         let rules: [BitRule; RULES] = std::array::from_fn(|index| rules.get(index).cloned().unwrap_or_default());
-        let flips = rules.each_ref().map(|rule| {
-            std::array::from_fn(|position| {
-                let flipped = (0..SPAN).filter(|offset| rule.flip >> offset & 1 == 1);
-                if position < lattice.sites {
-                    flipped.map(|offset| 1 << lattice.site(position, offset)).sum()
-                } else {
-                    0
-                }
-            })
-        });
         let allowed = rules.each_ref().map(|rule| rule.allowed(0..lattice.sites, 0));
-        Self { sites: lattice.sites as u32, rules, allowed, flips: Box::new(flips) }
+        Self { sites: lattice.sites as u32, rules, allowed }
     }
 
     /// Each rule's matches, and the totals.
@@ -75,7 +60,7 @@ impl<const RULES: usize, const SPAN: usize> Short<RULES, SPAN> {
         for (index, rule) in self.rules.iter().enumerate() {
             let count = count_matches(masks[index]);
             let (share, nth) = (count * rule.each.rate, rule.nth_match(target - before, count));
-            let own = [index as u64, masks[index], nth, rule.increment.to_bits()];
+            let own = [rule.flip, masks[index], nth, rule.increment.to_bits()];
             // The compiler turns a mask made from a comparison into a branch. One made from sign bits it leaves alone.
             let negative = |value: f64| (value.to_bits() as i64 >> 63) as u64;
             let taken = if index == 0 { u64::MAX } else { !negative(target - before) & negative(0.0 - share) };
@@ -84,31 +69,48 @@ impl<const RULES: usize, const SPAN: usize> Short<RULES, SPAN> {
             }
             before += share;
         }
-        let [rule, mask, nth, increment] = chosen;
-        Choice { rule, mask: mask & all_if(jumps), nth, increment: f64::from_bits(increment & all_if(jumps)) }
+        let [flip, mask, nth, increment] = chosen;
+        Choice { flip, mask: mask & all_if(jumps), nth, increment: f64::from_bits(increment & all_if(jumps)) }
     }
 
-    /// The one step that has no vector instruction.
+    /// The sites that change when the rule with this `flip` acts at the one bit of `position`, if it has any.
+    #[inline(always)]
+    fn flipped(&self, flip: u64, position: u64) -> u64 {
+        let flip = if RULES == 1 { self.rules[0].flip } else { flip };
+        let at = |offset: usize| {
+            let turned = if offset == 0 {
+                position
+            } else {
+                position << offset | position.wrapping_shr(self.sites - offset as u32)
+            };
+            turned & 0u64.wrapping_sub(flip >> offset & 1)
+        };
+        (0..SPAN).fold(0, |sites, offset| sites | at(offset)) & u64::MAX.wrapping_shr(64 - self.sites)
+    }
+
+    /// Makes the chosen jumps. Finding the nth match is the one step that has no vector instruction.
     #[inline(always)]
     fn flip_all<const COUNT: usize>(
         &self,
         cpu: Cpu,
-        choices: &Choices<COUNT>,
+        choices: &mut Choices<COUNT>,
         states: &mut [u64; COUNT],
         count: usize,
     ) {
-        let flips = &*self.flips;
+        let Choices { flips, masks, picks } = choices;
         cpu.settled(
             #[inline(always)]
             |cpu| {
                 for first in (0..count.min(COUNT) / LANES).map(|chunk| chunk * LANES) {
                     for place in first..first + LANES {
-                        let site = cpu.nth_set_bit(choices.masks[place], choices.nths[place] as u32);
-                        states[place] ^= flips[choices.rules[place] as usize % RULES][site as usize % FLIPS];
+                        picks[place] = cpu.pick_set_bit(masks[place], picks[place]);
                     }
                 }
             },
         );
+        for place in 0..count.min(COUNT) {
+            states[place] ^= self.flipped(flips[place], picks[place]);
+        }
     }
 
     /// Every clone waits, and chooses its jump if that comes in time. Two short loops keep more of the processor
@@ -126,9 +128,9 @@ impl<const RULES: usize, const SPAN: usize> Short<RULES, SPAN> {
                 lanes.drifts[place] = local.drift;
             }
             if RULES > 1 {
-                (lanes.shares[place], lanes.choices.rules[place]) = (choice.increment, choice.rule);
+                (lanes.shares[place], lanes.choices.flips[place]) = (choice.increment, choice.flip);
             }
-            (lanes.matches[place], lanes.choices.nths[place]) = (choice.mask, choice.nth);
+            (lanes.matches[place], lanes.choices.picks[place]) = (choice.mask, choice.pick());
         }
         for place in 0..count.min(BLOCK) {
             let stay = lesser(f64::from(lanes.waits[place]) / lanes.rates[place], lanes.time_left[place]);
@@ -146,29 +148,33 @@ impl<const RULES: usize, const SPAN: usize> Short<RULES, SPAN> {
     }
 }
 
-/// A rule, its matches, which of them jumps, and g. With no matches nothing jumps.
+/// What a rule flips, its matches, which of them jumps, and g. With no matches nothing jumps.
 struct Choice {
-    rule: u64,
+    flip: u64,
     mask: u64,
     nth: u64,
     increment: f64,
 }
 
+impl Choice {
+    #[inline(always)]
+    fn pick(&self) -> u64 {
+        1 << (self.nth % 64)
+    }
+}
+
 struct Choices<const COUNT: usize> {
-    rules: [u64; COUNT],
+    flips: [u64; COUNT],
     masks: [u64; COUNT],
-    nths: [u64; COUNT],
+    picks: [u64; COUNT],
 }
 
 impl<const COUNT: usize> Choices<COUNT> {
-    const NONE: Self = Self { rules: [0; COUNT], masks: [0; COUNT], nths: [0; COUNT] };
+    const NONE: Self = Self { flips: [0; COUNT], masks: [0; COUNT], picks: [0; COUNT] };
 
     #[inline(always)]
-    fn set(&mut self, place: usize, choice: Choice, rules: usize) {
-        (self.masks[place], self.nths[place]) = (choice.mask, choice.nth);
-        if rules > 1 {
-            self.rules[place] = choice.rule;
-        }
+    fn set(&mut self, place: usize, choice: Choice) {
+        (self.flips[place], self.masks[place], self.picks[place]) = (choice.flip, choice.mask, choice.pick());
     }
 }
 
@@ -240,8 +246,7 @@ impl<const RULES: usize, const SPAN: usize> Mutation for Short<RULES, SPAN> {
     #[inline(always)]
     fn jump(&self, cpu: Cpu, state: &mut [u64], target: f64, _: &mut Stream) -> Result<(f64, Local)> {
         let choice = self.choose(self.survey(state[0]).0, target, true);
-        state[0] ^=
-            self.flips[choice.rule as usize % RULES][cpu.nth_set_bit(choice.mask, choice.nth as u32) as usize % FLIPS];
+        state[0] ^= self.flipped(choice.flip, cpu.pick_set_bit(choice.mask, choice.pick()));
         Ok((choice.increment, self.local(state)))
     }
 
@@ -255,9 +260,9 @@ impl<const RULES: usize, const SPAN: usize> Mutation for Short<RULES, SPAN> {
             let choice = self.choose(masks, trials.targets[trial], trials.targets[trial] < local.rate);
             (trials.next_states[trial], trials.increments[trial]) = (trials.states[trial], choice.increment);
             trials.set(0, trial, local);
-            choices.set(trial, choice, RULES);
+            choices.set(trial, choice);
         }
-        self.flip_all(cpu, &choices, &mut trials.next_states, count);
+        self.flip_all(cpu, &mut choices, &mut trials.next_states, count);
         for trial in 0..count {
             trials.set(1, trial, self.survey(trials.next_states[trial]).1);
         }
@@ -285,8 +290,8 @@ impl<const RULES: usize, const SPAN: usize> Mutation for Short<RULES, SPAN> {
                     } else {
                         self.wait_and_choose::<false>(lanes, padded)
                     }
-                    self.flip_all(cpu, &lanes.choices, &mut lanes.bits, padded);
-                    let landed = Landed::among(&lanes.time_left, count);
+                    self.flip_all(cpu, &mut lanes.choices, &mut lanes.bits, padded);
+                    let landed = Landed::among(cpu, &lanes.time_left, count);
                     landed.each_from_last(
                         #[inline(always)]
                         |place| {
