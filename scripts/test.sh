@@ -7,3 +7,7 @@ source "$(dirname "$0")/tools.sh"
 find_hdf5
 find_mpi
 project_cargo test --release
+
+python_tools
+cd "$root"
+FKCLONE_BINARY=$target/release/fkclone pytest --quiet

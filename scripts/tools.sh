@@ -58,3 +58,8 @@ find_mpi() {
 project_cargo() {
     cargo "$1" --locked --manifest-path "$root/Cargo.toml" --features "${features[*]:-}" "${@:2}"
 }
+
+# The package's own dependencies, and what tests and checks it.
+python_tools() {
+    python_packages h5py matplotlib numpy tomli-w xarray pytest "ruff>=0.12" "mypy>=1.16"
+}

@@ -135,7 +135,7 @@ pub trait Mutation: Encoding {
     #[inline(always)]
     fn jump_all(&self, cpu: Cpu, round: &mut Round, mut done: impl FnMut(usize, f64, Local)) -> Result<()> {
         let (words, count) = (self.words(), round.clones.len().min(BLOCK));
-        let start = |place: usize| usize::from(round.clones[place]) * words;
+        let start = |place: usize| round.clones[place] as usize * words;
         for place in 0..count {
             let soon = (place + 8).min(count - 1);
             self.foresee(&round.states[start(soon)..][..words], round.targets[soon]);
@@ -145,22 +145,24 @@ pub trait Mutation: Encoding {
         }
         Ok(())
     }
-    /// Flies a block in vector registers and returns its jumps, if this kernel can. The bits must equal those of
+    /// Flies clones in vector registers and returns its jumps, if this kernel can. The bits must equal those of
     /// the general flight.
     fn fly_in_lanes(&self, _flight: &mut Flight) -> Option<u64> {
         None
     }
+    /// Whether a state has at most 64 jumps, all of one rate, so that 32 random bits choose fairly among them.
+    const EQUAL_RATES: bool = false;
     /// Whether a state is one word and [`Self::try_in_lanes`] does its work.
     const TRIES_IN_LANES: bool = false;
     /// Fills in the outcomes of the first `count` trials, with the bits that [`Self::jump`] would give.
     fn try_in_lanes(&self, _cpu: Cpu, _trials: &mut Trials, _count: usize) {}
 }
 
-/// One jump for each of some clones of a block.
+/// One jump for each of some clones of a flight.
 pub struct Round<'a> {
     pub states: &'a mut [u64],
     /// For each place in the round, the clone and the target of its jump.
-    pub clones: &'a [u8],
+    pub clones: &'a [u32],
     pub targets: &'a [f64; BLOCK],
     pub stream: &'a mut Stream,
 }
@@ -192,10 +194,10 @@ impl Trials {
     }
 }
 
-/// The most clones in one [`Flight`].
+/// The most clones that a kernel works on at once.
 pub const BLOCK: usize = 256;
 
-/// A block of clones that mutate on their own for a while.
+/// Clones that mutate on their own for a while.
 pub struct Flight<'a> {
     pub from: f64,
     pub duration: f64,

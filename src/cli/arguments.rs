@@ -95,7 +95,7 @@ impl Command {
 
 #[derive(Args)]
 pub struct Source {
-    /// The TOML config
+    /// The TOML config; `-` reads it from standard input
     #[arg(value_hint = ValueHint::FilePath)]
     pub config: PathBuf,
     /// Change a key; the value is TOML, and a bare word is a string

@@ -60,8 +60,8 @@ impl Start {
     fn path(&self, config: &Config, shard: Option<Shard>) -> PathBuf {
         let named =
             config.spec.output.as_ref().and_then(|output| output.file.as_ref()).map(|file| config.files.path(file));
-        let path = named
-            .unwrap_or_else(|| PathBuf::from(self.source.config.file_name().unwrap_or_default()).with_extension("h5"));
+        let stem = self.source.config.file_name().filter(|&name| name != "-").unwrap_or("fkclone".as_ref());
+        let path = named.unwrap_or_else(|| PathBuf::from(stem).with_extension("h5"));
         let own = shard.map(|Shard { index, count }| path.with_extension(format!("shard-{index}-of-{count}.h5")));
         self.target.output.clone().or(own).unwrap_or(path)
     }

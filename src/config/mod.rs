@@ -57,10 +57,15 @@ impl Config {
         Self::new(Document::new("config", text.into(), &[]), Files::beside(Path::new("")), Some(Arc::new(model)))
     }
 
-    /// `overrides` are the arguments of `--set`.
+    /// The path `-` is standard input. `overrides` are the arguments of `--set`.
     pub(crate) fn load(path: &Path, overrides: &[String]) -> Result<Self> {
-        let text = crate::text::decode(&files::read(path, files::LARGEST_CONFIG)?);
-        Self::new(Document::new(&path.display().to_string(), text, overrides), Files::beside(path), None)
+        let (source, name) = if path == Path::new("-") {
+            (Path::new("/dev/stdin"), "config".into())
+        } else {
+            (path, path.display().to_string())
+        };
+        let text = crate::text::decode(&files::read(source, files::LARGEST_CONFIG)?);
+        Self::new(Document::new(&name, text, overrides), Files::beside(path), None)
     }
 
     /// The config that a result file holds; `model` is the program's own, if the file was made with one.

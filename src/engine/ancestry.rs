@@ -31,6 +31,31 @@ struct Generation {
     snapshot: Vec<u64>,
 }
 
+impl Generation {
+    /// Keeps only the clones that are `alive`, once that halves the snapshot. Returns the old one if it was whole.
+    fn thin(&mut self, alive: Vec<u64>, stride: usize) -> Option<Vec<u64>> {
+        let length = stride * alive.iter().map(|word| word.count_ones() as usize).sum::<usize>();
+        if 2 * length > self.snapshot.len() {
+            return None;
+        }
+        let (mut thinned, mut before) = (Vec::with_capacity(length), 0);
+        for (index, mut rest) in alive.iter().copied().enumerate() {
+            let held = self.kept.get(index).copied().unwrap_or(u64::MAX);
+            while rest != 0 {
+                let place = before + (held & !rest & (rest - 1)).count_ones() as usize;
+                match self.snapshot[place * stride..][..stride] {
+                    [core, observable] => thinned.extend([core, observable]),
+                    ref entry => thinned.extend(entry),
+                }
+                rest &= rest - 1;
+            }
+            before += held.count_ones() as usize;
+        }
+        let was_whole = std::mem::replace(&mut self.kept, alive).is_empty();
+        Some(std::mem::replace(&mut self.snapshot, thinned)).filter(|_| was_whole)
+    }
+}
+
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Ancestry {
     slots: Range<usize>,
@@ -38,13 +63,22 @@ pub struct Ancestry {
     stride: Option<usize>,
     generations: Vec<Generation>,
     prune_above: usize,
+    /// Whole snapshots that pruning has freed. Fresh memory would cost more than filling it.
+    #[serde(skip)]
+    spare: Vec<Vec<u64>>,
 }
 
 impl Ancestry {
     pub fn begin(clones: &mut Clones, core_words: usize) -> Self {
         let slots = clones.first..clones.first + clones.len();
         clones.origins = slots.clone().map(|slot| slot as u32).collect();
-        Self { slots, stride: Some(core_words + 1), generations: Vec::new(), prune_above: SMALLEST_PRUNED }
+        Self {
+            slots,
+            stride: Some(core_words + 1),
+            generations: Vec::new(),
+            prune_above: SMALLEST_PRUNED,
+            spare: Vec::new(),
+        }
     }
 
     /// The ancestry of `slots`, from parts that are in order and together cover them.
@@ -58,13 +92,14 @@ impl Ancestry {
                 joined.moved.extend(generation.moved.iter().filter(|(slot, _)| slots.contains(&(*slot as usize))));
             }
         }
-        Self { slots, stride: None, generations, prune_above: SMALLEST_PRUNED }
+        Self { slots, stride: None, generations, prune_above: SMALLEST_PRUNED, spare: Vec::new() }
     }
 
     /// Closes a generation.
     pub fn record(&mut self, clones: &mut Clones, ranks: &dyn Ranks) {
+        let mut snapshot = self.spare.pop().unwrap_or_default();
         let take_snapshot = |stride: usize| {
-            let mut snapshot = vec![0; clones.observables.len() * stride];
+            snapshot.resize(clones.observables.len() * stride, 0);
             let sources = clones.states.chunks_exact(clones.words).zip(&clones.observables);
             for (entry, (state, observable)) in snapshot.chunks_exact_mut(stride).zip(sources) {
                 match entry {
@@ -79,13 +114,17 @@ impl Ancestry {
             snapshot
         };
         let list_moves = || {
-            let mut moved = vec![(0, 0); clones.origins.len()];
-            let mut count = 0;
-            for (slot, origin) in (self.slots.start as u32..).zip(&mut clones.origins) {
-                moved[count] = (slot, *origin);
-                count += usize::from(std::mem::replace(origin, slot) != slot);
+            let (mut moved, mut found) = (Vec::new(), [(0, 0); 256]);
+            for (first, origins) in self.slots.clone().step_by(found.len()).zip(clones.origins.chunks_mut(found.len()))
+            {
+                let mut count = 0;
+                for (slot, origin) in (first as u32..).zip(origins) {
+                    found[count % found.len()] = (slot, *origin);
+                    count += usize::from(std::mem::replace(origin, slot) != slot);
+                }
+                moved.extend(&found[..count]);
             }
-            moved[..count].to_vec()
+            moved
         };
         let (snapshot, moved) = rayon::join(|| self.stride.map_or(Vec::new(), take_snapshot), list_moves);
         self.generations.push(Generation { moved, kept: Vec::new(), snapshot });
@@ -110,7 +149,7 @@ impl Ancestry {
     }
 
     fn drop_snapshots(&mut self) {
-        self.stride = None;
+        (self.stride, self.spare) = (None, Vec::new());
         for generation in &mut self.generations {
             (generation.kept, generation.snapshot) = (Vec::new(), Vec::new());
         }
@@ -124,7 +163,7 @@ impl Ancestry {
         let count = self.slots.len();
         let mut everyone = vec![u64::MAX; count.div_ceil(64)];
         everyone[(count - 1) / 64] >>= (64 - count % 64) % 64;
-        let (mut alive, mut survivors) = (everyone.clone(), Vec::new());
+        let (mut alive, mut survivors) = (everyone, Vec::new());
         for generation in self.generations.iter_mut().rev() {
             generation.moved.retain(|&(slot, _)| alive[slot as usize / 64] >> (slot % 64) & 1 == 1);
             generation.moved.shrink_to_fit();
@@ -133,24 +172,9 @@ impl Ancestry {
             generation.moved.iter().for_each(|&(_, parent)| alive[parent as usize / 64] |= 1 << (parent % 64));
         }
         let Some(stride) = self.stride else { return };
-        self.generations.par_iter_mut().rev().zip(survivors).for_each(|(generation, alive)| {
-            let held = if generation.kept.is_empty() { &everyone } else { &generation.kept };
-            let (mut read, mut written) = (0, 0);
-            for (&held, &alive) in held.iter().zip(&alive) {
-                let mut rest = held;
-                while rest != 0 {
-                    for word in 0..stride {
-                        generation.snapshot[written + word] = generation.snapshot[read + word];
-                    }
-                    written += stride * (alive >> rest.trailing_zeros() & 1) as usize;
-                    read += stride;
-                    rest &= rest - 1;
-                }
-            }
-            generation.snapshot.truncate(written);
-            generation.snapshot.shrink_to_fit();
-            generation.kept = alive;
-        });
+        let generations = self.generations.par_iter_mut().rev().zip(survivors);
+        let freed = generations.filter_map(|(generation, alive)| generation.thin(alive, stride));
+        self.spare.par_extend(freed);
     }
 
     /// The lines of `count` distinct living clones, drawn by weight.

@@ -1,11 +1,12 @@
 //! Mutation without selection, for any jump process.
 //!
-//! The block moves in rounds of one jump for each clone that still has time. Successive jumps then belong to
-//! different clones, so the processor overlaps them and their cache misses.
+//! A block of clones moves in rounds of one jump each, and a clone whose time is up gives its place to the next.
+//! Successive jumps then belong to different clones, so the processor overlaps them and their cache misses.
 
 use crate::error::Result;
 use crate::numeric::cpu::{self, Cpu};
 use crate::numeric::math::{LANES, lesser};
+use crate::numeric::random::Noise;
 use crate::process::{BLOCK, Flight, Local, Mutation, Round};
 
 /// The places in a block whose time is up, one bit for each.
@@ -20,6 +21,11 @@ impl Landed {
             words[index / 2] |= (cpu.spent(times) & flying) << (32 * (index % 2));
         }
         Self(words)
+    }
+
+    #[inline(always)]
+    pub fn count(&self) -> usize {
+        self.0.iter().map(|word| word.count_ones() as usize).sum()
     }
 
     /// In falling order, so that the last clone in flight can take each place in turn.
@@ -45,14 +51,44 @@ struct Airborne {
     rates: [f64; BLOCK],
     potentials: [f64; BLOCK],
     drifts: [f64; BLOCK],
-    waits: [f32; BLOCK],
     targets: [f64; BLOCK],
-    clones: [u8; BLOCK],
+    waits: [f32; BLOCK],
+    clones: [u32; BLOCK],
 }
 
 impl Airborne {
     #[inline(always)]
-    fn wait(&mut self, count: usize) {
+    fn set(&mut self, place: usize, local: Local) {
+        (self.rates[place], self.potentials[place], self.drifts[place]) = (local.rate, local.potential, local.drift);
+    }
+
+    #[inline(always)]
+    fn board<M: Mutation>(&mut self, place: usize, clone: usize, mutation: &M, flight: &Flight) {
+        self.set(place, mutation.local(&flight.states[clone * mutation.words()..][..mutation.words()]));
+        (self.clones[place], self.time_left[place]) = (clone as u32, flight.duration);
+        (self.gains[place], self.observables[place]) = (0.0, flight.observables[clone]);
+    }
+
+    #[inline(always)]
+    fn shift(&mut self, from: usize, to: usize) {
+        self.clones[to] = self.clones[from];
+        let Self { time_left, gains, observables, rates, potentials, drifts, .. } = self;
+        for column in [time_left, gains, observables, rates, potentials, drifts] {
+            column[to] = column[from];
+        }
+    }
+
+    #[inline(always)]
+    fn wait<M: Mutation>(&mut self, noise: &mut Noise, count: usize) {
+        noise.exponentials(&mut self.waits[..count]);
+        if M::EQUAL_RATES {
+            let mut shares = [0; BLOCK / 2];
+            noise.coarse_shares(&mut shares, count);
+            self.targets =
+                bytemuck::cast::<_, [u32; BLOCK]>(shares).map(|share| (f64::from(share) + 0.5) / 2f64.powi(32));
+        } else {
+            noise.uniforms(&mut self.targets[..count]);
+        }
         for place in 0..count.min(BLOCK) {
             let stay = lesser(f64::from(self.waits[place]) / self.rates[place], self.time_left[place]);
             self.gains[place] += self.potentials[place] * stay;
@@ -67,44 +103,46 @@ pub fn fly<M: Mutation>(mutation: &M, flight: &mut Flight) -> Result<u64> {
     cpu::narrow(
         #[inline(always)]
         |cpu| {
-            let (words, mut count, mut jumps) = (mutation.words(), flight.gains.len(), 0);
-            let (states, air) = (&mut *flight.states, &mut <Airborne as bytemuck::Zeroable>::zeroed());
-            for (clone, state) in states.chunks_exact(words).take(BLOCK).enumerate() {
-                Local { rate: air.rates[clone], potential: air.potentials[clone], drift: air.drifts[clone] } =
-                    mutation.local(state);
-                (air.clones[clone], air.time_left[clone]) = (clone as u8, flight.duration);
+            let (all, air) = (flight.gains.len(), &mut <Airborne as bytemuck::Zeroable>::zeroed());
+            let (mut count, mut boarded, mut jumps) = (all.min(BLOCK), all.min(BLOCK), 0);
+            let (mut places, mut clones, mut targets) = ([0u8; BLOCK], [0; BLOCK], [0.0; BLOCK]);
+            for clone in 0..count {
+                air.board(clone, clone, mutation, flight);
             }
-            air.observables[..count].copy_from_slice(flight.observables);
             while count > 0 {
-                let padded = count.next_multiple_of(LANES);
-                flight.noise.exponentials(&mut air.waits[..padded]);
-                flight.noise.uniforms(&mut air.targets[..padded]);
-                air.wait(padded);
+                air.wait::<M>(flight.noise, count.next_multiple_of(LANES));
+                let mut jumping = 0;
+                for place in 0..count.min(BLOCK) {
+                    let next = jumping % BLOCK;
+                    (places[next], clones[next], targets[next]) = (place as u8, air.clones[place], air.targets[place]);
+                    jumping += usize::from(air.time_left[place] > 0.0);
+                }
+                let (states, stream) = (&mut *flight.states, &mut flight.noise.stream);
+                mutation.jump_all(
+                    cpu,
+                    &mut Round { states, clones: &clones[..jumping], targets: &targets, stream },
+                    #[inline(always)]
+                    |own, increment, local| {
+                        air.observables[usize::from(places[own])] += increment;
+                        air.set(places[own].into(), local);
+                    },
+                )?;
+                jumps += jumping as u64;
                 Landed::among(cpu, &air.time_left, count).each_from_last(
                     #[inline(always)]
                     |place| {
-                        count -= 1;
-                        let (clone, last) = (usize::from(air.clones[place]), count % BLOCK);
+                        let clone = air.clones[place] as usize;
                         (flight.gains[clone], flight.observables[clone]) = (air.gains[place], air.observables[place]);
                         flight.potentials[clone] = air.potentials[place];
-                        air.clones[place] = air.clones[last];
-                        for column in [&mut air.time_left, &mut air.gains, &mut air.observables, &mut air.targets] {
-                            column[place] = column[last];
+                        if boarded < all {
+                            air.board(place, boarded, mutation, flight);
+                            boarded += 1;
+                        } else {
+                            count -= 1;
+                            air.shift(count % BLOCK, place);
                         }
                     },
                 );
-                let Airborne { clones, targets, observables, rates, potentials, drifts, .. } = air;
-                let mut round = Round { states, clones: &clones[..count], targets, stream: &mut flight.noise.stream };
-                mutation.jump_all(
-                    cpu,
-                    &mut round,
-                    #[inline(always)]
-                    |place, increment, local| {
-                        observables[place] += increment;
-                        (rates[place], potentials[place], drifts[place]) = (local.rate, local.potential, local.drift);
-                    },
-                )?;
-                jumps += count as u64;
             }
             Ok(jumps)
         },

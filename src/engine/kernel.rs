@@ -5,14 +5,19 @@ use super::flight;
 use crate::error::{Error, Result};
 use crate::numeric::cpu::Cpu;
 use crate::numeric::random::Stream;
-use crate::process::{Encoding, Flight, Local, Mutation};
+use crate::process::{BLOCK, Encoding, Flight, Local, Mutation};
 
 /// A tilted model of any clock. Every [`Mutation`] is one; models that move in steps implement it directly.
 pub trait Kernel: Encoding {
     /// For models that move in steps, the rate is the number of steps in unit time.
     fn local_at(&self, state: &[u64], time: f64) -> Local;
 
-    /// Mutates a block without selection, and returns the number of jumps or steps.
+    /// The most clones in one flight.
+    fn flight_size(&self) -> usize {
+        BLOCK
+    }
+
+    /// Mutates clones without selection, and returns the number of jumps or steps.
     fn fly(&self, flight: &mut Flight) -> Result<u64>;
 
     /// Runs mutation and selection event by event.
@@ -33,6 +38,10 @@ fn needs_jumps() -> Error {
 impl<M: Mutation> Kernel for M {
     fn local_at(&self, state: &[u64], _time: f64) -> Local {
         self.local(state)
+    }
+
+    fn flight_size(&self) -> usize {
+        usize::MAX
     }
 
     fn fly(&self, flight: &mut Flight) -> Result<u64> {

@@ -1,6 +1,5 @@
 //! How one population is cut up between threads and between processes.
 
-use crate::process::BLOCK;
 use std::ops::Range;
 
 /// The processes that share some work. Every method is collective: all ranks call it, in the same order.
@@ -54,7 +53,7 @@ impl Partition {
     /// Bounds what ranks exchange at each step, and leaves 1,000 ranks within 4% of an even load.
     const MOST_SEGMENTS: usize = 32_768;
     /// Long enough to hide the cost of a segment's sums.
-    const SHORTEST_SEGMENT: usize = 4 * BLOCK;
+    const SHORTEST_SEGMENT: usize = 1024;
 
     pub fn new(clones: usize) -> Self {
         Self { clones, segment: clones.div_ceil(Self::MOST_SEGMENTS).next_multiple_of(Self::SHORTEST_SEGMENT) }

@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::numeric::cpu;
 use crate::numeric::math::{add_scaled, dot, exp, sum, whole_part};
 use crate::numeric::random::{Noise, unit};
-use crate::process::{BLOCK, Clock, Flight};
+use crate::process::{Clock, Flight};
 use rand::Rng;
 use rayon::prelude::*;
 
@@ -70,12 +70,13 @@ fn next_duration(span: f64, interval: f64, dynamics: &Dynamics) -> f64 {
     if taken < steps { taken * (span / steps) } else { span }
 }
 
-/// Flies every block on a stream of its own, and returns the sums of all segments.
+/// Flies every segment on a stream of its own, and returns the sums of all segments.
 fn fly(population: &mut Population, dynamics: &Dynamics, duration: f64) -> Result<Vec<Sums>> {
     let Population { clones, progress, partition, weights, potentials, .. } = population;
     let key: u64 = progress.stream.random();
     let (from, expected_gain) = (progress.time, progress.now.potential * duration);
     let (first, words, segment) = (clones.first, clones.words, partition.segment);
+    let together = dynamics.kernel.flight_size().min(segment);
     weights.resize(clones.len(), 0.0);
     potentials.resize(clones.len(), 0.0);
     let own = (
@@ -90,8 +91,8 @@ fn fly(population: &mut Population, dynamics: &Dynamics, duration: f64) -> Resul
         .map(|(index, (states, observables, log_weights, gains, potentials))| {
             let mut noise = Noise::new(&[key, (first + index * segment) as u64]);
             let mut jumps = 0;
-            for start in (0..gains.len()).step_by(BLOCK) {
-                let block = start..gains.len().min(start + BLOCK);
+            for start in (0..gains.len()).step_by(together) {
+                let block = start..gains.len().min(start + together);
                 jumps += dynamics.kernel.fly(&mut Flight {
                     from,
                     duration,

@@ -21,10 +21,10 @@ struct Row {
     slots: u32,
 }
 
-/// The first target takes the share `keep` of the slot, and the second the rest.
+/// The first target takes the share `keep`/2⁶⁴ of the slot, and the second the rest.
 #[derive(Clone, Copy)]
 struct Slot {
-    keep: f64,
+    keep: u64,
     targets: [u32; 2],
 }
 
@@ -33,6 +33,8 @@ struct Table {
     slots: Vec<Slot>,
     /// g for each slot's two targets; one pair stands for all where g is constant, which halves the cache misses.
     increments: Vec<[f64; 2]>,
+    /// 0 for that one pair, and otherwise all ones.
+    increment_mask: usize,
     /// The values of each state; without it a state's value is its number.
     index: Option<Arc<StateIndex>>,
     log_guide: Option<Arc<Vec<f64>>>,
@@ -47,7 +49,8 @@ pub fn kernel(
 ) -> Result<Box<dyn Kernel>> {
     let constant = graph.increments.windows(2).all(|pair| pair[0] == pair[1]);
     let increments = graph.increments.first().filter(|_| constant).map(|&g| [g, g]).into_iter().collect();
-    let mut table = Table { rows: Vec::new(), slots: Vec::new(), increments, index, log_guide };
+    let increment_mask = if constant { 0 } else { usize::MAX };
+    let mut table = Table { rows: Vec::new(), slots: Vec::new(), increments, increment_mask, index, log_guide };
     let mut tilted = Vec::new();
     for state in 0..graph.states() {
         let (edges, drift) = (graph.row(state), graph.drifts[state]);
@@ -72,23 +75,42 @@ pub fn kernel(
         table.rows.push(Row { local, first: edges.start as u32, slots: edges.len() as u32 });
         for (own, (keep, other)) in edges.clone().zip(alias::table(&tilted)) {
             let pair = [own, edges.start + other];
-            table.slots.push(Slot { keep, targets: pair.map(|edge| graph.targets[edge]) });
+            table
+                .slots
+                .push(Slot { keep: (keep * 2f64.powi(64)) as u64, targets: pair.map(|edge| graph.targets[edge]) });
             table.increments.extend((!constant).then(|| pair.map(|edge| graph.increments[edge])));
         }
     }
     Ok(if graph.discrete { Box::new(Listed::<true>(table)) } else { Box::new(Listed::<false>(table)) })
 }
 
+impl Row {
+    /// The slot at `share`, between 0 and 1, of the row, and how far into it that is. Whole numbers are far faster here.
+    #[inline(always)]
+    fn slot(&self, share: f64) -> (usize, u64) {
+        let point = u128::from((share + 1.0).to_bits() << 12) * u128::from(self.slots);
+        (self.first as usize + (point >> 64) as usize, point as u64)
+    }
+}
+
 impl Table {
-    /// The target and the increment of the transition at `share`, between 0 and 1, of a row's total.
+    /// The target and the increment of the transition at `share` of a row's total.
     #[inline(always)]
     fn draw(&self, row: &Row, share: f64) -> (u32, f64) {
-        let point = share * f64::from(row.slots);
-        let whole = (point as u32).min(row.slots - 1);
-        let place = (row.first + whole) as usize;
+        let (place, depth) = row.slot(share);
         let slot = &self.slots[place];
-        let side = usize::from(point - f64::from(whole) >= slot.keep);
-        (slot.targets[side], self.increments[place.min(self.increments.len() - 1)][side])
+        let side = usize::from(depth >= slot.keep);
+        (slot.targets[side], self.increments[place & self.increment_mask][side])
+    }
+
+    /// One step in discrete time. As arguments, the arrays are known not to overlap the table.
+    #[inline(never)]
+    fn step_all(&self, shares: &[f64], states: &mut [u64], gains: &mut [f64], observables: &mut [f64]) {
+        for (((state, &share), gain), observable) in states.iter_mut().zip(shares).zip(gains).zip(observables) {
+            let row = &self.rows[*state as usize];
+            let (next, increment) = self.draw(row, share);
+            (*state, *gain, *observable) = (next.into(), *gain + row.local.potential, *observable + increment);
+        }
     }
 }
 
@@ -138,10 +160,7 @@ impl Mutation for Listed<false> {
     fn foresee(&self, state: &[u64], target: f64) {
         if self.0.slots.len() > CACHED_SLOTS {
             let row = &self.0.rows[state[0] as usize];
-            cpu::prefetch(
-                &self.0.slots,
-                row.first as usize + (target / row.local.rate * f64::from(row.slots)) as u32 as usize,
-            );
+            cpu::prefetch(&self.0.slots, row.slot(target / row.local.rate).0);
         }
     }
 
@@ -170,21 +189,10 @@ impl Kernel for Listed<true> {
         flight.gains.fill(0.0);
         for _ in 0..steps {
             flight.noise.uniforms(&mut shares[..count.next_multiple_of(LANES)]);
-            cpu::narrow(
-                #[inline(always)]
-                |_| {
-                    let (states, gains) = (&mut flight.states[..count], &mut flight.gains[..count]);
-                    let (observables, potentials) = (&mut flight.observables[..count], &mut flight.potentials[..count]);
-                    for (clone, &share) in shares[..count].iter().enumerate() {
-                        let row = &self.0.rows[states[clone] as usize];
-                        let (next, increment) = self.0.draw(row, share);
-                        gains[clone] += row.local.potential;
-                        observables[clone] += increment;
-                        states[clone] = next.into();
-                        potentials[clone] = self.0.rows[next as usize].local.potential;
-                    }
-                },
-            );
+            self.0.step_all(&shares[..count], flight.states, flight.gains, flight.observables);
+        }
+        for (potential, &state) in flight.potentials.iter_mut().zip(&*flight.states) {
+            *potential = self.0.rows[state as usize].local.potential;
         }
         Ok(steps * count as u64)
     }

@@ -39,13 +39,19 @@ impl Cpu {
         if self.pdep {
             use std::arch::x86_64::*;
             let quads = bytemuck::cast::<[f64; 32], [__m256d; 8]>(*values);
-            let mut word = 0;
-            for (index, quad) in quads.into_iter().enumerate() {
-                // SAFETY: `pdep` is true only inside `x86::with_*`, which run after AVX2 has been detected.
-                let bits = unsafe { _mm256_movemask_pd(_mm256_cmp_pd::<_CMP_LE_OQ>(quad, _mm256_setzero_pd())) };
-                word |= (bits as u64) << (4 * index);
-            }
-            return word;
+            // SAFETY: `pdep` is true only inside `x86::with_*`, which run after AVX2 has been detected.
+            return unsafe {
+                let mut spent = [_mm256_setzero_si256(); 8];
+                for (spent, quad) in spent.iter_mut().zip(quads) {
+                    *spent = _mm256_castpd_si256(_mm256_cmp_pd::<_CMP_LE_OQ>(quad, _mm256_setzero_pd()));
+                }
+                let [a, b, c, d, e, f, g, h] = spent;
+                let low = _mm256_packs_epi32(_mm256_packs_epi32(a, b), _mm256_packs_epi32(c, d));
+                let high = _mm256_packs_epi32(_mm256_packs_epi32(e, f), _mm256_packs_epi32(g, h));
+                // Packing works within each half of a register, which leaves the first pair of every quad in the low half.
+                let pairs = _mm256_movemask_epi8(_mm256_packs_epi16(low, high)) as u64;
+                _pdep_u64(pairs, 0x3333_3333) | _pdep_u64(pairs >> 16, 0xcccc_cccc)
+            };
         }
         values.iter().enumerate().fold(0, |word, (bit, &value)| word | u64::from(value <= 0.0) << bit)
     }
@@ -184,6 +190,14 @@ mod x86 {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn every_route_marks_the_spent_values() {
+        for marks in (1..200u32).map(|i| i.wrapping_mul(0x9e37_79b9)) {
+            let values = std::array::from_fn(|bit| f64::from(1 - (marks >> bit & 1)));
+            assert_eq!([Cpu::PLAIN.spent(&values), wide(|cpu| cpu.spent(&values))], [marks.into(); 2]);
+        }
+    }
 
     #[test]
     fn every_route_finds_the_nth_set_bit() {

@@ -58,7 +58,7 @@ pub fn minus_log_of_share(n: u32) -> f32 {
     let s = excess / (excess + 2.0);
     let z = s * s;
     (158 - biased as i32) as f32 * std::f32::consts::LN_2
-        - s * (2.0 + z * (0.666_666_87 + z * (0.399_887_8 + z * 0.295_799_5)))
+        - (s + s + (s * z) * (0.666_666_87 + z * 0.399_887_8 + (z * z) * 0.295_799_5))
 }
 
 /// The argument of [`power_of_two`] that doubles it.

@@ -68,6 +68,12 @@ impl Noise {
         self.fill::<true>(bytemuck::cast_slice_mut(out));
     }
 
+    /// At least `count` numbers of 32 bits, two to a word.
+    #[inline(always)]
+    pub fn coarse_shares(&mut self, out: &mut [u64], count: usize) {
+        self.fill::<false>(&mut out[..count.div_ceil(2 * LANES) * LANES]);
+    }
+
     /// Exponential with mean 1, never 0.
     ///
     /// Each takes 31 bits, and the rare one in either tail 52 more, so that the longest and shortest waits are
@@ -77,7 +83,7 @@ impl Noise {
         const TAIL: u32 = 1 << 16;
         let mut words = std::mem::take(&mut self.words);
         words.resize(words.len().max(out.len().div_ceil(2 * LANES) * LANES), 0);
-        self.fill::<false>(&mut words[..out.len().div_ceil(2 * LANES) * LANES]);
+        self.coarse_shares(&mut words, out.len());
         let halves: &[u32] = bytemuck::cast_slice(&words);
         let from_the_tails = |half: u32| half.wrapping_add(TAIL);
         let nearest = cpu::wide(

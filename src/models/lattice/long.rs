@@ -264,7 +264,7 @@ impl<C: Count, const RULES: usize, const SPAN: usize> Mutation for Long<C, RULES
 
         let (states, mut searches, mut flips) = (&mut *round.states, [Search::default(); GROUP], [0; GROUP]);
         for (group, (clones, targets)) in round.clones.chunks(GROUP).zip(round.targets.chunks(GROUP)).enumerate() {
-            let bases = clones.iter().map(|&clone| usize::from(clone) * self.stride);
+            let bases = clones.iter().map(|&clone| clone as usize * self.stride);
             for ((base, search), &target) in bases.clone().zip(&mut searches).zip(targets) {
                 *search = self.choose(states, base, target);
             }
@@ -283,7 +283,7 @@ impl<C: Count, const RULES: usize, const SPAN: usize> Mutation for Long<C, RULES
             }
             while echoing != 0 {
                 let own = echoing.trailing_zeros() as usize;
-                self.echo(states, usize::from(clones[own]) * self.stride, searches[own].place as usize, flips[own]);
+                self.echo(states, clones[own] as usize * self.stride, searches[own].place as usize, flips[own]);
                 echoing &= echoing - 1;
             }
             for (own, (base, &search)) in bases.zip(&searches).enumerate() {

@@ -5,7 +5,7 @@ use super::{BitRule, Lattice};
 use crate::engine::{Kernel, Landed};
 use crate::error::Result;
 use crate::numeric::cpu::{self, Cpu};
-use crate::numeric::math::{LANES, lesser, whole_part};
+use crate::numeric::math::{LANES, lesser};
 use crate::numeric::random::Stream;
 use crate::process::{BLOCK, Encoding, Flight, Local, Mutation, TRIALS, Trials};
 use std::cell::Cell;
@@ -15,6 +15,8 @@ struct Short<const RULES: usize, const SPAN: usize> {
     sites: u32,
     rules: [BitRule; RULES],
     allowed: [u64; RULES],
+    /// For each offset, all ones if the first rule flips the site there.
+    changed: [u64; SPAN],
 }
 
 /// `None` if the lattice does not fit this kernel.
@@ -33,7 +35,8 @@ impl<const RULES: usize, const SPAN: usize> Short<RULES, SPAN> {
     fn new(lattice: &Lattice, rules: &[BitRule]) -> Self {
         let rules: [BitRule; RULES] = std::array::from_fn(|index| rules.get(index).cloned().unwrap_or_default());
         let allowed = rules.each_ref().map(|rule| rule.allowed(0..lattice.sites, 0));
-        Self { sites: lattice.sites as u32, rules, allowed }
+        let changed = std::array::from_fn(|offset| 0u64.wrapping_sub(rules[0].flip >> offset & 1));
+        Self { sites: lattice.sites as u32, rules, allowed, changed }
     }
 
     /// Each rule's matches, and the totals.
@@ -61,9 +64,8 @@ impl<const RULES: usize, const SPAN: usize> Short<RULES, SPAN> {
             let count = count_matches(masks[index]);
             let (share, nth) = (count * rule.each.rate, rule.nth_match(target - before, count));
             let own = [rule.flip, masks[index], nth, rule.increment.to_bits()];
-            // The compiler turns a mask made from a comparison into a branch. One made from sign bits it leaves alone.
-            let negative = |value: f64| (value.to_bits() as i64 >> 63) as u64;
-            let taken = if index == 0 { u64::MAX } else { !negative(target - before) & negative(0.0 - share) };
+            let taken =
+                if index == 0 { u64::MAX } else { !all_if_negative(target - before) & all_if_negative(0.0 - share) };
             for part in 0..4 {
                 chosen[part] ^= (chosen[part] ^ own[part]) & taken;
             }
@@ -76,76 +78,67 @@ impl<const RULES: usize, const SPAN: usize> Short<RULES, SPAN> {
     /// The sites that change when the rule with this `flip` acts at the one bit of `position`, if it has any.
     #[inline(always)]
     fn flipped(&self, flip: u64, position: u64) -> u64 {
-        let flip = if RULES == 1 { self.rules[0].flip } else { flip };
         let at = |offset: usize| {
             let turned = if offset == 0 {
                 position
             } else {
                 position << offset | position.wrapping_shr(self.sites - offset as u32)
             };
-            turned & 0u64.wrapping_sub(flip >> offset & 1)
+            turned & if RULES == 1 { self.changed[offset] } else { 0u64.wrapping_sub(flip >> offset & 1) }
         };
         (0..SPAN).fold(0, |sites, offset| sites | at(offset)) & u64::MAX.wrapping_shr(64 - self.sites)
     }
 
-    /// Makes the chosen jumps. Finding the nth match is the one step that has no vector instruction.
+    /// Every clone chooses its next jump. Short loops keep more of the processor busy than one long one.
     #[inline(always)]
-    fn flip_all<const COUNT: usize>(
-        &self,
-        cpu: Cpu,
-        choices: &mut Choices<COUNT>,
-        states: &mut [u64; COUNT],
-        count: usize,
-    ) {
-        let Choices { flips, masks, picks } = choices;
-        cpu.settled(
-            #[inline(always)]
-            |cpu| {
-                for first in (0..count.min(COUNT) / LANES).map(|chunk| chunk * LANES) {
-                    for place in first..first + LANES {
-                        picks[place] = cpu.pick_set_bit(masks[place], picks[place]);
-                    }
-                }
-            },
-        );
-        for place in 0..count.min(COUNT) {
-            states[place] ^= self.flipped(flips[place], picks[place]);
-        }
-    }
-
-    /// Every clone waits, and chooses its jump if that comes in time. Two short loops keep more of the processor
-    /// busy than one long one.
-    #[inline(always)]
-    fn wait_and_choose<const DRIFTS: bool>(&self, lanes: &mut Lanes, count: usize) {
+    fn choose_all<const DRIFTS: bool>(&self, lanes: &mut Lanes, count: usize) {
         for place in 0..count.min(BLOCK) {
             let (masks, local) = self.survey(lanes.bits[place]);
             let mut choice = self.choose(masks, lanes.shares[place] * local.rate, true);
-            if RULES == 1 {
-                choice.nth = whole_part(lanes.shares[place] * count_matches(masks[0]));
+            if Self::EQUAL_RATES {
+                choice.nth = (u64::from(bytemuck::cast_ref::<_, [u32; BLOCK]>(&lanes.coarse_shares)[place])
+                    * u64::from(masks[0].count_ones()))
+                    >> 32;
+            } else {
+                (lanes.shares[place], lanes.choices.flips[place]) = (choice.increment, choice.flip);
             }
             (lanes.rates[place], lanes.potentials[place]) = (local.rate, local.potential);
             if DRIFTS {
                 lanes.drifts[place] = local.drift;
             }
-            if RULES > 1 {
-                (lanes.shares[place], lanes.choices.flips[place]) = (choice.increment, choice.flip);
-            }
-            (lanes.matches[place], lanes.choices.picks[place]) = (choice.mask, choice.pick());
+            (lanes.choices.masks[place], lanes.choices.picks[place]) = (choice.mask, choice.pick());
         }
+    }
+
+    /// Every clone waits, and makes its jump if that comes in time.
+    #[inline(always)]
+    fn wait_and_jump<const DRIFTS: bool>(&self, lanes: &mut Lanes, count: usize) {
         for place in 0..count.min(BLOCK) {
-            let stay = lesser(f64::from(lanes.waits[place]) / lanes.rates[place], lanes.time_left[place]);
-            let jumps = 0u64.wrapping_sub((stay < lanes.time_left[place]).into());
-            lanes.time_left[place] -= stay;
+            let (wait, left) = (f64::from(lanes.waits[place]) / lanes.rates[place], lanes.time_left[place]);
+            let (stay, jumps) = (lesser(wait, left), all_if_negative(wait - left));
+            lanes.time_left[place] = left - stay;
             lanes.gains[place] += lanes.potentials[place] * stay;
             if DRIFTS {
                 lanes.observables[place] += lanes.drifts[place] * stay;
             }
-            let increment = if RULES > 1 { lanes.shares[place] } else { self.rules[0].increment };
+            let increment = if Self::EQUAL_RATES { self.rules[0].increment } else { lanes.shares[place] };
             lanes.observables[place] += f64::from_bits(increment.to_bits() & jumps);
-            // From another array: masking in place compiles to a masked store, which is slow on AMD.
-            lanes.choices.masks[place] = lanes.matches[place] & jumps;
+            lanes.bits[place] ^= self.flipped(lanes.choices.flips[place], lanes.choices.picks[place] & jumps);
         }
     }
+
+    #[inline(always)]
+    fn round<const DRIFTS: bool>(&self, cpu: Cpu, lanes: &mut Lanes, count: usize) {
+        self.choose_all::<DRIFTS>(lanes, count);
+        lanes.choices.locate(cpu, count);
+        self.wait_and_jump::<DRIFTS>(lanes, count);
+    }
+}
+
+/// The compiler turns a mask made by a comparison into a branch or a slow masked store. This one it leaves alone.
+#[inline(always)]
+fn all_if_negative(value: f64) -> u64 {
+    (value.to_bits() as i64 >> 63) as u64
 }
 
 /// What a rule flips, its matches, which of them jumps, and g. With no matches nothing jumps.
@@ -176,6 +169,21 @@ impl<const COUNT: usize> Choices<COUNT> {
     fn set(&mut self, place: usize, choice: Choice) {
         (self.flips[place], self.masks[place], self.picks[place]) = (choice.flip, choice.mask, choice.pick());
     }
+
+    /// Turns each pick into the position of its match: the one step that has no vector instruction.
+    #[inline(always)]
+    fn locate(&mut self, cpu: Cpu, count: usize) {
+        cpu.settled(
+            #[inline(always)]
+            |cpu| {
+                for first in (0..count.min(COUNT) / LANES).map(|chunk| chunk * LANES) {
+                    for place in first..first + LANES {
+                        self.picks[place] = cpu.pick_set_bit(self.masks[place], self.picks[place]);
+                    }
+                }
+            },
+        );
+    }
 }
 
 /// The clones of a block that are still in flight, one array for each property.
@@ -191,9 +199,9 @@ struct Lanes {
     rates: [f64; BLOCK],
     potentials: [f64; BLOCK],
     drifts: [f64; BLOCK],
-    matches: [u64; BLOCK],
+    coarse_shares: [u64; BLOCK / 2],
     choices: Choices<BLOCK>,
-    clones: [u8; BLOCK],
+    clones: [u32; BLOCK],
 }
 
 impl Lanes {
@@ -207,10 +215,23 @@ impl Lanes {
         rates: [0.0; BLOCK],
         potentials: [0.0; BLOCK],
         drifts: [0.0; BLOCK],
-        matches: [0; BLOCK],
+        coarse_shares: [0; BLOCK / 2],
         choices: Choices::NONE,
         clones: [0; BLOCK],
     };
+
+    #[inline(always)]
+    fn board(&mut self, place: usize, clone: usize, state: u64, observable: f64, duration: f64) {
+        (self.clones[place], self.bits[place], self.observables[place]) = (clone as u32, state, observable);
+        (self.time_left[place], self.gains[place]) = (duration, 0.0);
+    }
+
+    #[inline(always)]
+    fn shift(&mut self, from: usize, to: usize) {
+        let gain = self.gains[from];
+        self.board(to, self.clones[from] as usize, self.bits[from], self.observables[from], self.time_left[from]);
+        self.gains[to] = gain;
+    }
 }
 
 thread_local! {
@@ -250,6 +271,7 @@ impl<const RULES: usize, const SPAN: usize> Mutation for Short<RULES, SPAN> {
         Ok((choice.increment, self.local(state)))
     }
 
+    const EQUAL_RATES: bool = RULES == 1;
     const TRIES_IN_LANES: bool = true;
 
     #[inline(always)]
@@ -258,12 +280,13 @@ impl<const RULES: usize, const SPAN: usize> Mutation for Short<RULES, SPAN> {
         for trial in 0..count {
             let (masks, local) = self.survey(trials.states[trial]);
             let choice = self.choose(masks, trials.targets[trial], trials.targets[trial] < local.rate);
-            (trials.next_states[trial], trials.increments[trial]) = (trials.states[trial], choice.increment);
+            trials.increments[trial] = choice.increment;
             trials.set(0, trial, local);
             choices.set(trial, choice);
         }
-        self.flip_all(cpu, &mut choices, &mut trials.next_states, count);
+        choices.locate(cpu, count);
         for trial in 0..count {
+            trials.next_states[trial] = trials.states[trial] ^ self.flipped(choices.flips[trial], choices.picks[trial]);
             trials.set(1, trial, self.survey(trials.next_states[trial]).1);
         }
     }
@@ -272,44 +295,47 @@ impl<const RULES: usize, const SPAN: usize> Mutation for Short<RULES, SPAN> {
         cpu::wide(
             #[inline(always)]
             |cpu| {
-                let mut count = flight.gains.len();
+                let (all, duration) = (flight.gains.len(), flight.duration);
+                let (mut count, mut boarded) = (all.min(BLOCK), all.min(BLOCK));
                 let mut held = LANES_IN_FLIGHT.take().unwrap_or_else(|| Box::new(Lanes::EMPTY));
                 let (lanes, drifts) = (&mut *held, self.rules.iter().any(|rule| rule.each.drift != 0.0));
-                (lanes.time_left, lanes.gains) = ([flight.duration; BLOCK], [0.0; BLOCK]);
-                lanes.clones = std::array::from_fn(|clone| clone as u8);
-                lanes.bits[..count].copy_from_slice(flight.states);
-                lanes.observables[..count].copy_from_slice(flight.observables);
-                let (states, gains) = (&mut flight.states[..count], &mut flight.gains[..count]);
-                let (observables, mut jumps) = (&mut flight.observables[..count], 0);
+                let (states, gains) = (&mut flight.states[..all], &mut flight.gains[..all]);
+                let (observables, potentials, mut jumps) =
+                    (&mut flight.observables[..all], &mut flight.potentials[..all], 0);
+                for clone in 0..count {
+                    lanes.board(clone, clone, states[clone], observables[clone], duration);
+                }
                 while count > 0 {
                     let padded = count.next_multiple_of(LANES);
                     flight.noise.exponentials(&mut lanes.waits[..padded]);
-                    flight.noise.uniforms(&mut lanes.shares[..padded]);
-                    if drifts {
-                        self.wait_and_choose::<true>(lanes, padded)
+                    if Self::EQUAL_RATES {
+                        flight.noise.coarse_shares(&mut lanes.coarse_shares, padded)
                     } else {
-                        self.wait_and_choose::<false>(lanes, padded)
+                        flight.noise.uniforms(&mut lanes.shares[..padded])
                     }
-                    self.flip_all(cpu, &mut lanes.choices, &mut lanes.bits, padded);
+                    if drifts {
+                        self.round::<true>(cpu, lanes, padded)
+                    } else {
+                        self.round::<false>(cpu, lanes, padded)
+                    }
                     let landed = Landed::among(cpu, &lanes.time_left, count);
+                    jumps += (count - landed.count()) as u64;
                     landed.each_from_last(
                         #[inline(always)]
                         |place| {
-                            count -= 1;
-                            let (clone, last) = (usize::from(lanes.clones[place]), count % BLOCK);
+                            let clone = lanes.clones[place] as usize;
                             (states[clone], gains[clone]) = (lanes.bits[place], lanes.gains[place]);
-                            observables[clone] = lanes.observables[place];
-                            lanes.bits[place] = lanes.bits[last];
-                            lanes.time_left[place] = lanes.time_left[last];
-                            lanes.gains[place] = lanes.gains[last];
-                            lanes.observables[place] = lanes.observables[last];
-                            lanes.clones[place] = lanes.clones[last];
+                            (observables[clone], potentials[clone]) =
+                                (lanes.observables[place], lanes.potentials[place]);
+                            if boarded < all {
+                                lanes.board(place, boarded, states[boarded], observables[boarded], duration);
+                                boarded += 1;
+                            } else {
+                                count -= 1;
+                                lanes.shift(count % BLOCK, place);
+                            }
                         },
                     );
-                    jumps += count as u64;
-                }
-                for (potential, &bits) in flight.potentials.iter_mut().zip(&*states) {
-                    *potential = self.survey(bits).1.potential;
                 }
                 LANES_IN_FLIGHT.set(Some(held));
                 Some(jumps)

@@ -26,6 +26,8 @@ impl<M: Encoding> Encoding for OneByOne<M> {
 }
 
 impl<M: Mutation> Mutation for OneByOne<M> {
+    const EQUAL_RATES: bool = M::EQUAL_RATES;
+
     fn local(&self, state: &[u64]) -> Local {
         self.0.local(state)
     }

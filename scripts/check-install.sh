@@ -1,0 +1,45 @@
+#!/usr/bin/env bash
+# Installs the committed tree in each of the four ways, outside the checkout, and runs the main job with each.
+# It builds HDF5 from source and fkclone four times: allow twenty minutes.
+set -euo pipefail
+# shellcheck source=scripts/tools.sh
+source "$(dirname "$0")/tools.sh"
+
+has_hdf5 || install_packages libhdf5-dev pkg-config
+scratch=$(mktemp -d)
+trap 'rm -rf "$scratch"' EXIT
+git clone --quiet "$root" "$scratch/clone"
+cd "$scratch"
+# Shared, so that the dependencies are built once.
+export CARGO_TARGET_DIR=$target/install
+
+main_job() {
+    "$1/bin/fkclone" run clone/configs/tasep.toml --set run.selection=resample -o "$1.h5"
+    say "installed and ran: $1"
+}
+
+by_pip() {
+    python3 -m venv "$1"
+    "$1/bin/pip" install --quiet --disable-pip-version-check "$2"
+    if command -v ldd >/dev/null && [[ $(ldd "$1/bin/fkclone") == *hdf5* ]]; then
+        say "$1 needs an HDF5 library of the machine"
+        exit 1
+    fi
+    main_job "$1"
+    "$1/bin/python" - "$1.h5" <<'END'
+import sys, tomllib, fkclone
+data = fkclone.load(sys.argv[1])
+assert (fkclone.run(tomllib.loads(data.attrs["config"]))["scgf"] == data["scgf"]).all()
+END
+}
+
+cargo install --quiet --locked --git "file://$scratch/clone" --root cargo-git
+main_job cargo-git
+
+cargo package --quiet --locked --no-verify --manifest-path clone/Cargo.toml --target-dir packaged
+tar -xzf packaged/package/fkclone-*.crate
+cargo install --quiet --locked --path fkclone-*/ --root cargo-package
+main_job cargo-package
+
+by_pip pip-folder ./clone
+by_pip pip-git "git+file://$scratch/clone"

@@ -1,0 +1,19 @@
+"""Runs fkclone, reads its files as xarray data, and draws them with matplotlib."""
+
+from . import plot
+from ._command import FkcloneError, FkcloneWarning, converge, exact, probability, run
+from ._estimate import moments, reestimate
+from ._files import load
+
+__all__ = [
+    "FkcloneError",
+    "FkcloneWarning",
+    "converge",
+    "exact",
+    "load",
+    "moments",
+    "plot",
+    "probability",
+    "reestimate",
+    "run",
+]

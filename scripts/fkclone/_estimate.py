@@ -1,0 +1,57 @@
+"""Estimates from the stored histories."""
+
+import numpy as np
+import xarray as xr
+
+
+def history(data: xr.Dataset, name: str) -> xr.DataArray:
+    """The history that the estimate comes from: under a guide, the one without the guide's weights."""
+    if f"history_{name}" not in data:
+        raise ValueError("these data hold no histories; they are not from `run` or `converge`")
+    return data[f"history_guided_{name}" if f"history_guided_{name}" in data else f"history_{name}"]
+
+
+def mean_and_error(values: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
+    """Over the replicas that have a value. The error is NaN with fewer than two."""
+    count = values.count("replica")
+    mean = values.sum("replica") / count.where(count > 0)
+    variance = ((values - mean) ** 2).sum("replica") / (count - 1).where(count > 1)
+    return mean, (variance / count) ** 0.5
+
+
+def reestimate(data: xr.Dataset, burn_in: float) -> xr.Dataset:
+    """The data with the estimates for another burn-in, which moves to the nearest sample or to 0.
+
+    The errors come from the scatter of the replicas that reached the end. The warnings are dropped, since they were
+    about the old burn-in. Of a `converge` file, the largest size is estimated.
+    """
+    log_z, observable = history(data, "scgf") * data["time"], history(data, "observable")
+    times = np.concatenate([[0.0], data["time"].values])
+    if not 0 <= burn_in < times[-1]:
+        raise ValueError(f"burn_in is {burn_in}; it must be at least 0 and less than the time, {times[-1]}")
+    start = int(np.abs(times[:-1] - burn_in).argmin())
+    duration = times[-1] - times[start]
+
+    def growth(curves: xr.DataArray) -> xr.DataArray:
+        before = curves.isel(time=start - 1, drop=True) if start else 0.0
+        rates: xr.DataArray = (curves.isel(time=-1, drop=True) - before) / duration
+        return rates
+
+    scgf, stderr = mean_and_error(growth(log_z))
+    slope, slope_stderr = mean_and_error(growth(observable))
+    bias = -0.5 * duration * stderr**2 * growth(log_z).count("replica")
+    found = data.drop_vars("warnings", errors="ignore").assign(
+        scgf=scgf, stderr=stderr, bias=bias, slope=slope, slope_stderr=slope_stderr, rate=data["k"] * slope - scgf
+    )
+    found.attrs = {name: value for name, value in data.attrs.items() if name != "results"}
+    found.attrs["burn_in"] = float(times[start])
+    return found
+
+
+def moments(data: xr.Dataset) -> xr.Dataset:
+    """(1/t) log E exp(k·A_t) at each time, as `scgf` and `stderr`. Replicas are pooled on the scale of Z_t."""
+    history(data, "scgf")
+    log_z = data["history_scgf"] * data["time"]
+    top = log_z.fillna(-np.inf).max("replica")
+    mean, error = mean_and_error(np.e ** (log_z - top))
+    return xr.Dataset({"scgf": (top + np.log(mean)) / data["time"], "stderr": error / mean / data["time"]})

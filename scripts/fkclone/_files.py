@@ -1,0 +1,48 @@
+"""From an HDF5 file to xarray data."""
+
+import json
+import os
+import tomllib
+
+import h5py
+import xarray as xr
+
+_FORMAT_VERSION = 1
+# Datasets that are the axes of others, and so take the name of their dimension.
+_AXES = {"converge/clones": "clones", "converge/reading": "reading"}
+
+
+def load(path: str | os.PathLike[str]) -> xr.Dataset:
+    """All of a file but its checkpoint, in memory. A running job may be writing the file.
+
+    `/estimate/scgf` becomes `scgf`, and every other path has `_` for `/`, as in `history_scgf`. `warnings` holds the
+    codes at each k. The attributes are those of the file, and for a run also `burn_in` and `clones`.
+    """
+    os.stat(path)
+    if not h5py.is_hdf5(path):
+        raise ValueError(f"{path} is not an HDF5 file")
+    with h5py.File(path, "r", locking=False) as file:
+        if file.attrs.get("format") != "fkclone":
+            raise ValueError(f"{path} was not written by fkclone")
+        if (version := file.attrs["format_version"]) > _FORMAT_VERSION:
+            raise ValueError(f"{path} has the newer format {version}; upgrade fkclone")
+        data = xr.Dataset(attrs=dict(file.attrs))
+        file.visititems(lambda name, item: _add(data, name, item))
+    if "results" in data.attrs:
+        results = json.loads(data.attrs["results"])
+        data["warnings"] = ("k", [" ".join(warning["code"] for warning in one["warnings"]) for one in results])
+    if data.attrs["command"] in ("run", "converge"):
+        settings = tomllib.loads(data.attrs["config"])["run"]
+        data.attrs.update(burn_in=settings["burn_in"], clones=settings["clones"])
+    return data
+
+
+def _add(data: xr.Dataset, path: str, item: h5py.HLObject) -> None:
+    if not isinstance(item, h5py.Dataset) or path.startswith("checkpoint/"):
+        return
+    dimensions = [str(label) for label in item.attrs["DIMENSION_LABELS"]]
+    name = _AXES.get(path, path.removeprefix("estimate/").replace("/", "_"))
+    data[name] = (dimensions, item[()], {"description": item.attrs["description"]})
+    if "names" in item.attrs:
+        names = item.attrs["names"]
+        data.coords[dimensions[-1]] = names.split("\n") if isinstance(names, str) else [str(one) for one in names]
