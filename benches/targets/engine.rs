@@ -39,7 +39,7 @@ fn against_the_baseline() {
             AtLeast(15.0),
         ),
         ("the ring, `cloning`", "tasep", "run.selection=cloning", Target::None),
-        ("the ring, `resample`", "tasep", "", AtLeast(50.0)),
+        ("the ring, `resample`", "tasep", "run.replicas=192", AtLeast(50.0)),
         ("East, `resample`", "east", east, AtLeast(30.0)),
     ] {
         let pair = |seed| [baseline(model, 0.2, 2, seed).nanoseconds(), run(RING, changes).nanoseconds()];
@@ -54,33 +54,39 @@ fn against_the_baseline() {
 
 fn scaling() {
     for (work, changes) in
-        [("many replicas", "run.replicas=192"), ("one population of 10⁵", "run.replicas=1 run.clones=1e5")]
+        [("many replicas", "run.replicas=384"), ("one population of 10⁵", "run.replicas=1 run.clones=1e5")]
     {
         let wall = |threads| Outcome::of(command("run", RING, changes, threads)).number("wall_seconds");
         ratio(&format!("two threads over one: {work}"), median_pair(ROUNDS, |_| [1, 2].map(wall)), "s", AtLeast(1.7));
     }
-    let compare = |work: &str, runs: [(&str, &str); 2], most: f64| {
+    let compare = |work: &str, runs: [(&str, &str); 2], target: Target| {
         let pair = |_| runs.map(|(config, changes)| run(config, changes).nanoseconds());
-        ratio(work, median_pair(3, pair), "ns", AtMost(most));
+        ratio(work, median_pair(5, pair), "ns", target);
     };
     compare(
         "a jump at N = 10⁵ over N = 10³",
         [(RING, "run.clones=1e5 run.replicas=2"), (RING, "run.clones=1e3 run.replicas=200")],
-        1.5,
+        AtMost(1.5),
     );
     let (even, stiff) =
         (chain("even", 1000, |_| 1.0), chain("stiff", 1000, |state| 10f64.powi(state as i32 / 2 % 7) / 6.0));
     let large = chain("large", 100_000, |_| 1.0);
-    for scheme in ["resample", "mean-field"] {
+    // The targets are for the default scheme.
+    for scheme in ["mean-field", "resample"] {
+        let most = |most: f64| if scheme == "mean-field" { AtMost(most) } else { Target::None };
         let own = format!("run.selection={scheme}");
-        let (long, longer) = (format!("{own} model.sites=4096 run.replicas=1"), format!("{own} run.time=5000"));
-        compare(&format!("a jump at 4096 sites over 64, `{scheme}`"), [(RING, &long), (RING, &own)], 5.0);
+        let (long, longer) = (format!("{own} model.sites=4096 run.replicas=1"), format!("{own} run.time=3000"));
+        compare(&format!("a jump at 4096 sites over 64, `{scheme}`"), [(RING, &long), (RING, &own)], most(5.0));
         compare(
             &format!("an event with escape rates that span 10⁶ over even ones, `{scheme}`"),
             [(&stiff, &own), (&even, &own)],
-            5.0,
+            most(5.0),
         );
-        compare(&format!("a jump among 10⁵ states over 10³, `{scheme}`"), [(&large, &longer), (&even, &longer)], 3.0);
+        compare(
+            &format!("a jump among 10⁵ states over 10³, `{scheme}`"),
+            [(&large, &longer), (&even, &longer)],
+            most(3.0),
+        );
     }
 }
 

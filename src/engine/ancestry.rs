@@ -18,6 +18,9 @@ pub const SNAPSHOT_BUDGET: usize = 192 << 20;
 /// Below this size pruning costs more than it frees.
 const SMALLEST_PRUNED: usize = 16 << 20;
 
+/// Clones that one thread records at a time.
+const SHARE: usize = 1024;
+
 /// The slot of a line's ancestor at each sample.
 pub type Line = Vec<u32>;
 
@@ -97,37 +100,25 @@ impl Ancestry {
 
     /// Closes a generation.
     pub fn record(&mut self, clones: &mut Clones, ranks: &dyn Ranks) {
-        let mut snapshot = self.spare.pop().unwrap_or_default();
-        let take_snapshot = |stride: usize| {
-            snapshot.resize(clones.observables.len() * stride, 0);
-            let sources = clones.states.chunks_exact(clones.words).zip(&clones.observables);
-            for (entry, (state, observable)) in snapshot.chunks_exact_mut(stride).zip(sources) {
-                match entry {
-                    [core, last] => (*core, *last) = (state[0], observable.to_bits()),
-                    [core @ .., last] => {
-                        core.copy_from_slice(&state[..stride - 1]);
-                        *last = observable.to_bits();
-                    }
-                    [] => {}
-                }
-            }
-            snapshot
-        };
-        let list_moves = || {
-            let (mut moved, mut found) = (Vec::new(), [(0, 0); 256]);
-            for (first, origins) in self.slots.clone().step_by(found.len()).zip(clones.origins.chunks_mut(found.len()))
-            {
-                let mut count = 0;
-                for (slot, origin) in (first as u32..).zip(origins) {
-                    found[count % found.len()] = (slot, *origin);
-                    count += usize::from(std::mem::replace(origin, slot) != slot);
-                }
-                moved.extend(&found[..count]);
-            }
-            moved
-        };
-        let (snapshot, moved) = rayon::join(|| self.stride.map_or(Vec::new(), take_snapshot), list_moves);
-        self.generations.push(Generation { moved, kept: Vec::new(), snapshot });
+        let stride = self.stride.unwrap_or(0);
+        let mut snapshot = self.spare.pop().unwrap_or_else(|| vec![0; clones.len() * stride]);
+        let mut entries = snapshot.chunks_mut((SHARE * stride).max(1));
+        let shares: Vec<_> =
+            clones.origins.chunks_mut(SHARE).map(|origins| (origins, entries.next().unwrap_or_default())).collect();
+        let moved: Vec<Vec<(u32, u32)>> = (shares.into_par_iter().enumerate())
+            .map(|(index, (origins, entries))| {
+                let first = index * SHARE;
+                take_snapshot(
+                    entries,
+                    stride.max(1),
+                    &clones.states[first * clones.words..],
+                    clones.words,
+                    &clones.observables[first..],
+                );
+                take_moves(origins, (self.slots.start + first) as u32)
+            })
+            .collect();
+        self.generations.push(Generation { moved: moved.concat(), kept: Vec::new(), snapshot });
 
         if self.bytes() > self.prune_above {
             self.prune(ranks);
@@ -246,6 +237,31 @@ impl Ancestry {
         }
         from_owners(entries, dynamics.ranks)
     }
+}
+
+fn take_snapshot(entries: &mut [u64], stride: usize, states: &[u64], words: usize, observables: &[f64]) {
+    if (stride, words) == (2, 1) {
+        for ((entry, &state), observable) in entries.as_chunks_mut().0.iter_mut().zip(states).zip(observables) {
+            *entry = [state, observable.to_bits()];
+        }
+        return;
+    }
+    for ((entry, state), observable) in
+        entries.chunks_exact_mut(stride).zip(states.chunks_exact(words)).zip(observables)
+    {
+        entry[..stride - 1].copy_from_slice(&state[..stride - 1]);
+        entry[stride - 1] = observable.to_bits();
+    }
+}
+
+/// Lists the slots from `first` on whose ancestor sat elsewhere, and makes each its own origin again.
+fn take_moves(origins: &mut [u32], first: u32) -> Vec<(u32, u32)> {
+    let (mut found, mut count) = ([(0, 0); SHARE], 0);
+    for (slot, origin) in (first..).zip(origins) {
+        found[count % SHARE] = (slot, *origin);
+        count += usize::from(std::mem::replace(origin, slot) != slot);
+    }
+    found[..count].to_vec()
 }
 
 /// Completes words that one rank knows and the others leave at 0.

@@ -23,15 +23,17 @@ pub struct Clones {
     pub origins: Vec<u32>,
 }
 
-impl Clones {
-    pub fn len(&self) -> usize {
-        self.observables.len()
-    }
+/// Some neighbouring [`Clones`].
+pub struct Segment<'a> {
+    words: usize,
+    states: &'a mut [u64],
+    observables: &'a mut [f64],
+    pub log_weights: &'a mut [f64],
+    start_guides: &'a mut [f64],
+    origins: &'a mut [u32],
+}
 
-    pub fn state(&self, clone: usize) -> &[u64] {
-        &self.states[clone * self.words..][..self.words]
-    }
-
+impl Segment<'_> {
     /// Makes clone `to` a copy of clone `from`, its weight apart.
     #[inline(always)]
     pub fn copy(&mut self, from: usize, to: usize) {
@@ -47,6 +49,39 @@ impl Clones {
         if !self.origins.is_empty() {
             self.origins[to] = self.origins[from];
         }
+    }
+}
+
+impl Clones {
+    pub fn len(&self) -> usize {
+        self.observables.len()
+    }
+
+    pub fn state(&self, clone: usize) -> &[u64] {
+        &self.states[clone * self.words..][..self.words]
+    }
+
+    /// See [`Segment::copy`].
+    #[inline(always)]
+    pub fn copy(&mut self, from: usize, to: usize) {
+        let Self { words, states, observables, log_weights, start_guides, origins, .. } = self;
+        Segment { words: *words, states, observables, log_weights, start_guides, origins }.copy(from, to);
+    }
+
+    /// Runs of `length` weighted clones, for threads to share.
+    pub fn segments(&mut self, length: usize) -> Vec<Segment<'_>> {
+        let (mut start_guides, mut origins) = (self.start_guides.chunks_mut(length), self.origins.chunks_mut(length));
+        let columns = self.states.chunks_mut(length * self.words).zip(self.observables.chunks_mut(length));
+        (columns.zip(self.log_weights.chunks_mut(length)))
+            .map(|((states, observables), log_weights)| Segment {
+                words: self.words,
+                states,
+                observables,
+                log_weights,
+                start_guides: start_guides.next().unwrap_or_default(),
+                origins: origins.next().unwrap_or_default(),
+            })
+            .collect()
     }
 
     /// The log of a clone's share of Z_t, up to a constant: its pending weight times u(X₀)/u(X_t).

@@ -4,7 +4,7 @@
 //! Successive jumps then belong to different clones, so the processor overlaps them and their cache misses.
 
 use crate::error::Result;
-use crate::numeric::cpu::{self, Cpu};
+use crate::numeric::cpu;
 use crate::numeric::math::{LANES, lesser};
 use crate::numeric::random::Noise;
 use crate::process::{BLOCK, Flight, Local, Mutation, Round};
@@ -14,13 +14,22 @@ pub struct Landed([u64; BLOCK / 64]);
 
 impl Landed {
     #[inline(always)]
-    pub fn among(cpu: Cpu, time_left: &[f64; BLOCK], count: usize) -> Self {
-        let mut words = [0; BLOCK / 64];
-        for (index, times) in time_left.as_chunks::<32>().0.iter().enumerate().take(count.div_ceil(32)) {
-            let flying = u64::from(u32::MAX) >> (32 * (index + 1)).saturating_sub(count);
-            words[index / 2] |= (cpu.spent(times) & flying) << (32 * (index % 2));
+    pub fn among(time_left: &[f64; BLOCK], count: usize) -> Self {
+        let mut flying = [0; BLOCK / 64];
+        for (word, times) in flying.iter_mut().zip(time_left.as_chunks::<64>().0).take(count.div_ceil(64)) {
+            for (bit, &time) in times.iter().enumerate() {
+                *word |= u64::from(time > 0.0) << bit;
+            }
         }
-        Self(words)
+        Self::all_but(flying, count)
+    }
+
+    /// Of the first `count` places.
+    #[inline(always)]
+    pub fn all_but(flying: [u64; BLOCK / 64], count: usize) -> Self {
+        Self(std::array::from_fn(|word| {
+            !flying[word] & !u64::MAX.unbounded_shl(count.saturating_sub(64 * word) as u32)
+        }))
     }
 
     #[inline(always)]
@@ -128,7 +137,7 @@ pub fn fly<M: Mutation>(mutation: &M, flight: &mut Flight) -> Result<u64> {
                     },
                 )?;
                 jumps += jumping as u64;
-                Landed::among(cpu, &air.time_left, count).each_from_last(
+                Landed::among(&air.time_left, count).each_from_last(
                     #[inline(always)]
                     |place| {
                         let clone = air.clones[place] as usize;

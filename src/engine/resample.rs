@@ -50,9 +50,8 @@ pub fn step(population: &mut Population, dynamics: &Dynamics, until: f64) -> Res
         progress.settled_log_z = progress.now.log_z;
         progress.now.coalescence += 1.0 / total.effective() - 1.0 / count as f64;
         let offset = unit(progress.stream.random());
-        let (vacant, donors) = systematic(population, &segments, &total, offset);
-        population.progress.selections += refill(&mut population.clones, dynamics, &vacant, &donors)?;
-        population.clones.log_weights.fill(0.0);
+        let unpaired = systematic(population, &segments, &total, offset);
+        population.progress.selections += refill(&mut population.clones, dynamics, &unpaired)?;
     }
     Ok(())
 }
@@ -88,6 +87,8 @@ fn fly(population: &mut Population, dynamics: &Dynamics, duration: f64) -> Resul
     )
         .into_par_iter()
         .enumerate()
+        // Small shares, so that no thread waits long for the last.
+        .with_max_len(2)
         .map(|(index, (states, observables, log_weights, gains, potentials))| {
             let mut noise = Noise::new(&[key, (first + index * segment) as u64]);
             let mut jumps = 0;
@@ -124,9 +125,18 @@ fn fly(population: &mut Population, dynamics: &Dynamics, duration: f64) -> Resul
     Ok(Sums::gather(own, dynamics.ranks))
 }
 
-/// Gives each clone N·w/Σw offspring, rounded with one common `offset`. Returns the clones here that have none, and
-/// those that have more than one, once for each extra.
-fn systematic(population: &Population, segments: &[Sums], total: &Sums, offset: f64) -> (Vec<u32>, Vec<u32>) {
+/// What resampling leaves to do between segments.
+#[derive(Default)]
+struct Unpaired {
+    /// Clones without offspring, and those with more than one, once for each extra.
+    vacant: Vec<u32>,
+    donors: Vec<u32>,
+    /// The copies made within segments.
+    copied: u64,
+}
+
+/// Gives each clone N·w/Σw offspring, rounded with one common `offset`, and puts them in their own segment if it has room.
+fn systematic(population: &mut Population, segments: &[Sums], total: &Sums, offset: f64) -> Unpaired {
     let (count, length) = (population.partition.clones, population.partition.segment);
     let scale = |segment: &Sums| exp(segment.top - total.top) * count as f64 / total.weight;
     let mut borders = vec![offset];
@@ -134,45 +144,53 @@ fn systematic(population: &Population, segments: &[Sums], total: &Sums, offset: 
         borders.push(borders[borders.len() - 1] + scale(segment) * segment.weight);
     }
     let border = |index: usize| if index == segments.len() { count } else { (borders[index] as usize).min(count) };
-    let lists: Vec<(Vec<u32>, Vec<u32>)> = (population.weights.par_chunks(length).enumerate())
-        .map(|(own_index, weights)| {
-            let index = population.clones.first / length + own_index;
-            let (scale, mut running) = (scale(&segments[index]), borders[index]);
-            let (mut born, last_born) = (border(index), border(index + 1));
-            let mut vacant = vec![0; weights.len()];
-            let mut donors = vec![0; last_born - born + 2];
-            let (mut vacancies, mut extras) = (0, 0);
-            for (place, weight) in weights.iter().enumerate() {
-                running += scale * weight;
-                let reached = if place + 1 == weights.len() { last_born } else { whole_part(running) as usize };
-                let offspring = reached.min(last_born).saturating_sub(born);
-                born += offspring;
-                // Written always and kept by the counters: a branch here would be mispredicted.
-                let clone = (own_index * length + place) as u32;
-                vacant[vacancies] = clone;
-                vacancies += usize::from(offspring == 0);
-                donors[extras..extras + 2].fill(clone);
-                if offspring > 3 {
-                    donors[extras..extras + offspring - 1].fill(clone);
+    let first = population.clones.first / length;
+    let each: Vec<Unpaired> =
+        (population.weights.par_chunks(length).zip(population.clones.segments(length)).enumerate())
+            .map(|(own_index, (weights, mut clones))| {
+                let index = first + own_index;
+                let (scale, mut running) = (scale(&segments[index]), borders[index]);
+                let (mut born, last_born) = (border(index), border(index + 1));
+                let mut vacant = vec![0; weights.len()];
+                let mut donors = vec![0; last_born - born + 2];
+                let (mut vacancies, mut extras) = (0, 0);
+                for (place, weight) in weights.iter().enumerate() {
+                    running += scale * weight;
+                    let reached = if place + 1 == weights.len() { last_born } else { whole_part(running) as usize };
+                    let offspring = reached.min(last_born).saturating_sub(born);
+                    born += offspring;
+                    // Written always and kept by the counters: a branch here would be mispredicted.
+                    let clone = place as u32;
+                    vacant[vacancies] = clone;
+                    vacancies += usize::from(offspring == 0);
+                    donors[extras..extras + 2].fill(clone);
+                    if offspring > 3 {
+                        donors[extras..extras + offspring - 1].fill(clone);
+                    }
+                    extras += offspring.saturating_sub(1);
                 }
-                extras += offspring.saturating_sub(1);
-            }
-            vacant.truncate(vacancies);
-            donors.truncate(extras);
-            (vacant, donors)
-        })
-        .collect();
-    let (vacant, donors): (Vec<_>, Vec<_>) = lists.into_iter().unzip();
-    (vacant.concat(), donors.concat())
+                let paired = vacancies.min(extras);
+                donors.iter().zip(&vacant[..paired]).for_each(|(&from, &to)| clones.copy(from as usize, to as usize));
+                clones.log_weights.fill(0.0);
+                let rest =
+                    |places: &[u32]| places[paired..].iter().map(|place| place + (own_index * length) as u32).collect();
+                Unpaired { vacant: rest(&vacant[..vacancies]), donors: rest(&donors[..extras]), copied: paired as u64 }
+            })
+            .collect();
+    each.into_iter().fold(Unpaired::default(), |mut all, one| {
+        all.vacant.extend(one.vacant);
+        all.donors.extend(one.donors);
+        Unpaired { copied: all.copied + one.copied, ..all }
+    })
 }
 
-/// Puts the j-th extra copy of the whole population in its j-th vacant slot, and returns their number. Survivors
-/// stay in place, so only the surplus on one side of a border between ranks crosses it.
-fn refill(clones: &mut Clones, dynamics: &Dynamics, vacant: &[u32], donors: &[u32]) -> Result<u64> {
+/// Puts the j-th unpaired copy of the whole population in its j-th vacant slot, and returns the number of all copies.
+/// Survivors stay in place, so only the surplus on one side of a border between ranks crosses it.
+fn refill(clones: &mut Clones, dynamics: &Dynamics, Unpaired { vacant, donors, copied }: &Unpaired) -> Result<u64> {
     let (ranks, core_words) = (dynamics.ranks, dynamics.kernel.core_words());
-    let counts = ranks.all_gather(vec![vacant.len() as u64, donors.len() as u64]);
+    let counts = ranks.all_gather(vec![vacant.len() as u64, donors.len() as u64, *copied]);
     let spans = |column: usize| -> Vec<(usize, usize)> {
-        let lengths = counts.iter().skip(column).step_by(2).map(|&length| length as usize);
+        let lengths = counts.iter().skip(column).step_by(3).map(|&length| length as usize);
         lengths.scan(0, |end, length| Some((std::mem::replace(end, *end + length), *end))).collect()
     };
     let (vacant_spans, donor_spans) = (spans(0), spans(1));
@@ -197,5 +215,5 @@ fn refill(clones: &mut Clones, dynamics: &Dynamics, vacant: &[u32], donors: &[u3
             clones.import(to as usize, dynamics.kernel, record)?;
         }
     }
-    Ok(vacant_spans[ranks.size() - 1].1 as u64)
+    Ok((vacant_spans[ranks.size() - 1].1 + spans(2)[ranks.size() - 1].1) as u64)
 }

@@ -16,10 +16,12 @@ enum Level {
 pub struct Cpu {
     #[cfg_attr(not(target_arch = "x86_64"), allow(dead_code))]
     pdep: bool,
+    #[cfg_attr(not(target_arch = "x86_64"), allow(dead_code))]
+    avx512: bool,
 }
 
 impl Cpu {
-    pub const PLAIN: Self = Self { pdep: false };
+    pub const PLAIN: Self = Self { pdep: false, avx512: false };
 
     /// For `pick` = 2ⁿ, the nth set bit of `mask`, counted from 0, and no other bit; 0 if `mask` is 0.
     #[inline(always)]
@@ -32,34 +34,17 @@ impl Cpu {
         1u64.wrapping_shl(nth_set_bit_by_bytes(mask, pick.trailing_zeros())) & mask
     }
 
-    /// One bit for each of the values that is not above 0.
+    /// Whether this is AVX2 with a fast `pdep`, and nothing wider.
+    #[cfg(target_arch = "x86_64")]
     #[inline(always)]
-    pub fn spent(self, values: &[f64; 32]) -> u64 {
-        #[cfg(target_arch = "x86_64")]
-        if self.pdep {
-            use std::arch::x86_64::*;
-            let quads = bytemuck::cast::<[f64; 32], [__m256d; 8]>(*values);
-            // SAFETY: `pdep` is true only inside `x86::with_*`, which run after AVX2 has been detected.
-            return unsafe {
-                let mut spent = [_mm256_setzero_si256(); 8];
-                for (spent, quad) in spent.iter_mut().zip(quads) {
-                    *spent = _mm256_castpd_si256(_mm256_cmp_pd::<_CMP_LE_OQ>(quad, _mm256_setzero_pd()));
-                }
-                let [a, b, c, d, e, f, g, h] = spent;
-                let low = _mm256_packs_epi32(_mm256_packs_epi32(a, b), _mm256_packs_epi32(c, d));
-                let high = _mm256_packs_epi32(_mm256_packs_epi32(e, f), _mm256_packs_epi32(g, h));
-                // Packing works within each half of a register, which leaves the first pair of every quad in the low half.
-                let pairs = _mm256_movemask_epi8(_mm256_packs_epi16(low, high)) as u64;
-                _pdep_u64(pairs, 0x3333_3333) | _pdep_u64(pairs >> 16, 0xcccc_cccc)
-            };
-        }
-        values.iter().enumerate().fold(0, |word, (bit, &value)| word | u64::from(value <= 0.0) << bit)
+    pub fn is_avx2(self) -> bool {
+        self.pdep && !self.avx512
     }
 
     /// Compiles `work` once for each way of finding bits, so that a tight loop in it holds no such choice.
     #[inline(always)]
     pub fn settled(self, mut work: impl FnMut(Self)) {
-        if self.pdep { work(Self { pdep: true }) } else { work(Self::PLAIN) }
+        if self.pdep { work(Self { pdep: true, ..self }) } else { work(Self::PLAIN) }
     }
 }
 
@@ -178,26 +163,18 @@ mod x86 {
 
     #[target_feature(enable = "avx2,bmi1,bmi2,popcnt,lzcnt")]
     pub fn with_avx2<T>(pdep: bool, work: impl FnOnce(Cpu) -> T) -> T {
-        work(Cpu { pdep })
+        work(Cpu { pdep, avx512: false })
     }
 
     #[target_feature(enable = "avx2,bmi1,bmi2,popcnt,lzcnt,avx512f,avx512dq,avx512bw,avx512vl")]
     pub fn with_avx512<T>(work: impl FnOnce(Cpu) -> T) -> T {
-        work(Cpu { pdep: true })
+        work(Cpu { pdep: true, avx512: true })
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn every_route_marks_the_spent_values() {
-        for marks in (1..200u32).map(|i| i.wrapping_mul(0x9e37_79b9)) {
-            let values = std::array::from_fn(|bit| f64::from(1 - (marks >> bit & 1)));
-            assert_eq!([Cpu::PLAIN.spent(&values), wide(|cpu| cpu.spent(&values))], [marks.into(); 2]);
-        }
-    }
 
     #[test]
     fn every_route_finds_the_nth_set_bit() {

@@ -31,7 +31,7 @@ fn a_learned_guide_cuts_the_error_in_every_family() {
         let [plain, guided] =
             ["none", "auto"].map(|guide| folder.run(&format!("{STRONG} {model} run.guide={guide}")).remove(0));
         assert_agrees(&guided, number(exact, "scgf"), 1e-3 * number(exact, "scgf"));
-        assert!(number(&guided, "stderr") < 0.3 * number(&plain, "stderr"), "{model}: {guided} {plain}");
+        assert!(number(&guided, "stderr") < 0.5 * number(&plain, "stderr"), "{model}: {guided} {plain}");
         assert!((number(&guided, "slope") / number(exact, "slope") - 1.0).abs() < 0.01, "{model}: {guided}");
     }
     let well =

@@ -32,6 +32,19 @@ fn taylors_moments_are_right_at_every_time() {
 }
 
 #[test]
+fn discrete_chains_of_any_size_match_the_solver() {
+    let folder = paper("taylor");
+    for size in [3, 4] {
+        let weights = |from: usize| (0..size).map(move |to| ((from * to + from + 2 * to) % 5 + 1) as f64);
+        let matrix: Vec<Vec<f64>> =
+            (0..size).map(|from| weights(from).map(|own| own / weights(from).sum::<f64>()).collect()).collect();
+        let changes = format!("model.probabilities={matrix:?}").replace(' ', "")
+            + " observable={kind='activity'} run.k=1 run.time=200";
+        assert_agrees(&folder.run(&changes)[0], number(&results(&folder.changed("exact", &changes))[0], "scgf"), 1e-3);
+    }
+}
+
+#[test]
 fn the_diffusions_match_their_closed_forms() {
     let check = |name: &str, exact: fn(f64) -> f64| {
         paper(name).run("").iter().for_each(|found| assert_agrees(found, exact(number(found, "k")), 0.02));

@@ -1,14 +1,17 @@
 //! The kernel for two-valued lattices of at most 64 sites and a few short rules: a clone is one word.
 
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+mod lanes;
+
 use super::words::count_matches;
 use super::{BitRule, Lattice};
-use crate::engine::{Kernel, Landed};
+use crate::engine::Kernel;
 use crate::error::Result;
 use crate::numeric::cpu::{self, Cpu};
-use crate::numeric::math::{LANES, lesser};
+use crate::numeric::math::LANES;
 use crate::numeric::random::Stream;
-use crate::process::{BLOCK, Encoding, Flight, Local, Mutation, TRIALS, Trials};
-use std::cell::Cell;
+use crate::process::{Encoding, Flight, Local, Mutation, TRIALS, Trials};
 
 /// The sizes are constants so that every loop over rules and offsets unrolls; spare rules never match.
 struct Short<const RULES: usize, const SPAN: usize> {
@@ -35,7 +38,8 @@ impl<const RULES: usize, const SPAN: usize> Short<RULES, SPAN> {
     fn new(lattice: &Lattice, rules: &[BitRule]) -> Self {
         let rules: [BitRule; RULES] = std::array::from_fn(|index| rules.get(index).cloned().unwrap_or_default());
         let allowed = rules.each_ref().map(|rule| rule.allowed(0..lattice.sites, 0));
-        let changed = std::array::from_fn(|offset| 0u64.wrapping_sub(rules[0].flip >> offset & 1));
+        let changed =
+            std::array::from_fn(|offset| 0u64.wrapping_sub(rules[0].flip >> offset & 1) >> (64 - lattice.sites));
         Self { sites: lattice.sites as u32, rules, allowed, changed }
     }
 
@@ -88,51 +92,6 @@ impl<const RULES: usize, const SPAN: usize> Short<RULES, SPAN> {
         };
         (0..SPAN).fold(0, |sites, offset| sites | at(offset)) & u64::MAX.wrapping_shr(64 - self.sites)
     }
-
-    /// Every clone chooses its next jump. Short loops keep more of the processor busy than one long one.
-    #[inline(always)]
-    fn choose_all<const DRIFTS: bool>(&self, lanes: &mut Lanes, count: usize) {
-        for place in 0..count.min(BLOCK) {
-            let (masks, local) = self.survey(lanes.bits[place]);
-            let mut choice = self.choose(masks, lanes.shares[place] * local.rate, true);
-            if Self::EQUAL_RATES {
-                choice.nth = (u64::from(bytemuck::cast_ref::<_, [u32; BLOCK]>(&lanes.coarse_shares)[place])
-                    * u64::from(masks[0].count_ones()))
-                    >> 32;
-            } else {
-                (lanes.shares[place], lanes.choices.flips[place]) = (choice.increment, choice.flip);
-            }
-            (lanes.rates[place], lanes.potentials[place]) = (local.rate, local.potential);
-            if DRIFTS {
-                lanes.drifts[place] = local.drift;
-            }
-            (lanes.choices.masks[place], lanes.choices.picks[place]) = (choice.mask, choice.pick());
-        }
-    }
-
-    /// Every clone waits, and makes its jump if that comes in time.
-    #[inline(always)]
-    fn wait_and_jump<const DRIFTS: bool>(&self, lanes: &mut Lanes, count: usize) {
-        for place in 0..count.min(BLOCK) {
-            let (wait, left) = (f64::from(lanes.waits[place]) / lanes.rates[place], lanes.time_left[place]);
-            let (stay, jumps) = (lesser(wait, left), all_if_negative(wait - left));
-            lanes.time_left[place] = left - stay;
-            lanes.gains[place] += lanes.potentials[place] * stay;
-            if DRIFTS {
-                lanes.observables[place] += lanes.drifts[place] * stay;
-            }
-            let increment = if Self::EQUAL_RATES { self.rules[0].increment } else { lanes.shares[place] };
-            lanes.observables[place] += f64::from_bits(increment.to_bits() & jumps);
-            lanes.bits[place] ^= self.flipped(lanes.choices.flips[place], lanes.choices.picks[place] & jumps);
-        }
-    }
-
-    #[inline(always)]
-    fn round<const DRIFTS: bool>(&self, cpu: Cpu, lanes: &mut Lanes, count: usize) {
-        self.choose_all::<DRIFTS>(lanes, count);
-        lanes.choices.locate(cpu, count);
-        self.wait_and_jump::<DRIFTS>(lanes, count);
-    }
 }
 
 /// The compiler turns a mask made by a comparison into a branch or a slow masked store. This one it leaves alone.
@@ -156,6 +115,7 @@ impl Choice {
     }
 }
 
+#[repr(C)]
 struct Choices<const COUNT: usize> {
     flips: [u64; COUNT],
     masks: [u64; COUNT],
@@ -184,59 +144,6 @@ impl<const COUNT: usize> Choices<COUNT> {
             },
         );
     }
-}
-
-/// The clones of a block that are still in flight, one array for each property.
-#[repr(C, align(64))]
-struct Lanes {
-    bits: [u64; BLOCK],
-    time_left: [f64; BLOCK],
-    gains: [f64; BLOCK],
-    observables: [f64; BLOCK],
-    waits: [f32; BLOCK],
-    /// Each gives way to the increment of the jump that it chose.
-    shares: [f64; BLOCK],
-    rates: [f64; BLOCK],
-    potentials: [f64; BLOCK],
-    drifts: [f64; BLOCK],
-    coarse_shares: [u64; BLOCK / 2],
-    choices: Choices<BLOCK>,
-    clones: [u32; BLOCK],
-}
-
-impl Lanes {
-    const EMPTY: Self = Self {
-        bits: [0; BLOCK],
-        time_left: [0.0; BLOCK],
-        gains: [0.0; BLOCK],
-        observables: [0.0; BLOCK],
-        waits: [0.0; BLOCK],
-        shares: [0.0; BLOCK],
-        rates: [0.0; BLOCK],
-        potentials: [0.0; BLOCK],
-        drifts: [0.0; BLOCK],
-        coarse_shares: [0; BLOCK / 2],
-        choices: Choices::NONE,
-        clones: [0; BLOCK],
-    };
-
-    #[inline(always)]
-    fn board(&mut self, place: usize, clone: usize, state: u64, observable: f64, duration: f64) {
-        (self.clones[place], self.bits[place], self.observables[place]) = (clone as u32, state, observable);
-        (self.time_left[place], self.gains[place]) = (duration, 0.0);
-    }
-
-    #[inline(always)]
-    fn shift(&mut self, from: usize, to: usize) {
-        let gain = self.gains[from];
-        self.board(to, self.clones[from] as usize, self.bits[from], self.observables[from], self.time_left[from]);
-        self.gains[to] = gain;
-    }
-}
-
-thread_local! {
-    /// Kept between flights: clearing it would cost as much as a round of jumps.
-    static LANES_IN_FLIGHT: Cell<Option<Box<Lanes>>> = const { Cell::new(None) };
 }
 
 impl<const RULES: usize, const SPAN: usize> Encoding for Short<RULES, SPAN> {
@@ -292,55 +199,10 @@ impl<const RULES: usize, const SPAN: usize> Mutation for Short<RULES, SPAN> {
     }
 
     fn fly_in_lanes(&self, flight: &mut Flight) -> Option<u64> {
-        cpu::wide(
+        Some(cpu::wide(
             #[inline(always)]
-            |cpu| {
-                let (all, duration) = (flight.gains.len(), flight.duration);
-                let (mut count, mut boarded) = (all.min(BLOCK), all.min(BLOCK));
-                let mut held = LANES_IN_FLIGHT.take().unwrap_or_else(|| Box::new(Lanes::EMPTY));
-                let (lanes, drifts) = (&mut *held, self.rules.iter().any(|rule| rule.each.drift != 0.0));
-                let (states, gains) = (&mut flight.states[..all], &mut flight.gains[..all]);
-                let (observables, potentials, mut jumps) =
-                    (&mut flight.observables[..all], &mut flight.potentials[..all], 0);
-                for clone in 0..count {
-                    lanes.board(clone, clone, states[clone], observables[clone], duration);
-                }
-                while count > 0 {
-                    let padded = count.next_multiple_of(LANES);
-                    flight.noise.exponentials(&mut lanes.waits[..padded]);
-                    if Self::EQUAL_RATES {
-                        flight.noise.coarse_shares(&mut lanes.coarse_shares, padded)
-                    } else {
-                        flight.noise.uniforms(&mut lanes.shares[..padded])
-                    }
-                    if drifts {
-                        self.round::<true>(cpu, lanes, padded)
-                    } else {
-                        self.round::<false>(cpu, lanes, padded)
-                    }
-                    let landed = Landed::among(cpu, &lanes.time_left, count);
-                    jumps += (count - landed.count()) as u64;
-                    landed.each_from_last(
-                        #[inline(always)]
-                        |place| {
-                            let clone = lanes.clones[place] as usize;
-                            (states[clone], gains[clone]) = (lanes.bits[place], lanes.gains[place]);
-                            (observables[clone], potentials[clone]) =
-                                (lanes.observables[place], lanes.potentials[place]);
-                            if boarded < all {
-                                lanes.board(place, boarded, states[boarded], observables[boarded], duration);
-                                boarded += 1;
-                            } else {
-                                count -= 1;
-                                lanes.shift(count % BLOCK, place);
-                            }
-                        },
-                    );
-                }
-                LANES_IN_FLIGHT.set(Some(held));
-                Some(jumps)
-            },
-        )
+            |cpu| self.fly_lanes(cpu, flight),
+        ))
     }
 }
 

@@ -1,5 +1,7 @@
 //! Kernels for a model whose transitions are all listed: one alias draw for each jump, at any number of states.
 
+mod few;
+
 use crate::engine::Kernel;
 use crate::error::{Error, Result};
 use crate::exact::{Graph, StateIndex};
@@ -8,6 +10,7 @@ use crate::numeric::cpu::{self, Cpu};
 use crate::numeric::math::LANES;
 use crate::numeric::random::Stream;
 use crate::process::{BLOCK, Encoding, Flight, Local, Mutation, tilt_drift, tilt_rate};
+use few::{FEW, Few};
 use std::sync::Arc;
 
 /// A table of up to this many transitions stays in the cache.
@@ -35,6 +38,7 @@ struct Table {
     increments: Vec<[f64; 2]>,
     /// 0 for that one pair, and otherwise all ones.
     increment_mask: usize,
+    few: Option<Few>,
     /// The values of each state; without it a state's value is its number.
     index: Option<Arc<StateIndex>>,
     log_guide: Option<Arc<Vec<f64>>>,
@@ -49,8 +53,9 @@ pub fn kernel(
 ) -> Result<Box<dyn Kernel>> {
     let constant = graph.increments.windows(2).all(|pair| pair[0] == pair[1]);
     let increments = graph.increments.first().filter(|_| constant).map(|&g| [g, g]).into_iter().collect();
+    let few = (graph.discrete && graph.rates.len() <= FEW).then(Few::default);
     let increment_mask = if constant { 0 } else { usize::MAX };
-    let mut table = Table { rows: Vec::new(), slots: Vec::new(), increments, increment_mask, index, log_guide };
+    let mut table = Table { rows: Vec::new(), slots: Vec::new(), increments, increment_mask, few, index, log_guide };
     let mut tilted = Vec::new();
     for state in 0..graph.states() {
         let (edges, drift) = (graph.row(state), graph.drifts[state]);
@@ -73,6 +78,11 @@ pub fn kernel(
         let potential = if graph.discrete && k != 0.0 { libm::log(rate) } else { potential };
         let local = Local { rate: if graph.discrete { 1.0 } else { rate }, potential, drift };
         table.rows.push(Row { local, first: edges.start as u32, slots: edges.len() as u32 });
+        if let Some(few) = &mut table.few {
+            let transitions =
+                edges.clone().zip(&tilted).map(|(edge, own)| (own / rate, graph.targets[edge], graph.increments[edge]));
+            few.add(state, potential, transitions);
+        }
         for (own, (keep, other)) in edges.clone().zip(alias::table(&tilted)) {
             let pair = [own, edges.start + other];
             table
@@ -189,7 +199,10 @@ impl Kernel for Listed<true> {
         flight.gains.fill(0.0);
         for _ in 0..steps {
             flight.noise.uniforms(&mut shares[..count.next_multiple_of(LANES)]);
-            self.0.step_all(&shares[..count], flight.states, flight.gains, flight.observables);
+            match &self.0.few {
+                Some(few) => few.step_all(&shares[..count], flight.states, flight.gains, flight.observables),
+                None => self.0.step_all(&shares[..count], flight.states, flight.gains, flight.observables),
+            }
         }
         for (potential, &state) in flight.potentials.iter_mut().zip(&*flight.states) {
             *potential = self.0.rows[state as usize].local.potential;
