@@ -22,7 +22,6 @@
 mod error;
 
 mod numeric;
-mod results;
 mod stats;
 mod text;
 
@@ -31,6 +30,7 @@ mod process;
 mod engine;
 mod exact;
 mod expr;
+mod results;
 
 mod models;
 

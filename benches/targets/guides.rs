@@ -17,7 +17,7 @@ fn headline() {
 
 /// Without an `exact` value the solver gives it.
 fn compare(name: &str, k: f64, changes: &str, exact: Option<f64>) {
-    let changes = format!("run.k={k} run.clones=256 run.time=500 run.burn_in=250 run.replicas=32 {changes}");
+    let changes = format!("run.k={k} run.clones=256 run.time=500 run.burn_in=250 run.replicas=16 {changes}");
     let exact = exact.unwrap_or_else(|| Outcome::of(command("exact", RING, &changes, 1)).number("scgf"));
     let [plain, guided] = ["none", "auto"].map(|guide| run(RING, &format!("{changes} run.guide={guide}")));
     let error = |outcome: &Outcome| {
@@ -39,8 +39,8 @@ pub fn run_all() {
     for k in [0.02, 0.2, 1.0] {
         compare("exclusion ring, 64 sites", k, "", Some(exclusion_ring(64, k)));
     }
-    for (sites, replicas) in [(256, 16), (1024, 8)] {
-        let changes = format!("model.sites={sites} run.replicas={replicas}");
+    for (sites, replicas, time) in [(256, 8, 500), (1024, 4, 300)] {
+        let changes = format!("model.sites={sites} run.replicas={replicas} run.time={time} run.burn_in={}", time / 2);
         compare(&format!("exclusion ring, {sites} sites"), 0.2, &changes, Some(exclusion_ring(sites, 0.2)));
     }
     let activity = |model: &str| format!("model={{{model}}} observable.kind=activity");
@@ -63,7 +63,7 @@ pub fn run_all() {
     );
     compare("contact, 16 sites", 0.3, &activity("kind='contact',sites=16,infection=1.75,field=0.1"), None);
     compare("zero-range, 8 sites", 1.0, "model={kind='zero-range',sites=8,particles=12,rate='1+3/n'}", None);
-    compare("inclusion, 6 sites", 0.3, "model={kind='inclusion',sites=6,particles=8,d=1} run.replicas=16", None);
+    compare("inclusion, 6 sites", 0.3, "model={kind='inclusion',sites=6,particles=8,d=1}", None);
     let gene = "model={kind='network',species={P=5},reaction=[{name='make',equation='0->P',propensity='20/(1+(P/6)^2)'},{equation='P->0',rate=1}]}";
     compare(
         "self-repressing gene",

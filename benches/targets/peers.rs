@@ -34,7 +34,7 @@ run = { k = 0, time = 250, replicas = 16, selection = 'resample', seed = 1 }";
 
 const TWO_STATES: &str = "model = { kind = 'chain', probabilities = [[0.45, 0.55], [0.55, 0.45]] }
 observable = { kind = 'custom', state = [0.6931471805599453, -1.3862943611198906] }
-run = { k = 1, clones = 1e4, time = 1000, seed = 1 }";
+run = { k = 1, clones = 1e4, time = 1000, replicas = 32, seed = 1 }";
 
 /// Nanoseconds for each of the events that `simulate` reports over some seeds.
 fn timed(seeds: u64, simulate: impl Fn(u64) -> f64) -> f64 {

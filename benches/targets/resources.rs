@@ -28,12 +28,12 @@ fn peak_memory(changes: &str) -> f64 {
 fn memory() {
     for (lines, most) in [(0, 200.0), (4, 1000.0)] {
         for scheme in ["mean-field", "resample"] {
-            let [short, long] = [15, 60].map(|time| {
+            let [short, long] = [5, 20].map(|time| {
                 peak_memory(&format!(
-                    "run.selection={scheme} output.trajectories={lines} run.burn_in=5 run.time={time}"
+                    "run.selection={scheme} output.trajectories={lines} run.burn_in=1 run.time={time}"
                 ))
             });
-            let detail = format!("{} MB at t = 15, {} at t = 60", rounded(short), rounded(long));
+            let detail = format!("{} MB at t = 5, {} at t = 20", rounded(short), rounded(long));
             row(
                 &format!("memory at N = 10⁶, `{scheme}`, {lines} trajectories"),
                 short.max(long),

@@ -4,6 +4,7 @@
 //! call. Time passes in epochs of some N events. Each epoch starts from the clones alone, which refreshes c, the
 //! bounds and the running sum of V, and lets a run stop between epochs with nothing more to save.
 
+use super::batch::Batch;
 use super::clones::Clones;
 use super::picker::{Even, Grouped, Picker};
 use super::population::{Progress, Scheme, Selection};
@@ -12,7 +13,7 @@ use crate::error::Result;
 use crate::numeric::cpu::{self, Cpu};
 use crate::numeric::math::{LANES, greater};
 use crate::numeric::random::{Noise, Stream};
-use crate::process::{BLOCK, Local, Mutation, TRIALS, Trials};
+use crate::process::{BLOCK, Local, Mutation, TRIALS};
 use rand::Rng;
 
 /// One bound for all clones serves until it is this many times their mean load.
@@ -37,7 +38,7 @@ pub struct Epoch<'a> {
 
 /// A clone's total event rate: that of mutation plus that of calls.
 #[inline(always)]
-fn load(rate: f64, potential: f64, reference: f64) -> f64 {
+pub fn load(rate: f64, potential: f64, reference: f64) -> f64 {
     rate + (potential - reference).abs()
 }
 
@@ -84,7 +85,7 @@ fn run_with<M: Mutation, P: Picker>(
     let Epoch { scheme, clones, progress, until } = epoch;
     let span = *until - progress.time;
     let mut noise = Noise::new(&[progress.stream.random()]);
-    let mut events = Events { mutation, picker, selection: scheme.selection, reference, span, selections: 0 };
+    let mut events = Events { mutation, picker, selection: scheme.selection, reference, span, selections: 0, batch: bytemuck::Zeroable::zeroed() };
     let (mut waits, mut shares) = ([0.0; BLOCK], [0.0; BLOCK + LOOKAHEAD]);
     let mut proposals_left = epoch_size(mutation, clones.len());
     while proposals_left > 0 && tally.elapsed < span && !events.picker.outgrown() {
@@ -137,19 +138,19 @@ fn epoch_size(mutation: &impl Mutation, clones: usize) -> usize {
 
 /// The running sums of an epoch. While it lasts, a clone's A_t is its stored observable plus f × `elapsed`.
 #[derive(Clone, Copy, Default)]
-struct Tally {
-    elapsed: f64,
+pub struct Tally {
+    pub elapsed: f64,
     /// Σ (V − c) over the clones.
-    total_excess: f64,
+    pub total_excess: f64,
     /// Its integral over time.
     integral: f64,
-    jumps: u64,
+    pub jumps: u64,
 }
 
 impl Tally {
     /// Lets time pass; false if the epoch ends first.
     #[inline(always)]
-    fn pass(&mut self, wait: f64, span: f64) -> bool {
+    pub fn pass(&mut self, wait: f64, span: f64) -> bool {
         if self.elapsed + wait >= span {
             self.integral += self.total_excess * (span - self.elapsed);
             self.elapsed = span;
@@ -169,6 +170,7 @@ struct Events<'a, M, P> {
     reference: f64,
     span: f64,
     selections: u64,
+batch: Batch,
 }
 
 impl<M: Mutation, P: Picker> Events<'_, M, P> {
@@ -262,51 +264,20 @@ impl<M: Mutation, P: Picker> Events<'_, M, P> {
         shares: &[f64],
         stream: &mut Stream,
     ) -> Result<Tally> {
-        let trials = &mut <Trials as bytemuck::Zeroable>::zeroed();
-        let (mut picked, mut special, mut done) = ([0; TRIALS], [0; TRIALS], 0);
-        while done < waits.len() {
-            let (count, bound, mean_wait) =
-                ((waits.len() - done).min(TRIALS), self.picker.peak(), self.picker.mean_wait());
-            let padded = count.next_multiple_of(LANES).min(TRIALS);
-            for (trial, &share) in shares[done..][..padded].iter().enumerate() {
-                (picked[trial], trials.targets[trial]) = self.picker.pick(share);
-            }
-            for (state, &clone) in trials.states.iter_mut().zip(&picked[..padded]) {
-                *state = clones.states[clone];
-            }
-            self.mutation.try_in_lanes(cpu, trials, padded);
-            for (trial, special) in special[..padded].iter_mut().enumerate() {
-                let load =
-                    |when: usize| load(trials.rates[when][trial], trials.potentials[when][trial], self.reference);
-                let calls = (trials.targets[trial] >= trials.rates[0][trial]) & (trials.targets[trial] < load(0));
-                *special = u64::from(calls | (load(1) > bound));
-            }
-
-            let (waits, mut trial) = (&waits[done..][..count], 0);
-            while trial < count && self.picker.peak() == bound {
-                let (states, observables) = (&mut clones.states[..], &mut clones.observables[..]);
-                while trial < count {
-                    if !tally.pass(f64::from(waits[trial]) * mean_wait, self.span) {
-                        return Ok(tally);
-                    }
-                    let (own, clone) = (trial % TRIALS, picked[trial % TRIALS]);
-                    if (states[clone] ^ trials.states[own]) | special[own] != 0 {
-                        break;
-                    }
-                    tally.jumps += u64::from(states[clone] != trials.next_states[own]);
-                    states[clone] = trials.next_states[own];
-                    observables[clone] +=
-                        trials.increments[own] + (trials.drifts[0][own] - trials.drifts[1][own]) * tally.elapsed;
-                    tally.total_excess += trials.potentials[1][own] - trials.potentials[0][own];
-                    trial += 1;
-                }
-                if trial < count {
-                    self.propose(cpu, clones, &mut tally, shares[done + trial], stream)?;
-                    trial += 1;
-                }
-            }
-            done += trial;
-        }
-        Ok(tally)
-    }
+        let mut done = 0;
+while done < waits.len() {
+let (count, bound, mut trial) = ((waits.len() - done).min(TRIALS), self.picker.peak(), 0);
+let (waits, shares) = (&waits[done..], &shares[done..]);
+self.batch.prepare(cpu, (self.mutation, &self.picker), self.reference, &clones.states, waits, shares);
+while trial < count && self.picker.peak() == bound {
+let Some(reached) = self.batch.commit(trial..count, clones, &mut tally, self.span) else { return Ok(tally) };
+if reached < count {
+self.propose(cpu, clones, &mut tally, shares[reached], stream)?;
+}
+trial = count.min(reached + 1);
+}
+done += trial;
+}
+Ok(tally)
+}
 }

@@ -3,6 +3,7 @@
 //! [`Population`] is the entry. The schemes are in `mean_field`, `cloning` and `resample`.
 
 mod ancestry;
+mod batch;
 mod clones;
 mod cloning;
 mod events;

@@ -35,7 +35,7 @@ fn assert_follows_the_list(text: &str) {
             let same = |one: &(Vec<f64>, f64, f64)| one.0 == values && (one.1 - increment).abs() < 1e-12;
             listed.iter().position(same).unwrap_or_else(|| panic!("{text}: an unlisted jump to {values:?}"))
         };
-        if step == 100 && values.len() < 200 {
+        if step == 100 && model.width() < 200 {
             let (points, mut shares) = (2000, vec![0.0; listed.len()]);
             (0..points).for_each(|point| {
                 shares[jump(&mut state.clone(), (f64::from(point) + 0.5) / f64::from(points))] +=

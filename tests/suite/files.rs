@@ -106,6 +106,6 @@ fn files_of_format_1_open_resume_and_extend() {
         for path in ["history/scgf", "history/observable", "trajectories/state", "population/state"] {
             assert_eq!(folder.dataset("stopped.h5", path), folder.dataset("finished.h5", path), "{scheme}: {path}");
         }
-        assert_eq!(folder.json("resume finished.h5 --time 400")["time"], 400.0);
+        assert_eq!(folder.json("resume finished.h5 --time 60")["time"], 60.0);
     }
 }

@@ -11,7 +11,14 @@ fn the_exact_guide_leaves_no_noise_and_keeps_the_histories() {
         let found = &folder
             .run(&format!("run.guide=exact run.selection={scheme} run.time=2 run.clones=1e5 output.samples=4"))[0];
         assert_agrees(found, leading(&three_states(0.7)).1, 1e-9);
-        assert!(number(&found["guide"], "variance_before") > 0.1 && number(&found["guide"], "variance_after") < 1e-18);
+        let (law, root) = leading(&three_states(0.7));
+        let spread: f64 = law
+            .iter()
+            .zip(three_states(0.7))
+            .map(|(share, row)| share * (row.iter().sum::<f64>() - root).powi(2))
+            .sum();
+        assert!((number(&found["guide"], "variance_before") - spread).abs() < 1e-9);
+        assert!(number(&found["guide"], "variance_after") < 1e-18);
         let exact = evolve(&[1.0, 0.0, 0.0], &three_states(0.7), 0.5).iter().sum::<f64>().ln() / 0.5;
         assert!((folder.dataset("c.h5", "history/scgf")[0] - exact).abs() < 0.01);
     }
@@ -31,7 +38,7 @@ fn a_learned_guide_cuts_the_error_in_every_family() {
         let [plain, guided] =
             ["none", "auto"].map(|guide| folder.run(&format!("{STRONG} {model} run.guide={guide}")).remove(0));
         assert_agrees(&guided, number(exact, "scgf"), 1e-3 * number(exact, "scgf"));
-        assert!(number(&guided, "stderr") < 0.5 * number(&plain, "stderr"), "{model}: {guided} {plain}");
+        assert!(number(&guided, "stderr") < 0.3 * number(&plain, "stderr"), "{model}: {guided} {plain}");
         assert!((number(&guided, "slope") / number(exact, "slope") - 1.0).abs() < 0.01, "{model}: {guided}");
     }
     let well =

@@ -20,6 +20,20 @@ trait Count: Pod + Ord + Send + Sync + Into<i32> {
     const LEVELS: usize;
     fn of(value: i32) -> Self;
     fn plus(self, other: Self) -> Self;
+
+/// How many entries of a node are at most `limit`.
+#[inline(always)]
+fn at_most(cpu: Cpu, node: &Node<Self>, limit: i32) -> u32 {
+#[cfg(target_arch = "x86_64")]
+if let (true, Ok(register)) = (cpu.has_avx2(), bytemuck::try_cast(*node)) {
+use std::arch::x86_64::*;
+// SAFETY: AVX2 has been detected.
+let above = unsafe { _mm256_movemask_epi8(_mm256_cmpgt_epi16(register, _mm256_set1_epi16(limit as i16))) };
+return above.trailing_zeros() / 2;
+}
+let _ = cpu;
+node.iter().map(|&end| u32::from(end <= Self::of(limit))).sum()
+}
 }
 
 macro_rules! count {
@@ -160,11 +174,11 @@ impl<C: Count, const RULES: usize, const SPAN: usize> Long<C, RULES, SPAN> {
 
     /// Goes from a node to the child that holds the match; `level` counts from the first of all states.
     #[inline(always)]
-    fn descend(&self, states: &[u64], level: usize, search: Search) -> Search {
+    fn descend(&self, cpu: Cpu, states: &[u64], level: usize, search: Search) -> Search {
         let node = &Self::nodes(states)[level + Self::rule_of(search) * self.tree + search.place as usize];
-        let passed = node.iter().map(|&end| u32::from(end <= C::of(search.nth as i32))).sum::<u32>();
-        let before = node[passed.wrapping_sub(1) as usize % FANOUT].into() as u32 * u32::from(passed > 0);
-        Search { nth: search.nth - before, place: search.place * FANOUT as u32 + passed, ..search }
+        let passed = C::at_most(cpu, node, search.nth as i32);
+let before = (node[passed.wrapping_sub(1) as usize % FANOUT].into() & -(passed as i32) >> 31) as u32;
+Search { nth: search.nth - before, place: search.place * FANOUT as u32 + passed, ..search }
     }
 
     /// The bits that the jump flips, once the search has come down to a word.
@@ -237,7 +251,7 @@ impl<C: Count, const RULES: usize, const SPAN: usize> Mutation for Long<C, RULES
     #[inline(always)]
     fn foresee(&self, state: &[u64], target: f64) {
         if let ([lowest, root], true) = (self.levels(), self.layout.len() > FANOUT) {
-            let search = self.descend(state, *root, self.choose(state, 0, target));
+            let search = self.descend(Cpu::PLAIN, state, *root, self.choose(state, 0, target));
             let place = search.place as usize;
             cpu::prefetch(Self::nodes(state), lowest + Self::rule_of(search) * self.tree + place);
             [0, FANOUT / 2, FANOUT - 1].into_iter().for_each(|word| cpu::prefetch(state, place * FANOUT + word));
@@ -248,7 +262,7 @@ impl<C: Count, const RULES: usize, const SPAN: usize> Mutation for Long<C, RULES
     fn jump(&self, cpu: Cpu, state: &mut [u64], target: f64, _: &mut Stream) -> Result<(f64, Local)> {
         let mut search = self.choose(state, 0, target);
         for &level in self.levels().iter().rev() {
-            search = self.descend(state, level, search);
+            search = self.descend(cpu, state, level, search);
         }
         let (word, flip) = (search.place as usize, self.flipped(cpu, state, 0, search));
         self.flip(state, 0, word, flip);
@@ -270,7 +284,7 @@ impl<C: Count, const RULES: usize, const SPAN: usize> Mutation for Long<C, RULES
             }
             for level in self.levels().iter().rev() {
                 for (base, search) in bases.clone().zip(&mut searches) {
-                    *search = self.descend(states, base + level, *search);
+                    *search = self.descend(cpu, states, base + level, *search);
                 }
             }
             let mut echoing = 0u64;

@@ -9,7 +9,7 @@ use crate::numeric::alias;
 use crate::numeric::cpu::{self, Cpu};
 use crate::numeric::math::LANES;
 use crate::numeric::random::Stream;
-use crate::process::{BLOCK, Encoding, Flight, Local, Mutation, tilt_drift, tilt_rate};
+use crate::process::{BLOCK, Encoding, Flight, Local, Mutation, Round, tilt_drift, tilt_rate};
 use few::{FEW, Few};
 use std::sync::Arc;
 
@@ -104,11 +104,10 @@ impl Row {
 }
 
 impl Table {
-    /// The target and the increment of the transition at `share` of a row's total.
-    #[inline(always)]
-    fn draw(&self, row: &Row, share: f64) -> (u32, f64) {
-        let (place, depth) = row.slot(share);
-        let slot = &self.slots[place];
+    /// The target and the increment of the transition that [`Row::slot`] has found.
+#[inline(always)]
+fn outcome(&self, (place, depth): (usize, u64)) -> (u32, f64) {
+let slot = &self.slots[place];
         let side = usize::from(depth >= slot.keep);
         (slot.targets[side], self.increments[place & self.increment_mask][side])
     }
@@ -118,7 +117,7 @@ impl Table {
     fn step_all(&self, shares: &[f64], states: &mut [u64], gains: &mut [f64], observables: &mut [f64]) {
         for (((state, &share), gain), observable) in states.iter_mut().zip(shares).zip(gains).zip(observables) {
             let row = &self.rows[*state as usize];
-            let (next, increment) = self.draw(row, share);
+            let (next, increment) = self.outcome(row.slot(share));
             (*state, *gain, *observable) = (next.into(), *gain + row.local.potential, *observable + increment);
         }
     }
@@ -182,10 +181,30 @@ impl Mutation for Listed<false> {
     #[inline(always)]
     fn jump(&self, _: Cpu, state: &mut [u64], target: f64, _: &mut Stream) -> Result<(f64, Local)> {
         let row = &self.0.rows[state[0] as usize];
-        let (next, increment) = self.0.draw(row, target / row.local.rate);
+        let (next, increment) = self.0.outcome(row.slot(target / row.local.rate));
         state[0] = next.into();
         Ok((increment, self.local(state)))
     }
+
+#[inline(always)]
+fn jump_all(&self, _: Cpu, round: &mut Round, mut done: impl FnMut(usize, f64, Local)) -> Result<()> {
+let (table, mut slots, mut increments) = (&self.0, [(0, 0); BLOCK], [0.0; BLOCK]);
+for ((slot, &clone), target) in slots.iter_mut().zip(round.clones).zip(round.targets) {
+let row = &table.rows[round.states[clone as usize] as usize];
+*slot = row.slot(target / row.local.rate);
+cpu::prefetch(&table.slots, slot.0);
+}
+for ((increment, &clone), slot) in increments.iter_mut().zip(round.clones).zip(slots) {
+let next;
+(next, *increment) = table.outcome(slot);
+round.states[clone as usize] = next.into();
+cpu::prefetch(&table.rows, next as usize);
+}
+for (place, (&clone, increment)) in round.clones.iter().zip(increments).enumerate() {
+done(place, increment, table.rows[round.states[clone as usize] as usize].local);
+}
+Ok(())
+}
 }
 
 impl Kernel for Listed<true> {
