@@ -24,8 +24,17 @@ pub struct Batch {
 impl Batch {
     /// Takes at most [`TRIALS`] proposals.
     #[inline(always)]
-    pub fn prepare(&mut self, cpu: Cpu, (mutation, picker): (&impl Mutation, &impl Picker), reference: f64, states: &[u64], waits: &[f32], shares: &[f64]) {
-        let (count, bound, mean_wait, trials) = (waits.len().min(TRIALS), picker.peak(), picker.mean_wait(), &mut self.trials);
+    pub fn prepare(
+        &mut self,
+        cpu: Cpu,
+        (mutation, picker): (&impl Mutation, &impl Picker),
+        reference: f64,
+        states: &[u64],
+        waits: &[f32],
+        shares: &[f64],
+    ) {
+        let (count, bound, mean_wait, trials) =
+            (waits.len().min(TRIALS), picker.peak(), picker.mean_wait(), &mut self.trials);
         for (trial, (&share, &wait)) in shares[..count].iter().zip(waits).enumerate() {
             (self.picked[trial], trials.targets[trial]) = picker.pick(share);
             self.waits[trial] = f64::from(wait) * mean_wait;
@@ -50,11 +59,22 @@ impl Batch {
     #[inline(always)]
     pub fn commit(&self, trials: Range<usize>, clones: &mut Clones, tally: &mut Tally, span: f64) -> Option<usize> {
         let (states, observables) = (&mut clones.states[..], &mut clones.observables[..]);
-        if self.drifts { self.commit_with::<true>(trials, states, observables, tally, span) } else { self.commit_with::<false>(trials, states, observables, tally, span) }
+        if self.drifts {
+            self.commit_with::<true>(trials, states, observables, tally, span)
+        } else {
+            self.commit_with::<false>(trials, states, observables, tally, span)
+        }
     }
 
     #[inline(always)]
-    fn commit_with<const DRIFTS: bool>(&self, places: Range<usize>, states: &mut [u64], observables: &mut [f64], tally: &mut Tally, span: f64) -> Option<usize> {
+    fn commit_with<const DRIFTS: bool>(
+        &self,
+        places: Range<usize>,
+        states: &mut [u64],
+        observables: &mut [f64],
+        tally: &mut Tally,
+        span: f64,
+    ) -> Option<usize> {
         let (trials, observables, end) = (&self.trials, &mut observables[..states.len()], places.end.min(TRIALS));
         for trial in places.start..end {
             if !tally.pass(self.waits[trial], span) {

@@ -85,7 +85,15 @@ fn run_with<M: Mutation, P: Picker>(
     let Epoch { scheme, clones, progress, until } = epoch;
     let span = *until - progress.time;
     let mut noise = Noise::new(&[progress.stream.random()]);
-    let mut events = Events { mutation, picker, selection: scheme.selection, reference, span, selections: 0, batch: bytemuck::Zeroable::zeroed() };
+    let mut events = Events {
+        mutation,
+        picker,
+        selection: scheme.selection,
+        reference,
+        span,
+        selections: 0,
+        batch: bytemuck::Zeroable::zeroed(),
+    };
     let (mut waits, mut shares) = ([0.0; BLOCK], [0.0; BLOCK + LOOKAHEAD]);
     let mut proposals_left = epoch_size(mutation, clones.len());
     while proposals_left > 0 && tally.elapsed < span && !events.picker.outgrown() {
@@ -170,7 +178,7 @@ struct Events<'a, M, P> {
     reference: f64,
     span: f64,
     selections: u64,
-batch: Batch,
+    batch: Batch,
 }
 
 impl<M: Mutation, P: Picker> Events<'_, M, P> {
@@ -265,19 +273,21 @@ impl<M: Mutation, P: Picker> Events<'_, M, P> {
         stream: &mut Stream,
     ) -> Result<Tally> {
         let mut done = 0;
-while done < waits.len() {
-let (count, bound, mut trial) = ((waits.len() - done).min(TRIALS), self.picker.peak(), 0);
-let (waits, shares) = (&waits[done..], &shares[done..]);
-self.batch.prepare(cpu, (self.mutation, &self.picker), self.reference, &clones.states, waits, shares);
-while trial < count && self.picker.peak() == bound {
-let Some(reached) = self.batch.commit(trial..count, clones, &mut tally, self.span) else { return Ok(tally) };
-if reached < count {
-self.propose(cpu, clones, &mut tally, shares[reached], stream)?;
-}
-trial = count.min(reached + 1);
-}
-done += trial;
-}
-Ok(tally)
-}
+        while done < waits.len() {
+            let (count, bound, mut trial) = ((waits.len() - done).min(TRIALS), self.picker.peak(), 0);
+            let (waits, shares) = (&waits[done..], &shares[done..]);
+            self.batch.prepare(cpu, (self.mutation, &self.picker), self.reference, &clones.states, waits, shares);
+            while trial < count && self.picker.peak() == bound {
+                let Some(reached) = self.batch.commit(trial..count, clones, &mut tally, self.span) else {
+                    return Ok(tally);
+                };
+                if reached < count {
+                    self.propose(cpu, clones, &mut tally, shares[reached], stream)?;
+                }
+                trial = count.min(reached + 1);
+            }
+            done += trial;
+        }
+        Ok(tally)
+    }
 }

@@ -23,8 +23,8 @@ const LONGEST_STEP: f64 = 1e8;
 pub fn step(population: &mut Population, dynamics: &Dynamics, until: f64) -> Result<()> {
     let span = until - population.progress.time;
     // A span that is a little too long is not worth the cost of a second flight.
-let adaptive = if span <= 1.3 * population.progress.interval { span } else { population.progress.interval };
-let duration = next_duration(span, dynamics.scheme.interval.unwrap_or(adaptive), dynamics);
+    let adaptive = if span <= 1.3 * population.progress.interval { span } else { population.progress.interval };
+    let duration = next_duration(span, dynamics.scheme.interval.unwrap_or(adaptive), dynamics);
     let segments = fly(population, dynamics, duration)?;
     let total = Sums::total(&segments);
     let (count, progress) = (population.partition.clones, &mut population.progress);

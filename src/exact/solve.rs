@@ -25,6 +25,22 @@ pub struct Solution {
     pub vectors_converged: bool,
 }
 
+impl Solution {
+    /// Above this share of the tilted ensemble at a cap on counts, the ninth digit of Λ is in doubt.
+    pub const NEGLIGIBLE_WEIGHT: f64 = 1e-10;
+
+    /// The share of the tilted ensemble that is in these states.
+    pub fn weight_of(&self, states: &[usize]) -> f64 {
+        states.iter().map(|&state| (self.log_left[state] + self.log_right[state]).exp()).sum::<f64>() + 0.0
+    }
+
+    /// Σ μ/h: the mean square of the weight 1/h(X_t) that a path under the exact guide ends with, whose mean is 1.
+    pub fn end_weight_square(&self) -> f64 {
+        let reached = self.log_left.iter().zip(&self.log_right).filter(|(left, _)| left.is_finite());
+        reached.map(|(left, right)| (left - right).exp()).sum()
+    }
+}
+
 fn perron(matrix: &Matrix) -> Result<Perron> {
     if matrix.size() == 1 {
         return Ok(Perron { root: matrix.row_sums[0], log_right: vec![0.0], log_left: vec![0.0] });

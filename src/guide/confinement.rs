@@ -6,6 +6,10 @@
 
 use crate::models::Model;
 use crate::models::diffusion::Diffusion;
+use crate::process::Move;
+
+/// A species that feeds more than this many is left out without a test, which would take too long.
+const LARGEST_SET: usize = 64;
 
 /// Whether the speed `inward` at each distance is positive and keeps growing.
 fn pulls_back(near: f64, inward: impl Fn(f64) -> f64) -> bool {
@@ -13,23 +17,57 @@ fn pulls_back(near: f64, inward: impl Fn(f64) -> f64) -> bool {
     speeds[0] > 0.0 && speeds[1] > 2.0 * speeds[0] && speeds[2] > 2.0 * speeds[1]
 }
 
+/// The net flow out of a set of species when each of them is `far` above its start, and the others are at 0 if
+/// `alone`. Also calls `fed` with each species that gains where the set loses.
+fn outflow(model: &dyn Model, start: &[f64], set: &[usize], far: f64, alone: bool, fed: &mut dyn FnMut(usize)) -> f64 {
+    let mut counts: Vec<f64> = start.iter().map(|count| if alone { 0.0 } else { count.max(1.0) }).collect();
+    set.iter().for_each(|&species| counts[species] = (far * (1.0 + start[species] / 100.0)).round());
+    let mut outflow = 0.0;
+    let mut add = |step: Move| {
+        let own = step.changes.iter().filter(|change| set.contains(&change.0));
+        let loss: f64 = own.map(|&(species, new)| counts[species] - new).sum();
+        outflow += step.rate * loss;
+        step.changes
+            .iter()
+            .filter(|&&(species, new)| loss > 0.0 && new > counts[species])
+            .for_each(|change| fed(change.0));
+    };
+    let listed = model.listing().is_some_and(|listing| listing.moves(&counts, &mut add).is_ok());
+    if listed { outflow } else { 0.0 }
+}
+
 pub fn of_network(model: &dyn Model) -> Vec<bool> {
     let mut start = vec![0.0; model.width()];
     model.start(&mut crate::numeric::random::stream(&[]), &mut start);
-    let confined = |species: usize| {
-        pulls_back(300.0 + 3.0 * start[species], |count| {
-            let mut counts: Vec<f64> = start.iter().map(|count| count.max(1.0)).collect();
-            counts[species] = count.round();
-            let mut inward = 0.0;
-            let mut add = |step: crate::process::Move| {
-                let own = step.changes.iter().filter(|change| change.0 == species);
-                inward += step.rate * own.map(|change| counts[species] - change.1).sum::<f64>();
-            };
-            let listed = model.listing().is_some_and(|listing| listing.moves(&counts, &mut add).is_ok());
-            if listed { inward } else { 0.0 }
-        })
+    // A species that only a partner removes is free whenever that partner is gone.
+    let holds = |set: &[usize]| {
+        [false, true]
+            .into_iter()
+            .all(|alone| pulls_back(300.0, |far| outflow(model, &start, set, far, alone, &mut |_| {})))
     };
-    (0..start.len()).map(confined).collect()
+    let mut confined: Vec<bool> = (0..start.len()).map(|species| holds(&[species])).collect();
+    let guided: Vec<usize> = (0..start.len()).filter(|&species| confined[species]).collect();
+    let feeds: Vec<Vec<usize>> = (0..start.len())
+        .map(|species| {
+            let mut fed = Vec::new();
+            outflow(model, &start, &[species], 300.0, false, &mut |other| fed.extend(confined[other].then_some(other)));
+            fed
+        })
+        .collect();
+    // Species that pass molecules round among themselves can each be pulled back while their sum wanders off.
+    for &first in &guided {
+        let (mut set, mut done) = (vec![first], 0);
+        while let Some(&species) = set.get(done).filter(|_| set.len() <= LARGEST_SET) {
+            for &next in &feeds[species] {
+                set.extend((!set.contains(&next)).then_some(next));
+            }
+            done += 1;
+        }
+        if set.len() > 1 && (set.len() > LARGEST_SET || !holds(&set)) {
+            set.into_iter().for_each(|species| confined[species] = false);
+        }
+    }
+    confined
 }
 
 pub fn of_diffusion(diffusion: &Diffusion) -> Vec<usize> {

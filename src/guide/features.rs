@@ -135,7 +135,7 @@ impl Features for JumpFeatures<'_> {
     }
 
     fn direction_cost(&self) -> f64 {
-        100.0 + 6.0 * self.model.width() as f64 + 5.0 * self.windows.count() as f64
+        150.0 + 2.0 * self.terms.cost() + 10.0 * self.windows.count() as f64
     }
 
     fn kernel(&self, k: f64, fitted: &Fitted) -> Result<Box<dyn Kernel>> {

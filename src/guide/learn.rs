@@ -10,12 +10,17 @@ use crate::error::Result;
 use crate::numeric::random::{self, Stream};
 use rayon::prelude::*;
 
-/// The share of the unguided run's work that learning may take before it has shown any gain.
+/// The share of the unguided run's work that learning may take before it has shown any gain; twice that under
+/// strong selection, where a guide nearly always pays.
 const BUDGET_SHARE: f64 = 0.2;
+/// Once a fit promises this gain, the share is one of the guided run's work.
+const SURE_GAIN: f64 = 2.0;
+/// A fit that promises less is given up.
+const LEAST_PROMISE: f64 = 0.8;
 /// Nominal nanoseconds that learning may always take: about as long as writing the file.
 const LEAST_BUDGET: f64 = 2e7;
-/// A guide is used if the pilots show it to be this many times as efficient.
-const LEAST_GAIN: f64 = 1.5;
+/// A guide is used if the pilots show it to be this many times as efficient. They tend to miss its gain on slow modes.
+const LEAST_GAIN: f64 = 1.0;
 /// Nominal nanoseconds for each state of an exact guide.
 const EIGENVECTOR_COST: f64 = 2e4;
 /// The most numbers in the expansions of one sample.
@@ -168,8 +173,7 @@ impl Learner<'_> {
         {
             return (&[1.0, 1.0], fitted.coefficients.iter().map(|value| value * self.lesson.k / nearer).collect());
         }
-        // The variance that the weights gain within the memory of V.
-        let strong = !self.ordered && first.noise * first.noise > 0.5 * first.variance;
+        let strong = !self.ordered && first.is_strongly_selected();
         (if strong { &[0.25, 0.5, 1.0, 1.0, 1.0] } else { &[1.0, 1.0, 1.0] }, vec![0.0; size])
     }
 
@@ -177,10 +181,10 @@ impl Learner<'_> {
         let (k, labels) = (self.lesson.k, features.labels());
         let (shares, coefficients) = self.plan(first, labels.len());
         let mut fitted = Fitted { labels, coefficients, caps: Vec::new() };
-        let (mut latest, mut at_share, mut roughness, mut promise) = (None, 1.0, 0.0, 1.0);
+        let (mut latest, mut at_share, mut roughness, mut budget) =
+            (None, 1.0, 0.0, self.budget * if first.is_strongly_selected() { 2.0 } else { 1.0 });
         for (stage, &share) in shares.iter().enumerate() {
-            // A fit that has shown a gain may spend that many times the budget.
-            let allowance = 0.5 * (self.budget * promise - self.spent);
+            let allowance = 0.6 * (budget - self.spent);
             let mut next = fitted.clone();
             next.coefficients.iter_mut().for_each(|value| *value *= share / at_share);
             let aim = if stage > 0 && stage + 2 >= shares.len() { Aim::SlowPart } else { Aim::Variance };
@@ -195,8 +199,17 @@ impl Learner<'_> {
             ahead.coefficients.iter_mut().for_each(|value| *value *= upcoming / share);
             let kernel = features.kernel(upcoming * k, &ahead)?;
             let dearer = self.lesson.price(&*kernel, first) / self.lesson.price(self.plain, first);
-            promise = (result.held_out[0] / result.held_out[1].max(1e-300) / dearer).clamp(1.0, 20.0);
-            if self.spent + first.jumps * kernel.cost() > self.budget * promise {
+            // The pilot's noise is that of the fast modes. The fit cuts it as it cuts Var V, and removes the slow ones.
+            let slow_gain = (roughness / (share * share) / first.noise).max(1.0);
+            let promise = slow_gain * result.held_out[0] / result.held_out[1].max(1e-300) / dearer;
+            if promise < LEAST_PROMISE {
+                let reason = Some(format!("it would be only about {promise:.1} times as efficient"));
+                let [variance_before, variance_after] =
+                    result.held_out.map(|variance| Some(variance / (share * share)));
+                return Ok(Some(Guide { variance_before, variance_after, reason, ..Guide::default() }));
+            }
+            budget = budget.max(self.budget * if promise >= SURE_GAIN { dearer.max(promise.min(20.0)) } else { 1.0 });
+            if self.spent + first.jumps * kernel.cost() > budget {
                 return Ok(None);
             }
             latest = Some(self.fly(&*kernel, upcoming * k, latest.as_ref().unwrap_or(first))?);

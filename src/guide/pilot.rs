@@ -102,6 +102,11 @@ impl Course<'_> {
 }
 
 impl Pilot {
+    /// Whether the weights gain a variance of order 1 within the memory of V.
+    pub fn is_strongly_selected(&self) -> bool {
+        self.noise * self.noise > 0.5 * self.variance
+    }
+
     /// Whether the mean square of this value grows from each quarter of the pilot to the next, and by much.
     pub fn runs_away(&self, place: usize) -> bool {
         let origin = mean(&self.states[..CLONES].iter().map(|state| state[place]).collect::<Vec<_>>());

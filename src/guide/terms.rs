@@ -4,7 +4,6 @@
 //! has one and their number grows only as log L.
 
 use crate::models::lattice::Lattice;
-use crate::numeric::math::add_scaled;
 
 /// Counts below this each have a term of their own on a ring of occupancies.
 pub const SMALL_COUNTS: usize = 4;
@@ -47,6 +46,24 @@ impl Hats {
         visit(knot, 1.0 - share);
         if share > 0.0 {
             visit(knot + 1, share);
+        }
+    }
+
+    /// Adds `factor` times the values of a ring, each to the knots of its distance from `place`.
+    fn add_around(&self, values: &[f64], place: usize, factor: f64, out: &mut [f64]) {
+        let width = values.len();
+        let at = |site: usize| values[site.min(site.wrapping_sub(width))];
+        let both = |distance: usize| {
+            at(place + distance) + if 2 * distance == width { 0.0 } else { at(place + width - distance) }
+        };
+        for (knot, &first) in self.knots.iter().enumerate() {
+            let (mut all, mut onward) = (both(first), 0.0);
+            for distance in first + 1..self.knots.get(knot + 1).copied().unwrap_or(0) {
+                let value = both(distance);
+                (all, onward) = (all + value, onward + value * self.shares[distance].1);
+            }
+            out[knot] += factor * (all - onward);
+            out[(knot + 1).min(self.knots.len() - 1)] += factor * onward;
         }
     }
 }
@@ -113,6 +130,16 @@ impl Terms {
         }
         let ranks = (0..confined.len()).map(|species| guided.binary_search(&species).ok()).collect();
         Self { labels, width: confined.len(), layout: Layout::Species { ranks, guided: guided.len() } }
+    }
+
+    /// The nominal nanoseconds of [`Self::add_change`].
+    pub fn cost(&self) -> f64 {
+        let each = match self.layout {
+            Layout::Open { .. } => 20.0,
+            Layout::Species { .. } => 5.0,
+            _ => 1.0,
+        };
+        each * self.width as f64 + 3.0 * self.labels.len() as f64
     }
 
     pub fn guided_species(&self) -> Vec<usize> {
@@ -185,6 +212,10 @@ impl Terms {
         self.single(place, new, |feature, value| out[feature] += value);
         self.single(place, values[place], |feature, value| out[feature] -= value);
         let (before, after) = (capped(place, values[place]), capped(place, new));
+        if let Layout::Ring { distances } | Layout::Occupancies { distances } = &self.layout {
+            self.pair(place, place, |feature, weight| out[feature] += weight * (after - before) * (after + before));
+            return distances.add_around(values, place, after - before, out);
+        }
         for (other, &count) in values.iter().enumerate() {
             let change = (after - before) * if other == place { after + before } else { capped(other, count) };
             self.pair(place, other, |feature, weight| out[feature] += weight * change);
@@ -238,15 +269,16 @@ impl Windows {
             return;
         }
         let (sites, reach) = (values.len(), self.length - 1);
-        let holds = |offset: usize| {
-            let place = sites + site + offset - reach;
-            (self.ring || (sites..2 * sites).contains(&place)) && values[place % sites] != 0.0
+        let holds = |offset: usize| match (site + offset).checked_sub(reach) {
+            Some(place) if place < sites => values[place] != 0.0,
+            _ => self.ring && values[(sites + site + offset - reach) % sites] != 0.0,
         };
         let around: usize = (0..=2 * reach).map(|offset| usize::from(holds(offset)) << offset).sum();
         for start in 0..self.length {
             let window = |bits: usize| &self.present[bits >> start & ((1 << self.length) - 1)];
-            add_scaled(out, 1.0, window(around ^ 1 << reach));
-            add_scaled(out, -1.0, window(around));
+            for ((out, new), old) in out.iter_mut().zip(window(around ^ 1 << reach)).zip(window(around)) {
+                *out += new - old;
+            }
         }
     }
 }

@@ -58,7 +58,7 @@ fn a_bad_guide_leaves_the_moment_unbiased() {
                 population.measure(&dynamics).unwrap().log_moment.exp() / exact
             };
             // On the pool, where parallel loops of one item cost nothing.
-            let found = rayon::scope(|_| Measured::of(&(0..30_000).map(estimate).collect::<Vec<_>>()));
+            let found = rayon::scope(|_| Measured::of(&(0..100_000).map(estimate).collect::<Vec<_>>()));
             let stderr = found.stderr.unwrap();
             assert!((found.value - 1.0).abs() < 4.0 * stderr && stderr < 0.0025, "{model}, {selection:?}: {found:?}");
         }

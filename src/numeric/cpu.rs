@@ -34,10 +34,12 @@ impl Cpu {
         1u64.wrapping_shl(nth_set_bit_by_bytes(mask, pick.trailing_zeros())) & mask
     }
 
-/// Whether AVX2 may be used; false on some processors that have it.
-#[cfg(target_arch = "x86_64")]
-#[inline(always)]
-pub fn has_avx2(self) -> bool { self.pdep }
+    /// Whether AVX2 may be used; false on some processors that have it.
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    pub fn has_avx2(self) -> bool {
+        self.pdep
+    }
 
     /// Whether this is AVX2 with a fast `pdep`, and nothing wider.
     #[cfg(target_arch = "x86_64")]

@@ -63,6 +63,7 @@ pub struct Probability {
 /// One side, sampled.
 struct Side {
     point: Point,
+    route: Route,
     tally: Tally,
     /// The bound or level, in A.
     threshold: f64,
@@ -217,9 +218,9 @@ impl Twister<'_> {
         labels: [u64; 2],
         batch: &(dyn Fn(&Dynamics, usize, Stream) -> Result<Batch> + Sync),
     ) -> Result<Side> {
-        let kernel = self.kernel(point.k, time)?;
+        let (kernel, route) = self.kernel(point.k, time)?;
         let (dynamics, cloned) =
-            (self.dynamics(&*kernel, point.k), matches!(self.route, Route::Cloned) && point.k != 0.0);
+            (self.dynamics(&*kernel, point.k, &route), matches!(route, Route::Cloned) && point.k != 0.0);
         let (count, fewest) = if cloned { (self.event.clones, FEWEST_POPULATIONS) } else { (PATHS, FEWEST_BATCHES) };
         let (mut tally, mut planned) = (Tally::EMPTY, fewest);
         loop {
@@ -246,7 +247,7 @@ impl Twister<'_> {
             let unresolved =
                 tally.log_unresolved() > tally.log_mean() + self.event.relative_error.ln() && tally.hits > 0;
             if reached || hopeless || unresolved || self.control.stopped() {
-                return Ok(Side { point, tally, threshold, reached });
+                return Ok(Side { point, route, tally, threshold, reached });
             }
             planned = (tally.batches as f64 * (1.1 * shortfall).min(4.0)).ceil() as u64;
         }
@@ -274,7 +275,7 @@ impl Twister<'_> {
             time,
             tilts: sides.iter().map(|side| side.point.k).collect(),
             log10_chernoff: (!direct && paths > 0).then_some(chernoff / LN_10),
-            route: self.route.name(),
+            route: main.route.name(),
             complete: sides.iter().all(|side| side.reached),
             ..Probability::default()
         };

@@ -15,6 +15,8 @@ const MOST_LISTED: usize = 50_000;
 /// The search ends when a better tilt could gain about this much in the log of the variance.
 const GOOD_ENOUGH: f64 = 0.02;
 const MOST_PROBES: usize = 200;
+/// Past this mean square, the last weights of the eigenvector route are too rare and heavy to be sampled.
+const HEAVIEST_END: f64 = 100.0;
 const PROBE_CLONES: usize = 512;
 
 #[derive(Clone)]
@@ -66,16 +68,21 @@ impl<'a> Twister<'a> {
         Self { subject, route, space, event, control }
     }
 
-    pub fn dynamics<'k>(&'k self, kernel: &'k dyn Kernel, k: f64) -> Dynamics<'k> {
-        let resample_below = if matches!(self.route, Route::Cloned) { Scheme::RESAMPLE.resample_below } else { 0.0 };
+    pub fn dynamics<'k>(&'k self, kernel: &'k dyn Kernel, k: f64, route: &Route) -> Dynamics<'k> {
+        let resample_below = if matches!(route, Route::Cloned) { Scheme::RESAMPLE.resample_below } else { 0.0 };
         let scheme = Scheme { resample_below, ..Scheme::RESAMPLE };
         Dynamics { process: &*self.subject.model, kernel, tilted: kernel, k, scheme, ranks: &Alone }
     }
 
-    pub fn kernel(&self, k: f64, time: f64) -> Result<Box<dyn Kernel>> {
+    /// The kernel to sample with, and its route. The eigenvector shuns states that lead nowhere, such as absorbing ones,
+    /// and where many paths of the event end in those, a population does the work.
+    pub fn kernel(&self, k: f64, time: f64) -> Result<(Box<dyn Kernel>, Route)> {
         let guide = match self.route {
             _ if k == 0.0 => None,
-            Route::Eigenvector(_) => Some(eigenvector_guide(&self.subject, k, MOST_LISTED)?.0),
+            Route::Eigenvector(_) => match eigenvector_guide(&self.subject, k, MOST_LISTED)? {
+                (guide, solution) if solution.end_weight_square() <= HEAVIEST_END => Some(guide),
+                _ => return Ok((self.subject.model.clone().tilt(k)?, Route::Cloned)),
+            },
             Route::Cloned if self.event.guided => {
                 // The pilots of a fit take a sixth of the lesson's time, and should see the whole of the event's.
                 let (seed, clones, stop) =
@@ -96,7 +103,7 @@ impl<'a> Twister<'a> {
             }
             _ => None,
         };
-        self.subject.kernel(k, &guide.unwrap_or_default())
+        Ok((self.subject.kernel(k, &guide.unwrap_or_default())?, self.route.clone()))
     }
 
     /// Runs `population` to `time`; fails when stopped, or past `most_jumps`.
@@ -122,7 +129,7 @@ impl<'a> Twister<'a> {
             }
             _ => {
                 let kernel = tilted(k)?;
-                let dynamics = self.dynamics(&*kernel, k);
+                let dynamics = self.dynamics(&*kernel, k, &self.route);
                 let mut population = Population::start(&dynamics, PROBE_CLONES, stream(&[self.event.seed, u64::MAX]))?;
                 let end = self.fly(&mut population, &dynamics, time, *most_jumps)?;
                 *most_jumps = 1e6 + 30.0 * population.progress.jumps as f64;
@@ -143,11 +150,11 @@ impl<'a> Twister<'a> {
             probed => probed?,
         };
         let (mut near, mut far, mut last_gain) = (origin, None::<f64>, 0.0);
-        let mut best = origin;
+        let (mut best, mut far_slope) = (origin, None);
         for _ in (0..MOST_PROBES).take_while(|_| !beyond(&origin) && !self.control.stopped()) {
             let k = far.map_or(if near.k == 0.0 { sense * 1e-3 } else { 2.0 * near.k }, |far| 0.5 * (near.k + far));
             let Ok(point) = self.probe(k, time, &mut most_jumps) else {
-                far = Some(k);
+                (far, far_slope) = (Some(k), None);
                 if (k - near.k).abs() < 1e-6 * k.abs() {
                     break;
                 }
@@ -158,7 +165,7 @@ impl<'a> Twister<'a> {
             let saturated = far.is_none() && gain < last_gain && (point.slope - origin.slope) * point.k * time > 1.0;
             let closed_in = far.is_some() || beyond(&point);
             if beyond(&point) {
-                far = Some(k);
+                (far, far_slope) = (Some(k), Some(point.slope));
             } else {
                 near = point;
             }
@@ -166,7 +173,9 @@ impl<'a> Twister<'a> {
             if closed_in || (point.slope - origin.slope).abs() > 1e-9 * origin.slope.abs() {
                 best = point;
             }
-            if gain < GOOD_ENOUGH && (saturated || closed_in) {
+            // Over the whole bracket, since on the flat side of a corner one step gains nothing.
+            let left = far.zip(far_slope).map_or(gain, |(far, slope)| (far - near.k) * (slope - near.slope) * time);
+            if left < GOOD_ENOUGH && (saturated || closed_in) {
                 break;
             }
             last_gain = gain;

@@ -51,12 +51,12 @@ pub fn extrapolate(rungs: &[Rung]) -> Extrapolation {
     }
 }
 
-/// The p of |y| ∝ xᵖ, from the points that stand two standard errors clear of 0; `None` with fewer than three.
+/// The p of |y| ∝ xᵖ, from the points that stand three standard errors clear of 0; `None` with fewer than three.
 pub fn exponent(points: &[(f64, Measured)]) -> Option<f64> {
     let (mut x, mut y, mut weights) = (Vec::new(), Vec::new(), Vec::new());
     for (size, point) in points {
         let relative = point.stderr? / point.value.abs();
-        if relative < 0.5 && point.value.abs() > 1e-12 {
+        if relative < 1.0 / 3.0 && point.value.abs() > 1e-12 {
             x.push(size.ln());
             y.push(point.value.abs().ln());
             // No point counts as better than 2%, since the power law itself is only asymptotic.

@@ -122,7 +122,7 @@ fn few_ancestors(window: &Window, bias: f64, clones: usize, selection: Selection
             "direct sampling fails here, and more clones help only as their log; use selection = \"resample\"".into()
         }
         _ => format!(
-            "use at least {} clones, or guide = \"auto\"",
+            "use at least {} clones, or a guide",
             grouped(round_up(clones as f64 * 3.0 * FEWEST_ANCESTORS / count.max(1.0)))
         ),
     };
@@ -201,6 +201,11 @@ pub fn summarise(record: &Record) -> Result<Results> {
             found.map_or((Estimate { k, ..Estimate::default() }, None), |(estimate, scgf)| (estimate, Some(scgf)));
         if header.ladder.len() > 1 {
             estimate.extras.convergence.get_or_insert_default();
+        }
+        let mut progresses = by_size.iter().flat_map(|jobs| &jobs[tilt]).filter_map(|job| job.progress.as_ref());
+        if k != 0.0 && estimate.scgf.is_some() && progresses.all(|progress| progress.jumps == 0) {
+            let message = "no clone ever jumped, so this is only the potential of the start; unless that is absorbing, use guide = \"exact\" or a far longer time";
+            estimate.warnings.push(Warning::new("no-jumps", message));
         }
         exact.into_iter().for_each(|exact| estimate.compare(exact));
         estimate

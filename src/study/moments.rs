@@ -37,15 +37,15 @@ pub fn add_moments(results: &mut Results, record: &Record) {
             );
             Warning::new("few-weights", message)
         }));
-        let moved = |job: &&super::JobRecord| {
-            record.header.source(&job.key).guides[job.key.tilt].as_ref().is_some_and(|guide| guide.start.is_some())
-        };
-        estimate.warnings.extend(jobs.iter().any(moved).then(|| {
-            Warning::new(
-                "ordered-start",
-                "these moments are from an ordered state, not from the initial law; use burn_in = 0 to keep that law",
-            )
-        }));
+        let guides = || jobs.iter().filter_map(|job| record.header.source(&job.key).guides[job.key.tilt].as_ref());
+        if guides().any(|guide| guide.start.is_some()) {
+            let message =
+                "these moments are from an ordered state, not from the initial law; use burn_in = 0 to keep that law";
+            estimate.warnings.push(Warning::new("ordered-start", message));
+        } else if guides().any(|guide| guide.used) {
+            let message = "a guide shuns the states whose weight 1/u is largest, so these moments can be too low by more than their errors; confirm them with guide = \"none\"";
+            estimate.warnings.push(Warning::new("guided", message));
+        }
         estimate.extras.moments = Some(moments);
     }
 }

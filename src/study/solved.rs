@@ -7,9 +7,6 @@ use crate::results::{Estimate, Results, Settings, Warning};
 use crate::text::format::short;
 use rayon::prelude::*;
 
-/// Above this share of the tilted ensemble at the cap on counts, the ninth digit of Λ is in doubt.
-const NEGLIGIBLE_WEIGHT: f64 = 1e-10;
-
 pub struct Solved {
     pub space: StateSpace,
     pub ks: Vec<f64>,
@@ -40,17 +37,11 @@ impl Solved {
         let estimate = |(&k, solution): (&f64, &Solution)| {
             let mut estimate =
                 Estimate { k, scgf: Some(solution.scgf), ..Estimate::default() }.with_slope(solution.slope, None);
-            let weight = self
-                .space
-                .at_cap
-                .iter()
-                .map(|&state| (solution.log_left[state] + solution.log_right[state]).exp())
-                .sum::<f64>()
-                + 0.0;
+            let weight = solution.weight_of(&self.space.at_cap);
             estimate.extras.weight_at_cap = capped.then_some(weight);
             let warnings = [
                 (
-                    weight > NEGLIGIBLE_WEIGHT,
+                    weight > Solution::NEGLIGIBLE_WEIGHT,
                     "weight-at-cap",
                     format!(
                         "{} of the tilted ensemble sits at the cap on counts; double exact.max_count",

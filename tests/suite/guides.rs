@@ -63,6 +63,31 @@ fn a_guide_never_cancels_the_tilt_of_a_value_that_wanders_off() {
 }
 
 #[test]
+fn a_guide_leaves_out_species_whose_difference_or_sum_wanders_off() {
+    let folder = Folder::with(RING);
+    let network = |equations: [&str; 3]| {
+        let reactions = equations.map(|equation| format!("{{equation='{equation}',rate=1}}")).join(",");
+        format!(
+            "model={{kind='network',species={{X=1,Y=1}},reaction=[{reactions}]}} run.time=60 run.clones=2000 run.selection=resample run.guide=auto"
+        )
+    };
+    for (equations, counted) in [(["0->X", "0->Y", "X+Y->0"], "X+Y->0"), (["0->X", "X->Y", "Y->X"], "0->X")] {
+        let found = &folder
+            .run(&format!("{} observable={{kind='custom',jump={{'{counted}'=1}}}} run.k=-0.5", network(equations)))[0];
+        assert!((number(found, "scgf") - (-0.5f64).exp_m1()).abs() < 0.01, "{found}");
+        assert!(!folder.open("c.h5").link_exists("guide/coefficients"));
+    }
+}
+
+#[test]
+fn an_exact_guide_is_refused_where_the_cap_would_change_the_answer() {
+    let folder = Folder::copying("configs/kinds/network.toml");
+    folder.fails("run c.toml --set run.guide=exact --set exact.max_count=8", 2, &["double exact.max_count"]);
+    folder.run("run.guide=exact run.time=5");
+    folder.fails("show c.h5 --moments", 0, &["warning[guided]"]);
+}
+
+#[test]
 fn a_stored_guide_is_labelled_and_can_be_reused() {
     let folder = Folder::with(RING);
     folder.json(&format!("run c.toml -o first.h5 {}", sets(&format!("{STRONG} run.guide=auto"))));

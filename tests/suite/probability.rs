@@ -57,6 +57,21 @@ fn levels_are_crossed_by_jumps_by_steps_and_by_drift() {
 }
 
 #[test]
+fn paths_that_end_in_a_dead_state_are_counted() {
+    // Jumps come at the rate 1.5 until one of them, each with the chance 1/3, is the last.
+    let dying = |back: f64| {
+        format!(
+            "model={{kind='chain',rates=[[0,1,0.5],[1,0,0.5],[{back},0,0]],initial=0}} observable={{kind='activity'}}"
+        )
+    };
+    for back in [0.0, 1e-6] {
+        let exact = (2f64 / 3.0).powi(20) * Poisson::new(15.0).unwrap().sf(20);
+        assert_finds(&format!("{} event.time=10 event.above=2", dying(back)), exact);
+    }
+    assert_finds(&format!("{} event={{level=1000,seed=1,relative_error=0.02}}", dying(0.0)), (2f64 / 3.0).powi(1000));
+}
+
+#[test]
 fn an_impossible_event_is_zero_with_its_reason() {
     let found = find(&format!("{COIN} event.above=1"));
     assert_eq!((number(&found, "probability"), codes(&found)), (0.0, vec!["impossible"]));

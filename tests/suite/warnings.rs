@@ -73,6 +73,16 @@ fn short_history() {
 }
 
 #[test]
+fn no_jumps() {
+    let (folder, slow) = (
+        Folder::with(TWO_STATES),
+        "model.rates=[[0,1e-12],[1,0]] model.initial=0 observable={kind='custom',state=[0,1]} run.k=3",
+    );
+    assert!(message(&folder.run(slow), "no-jumps").is_some());
+    assert_eq!(message(&folder.run(&format!("{slow} run.guide=exact")), "no-jumps"), None);
+}
+
+#[test]
 fn not_asymptotic() {
     let folder = Folder::with(RING);
     let ladder = |changes: &str| {

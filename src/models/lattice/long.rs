@@ -21,19 +21,19 @@ trait Count: Pod + Ord + Send + Sync + Into<i32> {
     fn of(value: i32) -> Self;
     fn plus(self, other: Self) -> Self;
 
-/// How many entries of a node are at most `limit`.
-#[inline(always)]
-fn at_most(cpu: Cpu, node: &Node<Self>, limit: i32) -> u32 {
-#[cfg(target_arch = "x86_64")]
-if let (true, Ok(register)) = (cpu.has_avx2(), bytemuck::try_cast(*node)) {
-use std::arch::x86_64::*;
-// SAFETY: AVX2 has been detected.
-let above = unsafe { _mm256_movemask_epi8(_mm256_cmpgt_epi16(register, _mm256_set1_epi16(limit as i16))) };
-return above.trailing_zeros() / 2;
-}
-let _ = cpu;
-node.iter().map(|&end| u32::from(end <= Self::of(limit))).sum()
-}
+    /// How many entries of a node are at most `limit`.
+    #[inline(always)]
+    fn at_most(cpu: Cpu, node: &Node<Self>, limit: i32) -> u32 {
+        #[cfg(target_arch = "x86_64")]
+        if let (true, Ok(register)) = (cpu.has_avx2(), bytemuck::try_cast(*node)) {
+            use std::arch::x86_64::*;
+            // SAFETY: AVX2 has been detected.
+            let above = unsafe { _mm256_movemask_epi8(_mm256_cmpgt_epi16(register, _mm256_set1_epi16(limit as i16))) };
+            return above.trailing_zeros() / 2;
+        }
+        let _ = cpu;
+        node.iter().map(|&end| u32::from(end <= Self::of(limit))).sum()
+    }
 }
 
 macro_rules! count {
@@ -177,8 +177,8 @@ impl<C: Count, const RULES: usize, const SPAN: usize> Long<C, RULES, SPAN> {
     fn descend(&self, cpu: Cpu, states: &[u64], level: usize, search: Search) -> Search {
         let node = &Self::nodes(states)[level + Self::rule_of(search) * self.tree + search.place as usize];
         let passed = C::at_most(cpu, node, search.nth as i32);
-let before = (node[passed.wrapping_sub(1) as usize % FANOUT].into() & -(passed as i32) >> 31) as u32;
-Search { nth: search.nth - before, place: search.place * FANOUT as u32 + passed, ..search }
+        let before = (node[passed.wrapping_sub(1) as usize % FANOUT].into() & -(passed as i32) >> 31) as u32;
+        Search { nth: search.nth - before, place: search.place * FANOUT as u32 + passed, ..search }
     }
 
     /// The bits that the jump flips, once the search has come down to a word.

@@ -105,9 +105,9 @@ impl Row {
 
 impl Table {
     /// The target and the increment of the transition that [`Row::slot`] has found.
-#[inline(always)]
-fn outcome(&self, (place, depth): (usize, u64)) -> (u32, f64) {
-let slot = &self.slots[place];
+    #[inline(always)]
+    fn outcome(&self, (place, depth): (usize, u64)) -> (u32, f64) {
+        let slot = &self.slots[place];
         let side = usize::from(depth >= slot.keep);
         (slot.targets[side], self.increments[place & self.increment_mask][side])
     }
@@ -186,25 +186,25 @@ impl Mutation for Listed<false> {
         Ok((increment, self.local(state)))
     }
 
-#[inline(always)]
-fn jump_all(&self, _: Cpu, round: &mut Round, mut done: impl FnMut(usize, f64, Local)) -> Result<()> {
-let (table, mut slots, mut increments) = (&self.0, [(0, 0); BLOCK], [0.0; BLOCK]);
-for ((slot, &clone), target) in slots.iter_mut().zip(round.clones).zip(round.targets) {
-let row = &table.rows[round.states[clone as usize] as usize];
-*slot = row.slot(target / row.local.rate);
-cpu::prefetch(&table.slots, slot.0);
-}
-for ((increment, &clone), slot) in increments.iter_mut().zip(round.clones).zip(slots) {
-let next;
-(next, *increment) = table.outcome(slot);
-round.states[clone as usize] = next.into();
-cpu::prefetch(&table.rows, next as usize);
-}
-for (place, (&clone, increment)) in round.clones.iter().zip(increments).enumerate() {
-done(place, increment, table.rows[round.states[clone as usize] as usize].local);
-}
-Ok(())
-}
+    #[inline(always)]
+    fn jump_all(&self, _: Cpu, round: &mut Round, mut done: impl FnMut(usize, f64, Local)) -> Result<()> {
+        let (table, mut slots, mut increments) = (&self.0, [(0, 0); BLOCK], [0.0; BLOCK]);
+        for ((slot, &clone), target) in slots.iter_mut().zip(round.clones).zip(round.targets) {
+            let row = &table.rows[round.states[clone as usize] as usize];
+            *slot = row.slot(target / row.local.rate);
+            cpu::prefetch(&table.slots, slot.0);
+        }
+        for ((increment, &clone), slot) in increments.iter_mut().zip(round.clones).zip(slots) {
+            let next;
+            (next, *increment) = table.outcome(slot);
+            round.states[clone as usize] = next.into();
+            cpu::prefetch(&table.rows, next as usize);
+        }
+        for (place, (&clone, increment)) in round.clones.iter().zip(increments).enumerate() {
+            done(place, increment, table.rows[round.states[clone as usize] as usize].local);
+        }
+        Ok(())
+    }
 }
 
 impl Kernel for Listed<true> {
