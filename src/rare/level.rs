@@ -122,9 +122,13 @@ pub fn batch(
     let log_unresolved = loop {
         chase.round(rounds as f64)?;
         (rounds, jumps) = (rounds + 1, jumps + chase.alive as f64);
+        // A stuck clone keeps its place for resampling to refill, as long as there is a clone to copy.
+        let moving =
+            |clone: usize| chase.clones.observables[clone] <= level && chase.clones.log_weights[clone].is_finite();
+        let refilled = dynamics.scheme.resample_below > 0.0 && (0..chase.alive).any(moving);
         for clone in (0..chase.alive).rev() {
             let (observable, clones) = (chase.clones.observables[clone], &mut chase.clones);
-            if observable > level || clones.log_weights[clone] == f64::NEG_INFINITY {
+            if observable > level || clones.log_weights[clone] == f64::NEG_INFINITY && !refilled {
                 logs.push(clones.full_log_weight(dynamics.kernel, clone) - dynamics.k * observable);
                 chase.alive -= 1;
                 clones.copy(chase.alive, clone);

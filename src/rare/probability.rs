@@ -283,6 +283,8 @@ impl Twister<'_> {
             // The one-sided 95% bound for no hit in n trials; under a tilt, each hit would weigh at most Chernoff's bound.
             let bound = sum(&|side| libm::log(-libm::expm1(0.05f64.ln() / side.tally.paths as f64))).min(0.0)
                 + if direct { 0.0 } else { chernoff };
+            // The clones of a population are no independent trials, which leaves Chernoff's bound alone.
+            let bound = if matches!(main.route, Route::Cloned) && main.point.k != 0.0 { chernoff } else { bound };
             let bound = if paths > 0 { bound } else { 0.0 };
             let remedy = if self.control.stopped() {
                 "allow more --max-wall"

@@ -1,5 +1,5 @@
 //! A round for one rule of two sites, spelt out for AVX2. The compiler's own version of the loops in `lanes` takes a
-//! quarter more instructions, and gives the same bits.
+//! tenth more time, and gives the same bits.
 
 use super::Short;
 use super::lanes::Lanes;
@@ -69,7 +69,7 @@ impl<const RULES: usize, const SPAN: usize> Short<RULES, SPAN> {
         let (time_left, gains, observables) =
             (real(&mut lanes.time_left), real(&mut lanes.gains), real(&mut lanes.observables));
         let (waits, mut flying): (&[__m128; QUADS], _) = (cast_ref(&lanes.waits), [0u8; BLOCK / 8]);
-        for pair in 0..pairs {
+        for (pair, flying) in flying[..pairs].iter_mut().enumerate() {
             let mut marks = 0;
             for half in 0..2 {
                 let quad = 2 * pair + half;
@@ -85,7 +85,7 @@ impl<const RULES: usize, const SPAN: usize> Short<RULES, SPAN> {
                 bits[quad] = _mm256_xor_si256(bits[quad], flip);
                 marks |= _mm256_movemask_pd(jumps) << (4 * half);
             }
-            flying[pair] = marks as u8;
+            *flying = marks as u8;
         }
         Landed::all_but(bytemuck::cast(flying), count)
     }
