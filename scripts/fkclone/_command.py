@@ -32,14 +32,14 @@ class FkcloneWarning(UserWarning):
 
 def run(config: Config, output: File | None = None, *, force: bool = False, threads: int | None = None) -> xr.Dataset:
     """Runs the config and loads the result. The file is kept if `output` or the config names one."""
-    return _loaded("run", config, output or config.get("output", {}).get("file"), force, threads)
+    return _loaded("run", config, output or _named_file(config), force, threads)
 
 
 def converge(
     config: Config, output: File | None = None, *, force: bool = False, threads: int | None = None
 ) -> xr.Dataset:
     """As `run`, over a ladder of sizes and extrapolated."""
-    return _loaded("converge", config, output or config.get("output", {}).get("file"), force, threads)
+    return _loaded("converge", config, output or _named_file(config), force, threads)
 
 
 def exact(config: Config, output: File | None = None, *, force: bool = False, threads: int | None = None) -> xr.Dataset:
@@ -50,6 +50,17 @@ def exact(config: Config, output: File | None = None, *, force: bool = False, th
 def probability(config: Config, *, threads: int | None = None) -> dict[str, Any]:
     """The JSON object of `fkclone probability`."""
     return _call(["probability"], config, threads, stacklevel=3)
+
+
+def _sections(config: Config) -> Config:
+    if not isinstance(config, Mapping):
+        raise TypeError("a config is a dictionary; read a TOML file with tomllib.load")
+    return config
+
+
+def _named_file(config: Config) -> File | None:
+    named: File | None = (_sections(config).get("output") or {}).get("file")
+    return named
 
 
 def _loaded(command: str, config: Config, output: File | None, force: bool, threads: int | None) -> xr.Dataset:
@@ -79,7 +90,7 @@ def _plain(value: object) -> object:
 
 
 def _call(arguments: list[str], config: Config, threads: int | None, stacklevel: int) -> dict[str, Any]:
-    text = tomli_w.dumps({name: _plain(section) for name, section in config.items() if section is not None})
+    text = tomli_w.dumps({name: _plain(section) for name, section in _sections(config).items() if section is not None})
     limit = [] if threads is None else [f"--threads={threads}"]
     command = [_binary(), *arguments, "-", "--json", "--quiet", *limit]
     done = subprocess.run(command, input=text, capture_output=True, encoding="utf-8", check=False)

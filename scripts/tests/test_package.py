@@ -94,6 +94,8 @@ def test_errors_and_warnings_reach_python():
         data = fkclone.run(ring(clones=8))
     assert "population-bias" in data["warnings"].values[1]
     assert any("population-bias" in str(one.message) and one.filename == __file__ for one in raised)
+    with pytest.raises(TypeError, match="tomllib"):
+        fkclone.run("configs/tasep.toml")
     with pytest.raises(ValueError, match="not an HDF5 file"):
         fkclone.load("configs/tasep.toml")
 

@@ -140,7 +140,7 @@ impl StateIndex {
 
 fn too_many(size: &str) -> Error {
     Error::input(format!(
-        "the model has {size}, too many to list; use `fkclone run`, or for a network \
+        "the model has {size}, too many to list; use a plain `fkclone run`, or for a network \
          cap the counts with [exact] max_count"
     ))
 }

@@ -2,7 +2,7 @@
 
 use super::{Function, Guidable, Guide};
 use crate::engine::Kernel;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::exact::{Solution, StateSpace, solve};
 use std::sync::Arc;
 
@@ -13,12 +13,8 @@ const LOG_FLOOR: f64 = -30.0;
 pub fn eigenvector_guide(subject: &Guidable, k: f64, most: usize) -> Result<(Guide, Solution)> {
     let space = subject.space(most)?;
     let solution = solve(&space.graph, k)?;
-    if solution.weight_of(&space.at_cap) > Solution::NEGLIGIBLE_WEIGHT {
-        return Err(Error::input(format!(
-            "at k = {k} the exact guide would hold the clones at the cap on counts; double exact.max_count"
-        )));
-    }
-    let floor = solution.log_right.iter().copied().filter(|log| log.is_finite()).fold(0.0, f64::min) + LOG_FLOOR;
+    solution.check_cap(&space.at_cap, k)?;
+let floor = solution.log_right.iter().copied().filter(|log| log.is_finite()).fold(0.0, f64::min) + LOG_FLOOR;
     let logs: Vec<f64> = solution.log_right.iter().map(|log| log.max(floor)).collect();
     let mut guide = Guide { function: Function::Tabulated(Arc::new(logs.clone())), used: true, ..Guide::default() };
 

@@ -220,7 +220,7 @@ impl Learner<'_> {
         let without = unguided.noise.max(roughness) * self.lesson.price(self.plain, &unguided);
         let with = guided.noise * self.lesson.price(&*features.kernel(k, &fitted)?, &guided);
         let reason = if features.unbounded().into_iter().any(|place| guided.runs_away(place)) {
-            Some("the state does not settle under the guide".into())
+            Some("the state does not settle under the guide; Λ may be infinite at this k".into())
         } else {
             (without < LEAST_GAIN * with).then(|| format!("it would be only {:.2} times as efficient", without / with))
         };

@@ -59,7 +59,8 @@ pub fn resolution(scgf: f64) -> f64 {
 pub fn estimate(k: f64, window: &Window, clones: usize, selection: Selection) -> (Estimate, Measured) {
     let log_z = window.column(|sample| sample.log_z);
     let curves = Curves { times: &window.times, values: &log_z };
-    let (scgf, slope) = (curves.growth(), window.growth(|sample| sample.observable));
+    let observables = Curves { values: &window.column(|sample| sample.observable), ..curves };
+let (scgf, slope) = (curves.growth(), observables.growth());
     let bias = curves.population_bias(&scgf);
     let mut estimate =
         Estimate { k, scgf: Some(scgf.value), stderr: scgf.stderr, ci95: scgf.ci95(), bias, ..Estimate::default() };
@@ -73,7 +74,8 @@ pub fn estimate(k: f64, window: &Window, clones: usize, selection: Selection) ->
     let noisy = stderr > resolution(scgf.value);
     let warnings = [
         population_bias(bias, stderr, clones).filter(|_| noisy),
-        not_stationary(&curves, scgf.value, stderr),
+        // A good guide makes Λ right at once, while the slope has yet to settle.
+not_stationary("estimate", &curves, &scgf).or_else(|| not_stationary("slope", &observables, &slope)),
         few_ancestors(window, bias, clones, selection),
         curves.shortfall().filter(|_| noisy).map(|factor| {
             let time = short(round_up(window.times[0] + factor * curves.duration()), 2);
@@ -96,12 +98,12 @@ fn population_bias(bias: f64, stderr: f64, clones: usize) -> Option<Warning> {
     })
 }
 
-fn not_stationary(curves: &Curves, scgf: f64, stderr: f64) -> Option<Warning> {
-    let drift = curves.drift().filter(|drift| drift.stands_out(FALSE_ALARM) && drift.value.abs() > resolution(scgf))?;
-    let (start, settled) = (curves.times[0], curves.settled_by(4.0 * stderr.min(drift.stderr?)));
+fn not_stationary(what: &str, curves: &Curves, growth: &Measured) -> Option<Warning> {
+    let drift = curves.drift().filter(|drift| drift.stands_out(FALSE_ALARM) && drift.value.abs() > resolution(growth.value))?;
+    let (start, settled) = (curves.times[0], curves.settled_by(4.0 * growth.stderr?.min(drift.stderr?)));
     let burn_in = round_up(2.0 * settled.max(start + curves.duration() / 8.0));
     let message = format!(
-        "the estimate still drifts after the burn-in, by {} from the first quarter to the last half; use a burn_in of at least {} and a time of at least {}",
+        "the {what} still drifts after the burn-in, by {} from the first quarter to the last half; use a burn_in of at least {} and a time of at least {}",
         short(-drift.value, 2),
         short(burn_in, 2),
         short(round_up(burn_in + curves.duration().max(burn_in)), 2)

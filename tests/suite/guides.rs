@@ -83,6 +83,7 @@ fn a_guide_leaves_out_species_whose_difference_or_sum_wanders_off() {
 fn an_exact_guide_is_refused_where_the_cap_would_change_the_answer() {
     let folder = Folder::copying("configs/kinds/network.toml");
     folder.fails("run c.toml --set run.guide=exact --set exact.max_count=8", 2, &["double exact.max_count"]);
+    folder.fails("run c.toml --force --exact --set exact.max_count=8", 2, &["--exact", "double exact.max_count"]);
     folder.run("run.guide=exact run.time=5");
     folder.fails("show c.h5 --moments", 0, &["warning[guided]"]);
 }
