@@ -87,7 +87,8 @@ pub fn start(arguments: &Start, converge: bool, context: &Context) -> Result<u8>
     keep_inputs(&path, &config.files.paths().chain([arguments.source.config.clone()]).collect::<Vec<_>>())?;
     if arguments.exact && context.ranks.rank() == 0 {
         let solved = Solved::new(&config, study.run.ks.clone(), MOST_STATES, false);
-study.header.exact = Some(solved.and_then(|solved| solved.uncapped_scgf()).map_err(|error| error.within("--exact"))?);
+        study.header.exact =
+            Some(solved.and_then(|solved| solved.uncapped_scgf()).map_err(|error| error.within("--exact"))?);
     }
     let control = arguments.sitting.control(context);
     prepare(&mut study, &control)?;

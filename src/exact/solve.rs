@@ -34,13 +34,15 @@ impl Solution {
         states.iter().map(|&state| (self.log_left[state] + self.log_right[state]).exp()).sum::<f64>() + 0.0
     }
 
-/// Fails if the states `at_cap` make this the solution of another process than the one without a cap.
-pub fn check_cap(&self, at_cap: &[usize], k: f64) -> Result<()> {
-match self.weight_of(at_cap) > Self::NEGLIGIBLE_WEIGHT {
-true => Err(Error::input(format!("at k = {k} the cap on counts changes the exact solution; double exact.max_count"))),
-false => Ok(()),
-}
-}
+    /// Fails if the states `at_cap` make this the solution of another process than the one without a cap.
+    pub fn check_cap(&self, at_cap: &[usize], k: f64) -> Result<()> {
+        match self.weight_of(at_cap) > Self::NEGLIGIBLE_WEIGHT {
+            true => Err(Error::input(format!(
+                "at k = {k} the cap on counts changes the exact solution; double exact.max_count"
+            ))),
+            false => Ok(()),
+        }
+    }
 
     /// Σ μ/h: the mean square of the weight 1/h(X_t) that a path under the exact guide ends with, whose mean is 1.
     pub fn end_weight_square(&self) -> f64 {

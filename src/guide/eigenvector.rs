@@ -14,7 +14,7 @@ pub fn eigenvector_guide(subject: &Guidable, k: f64, most: usize) -> Result<(Gui
     let space = subject.space(most)?;
     let solution = solve(&space.graph, k)?;
     solution.check_cap(&space.at_cap, k)?;
-let floor = solution.log_right.iter().copied().filter(|log| log.is_finite()).fold(0.0, f64::min) + LOG_FLOOR;
+    let floor = solution.log_right.iter().copied().filter(|log| log.is_finite()).fold(0.0, f64::min) + LOG_FLOOR;
     let logs: Vec<f64> = solution.log_right.iter().map(|log| log.max(floor)).collect();
     let mut guide = Guide { function: Function::Tabulated(Arc::new(logs.clone())), used: true, ..Guide::default() };
 

@@ -28,10 +28,21 @@ pub struct Fit {
     pub coefficients: Vec<f64>,
     /// Var V_u on the states that were held out, with no guide and with this one.
     pub held_out: [f64; 2],
-    /// The mean of Σ Ŵ·(log u(y)/u(x))², which approaches the σ² of the unguided model as u gets better.
-    pub roughness: f64,
+    /// The mean of Σ Ŵ·(log u(y)/u(x))².
+    roughness: f64,
+    /// Var log u.
+    log_spread: f64,
     /// Nominal nanoseconds spent.
     pub cost: f64,
+}
+
+impl Fit {
+    /// The σ² of the unguided model, at `scale` times the k of the fit. That is the mean of Σ Ŵ·(h(y) − h(x))² for the
+    /// eigenvector h of mean 1, here with u for h and a normal law for its log.
+    pub fn unguided_noise(&self, scale: f64) -> f64 {
+        let square = scale * scale;
+        square * self.roughness * libm::exp((square * self.log_spread).min(10.0))
+    }
 }
 
 impl Expansion {
@@ -186,6 +197,7 @@ pub fn fit(training: &[Expansion], held_out: &[Expansion], start: &[f64], aim: A
     Fit {
         held_out: [&zero, &best.1].map(|coefficients| variance(&held_out.potentials(coefficients))),
         roughness: mean(&held_out.states.iter().map(|state| state.roughness(&best.1)).collect::<Vec<_>>()),
+        log_spread: variance(&held_out.states.iter().map(|state| dot(&state.features, &best.1)).collect::<Vec<_>>()),
         coefficients: best.1,
         cost: (steps + 2) as f64
             * (1.5 * entries as f64 + 0.1 * count * (size * (size + 2 * training.basis.len())) as f64),

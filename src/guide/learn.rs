@@ -181,7 +181,7 @@ impl Learner<'_> {
         let (k, labels) = (self.lesson.k, features.labels());
         let (shares, coefficients) = self.plan(first, labels.len());
         let mut fitted = Fitted { labels, coefficients, caps: Vec::new() };
-        let (mut latest, mut at_share, mut roughness, mut budget) =
+        let (mut latest, mut at_share, mut unguided_noise, mut budget) =
             (None, 1.0, 0.0, self.budget * if first.is_strongly_selected() { 2.0 } else { 1.0 });
         for (stage, &share) in shares.iter().enumerate() {
             let allowance = 0.6 * (budget - self.spent);
@@ -193,14 +193,14 @@ impl Learner<'_> {
             else {
                 break;
             };
-            (fitted, at_share, roughness) = (next, share, result.roughness);
+            (fitted, at_share, unguided_noise) = (next, share, result.unguided_noise(1.0 / share));
             let upcoming = shares.get(stage + 1).copied().unwrap_or(1.0);
             let mut ahead = fitted.clone();
             ahead.coefficients.iter_mut().for_each(|value| *value *= upcoming / share);
             let kernel = features.kernel(upcoming * k, &ahead)?;
             let dearer = self.lesson.price(&*kernel, first) / self.lesson.price(self.plain, first);
             // The pilot's noise is that of the fast modes. The fit cuts it as it cuts Var V, and removes the slow ones.
-            let slow_gain = (roughness / (share * share) / first.noise).max(1.0);
+            let slow_gain = (unguided_noise / first.noise).max(1.0);
             let promise = slow_gain * result.held_out[0] / result.held_out[1].max(1e-300) / dearer;
             if promise < LEAST_PROMISE {
                 let reason = Some(format!("it would be only about {promise:.1} times as efficient"));
@@ -217,7 +217,7 @@ impl Learner<'_> {
         let Some(guided) = latest.filter(|_| at_share == 1.0) else { return Ok(None) };
         // The last pilot ran under the final guide, on states that no fit has seen.
         let unguided = self.fly(self.plain, k, &guided)?;
-        let without = unguided.noise.max(roughness) * self.lesson.price(self.plain, &unguided);
+        let without = unguided.noise.max(unguided_noise) * self.lesson.price(self.plain, &unguided);
         let with = guided.noise * self.lesson.price(&*features.kernel(k, &fitted)?, &guided);
         let reason = if features.unbounded().into_iter().any(|place| guided.runs_away(place)) {
             Some("the state does not settle under the guide; Λ may be infinite at this k".into())

@@ -112,7 +112,8 @@ impl Twister<'_> {
                 1.0,
                 Some(time),
                 "certain",
-                "the two sides overlap, and the event is their union; for a window, subtract two one-sided events".into(),
+                "the two sides overlap, and the event is their union; for a window, subtract two one-sided events"
+                    .into(),
             ));
         }
         let (mut sides, mut reasons) = (Vec::new(), Vec::new());

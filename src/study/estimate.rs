@@ -60,7 +60,7 @@ pub fn estimate(k: f64, window: &Window, clones: usize, selection: Selection) ->
     let log_z = window.column(|sample| sample.log_z);
     let curves = Curves { times: &window.times, values: &log_z };
     let observables = Curves { values: &window.column(|sample| sample.observable), ..curves };
-let (scgf, slope) = (curves.growth(), observables.growth());
+    let (scgf, slope) = (curves.growth(), observables.growth());
     let bias = curves.population_bias(&scgf);
     let mut estimate =
         Estimate { k, scgf: Some(scgf.value), stderr: scgf.stderr, ci95: scgf.ci95(), bias, ..Estimate::default() };
@@ -99,7 +99,8 @@ fn population_bias(bias: f64, stderr: f64, clones: usize) -> Option<Warning> {
 }
 
 fn not_stationary(what: &str, curves: &Curves, growth: &Measured) -> Option<Warning> {
-    let drift = curves.drift().filter(|drift| drift.stands_out(FALSE_ALARM) && drift.value.abs() > resolution(growth.value))?;
+    let drift =
+        curves.drift().filter(|drift| drift.stands_out(FALSE_ALARM) && drift.value.abs() > resolution(growth.value))?;
     let (start, settled) = (curves.times[0], curves.settled_by(4.0 * growth.stderr?.min(drift.stderr?)));
     let burn_in = round_up(2.0 * settled.max(start + curves.duration() / 8.0));
     let message = format!(

@@ -30,12 +30,12 @@ impl Solved {
     }
 
     /// Λ at each k, unless the cap on counts changes it.
-pub fn uncapped_scgf(&self) -> Result<Vec<f64>> {
-let each = self.ks.iter().zip(&self.solutions);
-each.map(|(&k, solution)| solution.check_cap(&self.space.at_cap, k).map(|()| solution.scgf)).collect()
-}
+    pub fn uncapped_scgf(&self) -> Result<Vec<f64>> {
+        let each = self.ks.iter().zip(&self.solutions);
+        each.map(|(&k, solution)| solution.check_cap(&self.space.at_cap, k).map(|()| solution.scgf)).collect()
+    }
 
-pub fn results(&self, capped: bool) -> Results {
+    pub fn results(&self, capped: bool) -> Results {
         let estimate = |(&k, solution): (&f64, &Solution)| {
             let mut estimate =
                 Estimate { k, scgf: Some(solution.scgf), ..Estimate::default() }.with_slope(solution.slope, None);

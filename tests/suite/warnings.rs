@@ -50,9 +50,10 @@ fn not_stationary() {
 
 #[test]
 fn a_drifting_slope_is_noticed_where_a_guide_has_made_the_estimate_exact() {
-let (folder, slow) = (Folder::with(RING), "model.sites=12 model.initial='111111000000' run.k=0.1 run.replicas=8 run.guide=exact");
-assert!(message(&folder.run(&format!("{slow} run.burn_in=0")), "not-stationary").unwrap().contains("slope"));
-assert_eq!(message(&folder.run(&format!("{slow} run.burn_in=50 run.time=100")), "not-stationary"), None);
+    let (folder, slow) =
+        (Folder::with(RING), "model.sites=12 model.initial='111111000000' run.k=0.1 run.replicas=8 run.guide=exact");
+    assert!(message(&folder.run(&format!("{slow} run.burn_in=0")), "not-stationary").unwrap().contains("slope"));
+    assert_eq!(message(&folder.run(&format!("{slow} run.burn_in=50 run.time=100")), "not-stationary"), None);
 }
 
 #[test]
