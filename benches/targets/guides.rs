@@ -48,7 +48,7 @@ pub fn run_all() {
         compare(
             "Ising ring, 100 sites",
             k,
-            &activity("kind='ising',sites=100,beta=0.35"),
+            &(activity("kind='ising',sites=100,beta=0.35") + " run.time=100 run.burn_in=50"),
             Some(ising_ring(100, 0.35, k)),
         );
     }

@@ -1,7 +1,6 @@
 //! The features of jump models: one-body terms, pair terms, and products of sites within a window.
 //!
-//! A coupling is free at short range and piecewise linear between ever wider knots beyond, so that every distance
-//! has one and their number grows only as log L.
+//! A coupling is free at short range, then piecewise linear between ever wider knots, and constant beyond the last.
 
 use crate::models::lattice::Lattice;
 
@@ -11,6 +10,9 @@ pub const SMALL_COUNTS: usize = 4;
 const MOST_COUPLED_SPECIES: usize = 12;
 /// Knots along each side of the grid for far pairs on an open lattice.
 const GRID: usize = 6;
+/// Couplings vary with distance as on a lattice of at most this many sites. Longer waves do not relax within a pilot,
+/// so a fit can give them the wrong sign, and the guide would then drive the clones into a jam.
+const LONGEST_WAVE: usize = 64;
 
 /// Linear interpolation between knots: for each point, its knot and the share of the next one.
 struct Hats {
@@ -32,6 +34,12 @@ impl Hats {
             )
         };
         Self { shares: (0..=knots.last().copied().unwrap_or(0)).map(share).collect(), knots }
+    }
+
+    /// Gives the points up to `farthest` to the last knot.
+    fn reaching(mut self, farthest: usize) -> Self {
+        self.shares.resize(farthest + 1, (self.knots.len().saturating_sub(1), 0.0));
+        self
     }
 
     /// From `first` to `last`, each knot further by a `1/dense` part of its value, and at least by 1.
@@ -58,7 +66,7 @@ impl Hats {
         };
         for (knot, &first) in self.knots.iter().enumerate() {
             let (mut all, mut onward) = (both(first), 0.0);
-            for distance in first + 1..self.knots.get(knot + 1).copied().unwrap_or(0) {
+            for distance in first + 1..self.knots.get(knot + 1).copied().unwrap_or(self.shares.len()) {
                 let value = both(distance);
                 (all, onward) = (all + value, onward + value * self.shares[distance].1);
             }
@@ -91,14 +99,15 @@ fn triangle(a: usize, b: usize) -> usize {
 }
 
 impl Terms {
-    fn distances(farthest: usize) -> (Hats, Vec<String>) {
-        let distances = Hats::new(Hats::widening(1, farthest, 5));
+    fn distances(width: usize, ring: bool) -> (Hats, Vec<String>) {
+        let farthest = |width: usize| if ring { width / 2 } else { width - 1 };
+        let distances = Hats::new(Hats::widening(1, farthest(width.min(LONGEST_WAVE)), 5)).reaching(farthest(width));
         let labels = distances.knots.iter().map(|distance| format!("pair {distance}")).collect();
         (distances, labels)
     }
 
     pub fn sites(width: usize, ring: bool) -> Self {
-        let (distances, mut labels) = Self::distances(if ring { width / 2 } else { width - 1 });
+        let (distances, mut labels) = Self::distances(width, ring);
         if ring {
             labels.push("field".into());
             return Self { labels, width, layout: Layout::Ring { distances } };
@@ -115,7 +124,7 @@ impl Terms {
     }
 
     pub fn occupancies(width: usize) -> Self {
-        let (distances, mut labels) = Self::distances(width / 2);
+        let (distances, mut labels) = Self::distances(width, true);
         labels.push("n^2".into());
         labels.extend((0..SMALL_COUNTS).map(|count| format!("n = {count}")));
         Self { labels, width, layout: Layout::Occupancies { distances } }

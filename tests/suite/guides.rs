@@ -47,6 +47,15 @@ fn a_learned_guide_cuts_the_error_in_every_family() {
 }
 
 #[test]
+fn a_long_ring_is_guided_though_its_pilots_cannot_relax() {
+    let long = "model.sites=256 run.k=0.2 run.clones=256 run.burn_in=50 run.seed=1 run.guide=auto";
+    let found = &Folder::with(RING).run(&format!("{STRONG} {long}"))[0];
+    // Unguided, the error is 0.05. Var V grows as the length, and the guide leaves 0.016 on 64 sites.
+    assert!((number(found, "scgf") - exclusion_ring(256, 0.2)).abs() < 0.01, "{found}");
+    assert!(number(&found["guide"], "variance_after") < 0.08, "{found}");
+}
+
+#[test]
 fn a_guide_that_would_not_pay_is_left_out() {
     let folder = Folder::with(RING);
     let weak = "model.sites=64 run.k=0.005 run.time=60 run.selection=resample";
