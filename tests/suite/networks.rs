@@ -17,11 +17,7 @@ fn occupancy(birth: f64, death: f64, k: f64) -> f64 {
 fn a_formula_and_mass_action_give_the_same_process() {
     let folder = Folder::with(BIRTH_DEATH);
     for changes in ["", "model.reaction.1={equation='X->0',propensity='X'}", "run.selection=resample"] {
-        assert_agrees(
-            &folder.run(&format!("{changes} run.clones=4000 run.replicas=16"))[0],
-            occupancy(10.0, 1.0, 0.2),
-            0.025,
-        );
+        assert_agrees(&folder.run(&format!("{changes} run.replicas=32"))[0], occupancy(10.0, 1.0, 0.2), 0.025);
     }
 }
 

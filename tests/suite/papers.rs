@@ -72,8 +72,7 @@ fn entropy_obeys_the_fluctuation_symmetry() {
         let exact: Vec<f64> =
             results(&folder.changed("exact", model)).iter().map(|found| number(found, "scgf")).collect();
         assert!(exact[3] < -1e-3 && (0..3).all(|low| (exact[low] - exact[6 - low]).abs() < 1e-9), "{exact:?}");
-        let found =
-            folder.run(&format!("{model} run.time=80 run.clones=1000 run.selection=resample run.k=[-0.75,0.25]"));
+        let found = folder.run(&format!("{model} run.time=40 run.clones=1000 run.replicas=24 run.k=[-0.75,0.25]"));
         assert_agrees(&found[0], exact[4], 0.03);
         assert_agrees(&found[1], exact[0], 0.03);
     }
