@@ -16,7 +16,7 @@ pub fn binary() -> Command {
     Command::new(env!("CARGO_BIN_EXE_fkclone"))
 }
 
-/// A command of fkclone on one thread; `changes` are arguments of `--set`, parted by blanks.
+/// `changes` are arguments of `--set`, parted by blanks.
 pub fn command(verb: &str, config: &str, changes: &str, threads: usize) -> Command {
     std::fs::write(scratch("bench.toml"), config).expect("the config is written");
     let mut command = binary();

@@ -129,7 +129,7 @@ impl<'a> Sample<'a> {
         wide_dot(&embedded, &embedded)
     }
 
-    /// The gradients of V_u, one column for each feature, and V_u itself, all embedded.
+    /// The gradients of V_u, one embedded column for each feature, and V_u itself at each state.
     fn linearise(&self, coefficients: &[f64]) -> (Vec<Vec<f64>>, Vec<f64>) {
         let rows: Vec<(f64, Vec<f64>)> = (self.states.par_iter().with_min_len(64))
             .map(|state| {
@@ -138,10 +138,7 @@ impl<'a> Sample<'a> {
             })
             .collect();
         let column = |feature: usize| self.embed(rows.iter().map(|row| row.1[feature]).collect());
-        (
-            (0..coefficients.len()).into_par_iter().map(column).collect(),
-            self.embed(rows.iter().map(|row| row.0).collect()),
-        )
+        ((0..coefficients.len()).into_par_iter().map(column).collect(), rows.iter().map(|row| row.0).collect())
     }
 }
 
@@ -162,8 +159,9 @@ pub fn fit(training: &[Expansion], held_out: &[Expansion], start: &[f64], aim: A
     let (mut damping, mut steps) = (1e-7, 0);
     while steps < MOST_STEPS {
         steps += 1;
-        let (columns, residuals) = training.linearise(&current);
-        let (now, noise) = (dot(&residuals, &residuals), variance(&training.potentials(&current)) / count);
+        let (columns, potentials) = training.linearise(&current);
+        let (noise, residuals) = (variance(&potentials) / count, training.embed(potentials));
+        let now = dot(&residuals, &residuals);
         let ridge: Vec<f64> = units.iter().map(|unit| PRIOR_PRECISION * noise * unit * unit).collect();
         let penalty = |coefficients: &[f64]| {
             coefficients.iter().zip(&ridge).map(|(value, ridge)| ridge * value * value).sum::<f64>()

@@ -82,11 +82,12 @@ fn attempt(subject: &Guidable, lesson: &Lesson) -> Result<Guide> {
         ordered: rival.is_some(),
     };
     let mut guide = learner.choose(subject, rival.as_ref().map_or(&first, |rival| &rival.pilot));
-    // However short the run, only a long pilot tells a trap from a slow start.
-    let (long, kernel) = (Course { duration: longest, ..course }, subject.kernel(k, &guide)?);
-    guide.start = rival
-        .filter(|rival| rival.is_out_of_reach(&long, &*kernel, k, [2, 3].map(|flight| lesson.stream(flight))))
-        .map(|rival| rival.start);
+    if let Some(rival) = rival {
+        // However short the run, only a long pilot tells a trap from a slow start.
+        let (long, kernel) = (Course { duration: longest, ..course }, subject.kernel(k, &guide)?);
+        let streams = [2, 3].map(|flight| lesson.stream(flight));
+        guide.start = rival.is_out_of_reach(&long, &*kernel, k, streams).then_some(rival.start);
+    }
     Ok(guide)
 }
 

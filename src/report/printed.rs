@@ -51,9 +51,13 @@ impl Printed {
             let reason =
                 estimate.extras.guide.as_ref().and_then(|guide| guide.reason.as_ref()).filter(|_| estimate.k != 0.0);
             remarks.extend(reason.map(|reason| format!("note: no guide at k = {}: {reason}", estimate.k)));
-            remarks.extend(estimate.extras.guide.as_ref().filter(|guide| guide.ordered_start).map(|_| {
-format!("note: at k = {} clones from the initial law stay in a slower phase, so they start in an ordered state; the histories are from there", estimate.k)
-}));
+            if estimate.extras.guide.as_ref().is_some_and(|guide| guide.ordered_start) {
+                remarks.push(format!(
+                    "note: at k = {} clones from the initial law stay in a slower phase, so they start in an ordered \
+                     state; the histories are from there",
+                    estimate.k
+                ));
+            }
             remarks
                 .extend(estimate.warnings.iter().map(|warning| remark(Some(format!("k = {}", estimate.k)), warning)));
         }

@@ -75,7 +75,7 @@ pub fn estimate(k: f64, window: &Window, clones: usize, selection: Selection) ->
     let warnings = [
         population_bias(bias, stderr, clones).filter(|_| noisy),
         // A good guide makes Λ right at once, while the slope has yet to settle.
-not_stationary("estimate", &curves, &scgf).or_else(|| not_stationary("slope", &observables, &slope)),
+        not_stationary("estimate", &curves, &scgf).or_else(|| not_stationary("slope", &observables, &slope)),
         few_ancestors(window, bias, clones, selection),
         curves.shortfall().filter(|_| noisy).map(|factor| {
             let time = short(round_up(window.times[0] + factor * curves.duration()), 2);
