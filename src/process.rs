@@ -145,17 +145,15 @@ pub trait Mutation: Encoding {
         }
         Ok(())
     }
-    /// Flies clones in vector registers and returns its jumps, if this kernel can. The bits must equal those of
-    /// the general flight.
+    /// Flies clones in vector registers and returns its jumps, if this kernel has such a flight for their duration.
     fn fly_in_lanes(&self, _flight: &mut Flight) -> Option<u64> {
         None
     }
-    /// Whether a state has at most 64 jumps, all of one rate, so that 32 random bits choose fairly among them.
-    const EQUAL_RATES: bool = false;
     /// Whether a state is one word and [`Self::try_in_lanes`] does its work.
     const TRIES_IN_LANES: bool = false;
-    /// Fills in the outcomes of the first `count` trials, with the bits that [`Self::jump`] would give.
-    fn try_in_lanes(&self, _cpu: Cpu, _trials: &mut Trials, _count: usize) {}
+    /// Makes the jump of each state whose target is below its rate, with the bits that [`Self::jump`] would give, and
+    /// reports on every lane.
+    fn try_in_lanes(&self, _cpu: Cpu, _trials: Trials, _report: impl FnMut(usize, Trial)) {}
 }
 
 /// One jump for each of some clones of a flight.
@@ -167,31 +165,22 @@ pub struct Round<'a> {
     pub stream: &'a mut Stream,
 }
 
-/// The most [`Trials`] at once.
-pub const TRIALS: usize = 64;
+/// As many clones as a vector register has bytes.
+pub const GROUP: usize = 32;
 
-/// Proposed jumps of one-word states. A trial whose target is not below the rate changes nothing.
-#[derive(Clone, Copy, bytemuck::Zeroable)]
-#[repr(align(64))]
-pub struct Trials {
-    pub states: [u64; TRIALS],
-    pub targets: [f64; TRIALS],
-    /// Out, as are all below.
-    pub next_states: [u64; TRIALS],
-    pub increments: [f64; TRIALS],
-    /// Each before the trial and after it.
-    pub rates: [[f64; TRIALS]; 2],
-    pub potentials: [[f64; TRIALS]; 2],
-    pub drifts: [[f64; TRIALS]; 2],
+/// Proposed jumps of one-word states.
+pub struct Trials<'a> {
+    pub states: &'a [u64; GROUP],
+    pub targets: &'a [f64; GROUP],
+    pub next_states: &'a mut [u64; GROUP],
 }
 
-impl Trials {
-    #[inline(always)]
-    pub fn set(&mut self, when: usize, trial: usize, local: Local) {
-        self.rates[when][trial] = local.rate;
-        self.potentials[when][trial] = local.potential;
-        self.drifts[when][trial] = local.drift;
-    }
+/// What came of one of the [`Trials`].
+pub struct Trial {
+    pub before: Local,
+    pub after: Local,
+    /// g, or 0 if it did not jump.
+    pub increment: f64,
 }
 
 /// The most clones that a kernel works on at once.

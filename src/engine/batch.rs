@@ -4,18 +4,26 @@ use super::clones::Clones;
 use super::events::{Tally, load};
 use super::picker::Picker;
 use crate::numeric::cpu::Cpu;
-use crate::numeric::math::LANES;
-use crate::process::{Mutation, TRIALS, Trials};
+use crate::process::{GROUP, Mutation, Trial, Trials};
 use std::ops::Range;
 
+/// The most proposals in a batch.
+pub const TRIALS: usize = 2 * GROUP;
+
 #[derive(bytemuck::Zeroable)]
+#[repr(align(64))]
 pub struct Batch {
-    trials: Trials,
     picked: [usize; TRIALS],
     waits: [f64; TRIALS],
+    targets: [f64; TRIALS],
+    states: [u64; TRIALS],
+    next_states: [u64; TRIALS],
+    increments: [f64; TRIALS],
     /// The changes of V.
     rises: [f64; TRIALS],
-    /// Not 0 for a proposal that is a call or raises the bound.
+    /// The falls of f.
+    lags: [f64; TRIALS],
+    /// 1 for a proposal that is a call or raises the bound.
     special: [u64; TRIALS],
     /// Whether any of the mutations changes f.
     drifts: bool,
@@ -33,23 +41,35 @@ impl Batch {
         waits: &[f32],
         shares: &[f64],
     ) {
-        let (count, bound, mean_wait, trials) =
-            (waits.len().min(TRIALS), picker.peak(), picker.mean_wait(), &mut self.trials);
+        let (count, bound, mean_wait) = (waits.len().min(TRIALS), picker.peak(), picker.mean_wait());
         for (trial, (&share, &wait)) in shares[..count].iter().zip(waits).enumerate() {
-            (self.picked[trial], trials.targets[trial]) = picker.pick(share);
+            (self.picked[trial], self.targets[trial]) = picker.pick(share);
             self.waits[trial] = f64::from(wait) * mean_wait;
         }
-        for (state, &clone) in trials.states.iter_mut().zip(&self.picked[..count]) {
+        for (state, &clone) in self.states.iter_mut().zip(&self.picked[..count]) {
             *state = states[clone];
         }
-        mutation.try_in_lanes(cpu, trials, count.next_multiple_of(LANES));
         let mut drifts = 0;
-        for trial in 0..count {
-            let load = |when: usize| load(trials.rates[when][trial], trials.potentials[when][trial], reference);
-            let calls = (trials.targets[trial] >= trials.rates[0][trial]) & (trials.targets[trial] < load(0));
-            self.special[trial] = u64::from(calls | (load(1) > bound));
-            self.rises[trial] = trials.potentials[1][trial] - trials.potentials[0][trial];
-            drifts |= trials.drifts[0][trial].to_bits() ^ trials.drifts[1][trial].to_bits();
+        for group in 0..count.div_ceil(GROUP) {
+            let targets = &self.targets.as_chunks().0[group];
+            let (states, next_states) =
+                (&self.states.as_chunks().0[group], &mut self.next_states.as_chunks_mut().0[group]);
+            let [increments, rises, lags] = [&mut self.increments, &mut self.rises, &mut self.lags]
+                .map(|column| &mut column.as_chunks_mut::<GROUP>().0[group]);
+            let special = &mut self.special.as_chunks_mut::<GROUP>().0[group];
+            mutation.try_in_lanes(
+                cpu,
+                Trials { states, targets, next_states },
+                #[inline(always)]
+                |lane, Trial { before, after, increment }| {
+                    let calls = (targets[lane] >= before.rate)
+                        & (targets[lane] < load(before.rate, before.potential, reference));
+                    special[lane] = u64::from(calls | (load(after.rate, after.potential, reference) > bound));
+                    (increments[lane], rises[lane]) = (increment, after.potential - before.potential);
+                    lags[lane] = before.drift - after.drift;
+                    drifts |= lags[lane].to_bits();
+                },
+            );
         }
         self.drifts = drifts != 0;
     }
@@ -75,18 +95,18 @@ impl Batch {
         tally: &mut Tally,
         span: f64,
     ) -> Option<usize> {
-        let (trials, observables, end) = (&self.trials, &mut observables[..states.len()], places.end.min(TRIALS));
+        let (observables, end) = (&mut observables[..states.len()], places.end.min(TRIALS));
         for trial in places.start..end {
             if !tally.pass(self.waits[trial], span) {
                 return None;
             }
-            let (clone, next) = (self.picked[trial], trials.next_states[trial]);
-            if (states[clone] ^ trials.states[trial]) | self.special[trial] != 0 {
+            let (clone, next) = (self.picked[trial], self.next_states[trial]);
+            if (states[clone] ^ self.states[trial]) | self.special[trial] != 0 {
                 return Some(trial);
             }
             tally.jumps += u64::from(std::mem::replace(&mut states[clone], next) != next);
-            let lag = (trials.drifts[0][trial] - trials.drifts[1][trial]) * tally.elapsed;
-            observables[clone] += if DRIFTS { trials.increments[trial] + lag } else { trials.increments[trial] };
+            let lag = self.lags[trial] * tally.elapsed;
+            observables[clone] += if DRIFTS { self.increments[trial] + lag } else { self.increments[trial] };
             tally.total_excess += self.rises[trial];
         }
         Some(end)

@@ -4,7 +4,7 @@
 //! call. Time passes in epochs of some N events. Each epoch starts from the clones alone, which refreshes c, the
 //! bounds and the running sum of V, and lets a run stop between epochs with nothing more to save.
 
-use super::batch::Batch;
+use super::batch::{Batch, TRIALS};
 use super::clones::Clones;
 use super::picker::{Even, Grouped, Picker};
 use super::population::{Progress, Scheme, Selection};
@@ -13,7 +13,7 @@ use crate::error::Result;
 use crate::numeric::cpu::{self, Cpu};
 use crate::numeric::math::{LANES, greater};
 use crate::numeric::random::{Noise, Stream};
-use crate::process::{BLOCK, Local, Mutation, TRIALS};
+use crate::process::{BLOCK, Local, Mutation};
 use rand::Rng;
 
 /// One bound for all clones serves until it is this many times their mean load.

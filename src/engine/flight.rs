@@ -10,36 +10,26 @@ use crate::numeric::random::Noise;
 use crate::process::{BLOCK, Flight, Local, Mutation, Round};
 
 /// The places in a block whose time is up, one bit for each.
-pub struct Landed([u64; BLOCK / 64]);
+struct Landed([u64; BLOCK / 64]);
 
 impl Landed {
+    /// Of the first `count` places.
     #[inline(always)]
-    pub fn among(time_left: &[f64; BLOCK], count: usize) -> Self {
+    fn among(time_left: &[f64; BLOCK], count: usize) -> Self {
         let mut flying = [0; BLOCK / 64];
         for (word, times) in flying.iter_mut().zip(time_left.as_chunks::<64>().0).take(count.div_ceil(64)) {
             for (bit, &time) in times.iter().enumerate() {
                 *word |= u64::from(time > 0.0) << bit;
             }
         }
-        Self::all_but(flying, count)
-    }
-
-    /// Of the first `count` places.
-    #[inline(always)]
-    pub fn all_but(flying: [u64; BLOCK / 64], count: usize) -> Self {
         Self(std::array::from_fn(|word| {
             !flying[word] & !u64::MAX.unbounded_shl(count.saturating_sub(64 * word) as u32)
         }))
     }
 
-    #[inline(always)]
-    pub fn count(&self) -> usize {
-        self.0.iter().map(|word| word.count_ones() as usize).sum()
-    }
-
     /// In falling order, so that the last clone in flight can take each place in turn.
     #[inline(always)]
-    pub fn each_from_last(self, mut visit: impl FnMut(usize)) {
+    fn each_from_last(self, mut visit: impl FnMut(usize)) {
         for (index, word) in self.0.into_iter().enumerate().rev() {
             let mut rest = word.reverse_bits();
             while rest != 0 {
@@ -88,16 +78,9 @@ impl Airborne {
     }
 
     #[inline(always)]
-    fn wait<M: Mutation>(&mut self, noise: &mut Noise, count: usize) {
+    fn wait(&mut self, noise: &mut Noise, count: usize) {
         noise.exponentials(&mut self.waits[..count]);
-        if M::EQUAL_RATES {
-            let mut shares = [0; BLOCK / 2];
-            noise.coarse_shares(&mut shares, count);
-            self.targets =
-                bytemuck::cast::<_, [u32; BLOCK]>(shares).map(|share| (f64::from(share) + 0.5) / 2f64.powi(32));
-        } else {
-            noise.uniforms(&mut self.targets[..count]);
-        }
+        noise.uniforms(&mut self.targets[..count]);
         for place in 0..count.min(BLOCK) {
             let stay = lesser(f64::from(self.waits[place]) / self.rates[place], self.time_left[place]);
             self.gains[place] += self.potentials[place] * stay;
@@ -119,7 +102,7 @@ pub fn fly<M: Mutation>(mutation: &M, flight: &mut Flight) -> Result<u64> {
                 air.board(clone, clone, mutation, flight);
             }
             while count > 0 {
-                air.wait::<M>(flight.noise, count.next_multiple_of(LANES));
+                air.wait(flight.noise, count.next_multiple_of(LANES));
                 let mut jumping = 0;
                 for place in 0..count.min(BLOCK) {
                     let next = jumping % BLOCK;

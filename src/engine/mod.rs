@@ -18,7 +18,6 @@ mod weights;
 
 pub use ancestry::{Ancestry, Line, SNAPSHOT_BUDGET};
 pub use clones::{Clones, PackedClones};
-pub use flight::Landed;
 pub use kernel::Kernel;
 pub use population::{Dynamics, Population, Progress, Sample, Scheme, Selection};
 pub use ranks::{Alone, Partition, Ranks};

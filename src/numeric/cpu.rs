@@ -15,43 +15,29 @@ enum Level {
 #[derive(Clone, Copy, Debug)]
 pub struct Cpu {
     #[cfg_attr(not(target_arch = "x86_64"), allow(dead_code))]
-    pdep: bool,
+    avx2: bool,
     #[cfg_attr(not(target_arch = "x86_64"), allow(dead_code))]
-    avx512: bool,
+    pdep: bool,
 }
 
 impl Cpu {
-    pub const PLAIN: Self = Self { pdep: false, avx512: false };
+    pub const PLAIN: Self = Self { avx2: false, pdep: false };
 
-    /// For `pick` = 2ⁿ, the nth set bit of `mask`, counted from 0, and no other bit; 0 if `mask` is 0.
+    /// The place of the `nth` set bit of `mask`, counted from 0. The mask must have one.
     #[inline(always)]
-    pub fn pick_set_bit(self, mask: u64, pick: u64) -> u64 {
+    pub fn nth_set_bit(self, mask: u64, nth: u32) -> u32 {
         #[cfg(target_arch = "x86_64")]
         if self.pdep {
             // SAFETY: `pdep` is true only inside `x86::with_*`, which run after BMI2 has been detected.
-            return unsafe { std::arch::x86_64::_pdep_u64(pick, mask) };
+            return unsafe { std::arch::x86_64::_pdep_u64(1u64.wrapping_shl(nth), mask) }.trailing_zeros();
         }
-        1u64.wrapping_shl(nth_set_bit_by_bytes(mask, pick.trailing_zeros())) & mask
+        nth_set_bit_by_bytes(mask, nth)
     }
 
-    /// Whether AVX2 may be used; false on some processors that have it.
     #[cfg(target_arch = "x86_64")]
     #[inline(always)]
     pub fn has_avx2(self) -> bool {
-        self.pdep
-    }
-
-    /// Whether this is AVX2 with a fast `pdep`, and nothing wider.
-    #[cfg(target_arch = "x86_64")]
-    #[inline(always)]
-    pub fn is_avx2(self) -> bool {
-        self.pdep && !self.avx512
-    }
-
-    /// Compiles `work` once for each way of finding bits, so that a tight loop in it holds no such choice.
-    #[inline(always)]
-    pub fn settled(self, mut work: impl FnMut(Self)) {
-        if self.pdep { work(Self { pdep: true, ..self }) } else { work(Self::PLAIN) }
+        self.avx2
     }
 }
 
@@ -170,12 +156,12 @@ mod x86 {
 
     #[target_feature(enable = "avx2,bmi1,bmi2,popcnt,lzcnt")]
     pub fn with_avx2<T>(pdep: bool, work: impl FnOnce(Cpu) -> T) -> T {
-        work(Cpu { pdep, avx512: false })
+        work(Cpu { avx2: true, pdep })
     }
 
     #[target_feature(enable = "avx2,bmi1,bmi2,popcnt,lzcnt,avx512f,avx512dq,avx512bw,avx512vl")]
     pub fn with_avx512<T>(work: impl FnOnce(Cpu) -> T) -> T {
-        work(Cpu { pdep: true, avx512: true })
+        work(Cpu { avx2: true, pdep: true })
     }
 }
 
@@ -188,11 +174,9 @@ mod tests {
         let masks = (0..2000u64).map(|i| i.wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (i % 64)).chain([u64::MAX, 1 << 63]);
         for mask in masks {
             for (nth, position) in (0..64).filter(|bit| mask >> bit & 1 == 1).enumerate() {
-                assert_eq!(Cpu::PLAIN.pick_set_bit(mask, 1 << nth), 1 << position);
-                assert_eq!(wide(|cpu| cpu.pick_set_bit(mask, 1 << nth)), 1 << position);
+                assert_eq!(Cpu::PLAIN.nth_set_bit(mask, nth as u32), position);
+                assert_eq!(wide(|cpu| cpu.nth_set_bit(mask, nth as u32)), position);
             }
         }
-        assert_eq!(Cpu::PLAIN.pick_set_bit(0, 8), 0);
-        assert_eq!(wide(|cpu| cpu.pick_set_bit(0, 8)), 0);
     }
 }

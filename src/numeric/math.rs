@@ -48,17 +48,29 @@ pub fn minus_log(x: f64) -> f64 {
     minus_exponent * LN_2 - s * series
 }
 
-/// −log(n/2³¹) for 0 < n < 2³¹, to a relative 3·10⁻⁷. Single precision fits twice as many lanes in a register.
+/// With v = x/2³¹, the first five make a + (bx + c)/((x + d)x + e) the best ratio of quadratics for −log(1 − v/2)/x.
+/// The last is log 2 for each step of the exponent in a single's bits.
+pub const EXPONENTIAL: [f32; 6] = {
+    let (scale, octave) = (1.0 / SHARE_STEP, std::f32::consts::LN_2 / 8_388_608.0);
+    [0.072_912_82 / scale, -1.648_209_5, 4.596_117_5 * scale, -7.008_641 * scale, 10.761_538 * scale * scale, octave]
+};
+/// The step between shares of 31 bits.
+pub const SHARE_STEP: f32 = 1.0 / 2_147_483_648.0;
+
+/// The top 31 bits as a number from 0 to 1.
 #[inline(always)]
-pub fn minus_log_of_share(n: u32) -> f32 {
-    let biased = ((n as i32 as f32).to_bits() + (1f32.to_bits() - std::f32::consts::FRAC_1_SQRT_2.to_bits())) >> 23;
-    // The mantissa less 1 is taken in whole numbers, so that a short wait keeps all its digits.
-    let excess = n.wrapping_sub(1u32.unbounded_shl(biased.wrapping_sub(127))) as i32 as f32
-        * f32::from_bits((254 - biased) << 23);
-    let s = excess / (excess + 2.0);
-    let z = s * s;
-    (158 - biased as i32) as f32 * std::f32::consts::LN_2
-        - (s + s + (s * z) * (0.666_666_87 + z * 0.399_887_8 + (z * z) * 0.295_799_5))
+pub fn share_of_bits(bits: u32) -> f32 {
+    (bits >> 1) as i32 as f32 * SHARE_STEP
+}
+
+/// An exponential draw, to a relative 10⁻⁶, from 32 random bits of which the lower 16 are not all 0. The trailing
+/// zeros count its whole multiples of log 2, and the leading bits give the rest.
+#[inline(always)]
+pub fn exponential_of_bits(bits: u32) -> f32 {
+    let [a, b, c, d, e, octave] = EXPONENTIAL;
+    let (lowest, x) = ((bits & bits.wrapping_neg()) as i32 as f32, (bits >> 1) as i32 as f32);
+    let halvings = lowest.to_bits().wrapping_sub(1f32.to_bits()) as i32 as f32;
+    halvings * octave + x * ((x * b + c) / ((x + d) * x + e) + a)
 }
 
 /// The argument of [`power_of_two`] that doubles it.
@@ -166,9 +178,9 @@ mod tests {
             for x in [f64::from(i) / 200_000.0, near_one, 1e-16 * f64::from(i)] {
                 assert!((minus_log(x) / -x.ln() - 1.0).abs() < 5e-12, "{x}");
             }
-            for n in [i as u32, 10_737 * i as u32, (1 << 31) - i as u32] {
-                let exact = -(f64::from(n) / 2f64.powi(31)).ln();
-                assert!((f64::from(minus_log_of_share(n)) / exact - 1.0).abs() < 3e-7, "{n}");
+            for bits in [(i as u32 + 65_536) | 1, (21_473 * i as u32 + 65_536) | 1 << 15, u32::MAX - 2 * i as u32] {
+                let exact = f64::from(bits.trailing_zeros()) * LN_2 - (-f64::from(bits >> 1) / 2f64.powi(32)).ln_1p();
+                assert!((f64::from(exponential_of_bits(bits)) / exact - 1.0).abs() < 1e-6, "{bits}");
             }
             let n = (i - 100_000) * 5003;
             assert!((f64::from(power_of_two(n)) / (f64::from(n) / f64::from(OCTAVE)).exp2() - 1.0).abs() < 2e-7, "{n}");

@@ -5,5 +5,6 @@
 
 pub mod alias;
 pub mod cpu;
+mod generators;
 pub mod math;
 pub mod random;

@@ -1,8 +1,9 @@
 //! Streams for jobs, and batches of noise for kernels.
 
-use super::cpu;
-use super::math::{LANES, minus_log, minus_log_of_share};
+use super::generators::{Generators, Single};
+use super::math::minus_log;
 use rand::Rng;
+use std::f64::consts::LN_2;
 
 /// The generator that a job owns.
 pub type Stream = rand_pcg::Pcg64;
@@ -28,7 +29,7 @@ pub fn stream(parts: &[u64]) -> Stream {
     Stream::new(wide(0), wide(2))
 }
 
-const BELOW_ONE: f64 = 1.0 - f64::EPSILON / 2.0;
+pub(super) const BELOW_ONE: f64 = 1.0 - f64::EPSILON / 2.0;
 
 /// The top 52 bits as a number strictly between 0 and 1.
 #[inline(always)]
@@ -36,16 +37,13 @@ pub fn unit(bits: u64) -> f64 {
     f64::from_bits(1f64.to_bits() | bits >> 12) - BELOW_ONE
 }
 
-/// Random numbers by the array, seeded from a job's stream.
-///
-/// PCG's 128-bit product has no vector instruction, so arrays come from eight xoshiro256+ generators side by side.
-/// Every method takes arrays whose length is a multiple of [`LANES`].
+/// The values of 32 bits, and those of their lower half.
+const GRID: f64 = 4_294_967_296.0;
+const TAIL: u32 = 1 << 16;
+
+/// Random numbers by the array, seeded from a job's stream. An array's length must be a multiple of 8.
 pub struct Noise {
-    lanes: Generators,
-    #[cfg(target_arch = "x86_64")]
-    avx2: bool,
-    /// Room for raw bits.
-    words: Vec<u64>,
+    generators: Generators,
     /// For draws made one at a time.
     pub stream: Stream,
 }
@@ -53,135 +51,48 @@ pub struct Noise {
 impl Noise {
     pub fn new(parts: &[u64]) -> Self {
         let mut stream = stream(parts);
-        Self {
-            lanes: std::array::from_fn(|_| std::array::from_fn(|_| stream.random())),
-            #[cfg(target_arch = "x86_64")]
-            avx2: cpu::has_avx2(),
-            words: Vec::new(),
-            stream,
-        }
+        Self { generators: Generators::new(|| stream.random()), stream }
     }
 
     /// Uniform on (0, 1).
     #[inline(always)]
     pub fn uniforms(&mut self, out: &mut [f64]) {
-        self.fill::<true>(bytemuck::cast_slice_mut(out));
+        self.generators.uniforms(out);
     }
 
-    /// At least `count` numbers of 32 bits, two to a word.
-    #[inline(always)]
-    pub fn coarse_shares(&mut self, out: &mut [u64], count: usize) {
-        self.fill::<false>(&mut out[..count.div_ceil(2 * LANES) * LANES]);
+    /// Uniform on (0, 1], and as likely to be very small as they should be.
+    #[inline(never)]
+    pub fn shares(&mut self, out: &mut [f32]) {
+        self.singles(Single::Share, out, |bits, within| (bits < TAIL).then(|| (f64::from(bits) + within) / GRID));
     }
 
-    /// Exponential with mean 1, never 0.
-    ///
-    /// Each takes 31 bits, and the rare one in either tail 52 more, so that the longest and shortest waits are
-    /// as likely as they should be.
+    /// Exponential with mean 1, never 0. The longest and shortest are as likely as they should be.
     #[inline(never)]
     pub fn exponentials(&mut self, out: &mut [f32]) {
-        const TAIL: u32 = 1 << 16;
-        let mut words = std::mem::take(&mut self.words);
-        words.resize(words.len().max(out.len().div_ceil(2 * LANES) * LANES), 0);
-        self.coarse_shares(&mut words, out.len());
-        let halves: &[u32] = bytemuck::cast_slice(&words);
-        let from_the_tails = |half: u32| half.wrapping_add(TAIL);
-        let nearest = cpu::wide(
-            #[inline(always)]
-            |_| {
-                let mut nearest = u32::MAX;
-                for (wait, &half) in out.iter_mut().zip(halves) {
-                    *wait = minus_log_of_share(half >> 1);
-                    nearest = nearest.min(from_the_tails(half));
-                }
-                nearest
-            },
-        );
-        if nearest < 2 * TAIL {
-            for (wait, &half) in out.iter_mut().zip(halves).filter(|(_, half)| from_the_tails(**half) < 2 * TAIL) {
-                let (within, grid) = (unit(self.stream.random()), 4_294_967_296.0);
-                *wait = if half < TAIL {
-                    minus_log((f64::from(half) + within) / grid)
-                } else {
-                    -libm::log1p(-(f64::from(!half) + within) / grid)
-                } as f32;
-            }
-        }
-        self.words = words;
+        self.singles(Single::Exponential, out, |bits, within| match bits.trailing_zeros() {
+            0 => Some(-libm::log1p(-0.5 * (f64::from(bits - 1) + 2.0 * within) / GRID)),
+            1..16 => None,
+            _ => Some(16.0 * LN_2 + minus_log(within)),
+        });
     }
 
-    /// Raw bits, or with `REALS` those of [`unit`].
+    /// Each number takes 32 bits. Where either half of those is 0, `fine` may replace it, with 52 bits more.
     #[inline(always)]
-    fn fill<const REALS: bool>(&mut self, out: &mut [u64]) {
-        #[cfg(target_arch = "x86_64")]
-        if self.avx2 {
-            // SAFETY: AVX2 has been detected.
-            return unsafe { fill_avx2::<REALS>(&mut self.lanes, out) };
-        }
-        fill_plain::<REALS>(&mut self.lanes, out);
-    }
-}
-
-type Generators = [[u64; LANES]; 4];
-
-#[inline(never)]
-fn fill_plain<const REALS: bool>([a, b, c, d]: &mut Generators, out: &mut [u64]) {
-    for chunk in out.as_chunks_mut::<LANES>().0 {
-        for lane in 0..LANES {
-            let bits = a[lane].wrapping_add(d[lane]);
-            chunk[lane] = if REALS { unit(bits).to_bits() } else { bits };
-            let shifted = b[lane] << 17;
-            c[lane] ^= a[lane];
-            d[lane] ^= b[lane];
-            b[lane] ^= c[lane];
-            a[lane] ^= d[lane];
-            c[lane] ^= shifted;
-            d[lane] = d[lane].rotate_left(45);
-        }
-    }
-}
-
-/// The compiler does not vectorise a recurrence, so this one is spelt out.
-#[cfg(target_arch = "x86_64")]
-#[target_feature(enable = "avx2")]
-fn fill_avx2<const REALS: bool>(lanes: &mut Generators, out: &mut [u64]) {
-    use std::arch::x86_64::*;
-    let [mut a, mut b, mut c, mut d]: [[__m256i; 2]; 4] = bytemuck::cast(*lanes);
-    let (one, below_one) = (_mm256_castpd_si256(_mm256_set1_pd(1.0)), _mm256_set1_pd(BELOW_ONE));
-    for chunk in out.as_chunks_mut::<LANES>().0 {
-        let mut drawn = [one; 2];
-        for half in 0..2 {
-            drawn[half] = _mm256_add_epi64(a[half], d[half]);
-            if REALS {
-                let from_one = _mm256_castsi256_pd(_mm256_or_si256(_mm256_srli_epi64::<12>(drawn[half]), one));
-                drawn[half] = _mm256_castpd_si256(_mm256_sub_pd(from_one, below_one));
+    fn singles(&mut self, kind: Single, out: &mut [f32], fine: impl Fn(u32, f64) -> Option<f64>) {
+        let mut again = self.generators;
+        if self.generators.singles(kind, out) {
+            let draws = out.iter_mut().zip(std::iter::repeat_with(|| again.halves()).flatten());
+            for (number, bits) in draws.filter(|&(_, bits)| bits < TAIL || bits % TAIL == 0) {
+                *number = fine(bits, unit(self.stream.random())).map_or(*number, |finer| finer as f32);
             }
-            let shifted = _mm256_slli_epi64::<17>(b[half]);
-            c[half] = _mm256_xor_si256(c[half], a[half]);
-            d[half] = _mm256_xor_si256(d[half], b[half]);
-            b[half] = _mm256_xor_si256(b[half], c[half]);
-            a[half] = _mm256_xor_si256(a[half], d[half]);
-            c[half] = _mm256_xor_si256(c[half], shifted);
-            d[half] = _mm256_or_si256(_mm256_slli_epi64::<45>(d[half]), _mm256_srli_epi64::<19>(d[half]));
         }
-        *chunk = bytemuck::cast(drawn);
     }
-    *lanes = bytemuck::cast([a, b, c, d]);
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-
-    #[test]
-    fn the_vector_generators_equal_the_plain_ones() {
-        let (mut chosen, mut plain, mut draws) = (Noise::new(&[2]), Noise::new(&[2]), [[0.0; 64]; 2]);
-        for _ in 0..3 {
-            chosen.uniforms(&mut draws[0]);
-            fill_plain::<true>(&mut plain.lanes, bytemuck::cast_slice_mut(&mut draws[1]));
-            assert_eq!(draws[0], draws[1]);
-        }
-    }
+    use crate::numeric::math::LANES;
 
     #[test]
     fn exponentials_have_their_moments_and_no_serial_correlation() {

@@ -186,7 +186,7 @@ impl<C: Count, const RULES: usize, const SPAN: usize> Long<C, RULES, SPAN> {
     fn flipped(&self, cpu: Cpu, states: &[u64], base: usize, found: Search) -> u64 {
         let (rule, word) = (Self::rule_of(found), found.place as usize);
         let matches = self.matches(rule, word, states[base * Self::NODE_WORDS + word]);
-        self.rules()[rule].flip.wrapping_mul(cpu.pick_set_bit(matches, 1 << (found.nth % 64)))
+        self.rules()[rule].flip.wrapping_shl(cpu.nth_set_bit(matches, found.nth))
     }
 
     #[inline(always)]

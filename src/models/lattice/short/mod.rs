@@ -2,24 +2,30 @@
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
-mod lanes;
+mod group;
+mod waves;
 
 use super::words::count_matches;
 use super::{BitRule, Lattice};
 use crate::engine::Kernel;
 use crate::error::Result;
 use crate::numeric::cpu::{self, Cpu};
-use crate::numeric::math::LANES;
 use crate::numeric::random::Stream;
-use crate::process::{Encoding, Flight, Local, Mutation, TRIALS, Trials};
+use crate::process::{Encoding, Flight, GROUP, Local, Mutation, Trial, Trials};
+use group::{Group, NO_JUMP};
 
 /// The sizes are constants so that every loop over rules and offsets unrolls; spare rules never match.
+///
+/// A match is known by the last site of a window of `SPAN` sites, since bytes shift up more cheaply than down.
 struct Short<const RULES: usize, const SPAN: usize> {
     sites: u32,
+    /// From the slowest, so that small shares, which have the most digits, decide on the rare jumps.
     rules: [BitRule; RULES],
     allowed: [u64; RULES],
-    /// For each offset, all ones if the first rule flips the site there.
-    changed: [u64; SPAN],
+    /// The sites that each match changes.
+    flips: [[u64; 64]; RULES],
+    #[cfg(target_arch = "x86_64")]
+    patterns: avx2::Patterns<RULES, SPAN>,
 }
 
 /// `None` if the lattice does not fit this kernel.
@@ -34,63 +40,79 @@ pub fn kernel(lattice: &Lattice, rules: &[BitRule]) -> Option<Box<dyn Kernel>> {
     })
 }
 
+/// Moves each site up by `places` round a ring. Bits past the last site are left to the caller.
+#[inline(always)]
+fn turned(bits: u64, places: u32, sites: u32) -> u64 {
+    if places == 0 { bits } else { bits << places | bits.wrapping_shr(sites - places) }
+}
+
 impl<const RULES: usize, const SPAN: usize> Short<RULES, SPAN> {
     fn new(lattice: &Lattice, rules: &[BitRule]) -> Self {
-        let rules: [BitRule; RULES] = std::array::from_fn(|index| rules.get(index).cloned().unwrap_or_default());
-        let allowed = rules.each_ref().map(|rule| rule.allowed(0..lattice.sites, 0));
-        let changed =
-            std::array::from_fn(|offset| 0u64.wrapping_sub(rules[0].flip >> offset & 1) >> (64 - lattice.sites));
-        Self { sites: lattice.sites as u32, rules, allowed, changed }
-    }
-
-    /// Each rule's matches, and the totals.
-    #[inline(always)]
-    fn survey(&self, bits: u64) -> ([u64; RULES], Local) {
-        // On an open lattice `allowed` hides the windows that wrap round.
-        let shifted = |offset: usize| {
-            if offset == 0 { bits } else { bits >> offset | bits.wrapping_shl(self.sites - offset as u32) }
-        };
-        // Adding to −0 changes nothing, so the compiler drops the first addition.
-        let (mut masks, mut local) = ([0; RULES], Local { rate: -0.0, potential: -0.0, drift: -0.0 });
-        for (index, rule) in self.rules.iter().enumerate() {
-            masks[index] = rule.matches(self.allowed[index], SPAN, shifted);
-            rule.add_to(&mut local, count_matches(masks[index]));
+        let (sites, reach) = (lattice.sites as u32, SPAN as u32 - 1);
+        let within = |bits: u64, places: u32| turned(bits, places, sites) & u64::MAX >> (64 - sites);
+        let mut rules: [BitRule; RULES] = std::array::from_fn(|index| rules.get(index).cloned().unwrap_or_default());
+        rules.sort_by(|a, b| a.each.rate.total_cmp(&b.each.rate));
+        let allowed = rules.each_ref().map(|rule| within(rule.allowed(0..lattice.sites, 0), reach));
+        let flips = rules
+            .each_ref()
+            .map(|rule| std::array::from_fn(|last| within(rule.flip, (last as u32 + sites - reach) % sites)));
+        Self {
+            #[cfg(target_arch = "x86_64")]
+            patterns: avx2::Patterns::new(lattice.sites, &rules, allowed),
+            sites,
+            rules,
+            allowed,
+            flips,
         }
-        (masks, local)
     }
 
-    /// The jump that `target` falls on; none unless `jumps`.
     #[inline(always)]
-    fn choose(&self, masks: [u64; RULES], target: f64, jumps: bool) -> Choice {
-        let all_if = |holds: bool| 0u64.wrapping_sub(holds.into());
-        let (mut chosen, mut before) = ([0; 4], 0.0);
-        for (index, rule) in self.rules.iter().enumerate() {
-            let count = count_matches(masks[index]);
-            let (share, nth) = (count * rule.each.rate, rule.nth_match(target - before, count));
-            let own = [rule.flip, masks[index], nth, rule.increment.to_bits()];
+    fn matches(&self, rule: usize, bits: u64) -> u64 {
+        // On an open lattice `allowed` hides the windows that wrap round.
+        let shifted = |offset: usize| turned(bits, (SPAN - 1 - offset) as u32, self.sites);
+        self.rules[rule].matches(self.allowed[rule], SPAN, shifted)
+    }
+
+    #[inline(always)]
+    fn counts(&self, bits: u64) -> [f64; RULES] {
+        let mut counts = [0.0; RULES];
+        for (rule, count) in counts.iter_mut().enumerate() {
+            *count = count_matches(self.matches(rule, bits));
+        }
+        counts
+    }
+
+    /// The totals of a state with so many matches of each rule.
+    #[inline(always)]
+    fn totals(&self, counts: [f64; RULES]) -> Local {
+        // Adding to −0 changes nothing, so the compiler drops the first addition.
+        let mut local = Local { rate: -0.0, potential: -0.0, drift: -0.0 };
+        self.rules.iter().zip(counts).for_each(|(rule, count)| rule.add_to(&mut local, count));
+        local
+    }
+
+    /// The jump that `target` falls on.
+    #[inline(always)]
+    fn choose(&self, counts: [f64; RULES], target: f64) -> Choice {
+        let (mut chosen, mut before) = ([0; 3], 0.0);
+        for (index, (rule, count)) in self.rules.iter().zip(counts).enumerate() {
+            let share = count * rule.each.rate;
+            let own = [index as u64, rule.nth_match(target - before, count), rule.increment.to_bits()];
             let taken =
                 if index == 0 { u64::MAX } else { !all_if_negative(target - before) & all_if_negative(0.0 - share) };
-            for part in 0..4 {
+            for part in 0..3 {
                 chosen[part] ^= (chosen[part] ^ own[part]) & taken;
             }
             before += share;
         }
-        let [flip, mask, nth, increment] = chosen;
-        Choice { flip, mask: mask & all_if(jumps), nth, increment: f64::from_bits(increment & all_if(jumps)) }
+        Choice { rule: chosen[0] as u8, nth: chosen[1] as u8, increment: f64::from_bits(chosen[2]) }
     }
 
-    /// The sites that change when the rule with this `flip` acts at the one bit of `position`, if it has any.
+    /// The sites that change at the `nth` match of a rule.
     #[inline(always)]
-    fn flipped(&self, flip: u64, position: u64) -> u64 {
-        let at = |offset: usize| {
-            let turned = if offset == 0 {
-                position
-            } else {
-                position << offset | position.wrapping_shr(self.sites - offset as u32)
-            };
-            turned & if RULES == 1 { self.changed[offset] } else { 0u64.wrapping_sub(flip >> offset & 1) }
-        };
-        (0..SPAN).fold(0, |sites, offset| sites | at(offset)) & u64::MAX.wrapping_shr(64 - self.sites)
+    fn flipped(&self, cpu: Cpu, bits: u64, rule: u8, nth: u8) -> u64 {
+        let rule = usize::from(rule) % RULES;
+        self.flips[rule][cpu.nth_set_bit(self.matches(rule, bits), nth.into()) as usize % 64]
     }
 }
 
@@ -100,50 +122,20 @@ fn all_if_negative(value: f64) -> u64 {
     (value.to_bits() as i64 >> 63) as u64
 }
 
-/// What a rule flips, its matches, which of them jumps, and g. With no matches nothing jumps.
+#[inline(always)]
+fn counts_at<const RULES: usize>(counts: &[[u8; GROUP]; RULES], lane: usize) -> [f64; RULES] {
+    let mut reals = [0.0; RULES];
+    for rule in 0..RULES {
+        reals[rule] = counts[rule][lane].into();
+    }
+    reals
+}
+
+/// A rule, which of its matches jumps, and g.
 struct Choice {
-    flip: u64,
-    mask: u64,
-    nth: u64,
+    rule: u8,
+    nth: u8,
     increment: f64,
-}
-
-impl Choice {
-    #[inline(always)]
-    fn pick(&self) -> u64 {
-        1 << (self.nth % 64)
-    }
-}
-
-#[repr(C)]
-struct Choices<const COUNT: usize> {
-    flips: [u64; COUNT],
-    masks: [u64; COUNT],
-    picks: [u64; COUNT],
-}
-
-impl<const COUNT: usize> Choices<COUNT> {
-    const NONE: Self = Self { flips: [0; COUNT], masks: [0; COUNT], picks: [0; COUNT] };
-
-    #[inline(always)]
-    fn set(&mut self, place: usize, choice: Choice) {
-        (self.flips[place], self.masks[place], self.picks[place]) = (choice.flip, choice.mask, choice.pick());
-    }
-
-    /// Turns each pick into the position of its match: the one step that has no vector instruction.
-    #[inline(always)]
-    fn locate(&mut self, cpu: Cpu, count: usize) {
-        cpu.settled(
-            #[inline(always)]
-            |cpu| {
-                for first in (0..count.min(COUNT) / LANES).map(|chunk| chunk * LANES) {
-                    for place in first..first + LANES {
-                        self.picks[place] = cpu.pick_set_bit(self.masks[place], self.picks[place]);
-                    }
-                }
-            },
-        );
-    }
 }
 
 impl<const RULES: usize, const SPAN: usize> Encoding for Short<RULES, SPAN> {
@@ -168,40 +160,44 @@ impl<const RULES: usize, const SPAN: usize> Encoding for Short<RULES, SPAN> {
 impl<const RULES: usize, const SPAN: usize> Mutation for Short<RULES, SPAN> {
     #[inline(always)]
     fn local(&self, state: &[u64]) -> Local {
-        self.survey(state[0]).1
+        self.totals(self.counts(state[0]))
     }
 
     #[inline(always)]
     fn jump(&self, cpu: Cpu, state: &mut [u64], target: f64, _: &mut Stream) -> Result<(f64, Local)> {
-        let choice = self.choose(self.survey(state[0]).0, target, true);
-        state[0] ^= self.flipped(choice.flip, cpu.pick_set_bit(choice.mask, choice.pick()));
+        let choice = self.choose(self.counts(state[0]), target);
+        state[0] ^= self.flipped(cpu, state[0], choice.rule, choice.nth);
         Ok((choice.increment, self.local(state)))
     }
 
-    const EQUAL_RATES: bool = RULES == 1;
     const TRIES_IN_LANES: bool = true;
 
     #[inline(always)]
-    fn try_in_lanes(&self, cpu: Cpu, trials: &mut Trials, count: usize) {
-        let (mut choices, count) = (Choices::<TRIALS>::NONE, count.min(TRIALS));
-        for trial in 0..count {
-            let (masks, local) = self.survey(trials.states[trial]);
-            let choice = self.choose(masks, trials.targets[trial], trials.targets[trial] < local.rate);
-            trials.increments[trial] = choice.increment;
-            trials.set(0, trial, local);
-            choices.set(trial, choice);
+    fn try_in_lanes(&self, cpu: Cpu, trials: Trials, mut report: impl FnMut(usize, Trial)) {
+        let (mut group, mut increments): (Group<RULES>, _) = (bytemuck::Zeroable::zeroed(), [0.0; GROUP]);
+        group.enter(cpu, trials.states);
+        self.count_group(cpu, &mut group);
+        let before = group.counts;
+        for lane in 0..GROUP {
+            let (counts, target) = (counts_at(&before, lane), trials.targets[lane]);
+            let (choice, jumps) = (self.choose(counts, target), all_if_negative(target - self.totals(counts).rate));
+            (group.rules[lane], group.nths[lane]) = (choice.rule, choice.nth | NO_JUMP & !jumps as u8);
+            increments[lane] = f64::from_bits(choice.increment.to_bits() & jumps);
         }
-        choices.locate(cpu, count);
-        for trial in 0..count {
-            trials.next_states[trial] = trials.states[trial] ^ self.flipped(choices.flips[trial], choices.picks[trial]);
-            trials.set(1, trial, self.survey(trials.next_states[trial]).1);
+        self.jump_group(cpu, &mut group);
+        self.count_group(cpu, &mut group);
+        group.leave(cpu, trials.next_states);
+        for (lane, &increment) in increments.iter().enumerate() {
+            let (before, after) = (self.totals(counts_at(&before, lane)), self.totals(counts_at(&group.counts, lane)));
+            report(lane, Trial { before, after, increment });
         }
     }
 
     fn fly_in_lanes(&self, flight: &mut Flight) -> Option<u64> {
+        let rates = waves::Rates::over(&self.rules, flight.duration)?;
         Some(cpu::wide(
             #[inline(always)]
-            |cpu| self.fly_lanes(cpu, flight),
+            |cpu| self.fly_in_waves(cpu, &rates, flight),
         ))
     }
 }

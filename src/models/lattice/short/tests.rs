@@ -1,8 +1,9 @@
 use super::*;
 use crate::engine::{Alone, Dynamics, Population, Scheme, Selection};
 use crate::models::Observable;
-use crate::models::lattice::{Spins, Start, exclusion, facilitated};
-use crate::numeric::random::stream;
+use crate::models::lattice::{Place, Spins, Start, exclusion, facilitated};
+use crate::numeric::random::{Noise, stream};
+use crate::stats::{mean, variance};
 
 /// A kernel without its vector paths.
 struct OneByOne<M>(M);
@@ -26,8 +27,6 @@ impl<M: Encoding> Encoding for OneByOne<M> {
 }
 
 impl<M: Mutation> Mutation for OneByOne<M> {
-    const EQUAL_RATES: bool = M::EQUAL_RATES;
-
     fn local(&self, state: &[u64]) -> Local {
         self.0.local(state)
     }
@@ -37,14 +36,33 @@ impl<M: Mutation> Mutation for OneByOne<M> {
     }
 }
 
-fn assert_lanes_change_no_bit<const RULES: usize, const SPAN: usize>(sites: usize, add_rules: impl Fn(&mut Lattice)) {
-    let mut lattice = Lattice::new(sites, true, 1, Start::Independent(0.5));
-    add_rules(&mut lattice);
-    let short = || Short::<RULES, SPAN>::new(&lattice, &BitRule::all(&lattice, 0.3).unwrap());
-    for selection in [Selection::MeanField, Selection::Cloning, Selection::Resample] {
+const K: f64 = 0.3;
+
+/// States, observables, gains and potentials after one flight from the initial law, and its jumps.
+fn flown(
+    lattice: &Lattice,
+    clones: usize,
+    duration: f64,
+    fly: impl Fn(&mut Flight) -> u64,
+) -> (Vec<u64>, [Vec<f64>; 3], u64) {
+    let (mut random, mut values) = (stream(&[2]), vec![0.0; lattice.sites]);
+    let mut draw = |_| {
+        lattice.start.draw(&mut random, &mut values);
+        values.iter().rev().fold(0, |bits, &value| bits << 1 | value as u64)
+    };
+    let (mut states, mut columns): (Vec<u64>, _) =
+        ((0..clones).map(&mut draw).collect(), [0; 3].map(|_| vec![7.0; clones]));
+    let ([observables, gains, potentials], noise) = (&mut columns, &mut Noise::new(&[3]));
+    let jumps = fly(&mut Flight { from: 0.0, duration, states: &mut states, observables, gains, potentials, noise });
+    (states, columns, jumps)
+}
+
+fn assert_events_keep_their_bits<const RULES: usize, const SPAN: usize>(lattice: &Lattice) {
+    let short = || Short::<RULES, SPAN>::new(lattice, &BitRule::all(lattice, K).unwrap());
+    for selection in [Selection::MeanField, Selection::Cloning] {
         let outcome = |kernel: &dyn Kernel| {
             let scheme = Scheme { selection, ..Scheme::RESAMPLE };
-            let dynamics = Dynamics { process: &lattice, kernel, tilted: kernel, k: 0.3, scheme, ranks: &Alone };
+            let dynamics = Dynamics { process: lattice, kernel, tilted: kernel, k: K, scheme, ranks: &Alone };
             let mut population = Population::start(&dynamics, 700, stream(&[1])).unwrap();
             while population.progress.time < 5.0 {
                 population.step(&dynamics, 5.0).unwrap();
@@ -52,21 +70,71 @@ fn assert_lanes_change_no_bit<const RULES: usize, const SPAN: usize>(sites: usiz
             assert!(population.progress.selections > 100);
             (population.measure(&dynamics).unwrap(), population.progress.jumps, population.clones.states)
         };
-        assert!(outcome(&short()) == outcome(&OneByOne(short())), "{selection:?}");
+        assert!(outcome(&short()) == outcome(&OneByOne(short())), "{} sites, {selection:?}", lattice.sites);
+    }
+}
+
+fn assert_waves_are_right<const RULES: usize, const SPAN: usize>(lattice: &Lattice) {
+    let short = || Short::<RULES, SPAN>::new(lattice, &BitRule::all(lattice, K).unwrap());
+    // The last takes many waves, and none fills its last group.
+    for (clones, duration) in [(5, 1.0), (40_001, 0.2), (2100, 30.0)] {
+        let rates = waves::Rates::over(&short().rules, duration).unwrap();
+        let chosen = flown(lattice, clones, duration, |flight| short().fly_in_lanes(flight).unwrap());
+        assert!(chosen == flown(lattice, clones, duration, |flight| short().fly_in_waves(Cpu::PLAIN, &rates, flight)));
+        let kernel = short();
+        assert!(chosen.0.iter().zip(&chosen.1[2]).all(|(&bits, &own)| kernel.local(&[bits]).potential == own));
+        let general = flown(lattice, clones, duration, |flight| OneByOne(short()).fly(flight).unwrap());
+        for (own, other) in chosen.1.iter().zip(&general.1) {
+            let error = ((variance(own) + variance(other)) / clones as f64).sqrt();
+            assert!((mean(own) - mean(other)).abs() <= 4.5 * error, "{} sites, {duration}", lattice.sites);
+        }
+    }
+}
+
+fn check<const RULES: usize, const SPAN: usize>(sites: usize, ring: bool, add_rules: impl Fn(&mut Lattice)) {
+    let mut lattice = Lattice::new(sites, ring, 1, Start::Independent(0.5));
+    add_rules(&mut lattice);
+    assert_events_keep_their_bits::<RULES, SPAN>(&lattice);
+    assert_waves_are_right::<RULES, SPAN>(&lattice);
+}
+
+#[test]
+fn vector_lanes_give_the_bits_of_the_plain_loops_and_the_law_of_the_general_flight() {
+    let hopping = |bulk: [f64; 2], ends: [f64; 4]| {
+        move |lattice: &mut Lattice| {
+            exclusion(lattice, bulk, ends);
+            lattice.observe(Observable::Current).unwrap();
+        }
+    };
+    for sites in [64, 9, 7] {
+        check::<1, 2>(sites, true, hopping([1.0, 0.0], [0.0; 4]));
+    }
+    check::<2, 2>(33, true, hopping([1.0, 0.4], [0.0; 4]));
+    check::<4, 2>(20, false, hopping([1.0, 0.0], [0.7, 0.6, 0.0, 0.0]));
+    check::<4, 2>(37, true, |lattice| {
+        facilitated(lattice, 0.3, false);
+        lattice.observe(Observable::Occupation).unwrap();
+    });
+    for sites in [50, 17, 64] {
+        check::<8, 3>(sites, true, |lattice| Spins { beta: 0.3, field: 0.1 }.ring(lattice, Observable::Activity));
+        check::<4, 3>(sites, true, |lattice| {
+            lattice.add("leap", "1*0", "0*1", 1.0, Place::Bulk);
+            lattice.add("turn", "011", "100", 0.5, Place::Bulk);
+            lattice.add("back", "100", "011", 0.2, Place::Bulk);
+            lattice.observe(Observable::Activity).unwrap();
+        });
     }
 }
 
 #[test]
-fn vector_lanes_give_the_bits_of_the_plain_loops() {
-    assert_lanes_change_no_bit::<1, 2>(64, |lattice| {
-        exclusion(lattice, [1.0, 0.0], [0.0; 4]);
-        lattice.observe(Observable::Current).unwrap();
-    });
-    assert_lanes_change_no_bit::<4, 2>(37, |lattice| {
-        facilitated(lattice, 0.3, false);
-        lattice.observe(Observable::Occupation).unwrap();
-    });
-    assert_lanes_change_no_bit::<8, 3>(50, |lattice| {
-        Spins { beta: 0.3, field: 0.1 }.ring(lattice, Observable::Activity)
-    });
+fn a_rare_rule_beside_a_fast_one_keeps_its_rate() {
+    // Site 0 fills at the rate 0.01, once in a million jumps of the other site.
+    let mut lattice = Lattice::new(2, false, 1, Start::Pattern(vec![0.0]));
+    lattice.add("up", "0", "1", 1e4, Place::Right);
+    lattice.add("down", "1", "0", 1e4, Place::Right);
+    lattice.add("rare", "0", "1", 0.01, Place::Left);
+    let kernel = Short::<4, 2>::new(&lattice, &BitRule::all(&lattice, 0.0).unwrap());
+    let states = flown(&lattice, 10_000, 1.0, |flight| kernel.fly_in_lanes(flight).unwrap()).0;
+    let filled = states.iter().filter(|&&bits| bits & 1 == 1).count() as f64;
+    assert!((filled - 99.5).abs() < 35.0, "{filled}");
 }
