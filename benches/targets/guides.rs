@@ -29,8 +29,7 @@ fn compare(name: &str, k: f64, changes: &str, exact: Option<f64>) {
         ["variance_before", "variance_after"].map(|name| guide[name].as_f64().map_or(String::new(), rounded));
     let change = if guide["used"] == true { variances.join(" → ") } else { "not used".into() };
     let gain = rounded(plain.effort() / guided.effort());
-    let gain = if guided.number("stderr") < 1e-9 * exact.abs() { "no noise left".into() } else { gain + "×" };
-    println!("| {name} | {k} | {exact:.6} | {change} | {gain} | {} | {} |", error(&plain), error(&guided));
+    println!("| {name} | {k} | {exact:.6} | {change} | {gain}× | {} | {} |", error(&plain), error(&guided));
 }
 
 pub fn run_all() {
@@ -61,7 +60,9 @@ pub fn run_all() {
         "model={kind='exclusion',sites=16,boundary='open',alpha=0.7,beta=0.6}",
         None,
     );
-    compare("contact, 16 sites", 0.3, &activity("kind='contact',sites=16,infection=1.75,field=0.1"), None);
+    for k in [-0.3, 0.3] {
+        compare("contact, 16 sites", k, &activity("kind='contact',sites=16,infection=1.75,field=0.1"), None);
+    }
     compare("zero-range, 8 sites", 1.0, "model={kind='zero-range',sites=8,particles=12,rate='1+3/n'}", None);
     compare("inclusion, 6 sites", 0.3, "model={kind='inclusion',sites=6,particles=8,d=1}", None);
     let gene = "model={kind='network',species={P=5},reaction=[{name='make',equation='0->P',propensity='20/(1+(P/6)^2)'},{equation='P->0',rate=1}]}";

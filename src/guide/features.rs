@@ -1,7 +1,7 @@
 //! The families of guides, log u = θ·φ(x), and V_u as a function of θ.
 
 use super::terms::{Terms, Windows};
-use super::{Fitted, confinement, lattice_kernel, polynomial, quadratic};
+use super::{Fitted, confinement, lattice, polynomial, quadratic};
 use crate::engine::Kernel;
 use crate::error::Result;
 use crate::models::relisted::Relisted;
@@ -140,7 +140,7 @@ impl Features for JumpFeatures<'_> {
 
     fn kernel(&self, k: f64, fitted: &Fitted) -> Result<Box<dyn Kernel>> {
         if let Family::TwoValued(lattice) = self.model.family() {
-            return lattice_kernel::kernel(lattice, k, &self.terms, &self.windows, &fitted.coefficients);
+            return lattice::kernel(lattice, k, &self.terms, &self.windows, &fitted.coefficients);
         }
         let steering = quadratic::Quadratic::new(self.model.width(), &self.terms, fitted);
         Ok(Box::new(Relisted::new(self.model.clone(), k, Some(Box::new(steering)))?))

@@ -9,6 +9,7 @@ use crate::numeric::cpu;
 use crate::numeric::math::{add_scaled, dot};
 use crate::stats::{mean, variance};
 use rayon::prelude::*;
+use std::collections::HashSet;
 
 const MOST_STEPS: usize = 8;
 /// A priori, one feature changes the log of a rate by about 1/√this. Neighbouring states in a sample are alike, and
@@ -16,6 +17,8 @@ const MOST_STEPS: usize = 8;
 const PRIOR_PRECISION: f64 = 4.0;
 /// The weight of the part of V_u that the features cannot follow, under [`Aim::SlowPart`].
 const FAST_WEIGHT: f64 = 0.03;
+/// What an excess of V_u counts for at an outpost, beside one at a typical state.
+const OUTPOST_SCALE: f64 = 0.3;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Aim {
@@ -73,9 +76,33 @@ impl Expansion {
     }
 }
 
+pub struct States {
+    /// From a pilot.
+    typical: Vec<Expansion>,
+    /// How many of those the features tell apart.
+    distinct: usize,
+    /// Further out. V_u may be as low there as it likes, since such a clone only dies, but where it is high, one clone
+    /// that gets there takes the population with it.
+    pub outposts: Vec<Expansion>,
+}
+
+impl States {
+    pub fn new(typical: Vec<Expansion>) -> Self {
+        // The sums that make a feature round differently after a shift along a ring.
+        let key = |state: &Expansion| state.features.iter().map(|&value| (value as f32).to_bits()).collect::<Vec<_>>();
+        Self { distinct: typical.iter().map(key).collect::<HashSet<_>>().len(), typical, outposts: Vec::new() }
+    }
+
+    /// Whether a few states make up the sample, as in an ordered phase.
+    pub fn is_narrow(&self) -> bool {
+        4 * self.distinct < self.typical.len()
+    }
+}
+
 /// States, and the norm in which V_u is measured on them.
 struct Sample<'a> {
     states: &'a [Expansion],
+    outposts: &'a [Expansion],
     /// The centred features, made orthonormal; empty for the plain variance.
     basis: Vec<Vec<f64>>,
 }
@@ -94,7 +121,7 @@ fn centred(mut values: Vec<f64>) -> Vec<f64> {
 }
 
 impl<'a> Sample<'a> {
-    fn new(states: &'a [Expansion], size: usize, aim: Aim) -> Self {
+    fn new(States { typical: states, outposts, .. }: &'a States, size: usize, aim: Aim) -> Self {
         let mut basis: Vec<Vec<f64>> = Vec::new();
         for feature in (0..size).filter(|_| aim == Aim::SlowPart) {
             let mut column: Vec<f64> = states.iter().map(|state| state.features[feature]).collect();
@@ -108,46 +135,67 @@ impl<'a> Sample<'a> {
             let rest = wide_dot(&column, &column);
             basis.extend((rest > 1e-18 * whole).then(|| column.iter().map(|value| value / rest.sqrt()).collect()));
         }
-        Self { states, basis }
+        Self { states, outposts, basis }
     }
 
-    /// A vector whose squared length is the norm of `values`, one for each state.
-    fn embed(&self, values: Vec<f64>) -> Vec<f64> {
-        let (values, count) = (centred(values), self.states.len() as f64);
+    /// A vector whose squared length is the norm of `values`, one for each state and then for each outpost. Those count
+    /// where `potentials` are above the mean.
+    fn embed(&self, values: &[f64], potentials: &[f64]) -> Vec<f64> {
+        let ((typical, outer), count) = (values.split_at(self.states.len()), self.states.len() as f64);
+        let (centre, level) = (mean(typical), mean(&potentials[..typical.len()]));
+        let typical = centred(typical.to_vec());
         let fast = if self.basis.is_empty() { 1.0 } else { FAST_WEIGHT };
         let (of_all, of_slow) = ((fast / count).sqrt(), ((1.0 - fast) / count).sqrt());
-        let slow = self.basis.iter().map(|direction| of_slow * wide_dot(direction, &values));
-        values.iter().map(|value| of_all * value).chain(slow).collect()
+        let slow = self.basis.iter().map(|direction| of_slow * wide_dot(direction, &typical));
+        let excess = |(value, &potential): (&f64, &f64)| {
+            if potential > level { OUTPOST_SCALE * of_all * (value - centre) } else { 0.0 }
+        };
+        let excesses = outer.iter().zip(&potentials[typical.len()..]).map(excess);
+        typical.iter().map(|value| of_all * value).chain(slow).chain(excesses).collect()
+    }
+
+    fn all(&self) -> impl IndexedParallelIterator<Item = &Expansion> {
+        self.states.par_iter().chain(self.outposts).with_min_len(64)
     }
 
     fn potentials(&self, coefficients: &[f64]) -> Vec<f64> {
-        self.states.par_iter().with_min_len(64).map(|state| state.at(coefficients, &mut [])).collect()
+        self.all().map(|state| state.at(coefficients, &mut [])).collect()
     }
 
     fn norm(&self, coefficients: &[f64]) -> f64 {
-        let embedded = self.embed(self.potentials(coefficients));
+        let potentials = self.potentials(coefficients);
+        let embedded = self.embed(&potentials, &potentials);
         wide_dot(&embedded, &embedded)
     }
 
     /// The gradients of V_u, one embedded column for each feature, and V_u itself at each state.
     fn linearise(&self, coefficients: &[f64]) -> (Vec<Vec<f64>>, Vec<f64>) {
-        let rows: Vec<(f64, Vec<f64>)> = (self.states.par_iter().with_min_len(64))
+        let rows: Vec<(f64, Vec<f64>)> = self
+            .all()
             .map(|state| {
                 let mut gradient = vec![0.0; coefficients.len()];
                 (state.at(coefficients, &mut gradient), gradient)
             })
             .collect();
-        let column = |feature: usize| self.embed(rows.iter().map(|row| row.1[feature]).collect());
-        ((0..coefficients.len()).into_par_iter().map(column).collect(), rows.iter().map(|row| row.0).collect())
+        let potentials: Vec<f64> = rows.iter().map(|row| row.0).collect();
+        let column =
+            |feature: usize| self.embed(&rows.iter().map(|row| row.1[feature]).collect::<Vec<_>>(), &potentials);
+        ((0..coefficients.len()).into_par_iter().map(column).collect(), potentials)
     }
 }
 
 /// Starts from `start`, and keeps the step that does best on `held_out`.
-pub fn fit(training: &[Expansion], held_out: &[Expansion], start: &[f64], aim: Aim) -> Fit {
-    let (size, count) = (start.len(), training.len() as f64);
+pub fn fit(training: &States, held_out: &States, start: &[f64], aim: Aim) -> Fit {
+    let (size, count) = (start.len(), training.typical.len());
+    let distinct = training.distinct as f64;
     // The largest change of each feature in one jump is its natural unit. A diffusion has none, and gets no ridge.
     let mut units = vec![0.0f64; size];
-    for state in training.iter().filter(|state| state.terms.iter().all(|term| term.0 == Link::Exponential)) {
+    for state in training
+        .typical
+        .iter()
+        .chain(&training.outposts)
+        .filter(|state| state.terms.iter().all(|term| term.0 == Link::Exponential))
+    {
         for direction in state.directions.chunks_exact(size) {
             units.iter_mut().zip(direction).for_each(|(unit, change)| *unit = unit.max(change.abs()));
         }
@@ -160,7 +208,7 @@ pub fn fit(training: &[Expansion], held_out: &[Expansion], start: &[f64], aim: A
     while steps < MOST_STEPS {
         steps += 1;
         let (columns, potentials) = training.linearise(&current);
-        let (noise, residuals) = (variance(&potentials) / count, training.embed(potentials));
+        let (noise, residuals) = (variance(&potentials[..count]) / distinct, training.embed(&potentials, &potentials));
         let now = dot(&residuals, &residuals);
         let ridge: Vec<f64> = units.iter().map(|unit| PRIOR_PRECISION * noise * unit * unit).collect();
         let penalty = |coefficients: &[f64]| {
@@ -191,14 +239,16 @@ pub fn fit(training: &[Expansion], held_out: &[Expansion], start: &[f64], aim: A
             break;
         }
     }
-    let entries: usize = training.states.iter().map(|state| state.directions.len() + 10 * state.terms.len()).sum();
+    let entries: usize = training.all().map(|state| state.directions.len() + 10 * state.terms.len()).sum();
     Fit {
-        held_out: [&zero, &best.1].map(|coefficients| variance(&held_out.potentials(coefficients))),
+        held_out: [&zero, &best.1]
+            .map(|coefficients| variance(&held_out.potentials(coefficients)[..held_out.states.len()])),
         roughness: mean(&held_out.states.iter().map(|state| state.roughness(&best.1)).collect::<Vec<_>>()),
         log_spread: variance(&held_out.states.iter().map(|state| dot(&state.features, &best.1)).collect::<Vec<_>>()),
         coefficients: best.1,
         cost: (steps + 2) as f64
-            * (1.5 * entries as f64 + 0.1 * count * (size * (size + 2 * training.basis.len())) as f64),
+            * (1.5 * entries as f64
+                + 0.1 * ((count + training.outposts.len()) * size * (size + 2 * training.basis.len())) as f64),
     }
 }
 

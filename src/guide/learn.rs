@@ -1,10 +1,9 @@
 //! `guide = "auto"`: learns a guide from pilot populations, and decides by counted work whether it pays.
 
 use super::features::{self, Expansion, Features};
-use super::fit::{Aim, Fit, fit};
-use super::phases;
+use super::fit::{Aim, Fit, States, fit};
 use super::pilot::{self, Course, Origin, Pilot};
-use super::{Fitted, Function, Guidable, Guide, eigenvector_guide};
+use super::{Fitted, Function, Guidable, Guide, eigenvector_guide, phases, sample};
 use crate::engine::Kernel;
 use crate::error::Result;
 use crate::numeric::random::{self, Stream};
@@ -21,10 +20,15 @@ const LEAST_PROMISE: f64 = 0.8;
 const LEAST_BUDGET: f64 = 2e7;
 /// A guide is used if the pilots show it to be this many times as efficient. They tend to miss its gain on slow modes.
 const LEAST_GAIN: f64 = 1.0;
+/// How often a first guide that leads its pilot astray is fitted again, with the states where it went.
+const MOST_SETBACKS: usize = 2;
 /// Nominal nanoseconds for each state of an exact guide.
 const EIGENVECTOR_COST: f64 = 2e4;
 /// The most numbers in the expansions of one sample.
 const MOST_ENTRIES: f64 = 2.4e7;
+
+const FAILED: &str = "the fitted guide failed in a pilot run";
+const UNSETTLED: &str = "the state does not settle under the guide; Λ may be infinite at this k";
 
 /// The run that a guide is learned for.
 pub struct Lesson<'a> {
@@ -78,14 +82,15 @@ fn attempt(subject: &Guidable, lesson: &Lesson) -> Result<Guide> {
         plain: &*plain,
         spent: first.jumps * plain.cost(),
         budget: (BUDGET_SHARE * lesson.price(&*plain, &first) * lesson.clones * lesson.time).max(LEAST_BUDGET),
-        flights: 3,
+        flights: 5,
         ordered: rival.is_some(),
+        astray: Vec::new(),
     };
     let mut guide = learner.choose(subject, rival.as_ref().map_or(&first, |rival| &rival.pilot));
     if let Some(rival) = rival {
         // However short the run, only a long pilot tells a trap from a slow start.
         let (long, kernel) = (Course { duration: longest, ..course }, subject.kernel(k, &guide)?);
-        let streams = [2, 3].map(|flight| lesson.stream(flight));
+        let streams = [2, 3, 4, 5].map(|flight| lesson.stream(flight));
         guide.start = rival.is_out_of_reach(&long, &*kernel, k, streams).then_some(rival.start);
     }
     Ok(guide)
@@ -106,6 +111,8 @@ struct Learner<'a> {
     flights: u64,
     /// Whether the pilots are in an ordered phase, which a weaker tilt might melt.
     ordered: bool,
+    /// States to which a fitted guide has lured a pilot. They join every later sample.
+    astray: Vec<Vec<f64>>,
 }
 
 impl Learner<'_> {
@@ -121,7 +128,7 @@ impl Learner<'_> {
         match self.learn(&*features, first) {
             Ok(Some(guide)) => guide,
             Ok(None) => Guide::unused(first, "the run is too short to repay a fit"),
-            Err(_) => Guide::unused(first, "the fitted guide failed in a pilot run"),
+            Err(_) => Guide::unused(first, FAILED),
         }
     }
 
@@ -153,15 +160,24 @@ impl Learner<'_> {
         if ((snapshots * pilot::CLONES) as f64) < (4.0 * size).min(512.0) {
             return Ok(None);
         }
-        let chosen = (1..=snapshots).flat_map(|taken| {
-            &pilot.states[(taken * pilot::SNAPSHOTS / snapshots - 1) * pilot::CLONES..][..pilot::CLONES]
-        });
-        let (held_out, training): (Vec<_>, Vec<_>) = chosen.enumerate().partition(|(clone, _)| clone % 4 == 0);
-        let expand = |states: Vec<(usize, &Vec<f64>)>| -> Result<Vec<Expansion>> {
-            let going = states.into_par_iter().filter(|_| !(self.lesson.stop)());
-            going.map(|(_, values)| features.expand(k, values, &fitted.caps)).collect()
+        let expand = |states: &[&[f64]]| -> Result<Vec<Expansion>> {
+            let going = states.par_iter().filter(|_| !(self.lesson.stop)());
+            going.map(|values| features.expand(k, values, &fitted.caps)).collect()
         };
-        let result = fit(&expand(training)?, &expand(held_out)?, &fitted.coefficients, aim);
+        let mut drawn = sample::draw(pilot, snapshots);
+        for (index, state) in self.astray.iter().enumerate() {
+            drawn[usize::from(index % 4 == 0)].push(state);
+        }
+        let [mut training, mut held_out] = [States::new(expand(&drawn[0])?), States::new(expand(&drawn[1])?)];
+        if training.is_narrow() {
+            self.flights += 1;
+            let mut stream = self.lesson.stream(self.flights);
+            for (states, own) in [&mut training, &mut held_out].into_iter().zip(&drawn) {
+                let outposts = sample::outposts(own, self.plain, &mut stream);
+                states.outposts = expand(&outposts.iter().map(Vec::as_slice).collect::<Vec<_>>())?;
+            }
+        }
+        let result = fit(&training, &held_out, &fitted.coefficients, aim);
         self.spent += result.cost + each * (snapshots * pilot::CLONES) as f64;
         fitted.coefficients.clone_from(&result.coefficients);
         Ok(Some(result))
@@ -182,28 +198,24 @@ impl Learner<'_> {
         let (k, labels) = (self.lesson.k, features.labels());
         let (shares, coefficients) = self.plan(first, labels.len());
         let mut fitted = Fitted { labels, coefficients, caps: Vec::new() };
-        let (mut latest, mut at_share, mut unguided_noise, mut budget) =
-            (None, 1.0, 0.0, self.budget * if first.is_strongly_selected() { 2.0 } else { 1.0 });
-        for (stage, &share) in shares.iter().enumerate() {
-            let allowance = 0.6 * (budget - self.spent);
-            let mut next = fitted.clone();
-            next.coefficients.iter_mut().for_each(|value| *value *= share / at_share);
+        let mut budget = self.budget * if first.is_strongly_selected() { 2.0 } else { 1.0 };
+        let (mut stage, mut setbacks, mut at_share, mut unguided_noise) = (0, 0, 1.0, 0.0);
+        // The last pilot, and the last guide at the full k whose pilot went well.
+        let (mut latest, mut proven): (Option<Pilot>, Option<(Fitted, Pilot)>) = (None, None);
+        while let Some(&share) = shares.get(stage) {
+            let (earlier, allowance) = (latest.as_ref().unwrap_or(first), 0.6 * (budget - self.spent));
+            let mut next = fitted.scaled(share / at_share);
             let aim = if stage > 0 && stage + 2 >= shares.len() { Aim::SlowPart } else { Aim::Variance };
-            let Some(result) =
-                self.refit(features, share * k, latest.as_ref().unwrap_or(first), &mut next, allowance, aim)?
-            else {
-                break;
-            };
+            let Some(result) = self.refit(features, share * k, earlier, &mut next, allowance, aim)? else { break };
             (fitted, at_share, unguided_noise) = (next, share, result.unguided_noise(1.0 / share));
             let upcoming = shares.get(stage + 1).copied().unwrap_or(1.0);
-            let mut ahead = fitted.clone();
-            ahead.coefficients.iter_mut().for_each(|value| *value *= upcoming / share);
-            let kernel = features.kernel(upcoming * k, &ahead)?;
+            let kernel = features.kernel(upcoming * k, &fitted.scaled(upcoming / share))?;
             let dearer = self.lesson.price(&*kernel, first) / self.lesson.price(self.plain, first);
             // The pilot's noise is that of the fast modes. The fit cuts it as it cuts Var V, and removes the slow ones.
             let slow_gain = (unguided_noise / first.noise).max(1.0);
             let promise = slow_gain * result.held_out[0] / result.held_out[1].max(1e-300) / dearer;
-            if promise < LEAST_PROMISE {
+            // Among states that a guide has shaped, a fit says little of the unguided run; the pilots decide then.
+            if promise < LEAST_PROMISE && proven.is_none() {
                 let reason = Some(format!("it would be only about {promise:.1} times as efficient"));
                 let [variance_before, variance_after] =
                     result.held_out.map(|variance| Some(variance / (share * share)));
@@ -211,27 +223,56 @@ impl Learner<'_> {
             }
             budget = budget.max(self.budget * if promise >= SURE_GAIN { dearer.max(promise.min(20.0)) } else { 1.0 });
             if self.spent + first.jumps * kernel.cost() > budget {
-                return Ok(None);
+                break;
             }
-            latest = Some(self.fly(&*kernel, upcoming * k, latest.as_ref().unwrap_or(first))?);
+            let Ok(pilot) = self.fly(&*kernel, upcoming * k, earlier) else {
+                setbacks += 1;
+                break;
+            };
+            if upcoming == 1.0 && pilot.strays_from(proven.as_ref().map_or(first, |(_, pilot)| pilot)) {
+                if runs_away(features, &pilot) {
+                    return Ok(Some(Guide::unused(first, UNSETTLED)));
+                }
+                setbacks += 1;
+                if setbacks > MOST_SETBACKS || proven.is_some() {
+                    break;
+                }
+                self.astray.extend(pilot.states.into_iter().step_by(7));
+                continue;
+            }
+            if share == 1.0 {
+                proven = Some((fitted.clone(), pilot.clone()));
+            }
+            (latest, stage) = (Some(pilot), stage + 1);
         }
-        let Some(guided) = latest.filter(|_| at_share == 1.0) else { return Ok(None) };
-        // The last pilot ran under the final guide, on states that no fit has seen.
-        let unguided = self.fly(self.plain, k, &guided)?;
+        match proven {
+            Some((fitted, guided)) => self.judge(features, fitted, &guided, unguided_noise).map(Some),
+            None => Ok((setbacks > 0).then(|| Guide::unused(first, FAILED))),
+        }
+    }
+
+    /// Sets `guided`, which ran under `fitted` on states that its fit had not seen, against a pilot with no guide.
+    fn judge(&mut self, features: &dyn Features, fitted: Fitted, guided: &Pilot, unguided_noise: f64) -> Result<Guide> {
+        let unguided = self.fly(self.plain, self.lesson.k, guided)?;
         let without = unguided.noise.max(unguided_noise) * self.lesson.price(self.plain, &unguided);
-        let with = guided.noise * self.lesson.price(&*features.kernel(k, &fitted)?, &guided);
-        let reason = if features.unbounded().into_iter().any(|place| guided.runs_away(place)) {
-            Some("the state does not settle under the guide; Λ may be infinite at this k".into())
+        let with = guided.noise * self.lesson.price(&*features.kernel(self.lesson.k, &fitted)?, guided);
+        let reason = if runs_away(features, guided) {
+            Some(UNSETTLED.into())
         } else {
             (without < LEAST_GAIN * with).then(|| format!("it would be only {:.2} times as efficient", without / with))
         };
-        Ok(Some(Guide {
+        Ok(Guide {
             function: Function::Fitted(fitted),
             used: reason.is_none(),
             variance_before: Some(unguided.variance),
             variance_after: Some(guided.variance),
             reason,
             start: None,
-        }))
+            least_scgf: Some(unguided.least_growth()),
+        })
     }
+}
+
+fn runs_away(features: &dyn Features, pilot: &Pilot) -> bool {
+    features.unbounded().into_iter().any(|place| pilot.runs_away(place))
 }

@@ -5,12 +5,13 @@ mod confinement;
 mod eigenvector;
 mod features;
 mod fit;
-mod lattice_kernel;
+mod lattice;
 mod learn;
 mod phases;
 mod pilot;
 mod polynomial;
 mod quadratic;
+mod sample;
 mod terms;
 
 pub use eigenvector::eigenvector_guide;
@@ -30,6 +31,12 @@ pub struct Fitted {
     pub coefficients: Vec<f64>,
     /// Quadratic terms of a network stop growing at these counts, so that the guide cannot make it explode.
     pub caps: Vec<f64>,
+}
+
+impl Fitted {
+    fn scaled(&self, factor: f64) -> Self {
+        Self { coefficients: self.coefficients.iter().map(|value| value * factor).collect(), ..self.clone() }
+    }
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -54,6 +61,8 @@ pub struct Guide {
     pub reason: Option<String>,
     /// The state that all clones start in, where those from the initial law would stay in a slower phase.
     pub start: Option<Vec<f64>>,
+    /// What a pilot without the guide showed Λ to exceed.
+    pub least_scgf: Option<f64>,
 }
 
 /// A model, with its states listed at most once for all the guides that need them.

@@ -37,12 +37,14 @@ pub fn scout(course: &Course, plain: &dyn Kernel, k: f64, first: &Pilot, stream:
 }
 
 impl Rival {
-    /// Whether a pilot from the initial law stays behind for all of `course`, which must be long, under the kernel
-    /// that the run will follow.
-    pub fn is_out_of_reach(&self, course: &Course, kernel: &dyn Kernel, k: f64, streams: [Stream; 2]) -> bool {
-        let [own, other] = streams;
+    /// Whether any of a few pilots from the initial law stays behind for all of `course`, which must be long, under the
+    /// kernel that the run will follow. One may escape by luck, but a run needs all its replicas to.
+    pub fn is_out_of_reach(&self, course: &Course, kernel: &dyn Kernel, k: f64, streams: [Stream; 4]) -> bool {
+        let [own, others @ ..] = streams;
         let Ok(ordered) = course.fly(kernel, k, Origin::After(&self.pilot), own, f64::INFINITY) else { return false };
-        let fresh = course.fly(kernel, k, Origin::InitialLaw, other, 1e3 * ordered.jumps + 1e6);
-        fresh.ok().is_none_or(|fresh| outgrows(&ordered, &fresh, 4.0))
+        others.into_iter().any(|stream| {
+            let fresh = course.fly(kernel, k, Origin::InitialLaw, stream, 1e3 * ordered.jumps + 1e6);
+            fresh.ok().is_none_or(|fresh| outgrows(&ordered, &fresh, 4.0))
+        })
     }
 }

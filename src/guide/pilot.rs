@@ -13,6 +13,7 @@ const SETTLING: usize = 8;
 /// Parts of the watched time whose scatter gives the error of the growth.
 const BLOCKS: usize = 8;
 
+#[derive(Clone)]
 pub struct Pilot {
     /// Snapshot after snapshot of all clones.
     pub states: Vec<Vec<f64>>,
@@ -26,6 +27,7 @@ pub struct Pilot {
     pub jumps: f64,
     /// Its estimate of Λ.
     pub growth: Measured,
+    duration: f64,
 }
 
 /// Where a pilot's clones start.
@@ -97,6 +99,7 @@ impl Course<'_> {
             noise,
             pace: (last.1 - first.1) / watched / CLONES as f64,
             jumps: last.1,
+            duration: self.duration,
         })
     }
 }
@@ -105,6 +108,16 @@ impl Pilot {
     /// Whether the weights gain a variance of order 1 within the memory of V.
     pub fn is_strongly_selected(&self) -> bool {
         self.noise * self.noise > 0.5 * self.variance
+    }
+
+    /// A value that Λ is all but sure to exceed: below nearly all the V that this pilot saw, or was too short to see.
+    pub fn least_growth(&self) -> f64 {
+        self.growth.value - 3.0 * self.variance.sqrt() - 4.0 * self.growth.stderr.unwrap_or(0.0) - 1.0 / self.duration
+    }
+
+    /// Whether this one, at the same k as `sound`, has been led astray: its V is far rougher, or far lower.
+    pub fn strays_from(&self, sound: &Self) -> bool {
+        self.variance > 10.0 * sound.variance || self.growth.value < sound.least_growth()
     }
 
     /// Whether the mean square of this value grows from each quarter of the pilot to the next, and by much.

@@ -3,6 +3,7 @@
 //! A coupling is free at short range, then piecewise linear between ever wider knots, and constant beyond the last.
 
 use crate::models::lattice::Lattice;
+use crate::numeric::math::sum;
 
 /// Counts below this each have a term of their own on a ring of occupancies.
 pub const SMALL_COUNTS: usize = 4;
@@ -61,17 +62,21 @@ impl Hats {
     fn add_around(&self, values: &[f64], place: usize, factor: f64, out: &mut [f64]) {
         let width = values.len();
         let at = |site: usize| values[site.min(site.wrapping_sub(width))];
-        let both = |distance: usize| {
-            at(place + distance) + if 2 * distance == width { 0.0 } else { at(place + width - distance) }
-        };
-        for (knot, &first) in self.knots.iter().enumerate() {
-            let (mut all, mut onward) = (both(first), 0.0);
-            for distance in first + 1..self.knots.get(knot + 1).copied().unwrap_or(self.shares.len()) {
+        let both = |distance: usize| at(place + distance) + at(place + width - distance);
+        // All that is not nearer belongs to the last knot.
+        let mut far = sum(values) - values[place];
+        for (knot, ends) in self.knots.windows(2).enumerate() {
+            let (mut all, mut onward) = (0.0, 0.0);
+            for distance in ends[0]..ends[1] {
                 let value = both(distance);
                 (all, onward) = (all + value, onward + value * self.shares[distance].1);
             }
             out[knot] += factor * (all - onward);
-            out[(knot + 1).min(self.knots.len() - 1)] += factor * onward;
+            out[knot + 1] += factor * onward;
+            far -= all;
+        }
+        if let Some(last) = self.knots.len().checked_sub(1) {
+            out[last] += factor * far;
         }
     }
 }
@@ -143,12 +148,13 @@ impl Terms {
 
     /// The nominal nanoseconds of [`Self::add_change`].
     pub fn cost(&self) -> f64 {
-        let each = match self.layout {
-            Layout::Open { .. } => 20.0,
-            Layout::Species { .. } => 5.0,
-            _ => 1.0,
+        let width = self.width as f64;
+        let pairs = match self.layout {
+            Layout::Open { .. } => 12.0 * width,
+            Layout::Species { .. } => 5.0 * width,
+            _ => 0.15 * width + width.min(LONGEST_WAVE as f64),
         };
-        each * self.width as f64 + 3.0 * self.labels.len() as f64
+        pairs + 3.0 * self.labels.len() as f64
     }
 
     pub fn guided_species(&self) -> Vec<usize> {
@@ -227,7 +233,9 @@ impl Terms {
         }
         for (other, &count) in values.iter().enumerate() {
             let change = (after - before) * if other == place { after + before } else { capped(other, count) };
-            self.pair(place, other, |feature, weight| out[feature] += weight * change);
+            if change != 0.0 {
+                self.pair(place, other, |feature, weight| out[feature] += weight * change);
+            }
         }
     }
 }

@@ -73,20 +73,6 @@ pub fn exponential_of_bits(bits: u32) -> f32 {
     halvings * octave + x * ((x * b + c) / ((x + d) * x + e) + a)
 }
 
-/// The argument of [`power_of_two`] that doubles it.
-pub const OCTAVE: i32 = 1 << 22;
-
-/// 2^(n/[`OCTAVE`]) to a relative 2·10⁻⁷; 0 below 2⁻¹²⁶, and infinite from 2¹²⁸.
-#[inline(always)]
-pub fn power_of_two(n: i32) -> f32 {
-    let x = (n & (OCTAVE - 1)) as f32 / OCTAVE as f32;
-    // The coefficients interpolate (2ˣ − 1)/x at Chebyshev points.
-    const C: [f32; 6] =
-        [std::f32::consts::LN_2, 2.4022721e-01, 5.5496022e-02, 9.6521955e-03, 1.2692166e-03, 2.0817915e-04];
-    let series = 1.0 + x * ((C[0] + x * C[1]) + (x * x) * ((C[2] + x * C[3]) + (x * x) * (C[4] + x * C[5])));
-    series * f32::from_bits((((n >> OCTAVE.ilog2()) + 127).clamp(0, 255) as u32) << 23)
-}
-
 /// eˣ for x ≤ 709, to a relative 2·10⁻¹³; 0 below −708.
 #[inline(always)]
 pub fn exp(x: f64) -> f64 {
@@ -182,8 +168,6 @@ mod tests {
                 let exact = f64::from(bits.trailing_zeros()) * LN_2 - (-f64::from(bits >> 1) / 2f64.powi(32)).ln_1p();
                 assert!((f64::from(exponential_of_bits(bits)) / exact - 1.0).abs() < 1e-6, "{bits}");
             }
-            let n = (i - 100_000) * 5003;
-            assert!((f64::from(power_of_two(n)) / (f64::from(n) / f64::from(OCTAVE)).exp2() - 1.0).abs() < 2e-7, "{n}");
             let y = f64::from(i - 100_000) / 150.0;
             assert!((exp(y) / y.exp() - 1.0).abs() < 2e-13, "{y}");
         }

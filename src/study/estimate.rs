@@ -4,6 +4,7 @@ use super::record::{JobRecord, Record};
 use crate::config::{GuideChoice, Run, Spec};
 use crate::engine::{Sample, Selection};
 use crate::error::Result;
+use crate::guide::{Function, Guide};
 use crate::results::{Estimate, GuideReport, Results, RunSettings, Settings, Warning};
 use crate::stats::growth::{Curves, ancestors};
 use crate::stats::{Measured, mean, scan};
@@ -135,6 +136,23 @@ fn few_ancestors(window: &Window, bias: f64, clones: usize, selection: Selection
     })
 }
 
+/// What a fitted guide adds to the doubts. `watched` is the time after the burn-in, summed over all clones.
+fn allow_for_guide(estimate: &mut Estimate, scgf: &mut Measured, guide: &Guide, watched: f64) {
+    if !(guide.used && matches!(guide.function, Function::Fitted(_))) {
+        return;
+    }
+    // V may be flat on every state that was met, and not on a rarer one. One clone lost there moves Λ by this much.
+    scgf.stderr = scgf.stderr.map(|stderr| stderr.max(1.0 / watched));
+    (estimate.stderr, estimate.ci95) = (scgf.stderr, scgf.ci95());
+    if let Some(least) = guide.least_scgf.filter(|&least| scgf.value < least) {
+        let message = format!(
+            "a pilot run without the guide showed Λ to exceed {}, so the guide has trapped the clones; use another seed, or guide = \"none\"",
+            short(least, 3)
+        );
+        estimate.warnings.push(Warning::new("guide-failed", message));
+    }
+}
+
 /// Λ from the slopes, and the test of convexity, which may use Λ(0) = 0.
 fn check_scan(estimates: &mut [Estimate], measured: &[Option<Measured>], clones: usize) {
     let mut points: Vec<(f64, Measured, Option<usize>)> =
@@ -200,7 +218,7 @@ pub fn summarise(record: &Record) -> Result<Results> {
                 exact,
             ),
         };
-        let (mut estimate, scgf) =
+        let (mut estimate, mut scgf) =
             found.map_or((Estimate { k, ..Estimate::default() }, None), |(estimate, scgf)| (estimate, Some(scgf)));
         if header.ladder.len() > 1 {
             estimate.extras.convergence.get_or_insert_default();
@@ -210,20 +228,23 @@ pub fn summarise(record: &Record) -> Result<Results> {
             let message = "no clone ever jumped, so this is only the potential of the start; unless that is absorbing, use guide = \"exact\" or a far longer time";
             estimate.warnings.push(Warning::new("no-jumps", message));
         }
+        let guide = header.sources[0].guides[tilt].as_ref().filter(|_| run.guide != GuideChoice::None);
+        if let Some((guide, scgf)) = guide.zip(scgf.as_mut()) {
+            let jobs = by_size.iter().flat_map(|jobs| &jobs[tilt]);
+            let watched = jobs.map(|job| job.key.clones as f64 * (job.time() - run.burn_in).max(0.0)).sum();
+            allow_for_guide(&mut estimate, scgf, guide, watched);
+        }
         exact.into_iter().for_each(|exact| estimate.compare(exact));
         estimate
             .warnings
             .extend(missed_target(&estimate, &run).filter(|_| record.complete() && header.shard.is_none()));
-        estimate.extras.guide =
-            header.sources[0].guides[tilt].as_ref().filter(|_| run.guide != GuideChoice::None).map(|guide| {
-                GuideReport {
-                    used: guide.used,
-                    variance_before: guide.variance_before,
-                    variance_after: guide.variance_after,
-                    reason: guide.reason.clone(),
-                    ordered_start: guide.start.is_some(),
-                }
-            });
+        estimate.extras.guide = guide.map(|guide| GuideReport {
+            used: guide.used,
+            variance_before: guide.variance_before,
+            variance_after: guide.variance_after,
+            reason: guide.reason.clone(),
+            ordered_start: guide.start.is_some(),
+        });
         estimates.push(estimate);
         measured.push(scgf);
     }
@@ -256,4 +277,21 @@ pub fn summarise(record: &Record) -> Result<Results> {
         settings: Settings { run: Some(settings), ..Settings::default() },
         results: estimates,
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::guide::Fitted;
+
+    #[test]
+    fn an_estimate_below_what_a_pilot_reached_blames_the_guide() {
+        for (value, used, expected) in [(-3.0, true, &["guide-failed"][..]), (-0.5, true, &[]), (-3.0, false, &[])] {
+            let function = Function::Fitted(Fitted::default());
+            let guide = Guide { function, used, least_scgf: Some(-1.0), ..Guide::default() };
+            let mut estimate = Estimate::default();
+            allow_for_guide(&mut estimate, &mut Measured::of(&[value, value + 0.1]), &guide, 1e4);
+            assert_eq!(estimate.warnings.iter().map(|warning| &warning.code).collect::<Vec<_>>(), expected);
+        }
+    }
 }

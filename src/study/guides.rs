@@ -90,6 +90,9 @@ impl Study<'_> {
             }
             // Another model's initial law may not be able to give that start.
             guide.start.take_if(|_| spec.model != self.config.spec.model || self.run.burn_in == 0.0);
+            guide
+                .least_scgf
+                .take_if(|_| spec.model != self.config.spec.model || spec.observable != self.config.spec.observable);
             self.subject.kernel(k, &guide)?;
             self.header.sources[0].guides[tilt] = Some(guide);
         }

@@ -20,7 +20,8 @@ fn on_ranks(folder: &Folder, ranks: usize, line: &str) -> Command {
 
 #[test]
 fn ranks_give_the_bits_of_one_process() {
-    let guided = format!("{LARGE} run.guide=auto run.k=1 run.replicas=2");
+    // So good a guide would leave the weights too even to move any clone.
+    let guided = format!("{LARGE} run.guide=auto run.k=1 run.replicas=2 run.resample_below=1");
     for (changes, flag) in [("", ""), (LARGE, "--spread"), (&guided, "--spread")] {
         let (folder, changes) = (Folder::with(RING), sets(changes));
         folder.json(&format!("run c.toml {changes}"));

@@ -81,7 +81,7 @@ struct Search {
 }
 
 pub fn kernel(lattice: &Lattice, rules: Vec<BitRule>) -> Box<dyn Kernel> {
-    let layout = Words::new(lattice, 0, lattice.span() - 1);
+    let layout = Words::new(lattice);
     match (rules.len(), lattice.span()) {
         _ if layout.len() > FANOUT * FANOUT => Box::new(Long::<i32, 0, 0>::new(lattice, layout, rules)),
         (1, ..=2) => Box::new(Long::<i16, 1, 2>::new(lattice, layout, rules)),

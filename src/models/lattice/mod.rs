@@ -10,7 +10,7 @@ mod words;
 
 pub use presets::{Spins, contact, exclusion, facilitated};
 pub use start::Start;
-pub use words::{BitRule, Words};
+pub use words::BitRule;
 
 use super::tree::list_moves;
 use super::{Family, Model};

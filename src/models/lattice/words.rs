@@ -52,9 +52,9 @@ impl BitRule {
             .fold(allowed, |mask, offset| mask & ((shifted(offset) ^ self.invert[offset]) | self.ignore[offset]))
     }
 
-    /// The bits of `sites`, counted from `first_bit`, at which the window may start.
-    pub fn allowed(&self, sites: Range<usize>, first_bit: usize) -> u64 {
-        sites.enumerate().filter(|(_, site)| self.positions.contains(site)).map(|(bit, _)| 1 << (first_bit + bit)).sum()
+    /// The bits of `sites` at which the window may start.
+    pub fn allowed(&self, sites: Range<usize>) -> u64 {
+        sites.enumerate().filter(|(_, site)| self.positions.contains(site)).map(|(bit, _)| 1 << bit).sum()
     }
 
     /// Adds `count` matches to a state's totals.
@@ -92,20 +92,19 @@ pub struct Word {
     shared: u64,
 }
 
-/// Each word owns a run of sites and also holds copies of the `before` sites on its left and of a few on its
-/// right, so that it finds its own matches by shifts alone. Beyond an open end the copies are 0.
+/// Each word owns a run of sites and also holds copies of the next few, so that it finds its own matches by shifts
+/// alone. Beyond an open end the copies are 0.
 pub struct Words {
     pub words: Vec<Word>,
-    pub before: usize,
-    after: usize,
+    copies: usize,
     sites: usize,
     ring: bool,
 }
 
 impl Words {
-    /// Neither margin may be longer than the lattice, nor than 16 or a third of a word.
-    pub fn new(lattice: &Lattice, before: usize, after: usize) -> Self {
-        let (sites, count) = (lattice.sites, lattice.sites.div_ceil(64 - before - after));
+    pub fn new(lattice: &Lattice) -> Self {
+        let copies = lattice.span() - 1;
+        let (sites, count) = (lattice.sites, lattice.sites.div_ceil(64 - copies));
         let border = |word: usize| word * sites / count;
         let words = (0..count).map(|word| {
             let own = border(word + 1) - border(word);
@@ -113,11 +112,11 @@ impl Words {
                 first_site: border(word) as u32,
                 sites: own as u32,
                 neighbours: [(word + count - 1) % count, (word + 1) % count].map(|other| other as u32),
-                used: u64::MAX >> (64 - before - own - after),
-                shared: !u64::MAX.unbounded_shl((before + after) as u32) | u64::MAX.unbounded_shl(own as u32),
+                used: u64::MAX >> (64 - own - copies),
+                shared: !u64::MAX.unbounded_shl(copies as u32) | u64::MAX.unbounded_shl(own as u32),
             }
         });
-        Self { words: words.collect(), before, after, sites, ring: lattice.ring }
+        Self { words: words.collect(), copies, sites, ring: lattice.ring }
     }
 
     #[inline(always)]
@@ -128,18 +127,18 @@ impl Words {
     /// Where each rule's window may start, word by word and within that rule by rule.
     pub fn allowed(&self, rules: &[BitRule]) -> Vec<u64> {
         let of_word = |word: Word| {
-            rules.iter().map(move |rule| {
-                rule.allowed(word.first_site as usize..(word.first_site + word.sites) as usize, self.before)
-            })
+            rules
+                .iter()
+                .map(move |rule| rule.allowed(word.first_site as usize..(word.first_site + word.sites) as usize))
         };
         self.words.iter().copied().flat_map(of_word).collect()
     }
 
     pub fn encode(&self, values: &[f64], state: &mut [u64]) {
         for (word, bits) in self.words.iter().zip(state) {
-            for bit in 0..self.before + word.sites as usize + self.after {
-                let site = word.first_site as usize + bit + self.sites - self.before;
-                let inside = self.ring || (self.sites..2 * self.sites).contains(&site);
+            for bit in 0..word.sites as usize + self.copies {
+                let site = word.first_site as usize + bit;
+                let inside = self.ring || site < self.sites;
                 *bits |= u64::from(inside && values[site % self.sites] != 0.0) << bit;
             }
         }
@@ -148,7 +147,7 @@ impl Words {
     pub fn decode(&self, core: &[u64], values: &mut [f64]) {
         for (word, bits) in self.words.iter().zip(core) {
             let own = &mut values[word.first_site as usize..][..word.sites as usize];
-            own.iter_mut().enumerate().for_each(|(site, value)| *value = (bits >> (self.before + site) & 1) as f64);
+            own.iter_mut().enumerate().for_each(|(site, value)| *value = (bits >> site & 1) as f64);
         }
     }
 

@@ -52,7 +52,7 @@ impl<const RULES: usize, const SPAN: usize> Short<RULES, SPAN> {
         let within = |bits: u64, places: u32| turned(bits, places, sites) & u64::MAX >> (64 - sites);
         let mut rules: [BitRule; RULES] = std::array::from_fn(|index| rules.get(index).cloned().unwrap_or_default());
         rules.sort_by(|a, b| a.each.rate.total_cmp(&b.each.rate));
-        let allowed = rules.each_ref().map(|rule| within(rule.allowed(0..lattice.sites, 0), reach));
+        let allowed = rules.each_ref().map(|rule| within(rule.allowed(0..lattice.sites), reach));
         let flips = rules
             .each_ref()
             .map(|rule| std::array::from_fn(|last| within(rule.flip, (last as u32 + sites - reach) % sites)));
