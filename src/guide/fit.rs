@@ -22,6 +22,8 @@ const OUTPOST_SCALE: f64 = 0.3;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Aim {
+    /// Takes no step, and only measures the start.
+    Check,
     /// The safer from a poor start.
     Variance,
     SlowPart,
@@ -205,7 +207,7 @@ pub fn fit(training: &States, held_out: &States, start: &[f64], aim: Aim) -> Fit
     let mut current = if training.norm(start) <= training.norm(&zero) { start.to_vec() } else { zero.clone() };
     let mut best = (held_out.norm(&current), current.clone());
     let (mut damping, mut steps) = (1e-7, 0);
-    while steps < MOST_STEPS {
+    while steps < MOST_STEPS && aim != Aim::Check {
         steps += 1;
         let (columns, potentials) = training.linearise(&current);
         let (noise, residuals) = (variance(&potentials[..count]) / distinct, training.embed(&potentials, &potentials));

@@ -1,8 +1,10 @@
 //! `guide = "auto"`: learns a guide from pilot populations, and decides by counted work whether it pays.
 
 use super::features::{self, Expansion, Features};
-use super::fit::{Aim, Fit, States, fit};
+use super::fit::Aim::{self, Check, SlowPart, Variance};
+use super::fit::{Fit, States, fit};
 use super::pilot::{self, Course, Origin, Pilot};
+use super::terms::LONGEST_WAVE;
 use super::{Fitted, Function, Guidable, Guide, eigenvector_guide, phases, sample};
 use crate::engine::Kernel;
 use crate::error::Result;
@@ -20,6 +22,8 @@ const LEAST_PROMISE: f64 = 0.8;
 const LEAST_BUDGET: f64 = 2e7;
 /// A guide is used if the pilots show it to be this many times as efficient. They tend to miss its gain on slow modes.
 const LEAST_GAIN: f64 = 1.0;
+/// A fit that aims at the slow part may raise the pilot's noise, which is that of the fast part, by this factor.
+const MOST_WORSENING: f64 = 2.0;
 /// How often a first guide that leads its pilot astray is fitted again, with the states where it went.
 const MOST_SETBACKS: usize = 2;
 /// Nominal nanoseconds for each state of an exact guide.
@@ -59,11 +63,11 @@ impl Lesson<'_> {
 
 /// The guide depends on the lesson alone. `None` if it was stopped.
 pub fn learn(subject: &Guidable, lesson: &Lesson) -> Result<Option<Guide>> {
-    let guide = attempt(subject, lesson);
+    let guide = attempt(subject, lesson, LEAST_PROMISE);
     if (lesson.stop)() { Ok(None) } else { guide.map(Some) }
 }
 
-fn attempt(subject: &Guidable, lesson: &Lesson) -> Result<Guide> {
+fn attempt(subject: &Guidable, lesson: &Lesson, least_promise: f64) -> Result<Guide> {
     let (k, plain) = (lesson.k, subject.model.clone().tilt(lesson.k)?);
     let (mut values, mut state) = (vec![0.0; subject.model.width()], vec![0; plain.words()]);
     subject.model.start(&mut lesson.stream(0), &mut values);
@@ -82,6 +86,7 @@ fn attempt(subject: &Guidable, lesson: &Lesson) -> Result<Guide> {
         plain: &*plain,
         spent: first.jumps * plain.cost(),
         budget: (BUDGET_SHARE * lesson.price(&*plain, &first) * lesson.clones * lesson.time).max(LEAST_BUDGET),
+        least_promise,
         flights: 5,
         ordered: rival.is_some(),
         astray: Vec::new(),
@@ -108,6 +113,7 @@ struct Learner<'a> {
     plain: &'a dyn Kernel,
     spent: f64,
     budget: f64,
+    least_promise: f64,
     flights: u64,
     /// Whether the pilots are in an ordered phase, which a weaker tilt might melt.
     ordered: bool,
@@ -125,7 +131,8 @@ impl Learner<'_> {
                 .map_or_else(|| Guide::unused(first, "no family of guides suits this model"), |(guide, _)| guide);
         };
         // A guide that misbehaves in a pilot is no fault of the run, which can do without.
-        match self.learn(&*features, first) {
+        let warm = self.warm_start(subject);
+        match self.learn(&*features, first, warm) {
             Ok(Some(guide)) => guide,
             Ok(None) => Guide::unused(first, "the run is too short to repay a fit"),
             Err(_) => Guide::unused(first, FAILED),
@@ -183,39 +190,56 @@ impl Learner<'_> {
         Ok(Some(result))
     }
 
-    /// The tilts to fit at, as shares of k, and the coefficients to start from, scaled to k.
-    fn plan(&self, first: &Pilot, size: usize) -> (&'static [f64], Vec<f64>) {
+    /// Coefficients to start from: those of the next k, or else those of a short ring of the same kind.
+    ///
+    /// For a long wave, two couplings of opposite sign flatten V_u about equally well, and one of them makes the wave
+    /// grow into a jam. A fit from nothing may find either, unless the ring is short enough for its pilots to relax.
+    fn warm_start(&mut self, subject: &Guidable) -> Option<Vec<f64>> {
         if let Some((nearer, Guide { function: Function::Fitted(fitted), .. })) = self.lesson.neighbour
             && self.lesson.k / nearer <= 2.0
         {
-            return (&[1.0, 1.0], fitted.coefficients.iter().map(|value| value * self.lesson.k / nearer).collect());
+            return Some(fitted.scaled(self.lesson.k / nearer).coefficients);
         }
-        let strong = !self.ordered && first.is_strongly_selected();
-        (if strong { &[0.25, 0.5, 1.0, 1.0, 1.0] } else { &[1.0, 1.0, 1.0] }, vec![0.0; size])
+        let sites = Some(subject.model.width()).filter(|&sites| sites > 2 * LONGEST_WAVE && !self.ordered)?;
+        let short = Guidable::new(subject.model.shrunk(LONGEST_WAVE)?);
+        self.spent += self.budget * LONGEST_WAVE as f64 / sites as f64;
+        let lesson = Lesson { has_burn_in: false, neighbour: None, ..*self.lesson };
+        match attempt(&short, &lesson, 0.0).ok()?.function {
+            Function::Fitted(fitted) => Some(fitted.coefficients),
+            _ => None,
+        }
     }
 
-    fn learn(&mut self, features: &dyn Features, first: &Pilot) -> Result<Option<Guide>> {
+    fn learn(&mut self, features: &dyn Features, first: &Pilot, warm: Option<Vec<f64>>) -> Result<Option<Guide>> {
         let (k, labels) = (self.lesson.k, features.labels());
-        let (shares, coefficients) = self.plan(first, labels.len());
+        // The tilts to fit at, as shares of k. A warm start flies as it is, since its pilot gives the better sample.
+        let stages: &[(f64, Aim)] = match warm {
+            Some(_) => &[(1.0, Check), (1.0, SlowPart), (1.0, SlowPart)],
+            None if !self.ordered && first.is_strongly_selected() => {
+                &[(0.25, Variance), (0.5, Variance), (1.0, Variance), (1.0, SlowPart), (1.0, SlowPart)]
+            }
+            None => &[(1.0, Variance), (1.0, SlowPart), (1.0, SlowPart)],
+        };
+        let coefficients = warm.unwrap_or_else(|| vec![0.0; labels.len()]);
         let mut fitted = Fitted { labels, coefficients, caps: Vec::new() };
         let mut budget = self.budget * if first.is_strongly_selected() { 2.0 } else { 1.0 };
         let (mut stage, mut setbacks, mut at_share, mut unguided_noise) = (0, 0, 1.0, 0.0);
         // The last pilot, and the last guide at the full k whose pilot went well.
         let (mut latest, mut proven): (Option<Pilot>, Option<(Fitted, Pilot)>) = (None, None);
-        while let Some(&share) = shares.get(stage) {
+        while let Some(&(share, aim)) = stages.get(stage) {
             let (earlier, allowance) = (latest.as_ref().unwrap_or(first), 0.6 * (budget - self.spent));
             let mut next = fitted.scaled(share / at_share);
-            let aim = if stage > 0 && stage + 2 >= shares.len() { Aim::SlowPart } else { Aim::Variance };
+            let aim = if aim == Check && setbacks > 0 { Variance } else { aim };
             let Some(result) = self.refit(features, share * k, earlier, &mut next, allowance, aim)? else { break };
             (fitted, at_share, unguided_noise) = (next, share, result.unguided_noise(1.0 / share));
-            let upcoming = shares.get(stage + 1).copied().unwrap_or(1.0);
+            let upcoming = stages.get(stage + 1).map_or(1.0, |next| next.0);
             let kernel = features.kernel(upcoming * k, &fitted.scaled(upcoming / share))?;
             let dearer = self.lesson.price(&*kernel, first) / self.lesson.price(self.plain, first);
             // The pilot's noise is that of the fast modes. The fit cuts it as it cuts Var V, and removes the slow ones.
             let slow_gain = (unguided_noise / first.noise).max(1.0);
             let promise = slow_gain * result.held_out[0] / result.held_out[1].max(1e-300) / dearer;
             // Among states that a guide has shaped, a fit says little of the unguided run; the pilots decide then.
-            if promise < LEAST_PROMISE && proven.is_none() {
+            if promise < self.least_promise && proven.is_none() {
                 let reason = Some(format!("it would be only about {promise:.1} times as efficient"));
                 let [variance_before, variance_after] =
                     result.held_out.map(|variance| Some(variance / (share * share)));
@@ -240,8 +264,11 @@ impl Learner<'_> {
                 self.astray.extend(pilot.states.into_iter().step_by(7));
                 continue;
             }
-            if share == 1.0 {
-                proven = Some((fitted.clone(), pilot.clone()));
+            match &proven {
+                // The next fit starts again from the better guide, on states that show where this one went wrong.
+                Some((better, its)) if pilot.noise > MOST_WORSENING * its.noise => fitted.clone_from(better),
+                _ if share == 1.0 => proven = Some((fitted.clone(), pilot.clone())),
+                _ => {}
             }
             (latest, stage) = (Some(pilot), stage + 1);
         }

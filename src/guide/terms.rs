@@ -13,7 +13,7 @@ const MOST_COUPLED_SPECIES: usize = 12;
 const GRID: usize = 6;
 /// Couplings vary with distance as on a lattice of at most this many sites. Longer waves do not relax within a pilot,
 /// so a fit can give them the wrong sign, and the guide would then drive the clones into a jam.
-const LONGEST_WAVE: usize = 64;
+pub const LONGEST_WAVE: usize = 64;
 
 /// Linear interpolation between knots: for each point, its knot and the share of the next one.
 struct Hats {

@@ -95,3 +95,24 @@ fn a_guided_kernel_follows_the_features_and_keeps_its_cache_exact() {
         }
     }
 }
+
+#[test]
+fn a_uniform_ring_shrinks_to_its_density_and_keeps_its_terms() {
+    let model = |model: &str, observable: &str| {
+        let text = format!("model = {{ sites = 256, {model} }}\nobservable.kind = '{observable}'");
+        Config::from_toml(&text).unwrap().model
+    };
+    let labels = |model: &Arc<dyn Model>| features::of(model).unwrap().labels();
+    for (ring, particles) in [
+        ("kind = 'exclusion', particles = 64", 16.0),
+        ("kind = 'exclusion', initial = '1110'", 48.0),
+        ("kind = 'zero-range', particles = 512, rate = '1 + 1/n'", 128.0),
+    ] {
+        let long = model(ring, "current");
+        let (short, mut values) = (long.shrunk(64).unwrap(), vec![0.0; 64]);
+        short.start(&mut stream(&[1]), &mut values);
+        assert_eq!((values.iter().sum::<f64>(), labels(&short)), (particles, labels(&long)), "{ring}");
+        assert!(model(ring, "bond-current").shrunk(64).is_none(), "{ring}");
+    }
+    assert!(model("kind = 'exclusion', boundary = 'open', alpha = 1, beta = 1", "current").shrunk(64).is_none());
+}

@@ -26,6 +26,11 @@ pub trait Model: Process {
     fn family(&self) -> Family<'_> {
         Family::Other
     }
+
+    /// The same ring at about the same density on fewer `sites`, if all its sites are alike.
+    fn shrunk(&self, _sites: usize) -> Option<Arc<dyn Model>> {
+        None
+    }
 }
 
 /// The structure that guides and importance sampling can use.

@@ -175,4 +175,10 @@ impl Model for Particles {
     fn family(&self) -> Family<'_> {
         Family::Particles
     }
+
+    fn shrunk(&self, sites: usize) -> Option<Arc<dyn Model>> {
+        let uniform = self.observable.of_hop(1.0, true) == self.observable.of_hop(1.0, false);
+        let particles = (self.particles * sites).div_ceil(self.sites);
+        uniform.then(|| Arc::new(Self { sites, particles, initial: None, ..self.clone() }) as _)
+    }
 }

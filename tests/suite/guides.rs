@@ -145,3 +145,15 @@ fn guides_fitted_in_ordered_phases_are_sound_for_every_seed() {
         }
     }
 }
+
+#[test]
+fn no_seed_leaves_a_ring_with_a_guide_that_jams_it() {
+    // With seeds 11 and 57, one of the fits gives the longest wave the wrong sign.
+    let folder = Folder::with(RING);
+    for seed in [11, 57] {
+        let changes = "model.sites=64 run.k=0.2 run.clones=256 run.time=300 run.burn_in=150 run.replicas=4";
+        let found = &folder.run(&format!("{changes} run.selection=resample run.guide=auto run.seed={seed}"))[0];
+        assert!(number(&found["guide"], "variance_after") < 0.04, "{found}");
+        assert!((number(found, "scgf") - exclusion_ring(64, 0.2)).abs() < 2e-3, "{found}");
+    }
+}

@@ -159,4 +159,10 @@ impl Model for Lattice {
     fn family(&self) -> Family<'_> {
         if self.top == 1 { Family::TwoValued(self) } else { Family::Other }
     }
+
+    fn shrunk(&self, sites: usize) -> Option<Arc<dyn Model>> {
+        let uniform = self.ring && self.top == 1 && self.rules.iter().all(|rule| rule.positions == (0..self.sites));
+        let rules = self.rules.iter().map(|rule| Rule { positions: 0..sites, ..rule.clone() }).collect();
+        uniform.then(|| Arc::new(Self { sites, start: self.start.shrunk(self.sites, sites), rules, ..*self }) as _)
+    }
 }

@@ -64,6 +64,16 @@ impl Start {
         counts.into_iter().map(|ones| (0..sites).map(|site| u8::from(site < ones).into()).collect()).collect()
     }
 
+    /// A start of about the same density for a two-valued lattice that shrinks from `from` sites to `to`.
+    pub fn shrunk(&self, from: usize, to: usize) -> Self {
+        let ones = match self {
+            Self::Count(ones) => *ones,
+            Self::Pattern(pattern) => pattern.iter().cycle().take(from).filter(|&&value| value != 0.0).count(),
+            _ => return self.clone(),
+        };
+        Self::Count((ones * to).div_ceil(from).min(to - 1))
+    }
+
     /// How many states it can give.
     pub fn count(&self, sites: usize) -> f64 {
         match *self {

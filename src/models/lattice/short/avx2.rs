@@ -136,30 +136,29 @@ impl<const RULES: usize, const SPAN: usize> Patterns<RULES, SPAN> {
         let (planes, zero): (&[Bytes; 8], _) = (cast_ref(&group.sites), each_byte(0));
         // All ones where a shift carries a 1 into the next plane.
         let (mut carries, mut ends) = ([zero; SPAN], [zero; RULES]);
-        for back in 1..SPAN {
-            let (plane, bit) = self.wrapped[back];
-            carries[back] = _mm256_cmpeq_epi8(_mm256_and_si256(planes[plane % 8], bit), bit);
+        for (carry, &(plane, bit)) in carries.iter_mut().zip(&self.wrapped).skip(1) {
+            *carry = _mm256_cmpeq_epi8(_mm256_and_si256(planes[plane % 8], bit), bit);
         }
-        for plane in 0..8 {
-            let mut shifted = [planes[plane]; SPAN];
+        for (plane, &bytes) in planes.iter().enumerate() {
+            let mut shifted = [bytes; SPAN];
             for back in 1..SPAN {
                 let lower = shifted[back - 1];
                 shifted[back] = _mm256_sub_epi8(_mm256_add_epi8(lower, lower), carries[back]);
                 carries[back] = _mm256_cmpgt_epi8(self.numbers[0], lower);
             }
-            for rule in 0..RULES {
+            for (rule, end) in ends.iter_mut().enumerate() {
                 let mut matches = self.last[rule][plane].passed_by(shifted[0]);
-                for back in 1..SPAN {
-                    matches = _mm256_and_si256(matches, self.earlier[rule][back].passed_by(shifted[back]));
+                for (test, &bytes) in self.earlier[rule][1..].iter().zip(&shifted[1..]) {
+                    matches = _mm256_and_si256(matches, test.passed_by(bytes));
                 }
                 let ([low, high], ones) = (self.nibbles(matches), self.ones_in_nibble);
                 let added = _mm256_add_epi8(_mm256_shuffle_epi8(ones, low), _mm256_shuffle_epi8(ones, high));
-                ends[rule] = _mm256_add_epi8(ends[rule], added);
-                (group.matches.bits[plane][rule], group.matches.ends[plane][rule]) = (matches, ends[rule]);
+                *end = _mm256_add_epi8(*end, added);
+                (group.matches.bits[plane][rule], group.matches.ends[plane][rule]) = (matches, *end);
             }
         }
-        for rule in 0..RULES {
-            group.counts[rule] = cast(ends[rule]);
+        for (count, &end) in group.counts.iter_mut().zip(&ends) {
+            *count = cast(end);
         }
     }
 
@@ -168,8 +167,8 @@ impl<const RULES: usize, const SPAN: usize> Patterns<RULES, SPAN> {
     #[target_feature(enable = "avx2")]
     fn locate(&self, group: &Group<RULES>) -> (Bytes, Bytes) {
         let (nths, matches, mut chose) = (cast(group.nths), &group.matches, [each_byte(0); RULES]);
-        for rule in 1..RULES {
-            chose[rule] = _mm256_cmpeq_epi8(cast(group.rules), self.numbers[rule]);
+        for (chosen, &number) in chose.iter_mut().zip(&self.numbers) {
+            *chosen = _mm256_cmpeq_epi8(cast(group.rules), number);
         }
         let of_chosen_rule = |all: &[Bytes; RULES]| {
             let mut own = all[0];
@@ -272,9 +271,9 @@ pub fn wait<const RULES: usize>(
         (cast(each!(i => _mm256_or_ps(nths[i], _mm256_cmp_ps::<_CMP_NLT_UQ>(waits[i], left[i])))), cast(rules));
     let stays = each!(i => _mm256_min_ps(waits[i], left[i]));
     log.elapsed = cast(each!(i => _mm256_add_ps(load(&log.elapsed, i), stays[i])));
-    for rule in 0..RULES {
-        let added = each!(i => _mm256_mul_ps(counts[rule][i], stays[i]));
-        log.integrals[rule] = cast(each!(i => _mm256_add_ps(load(&log.integrals[rule], i), added[i])));
+    for (integral, count) in log.integrals.iter_mut().zip(&counts) {
+        let added = each!(i => _mm256_mul_ps(count[i], stays[i]));
+        *integral = cast(each!(i => _mm256_add_ps(load(integral, i), added[i])));
     }
     let (nths, rules) = (to_bytes(nths), if RULES == 1 { each_byte(0) } else { to_bytes(rules) });
     (group.nths, group.rules) = (cast(nths), cast(rules));

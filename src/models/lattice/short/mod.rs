@@ -178,11 +178,11 @@ impl<const RULES: usize, const SPAN: usize> Mutation for Short<RULES, SPAN> {
         group.enter(cpu, trials.states);
         self.count_group(cpu, &mut group);
         let before = group.counts;
-        for lane in 0..GROUP {
+        for (lane, increment) in increments.iter_mut().enumerate() {
             let (counts, target) = (counts_at(&before, lane), trials.targets[lane]);
             let (choice, jumps) = (self.choose(counts, target), all_if_negative(target - self.totals(counts).rate));
             (group.rules[lane], group.nths[lane]) = (choice.rule, choice.nth | NO_JUMP & !jumps as u8);
-            increments[lane] = f64::from_bits(choice.increment.to_bits() & jumps);
+            *increment = f64::from_bits(choice.increment.to_bits() & jumps);
         }
         self.jump_group(cpu, &mut group);
         self.count_group(cpu, &mut group);
