@@ -72,7 +72,8 @@ fn attempt(subject: &Guidable, lesson: &Lesson, least_promise: f64) -> Result<Gu
     let (mut values, mut state) = (vec![0.0; subject.model.width()], vec![0; plain.words()]);
     subject.model.start(&mut lesson.stream(0), &mut values);
     plain.load(&values, &mut state)?;
-    let longest = (2000.0 + 30.0 * values.len() as f64) / plain.local_at(&state, 0.0).rate;
+    let most_jumps = 2000.0 + 30.0 * values.len() as f64;
+    let longest = most_jumps / plain.local_at(&state, 0.0).rate;
     let course = Course { process: &*subject.model, duration: (lesson.time / 6.0).min(longest), stop: lesson.stop };
     let first = course.fly(&*plain, k, Origin::InitialLaw, lesson.stream(0), f64::INFINITY)?;
     if first.noise * lesson.time < 1e-12 {
@@ -94,7 +95,8 @@ fn attempt(subject: &Guidable, lesson: &Lesson, least_promise: f64) -> Result<Gu
     let mut guide = learner.choose(subject, rival.as_ref().map_or(&first, |rival| &rival.pilot));
     if let Some(rival) = rival {
         // However short the run, only a long pilot tells a trap from a slow start.
-        let (long, kernel) = (Course { duration: longest, ..course }, subject.kernel(k, &guide)?);
+        let (long, kernel) =
+            (Course { duration: longest.min(most_jumps / rival.pilot.pace), ..course }, subject.kernel(k, &guide)?);
         let streams = [2, 3, 4, 5].map(|flight| lesson.stream(flight));
         guide.start = rival.is_out_of_reach(&long, &*kernel, k, streams).then_some(rival.start);
     }

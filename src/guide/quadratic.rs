@@ -1,7 +1,8 @@
-//! The guide for counts: log u = Σ aᵢ(nᵢ) + ½ Σ Jᵢⱼ zᵢ zⱼ, with z the counts up to their caps.
+//! The guide for counts: log u = Σ aᵢ(nᵢ) + ½ Σ Jᵢⱼ zᵢ zⱼ, with z the counts up to their caps. A ring adds
+//! the counts beside empty sites.
 
 use super::Fitted;
-use super::terms::{SMALL_COUNTS, Terms};
+use super::terms::{SMALL_COUNTS, Terms, all_beside_empty, change_beside_empty};
 use crate::models::relisted::Steering;
 use crate::numeric::math::add_scaled;
 
@@ -14,6 +15,7 @@ pub struct Quadratic {
     singles: Vec<([f64; SMALL_COUNTS], f64)>,
     couplings: Vec<f64>,
     caps: Vec<f64>,
+    beside_empty: Option<[f64; 2]>,
 }
 
 impl Quadratic {
@@ -30,6 +32,7 @@ impl Quadratic {
             singles: singles.collect(),
             couplings: (0..width * width).map(|entry| coupling(entry / width, entry % width)).collect(),
             caps: (0..width).map(|place| fitted.caps.get(place).copied().unwrap_or(f64::INFINITY)).collect(),
+            beside_empty: terms.beside_empty(&fitted.coefficients),
         }
     }
 
@@ -40,6 +43,13 @@ impl Quadratic {
 
     fn capped_change(&self, values: &[f64], (place, new): (usize, f64)) -> f64 {
         new.min(self.caps[place]) - values[place].min(self.caps[place])
+    }
+
+    fn weigh_beside_empty(&self, terms: impl FnOnce() -> [f64; 2]) -> f64 {
+        self.beside_empty.map_or(0.0, |weights| {
+            let terms = terms();
+            weights[0] * terms[0] + weights[1] * terms[1]
+        })
     }
 
     fn row(&self, place: usize) -> &[f64] {
@@ -64,16 +74,22 @@ impl Steering for Quadratic {
     fn log_guide(&self, values: &[f64], fields: &[f64]) -> f64 {
         (0..self.width)
             .map(|place| self.single(place, values[place]) + 0.5 * values[place].min(self.caps[place]) * fields[place])
-            .sum()
+            .sum::<f64>()
+            + self.weigh_beside_empty(|| all_beside_empty(values))
     }
 
     fn log_ratio(&self, values: &[f64], changes: &[(usize, f64)], fields: &[f64]) -> f64 {
-        let own = |&(place, new): &(usize, f64)| {
+        let own = |(done, &(place, new)): (usize, &(usize, f64))| {
+            let count = |site: usize| {
+                changes[..done].iter().find(|change| change.0 == site).map_or(values[site], |change| change.1)
+            };
             let mutual: f64 =
                 changes.iter().map(|&other| self.row(place)[other.0] * self.capped_change(values, other)).sum();
             let paired = self.capped_change(values, (place, new)) * (fields[place] + 0.5 * mutual);
-            self.single(place, new) - self.single(place, values[place]) + paired
+            self.single(place, new) - self.single(place, values[place])
+                + paired
+                + self.weigh_beside_empty(|| change_beside_empty(self.width, count, (place, new)))
         };
-        changes.iter().map(own).sum()
+        changes.iter().enumerate().map(own).sum()
     }
 }

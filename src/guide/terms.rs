@@ -3,7 +3,7 @@
 //! A coupling is free at short range, then piecewise linear between ever wider knots, and constant beyond the last.
 
 use crate::models::lattice::Lattice;
-use crate::numeric::math::sum;
+use crate::numeric::math::{add_scaled, sum};
 
 /// Counts below this each have a term of their own on a ring of occupancies.
 pub const SMALL_COUNTS: usize = 4;
@@ -86,7 +86,7 @@ enum Layout {
     Ring { distances: Hats },
     /// Distances, the field by position, neighbours by position, then the grid.
     Open { distances: Hats, positions: Hats, grid: Hats },
-    /// Distances, the square, then the small counts.
+    /// Distances, the square, the small counts, then the two terms of [`beside_empty`].
     Occupancies { distances: Hats },
     /// Each guided species, then their products. `ranks` is a species' place among the guided ones.
     Species { ranks: Vec<Option<usize>>, guided: usize },
@@ -101,6 +101,27 @@ pub struct Terms {
 /// The place of (low, high) in a triangle stored row by row.
 fn triangle(a: usize, b: usize) -> usize {
     a.max(b) * (a.max(b) + 1) / 2 + a.min(b)
+}
+
+/// The count on the right of a bond if its left is empty, and the reverse. Unlike pairs, these tell left from right.
+#[inline(always)]
+fn beside_empty(left: f64, right: f64) -> [f64; 2] {
+    [if left == 0.0 { right } else { 0.0 }, if right == 0.0 { left } else { 0.0 }]
+}
+
+/// The change of [`beside_empty`], summed over a ring of `width` counts, when `place` takes the value `new`.
+#[inline(always)]
+pub fn change_beside_empty(width: usize, count: impl Fn(usize) -> f64, (place, new): (usize, f64)) -> [f64; 2] {
+    let left = count(if place == 0 { width - 1 } else { place - 1 });
+    let right = count(if place + 1 == width { 0 } else { place + 1 });
+    let both = |own: f64, term: usize| beside_empty(left, own)[term] + beside_empty(own, right)[term];
+    [0, 1].map(|term| both(new, term) - both(count(place), term))
+}
+
+/// [`beside_empty`], summed over a ring.
+pub fn all_beside_empty(counts: &[f64]) -> [f64; 2] {
+    let bonds = || counts.iter().zip(counts.iter().cycle().skip(1));
+    [0, 1].map(|term| bonds().map(|(&left, &right)| beside_empty(left, right)[term]).sum())
 }
 
 impl Terms {
@@ -132,6 +153,7 @@ impl Terms {
         let (distances, mut labels) = Self::distances(width, true);
         labels.push("n^2".into());
         labels.extend((0..SMALL_COUNTS).map(|count| format!("n = {count}")));
+        labels.extend(["n right of an empty site", "n left of an empty site"].map(String::from));
         Self { labels, width, layout: Layout::Occupancies { distances } }
     }
 
@@ -214,6 +236,11 @@ impl Terms {
         sum
     }
 
+    /// The coefficients of [`beside_empty`], if there are such terms.
+    pub fn beside_empty(&self, coefficients: &[f64]) -> Option<[f64; 2]> {
+        coefficients.last_chunk().copied().filter(|_| matches!(self.layout, Layout::Occupancies { .. }))
+    }
+
     /// The coefficient of the product of the values at `a` and `b`.
     pub fn coupling(&self, a: usize, b: usize, coefficients: &[f64]) -> f64 {
         let mut sum = 0.0;
@@ -227,6 +254,10 @@ impl Terms {
         self.single(place, new, |feature, value| out[feature] += value);
         self.single(place, values[place], |feature, value| out[feature] -= value);
         let (before, after) = (capped(place, values[place]), capped(place, new));
+        if let Layout::Occupancies { .. } = self.layout {
+            let change = change_beside_empty(self.width, |site| values[site], (place, new));
+            add_scaled(&mut out[self.labels.len() - 2..], 1.0, &change);
+        }
         if let Layout::Ring { distances } | Layout::Occupancies { distances } = &self.layout {
             self.pair(place, place, |feature, weight| out[feature] += weight * (after - before) * (after + before));
             return distances.add_around(values, place, after - before, out);

@@ -16,8 +16,8 @@ const MODELS: [&str; 5] = [
 ];
 
 /// A model with a guide of random coefficients, up to `size`.
-fn badly_guided(model: &str, size: f64) -> (Guidable, Fitted, Box<dyn Kernel>) {
-    let config = Config::from_toml(&format!("model = {{ {model} }}\nobservable.kind = 'activity'")).unwrap();
+fn badly_guided(model: &str, observable: &str, size: f64) -> (Guidable, Fitted, Box<dyn Kernel>) {
+    let config = Config::from_toml(&format!("model = {{ {model} }}\nobservable.kind = '{observable}'")).unwrap();
     let (subject, mut random) = (Guidable::new(config.model), stream(&[1]));
     let labels = features::of(&subject.model).unwrap().labels();
     let coefficients = labels.iter().map(|_| random.random_range(-size..size)).collect();
@@ -45,7 +45,7 @@ fn moment(space: &StateSpace, time: f64) -> f64 {
 #[test]
 fn a_bad_guide_leaves_the_moment_unbiased() {
     for model in MODELS {
-        let (subject, _, kernel) = badly_guided(model, 0.15);
+        let (subject, _, kernel) = badly_guided(model, "activity", 0.15);
         let exact = moment(&subject.space(MOST_STATES).unwrap(), 0.8);
         for selection in [Selection::MeanField, Selection::Resample] {
             let (scheme, kernel) = (Scheme { selection, ..Scheme::RESAMPLE }, &*kernel);
@@ -58,7 +58,7 @@ fn a_bad_guide_leaves_the_moment_unbiased() {
                 population.measure(&dynamics).unwrap().log_moment.exp() / exact
             };
             // On the pool, where parallel loops of one item cost nothing.
-            let found = rayon::scope(|_| Measured::of(&(0..100_000).map(estimate).collect::<Vec<_>>()));
+            let found = rayon::scope(|_| Measured::of(&(0..130_000).map(estimate).collect::<Vec<_>>()));
             let stderr = found.stderr.unwrap();
             assert!((found.value - 1.0).abs() < 4.0 * stderr && stderr < 0.0025, "{model}, {selection:?}: {found:?}");
         }
@@ -72,8 +72,18 @@ fn a_guided_kernel_follows_the_features_and_keeps_its_cache_exact() {
         "kind = 'ising', sites = 64, beta = 0.3",
         "kind = 'exclusion', sites = 90, boundary = 'open', alpha = 1, beta = 1, left = 0.4",
     ];
-    for model in MODELS.into_iter().chain(long) {
-        let (subject, fitted, kernel) = badly_guided(model, 0.03);
+    // These observables split a rule by its position, and the first site that a rule flips may lie past a ring's end.
+    let assisted = |sites: usize| {
+        let rules = [("110", "101"), ("101", "110"), ("0110", "0101"), ("0101", "0110"), ("10", "01"), ("01", "10")];
+        let rules = rules
+            .map(|(from, to)| format!("{{ from = '{from}', to = '{to}', rate = {} }}", 1 + from.find('0').unwrap()));
+        format!("kind = 'lattice', sites = {sites}, initial = '1100', rule = [{}]", rules.join(", "))
+    };
+    let rings = [8, 64].map(assisted);
+    let split =
+        rings.iter().flat_map(|ring| ["bond-current", "bond-activity", "entropy"].map(|kind| (&ring[..], kind)));
+    for (model, observable) in MODELS.into_iter().chain(long).map(|model| (model, "activity")).chain(split) {
+        let (subject, fitted, kernel) = badly_guided(model, observable, 0.03);
         let (features, mut random) = (features::of(&subject.model).unwrap(), stream(&[2]));
         let (mut values, mut state) = (vec![0.0; subject.model.width()], vec![0; kernel.words()]);
         subject.model.start(&mut random, &mut values);

@@ -137,14 +137,15 @@ fn few_ancestors(window: &Window, bias: f64, clones: usize, selection: Selection
 }
 
 /// What a fitted guide adds to the doubts. `watched` is the time after the burn-in, summed over all clones.
-fn allow_for_guide(estimate: &mut Estimate, scgf: &mut Measured, guide: &Guide, watched: f64) {
-    if !(guide.used && matches!(guide.function, Function::Fitted(_))) {
+fn allow_for_guide(estimate: &mut Estimate, scgf: &mut Measured, guides: &[&Guide], watched: f64) {
+    let fitted = || guides.iter().filter(|guide| guide.used && matches!(guide.function, Function::Fitted(_)));
+    if fitted().next().is_none() {
         return;
     }
     // V may be flat on every state that was met, and not on a rarer one. One clone lost there moves Λ by this much.
     scgf.stderr = scgf.stderr.map(|stderr| stderr.max(1.0 / watched));
     (estimate.stderr, estimate.ci95) = (scgf.stderr, scgf.ci95());
-    if let Some(least) = guide.least_scgf.filter(|&least| scgf.value < least) {
+    if let Some(least) = fitted().filter_map(|guide| guide.least_scgf).find(|&least| scgf.value < least) {
         let message = format!(
             "a pilot run without the guide showed Λ to exceed {}, so the guide has trapped the clones; use another seed, or guide = \"none\"",
             short(least, 3)
@@ -229,10 +230,12 @@ pub fn summarise(record: &Record) -> Result<Results> {
             estimate.warnings.push(Warning::new("no-jumps", message));
         }
         let guide = header.sources[0].guides[tilt].as_ref().filter(|_| run.guide != GuideChoice::None);
-        if let Some((guide, scgf)) = guide.zip(scgf.as_mut()) {
+        if let Some(scgf) = scgf.as_mut() {
+            // Merged seeds each have a guide of their own.
+            let guides: Vec<&Guide> = header.sources.iter().filter_map(|source| source.guides[tilt].as_ref()).collect();
             let jobs = by_size.iter().flat_map(|jobs| &jobs[tilt]);
             let watched = jobs.map(|job| job.key.clones as f64 * (job.time() - run.burn_in).max(0.0)).sum();
-            allow_for_guide(&mut estimate, scgf, guide, watched);
+            allow_for_guide(&mut estimate, scgf, &guides, watched);
         }
         exact.into_iter().for_each(|exact| estimate.compare(exact));
         estimate
@@ -290,7 +293,7 @@ mod tests {
             let function = Function::Fitted(Fitted::default());
             let guide = Guide { function, used, least_scgf: Some(-1.0), ..Guide::default() };
             let mut estimate = Estimate::default();
-            allow_for_guide(&mut estimate, &mut Measured::of(&[value, value + 0.1]), &guide, 1e4);
+            allow_for_guide(&mut estimate, &mut Measured::of(&[value, value + 0.1]), &[&Guide::default(), &guide], 1e4);
             assert_eq!(estimate.warnings.iter().map(|warning| &warning.code).collect::<Vec<_>>(), expected);
         }
     }

@@ -33,7 +33,8 @@ pub fn extent(bits: u64) -> usize {
 }
 
 impl Plan {
-    fn of(lattice: &Lattice, index: usize, reach: usize) -> Self {
+    /// One plan for a rule, or two where its places pass the end of a ring.
+    fn of(lattice: &Lattice, index: usize, reach: usize) -> impl Iterator<Item = Self> {
         let rule = &lattice.rules[index];
         let (first, way) = rule.changes[0];
         let flips: Vec<_> =
@@ -44,13 +45,15 @@ impl Plan {
                 .sum()
         };
         let (cares, filled) = (bits(&|value| value.is_some()), bits(&|value| value == Some(1)));
-        let start = if rule.positions.len() == lattice.sites { 0 } else { rule.positions.start + first };
-        Self {
-            places: start..start + rule.positions.len(),
+        let count = rule.positions.len();
+        let start = if count == lattice.sites { 0 } else { lattice.site(rule.positions.start, first) };
+        let runs = [start..(start + count).min(lattice.sites), 0..(start + count).saturating_sub(lattice.sites)];
+        runs.into_iter().filter(|places| !places.is_empty()).map(move |places| Self {
+            places,
             seen: cares | ((1 << (flips[flips.len() - 1].0 + 1 + 2 * reach)) - 1) << (CENTRE - reach),
-            flips,
+            flips: flips.clone(),
             members: vec![Member { rule: index, cares, filled, empties_first: way == 0 }],
-        }
+        })
     }
 
     fn admits(&self, single: &Self) -> bool {
@@ -63,7 +66,7 @@ impl Plan {
     /// The channels of these rules, for windows of `reach` + 1 sites.
     pub fn all(lattice: &Lattice, rules: impl Iterator<Item = usize>, reach: usize) -> Vec<Self> {
         let mut plans: Vec<Self> = Vec::new();
-        for single in rules.map(|rule| Self::of(lattice, rule, reach)) {
+        for single in rules.flat_map(|rule| Self::of(lattice, rule, reach)) {
             match plans.iter_mut().find(|plan| plan.admits(&single)) {
                 Some(plan) => {
                     plan.seen |= single.seen;
