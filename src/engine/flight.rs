@@ -27,6 +27,18 @@ impl Landed {
         }))
     }
 
+    /// Each of the first `count` places that has not landed, in rising order.
+    #[inline(always)]
+    fn each_other(&self, count: usize, mut visit: impl FnMut(usize)) {
+        for (index, word) in self.0.iter().enumerate() {
+            let mut rest = !word & !u64::MAX.unbounded_shl(count.saturating_sub(64 * index) as u32);
+            while rest != 0 {
+                visit(64 * index + rest.trailing_zeros() as usize % 64);
+                rest &= rest - 1;
+            }
+        }
+    }
+
     /// In falling order, so that the last clone in flight can take each place in turn.
     #[inline(always)]
     fn each_from_last(self, mut visit: impl FnMut(usize)) {
@@ -103,12 +115,17 @@ pub fn fly<M: Mutation>(mutation: &M, flight: &mut Flight) -> Result<u64> {
             }
             while count > 0 {
                 air.wait(flight.noise, count.next_multiple_of(LANES));
-                let mut jumping = 0;
-                for place in 0..count.min(BLOCK) {
-                    let next = jumping % BLOCK;
-                    (places[next], clones[next], targets[next]) = (place as u8, air.clones[place], air.targets[place]);
-                    jumping += usize::from(air.time_left[place] > 0.0);
-                }
+                let (landed, mut jumping) = (Landed::among(&air.time_left, count), 0);
+                landed.each_other(
+                    count,
+                    #[inline(always)]
+                    |place| {
+                        let next = jumping % BLOCK;
+                        (places[next], clones[next]) = (place as u8, air.clones[place]);
+                        targets[next] = air.targets[place];
+                        jumping += 1;
+                    },
+                );
                 let (states, stream) = (&mut *flight.states, &mut flight.noise.stream);
                 mutation.jump_all(
                     cpu,
@@ -120,7 +137,7 @@ pub fn fly<M: Mutation>(mutation: &M, flight: &mut Flight) -> Result<u64> {
                     },
                 )?;
                 jumps += jumping as u64;
-                Landed::among(&air.time_left, count).each_from_last(
+                landed.each_from_last(
                     #[inline(always)]
                     |place| {
                         let clone = air.clones[place] as usize;

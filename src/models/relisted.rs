@@ -40,17 +40,23 @@ impl Relisted {
         let (mut values, mut state, mut moves) = (vec![0.0; kernel.width], vec![0; kernel.words()], 0.0);
         kernel.model.start(&mut crate::numeric::random::stream(&[]), &mut values);
         kernel.load(&values, &mut state)?;
-        kernel.each_move(bytemuck::cast_slice(&state), |_, _, _| moves += 1.0)?;
+        kernel.each_move(bytemuck::cast_slice(&state), |_, _, _| {
+            moves += 1.0;
+            true
+        })?;
         kernel.cost = 40.0 + 50.0 * moves + 5.0 * kernel.width as f64;
         Ok(kernel)
     }
 
-    /// Visits each transition with its Ŵ and Ŵ − W, and returns f.
-    fn each_move(&self, state: &[f64], mut visit: impl FnMut(&Move, f64, f64)) -> Result<f64> {
+    /// Visits each transition with its Ŵ and Ŵ − W, as long as `visit` asks for more, and returns f.
+    fn each_move(&self, state: &[f64], mut visit: impl FnMut(&Move, f64, f64) -> bool) -> Result<f64> {
         let listing = self.model.listing().ok_or_else(|| Error::run("the model does not list its transitions"))?;
         let (values, cache) = state.split_at(self.width);
-        let mut fault = Ok(());
+        let (mut fault, mut more) = (Ok(()), true);
         let drift = listing.moves(values, &mut |step| {
+            if !more {
+                return;
+            }
             let tilted = match &self.steering {
                 Some(guide) => {
                     let exponent = self.k * step.increment + guide.log_ratio(values, step.changes, cache);
@@ -60,7 +66,7 @@ impl Relisted {
                 None => tilt_rate(step.rate, self.k, step.increment),
             };
             match tilted {
-                Ok((rate, excess)) => visit(&step, rate, excess),
+                Ok((rate, excess)) => more = visit(&step, rate, excess),
                 Err(error) => fault = Err(error),
             }
         })?;
@@ -69,8 +75,10 @@ impl Relisted {
 
     fn survey(&self, state: &mut [f64]) -> Result<()> {
         let (mut rate, mut potential) = (0.0, 0.0);
-        let drift =
-            self.each_move(state, |_, tilted, excess| (rate, potential) = (rate + tilted, potential + excess))?;
+        let drift = self.each_move(state, |_, tilted, excess| {
+            (rate, potential) = (rate + tilted, potential + excess);
+            true
+        })?;
         let end = state.len();
         state[end - 3..].copy_from_slice(&[rate, potential + tilt_drift(self.k, drift)?, drift]);
         Ok(())
@@ -120,11 +128,12 @@ impl Mutation for Relisted {
         let reals: &mut [f64] = bytemuck::cast_slice_mut(state);
         let (mut chosen, mut increment) = (CHOSEN.take(), 0.0);
         self.each_move(reals, |step, rate, _| {
-            if target >= 0.0 && rate > 0.0 {
+            if rate > 0.0 {
                 step.changes.clone_into(&mut chosen);
                 increment = step.increment;
             }
             target -= rate;
+            target >= 0.0
         })?;
         let (values, cache) = reals.split_at_mut(self.width);
         self.steering.iter().for_each(|guide| guide.update_cache(values, &chosen, cache));

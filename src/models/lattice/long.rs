@@ -10,6 +10,8 @@ use crate::numeric::random::Stream;
 use crate::process::{Encoding, Local, Mutation, Round};
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
 
+/// The clones that go through each stage of a jump together.
+const GROUP: usize = 64;
 const FANOUT: usize = 16;
 /// The matches under each child and all children before it.
 type Node<C> = [C; FANOUT];
@@ -134,16 +136,16 @@ impl<C: Count, const RULES: usize, const SPAN: usize> Long<C, RULES, SPAN> {
     }
 
     #[inline(always)]
-    fn count(&self, states: &[u64], base: usize, rule: usize) -> f64 {
+    fn count(&self, states: &[u64], base: usize, rule: usize) -> i32 {
         let root = base + self.stride - 1 - (self.rules().len() - 1 - rule) * self.tree;
-        Self::nodes(states)[root][FANOUT - 1].into().into()
+        Self::nodes(states)[root][FANOUT - 1].into()
     }
 
     #[inline(always)]
     fn totals(&self, states: &[u64], base: usize) -> Local {
         let mut local = Local::default();
         for (index, rule) in self.rules().iter().enumerate() {
-            rule.add_to(&mut local, self.count(states, base, index));
+            rule.add_to(&mut local, self.count(states, base, index).into());
         }
         local
     }
@@ -159,17 +161,40 @@ impl<C: Count, const RULES: usize, const SPAN: usize> Long<C, RULES, SPAN> {
         }
     }
 
+    /// The choice once the rule `index`, with `count` matches, has had its share of the rate after `before`.
+    #[inline(always)]
+    fn consider(&self, index: usize, count: i32, target: f64, before: &mut f64, so_far: Search) -> Search {
+        let (rule, count) = (&self.rules()[index], f64::from(count));
+        let (share, own) = (count * rule.each.rate, (index as u32, rule.nth_match(target - *before, count) as u32));
+        let taken = (index == 0) | (target >= *before) & (share > 0.0);
+        let (rule, nth) = std::hint::select_unpredictable(taken, own, (so_far.rule, so_far.nth));
+        *before += share;
+        Search { rule, nth, place: 0 }
+    }
+
     /// The rule that `target` falls on, and which of its matches.
     #[inline(always)]
     fn choose(&self, states: &[u64], base: usize, target: f64) -> Search {
-        let (mut chosen, mut before) = ((0, 0), 0.0);
-        for (index, rule) in self.rules().iter().enumerate() {
-            let count = self.count(states, base, index);
-            let (share, own) = (count * rule.each.rate, (index as u32, rule.nth_match(target - before, count) as u32));
-            chosen = std::hint::select_unpredictable((index == 0) | (target >= before) & (share > 0.0), own, chosen);
-            before += share;
+        let (mut chosen, mut before) = (Search::default(), 0.0);
+        for index in 0..self.rules().len() {
+            chosen = self.consider(index, self.count(states, base, index), target, &mut before, chosen);
         }
-        Search { rule: chosen.0, nth: chosen.1, place: 0 }
+        chosen
+    }
+
+    /// [`Self::choose`] for a group, as the columns of rules and matches that vector registers need.
+    #[inline(always)]
+    fn choose_all(&self, states: &[u64], bases: &[usize], targets: &[f64]) -> [[u32; GROUP]; 2] {
+        let (mut counts, mut befores, mut rules, mut nths) = ([0; GROUP], [0.0; GROUP], [0; GROUP], [0; GROUP]);
+        for index in 0..self.rules().len() {
+            counts.iter_mut().zip(bases).for_each(|(count, &base)| *count = self.count(states, base, index));
+            for (own, &target) in targets.iter().enumerate().take(bases.len().min(GROUP)) {
+                let so_far = Search { rule: rules[own], nth: nths[own], place: 0 };
+                let chosen = self.consider(index, counts[own], target, &mut befores[own], so_far);
+                (rules[own], nths[own]) = (chosen.rule, chosen.nth);
+            }
+        }
+        [rules, nths]
     }
 
     /// Goes from a node to the child that holds the match; `level` counts from the first of all states.
@@ -274,33 +299,33 @@ impl<C: Count, const RULES: usize, const SPAN: usize> Mutation for Long<C, RULES
 
     #[inline(always)]
     fn jump_all(&self, cpu: Cpu, round: &mut Round, mut done: impl FnMut(usize, f64, Local)) -> Result<()> {
-        const GROUP: usize = 64;
-
         let (states, mut searches, mut flips) = (&mut *round.states, [Search::default(); GROUP], [0; GROUP]);
+        let mut bases = [0; GROUP];
         for (group, (clones, targets)) in round.clones.chunks(GROUP).zip(round.targets.chunks(GROUP)).enumerate() {
-            let bases = clones.iter().map(|&clone| clone as usize * self.stride);
-            for ((base, search), &target) in bases.clone().zip(&mut searches).zip(targets) {
-                *search = self.choose(states, base, target);
+            bases.iter_mut().zip(clones).for_each(|(base, &clone)| *base = clone as usize * self.stride);
+            let bases = &bases[..clones.len()];
+            let [rules, nths] = self.choose_all(states, bases, targets);
+            let (lower, root) = self.levels().split_at(self.levels().len() - 1);
+            for (((base, search), &rule), &nth) in bases.iter().zip(&mut searches).zip(&rules).zip(&nths) {
+                *search = self.descend(cpu, states, base + root[0], Search { rule, nth, place: 0 });
             }
-            for level in self.levels().iter().rev() {
-                for (base, search) in bases.clone().zip(&mut searches) {
+            for level in lower.iter().rev() {
+                for (base, search) in bases.iter().zip(&mut searches) {
                     *search = self.descend(cpu, states, base + level, *search);
                 }
             }
             let mut echoing = 0u64;
-            for (own, ((base, &search), flip)) in bases.clone().zip(&searches).zip(&mut flips).enumerate() {
+            for (own, ((&base, &search), flip)) in bases.iter().zip(&searches).zip(&mut flips).enumerate() {
                 *flip = self.flipped(cpu, states, base, search);
+                self.flip(states, base, search.place as usize, *flip);
                 echoing |= u64::from(self.layout.has_copies(search.place as usize, *flip)) << own;
-            }
-            for ((base, search), &flip) in bases.clone().zip(&searches).zip(&flips) {
-                self.flip(states, base, search.place as usize, flip);
             }
             while echoing != 0 {
                 let own = echoing.trailing_zeros() as usize;
-                self.echo(states, clones[own] as usize * self.stride, searches[own].place as usize, flips[own]);
+                self.echo(states, bases[own], searches[own].place as usize, flips[own]);
                 echoing &= echoing - 1;
             }
-            for (own, (base, &search)) in bases.zip(&searches).enumerate() {
+            for (own, (&base, &search)) in bases.iter().zip(&searches).enumerate() {
                 done(group * GROUP + own, self.rules()[Self::rule_of(search)].increment, self.totals(states, base));
             }
         }
