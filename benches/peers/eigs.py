@@ -27,8 +27,10 @@ def generator() -> scipy.sparse.csr_array:
 
 def main() -> None:
     matrix = generator()
+    # The start that fkclone takes too. From a random one, ARPACK is slower and can settle on a lower eigenvalue.
+    start = np.ones(matrix.shape[0])
     began = time.process_time()
-    values, _ = scipy.sparse.linalg.eigs(matrix, k=1, which="LR")
+    values, _ = scipy.sparse.linalg.eigs(matrix, k=1, which="LR", v0=start)
     print(json.dumps({"scgf": values[0].real, "cpu_seconds": time.process_time() - began}))
 
 
