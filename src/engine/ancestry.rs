@@ -7,10 +7,12 @@
 use super::clones::Clones;
 use super::population::Dynamics;
 use super::ranks::Ranks;
+use crate::numeric::cpu;
 use crate::numeric::math::minus_log;
 use crate::numeric::random::{key, unit};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
+use std::mem::take;
 use std::ops::Range;
 
 /// Bytes of snapshots that one population keeps after pruning.
@@ -35,7 +37,23 @@ struct Generation {
 }
 
 impl Generation {
+    /// Forgets the moves of clones that are not `alive`, and marks the ancestors of the others in their place.
+    fn trace_back(&mut self, alive: &mut [u64]) {
+        let mut count = 0;
+        for index in 0..self.moved.len() {
+            // Written always and kept by the counter: a branch here would be mispredicted.
+            let (slot, parent) = self.moved[index];
+            self.moved[count] = (slot, parent);
+            count += (alive[slot as usize / 64] >> (slot % 64) & 1) as usize;
+        }
+        self.moved.truncate(count);
+        self.moved.shrink_to_fit();
+        self.moved.iter().for_each(|&(slot, _)| alive[slot as usize / 64] &= !(1 << (slot % 64)));
+        self.moved.iter().for_each(|&(_, parent)| alive[parent as usize / 64] |= 1 << (parent % 64));
+    }
+
     /// Keeps only the clones that are `alive`, once that halves the snapshot. Returns the old one if it was whole.
+    #[inline(always)]
     fn thin(&mut self, alive: Vec<u64>, stride: usize) -> Option<Vec<u64>> {
         let length = stride * alive.iter().map(|word| word.count_ones() as usize).sum::<usize>();
         if 2 * length > self.snapshot.len() {
@@ -123,7 +141,7 @@ impl Ancestry {
         if self.bytes() > self.prune_above {
             self.prune(ranks);
             if self.bytes() > SNAPSHOT_BUDGET {
-                self.drop_snapshots();
+                drop(self.take_snapshots());
             }
             self.prune_above = SMALLEST_PRUNED.max(self.bytes() * 3 / 2);
         }
@@ -133,17 +151,17 @@ impl Ancestry {
         self.generations.iter().map(|past| 8 * (past.moved.len() + past.kept.len() + past.snapshot.len())).sum()
     }
 
-    /// Keeps only what a later extension of the run needs.
-    pub fn shrink(&mut self, ranks: &dyn Ranks) {
-        self.drop_snapshots();
+    /// Keeps only what a later extension of the run needs, and returns the memory of the rest.
+    pub fn shrink(&mut self, ranks: &dyn Ranks) -> Vec<Vec<u64>> {
+        let snapshots = self.take_snapshots();
         self.prune(ranks);
+        snapshots
     }
 
-    fn drop_snapshots(&mut self) {
-        (self.stride, self.spare) = (None, Vec::new());
-        for generation in &mut self.generations {
-            (generation.kept, generation.snapshot) = (Vec::new(), Vec::new());
-        }
+    fn take_snapshots(&mut self) -> Vec<Vec<u64>> {
+        self.stride = None;
+        let own = self.generations.iter_mut().flat_map(|past| [take(&mut past.kept), take(&mut past.snapshot)]);
+        own.chain(take(&mut self.spare)).collect()
     }
 
     /// Removes branches without living descendants. One rank of several cannot tell which those are.
@@ -154,18 +172,23 @@ impl Ancestry {
         let count = self.slots.len();
         let mut everyone = vec![u64::MAX; count.div_ceil(64)];
         everyone[(count - 1) / 64] >>= (64 - count % 64) % 64;
-        let (mut alive, mut survivors) = (everyone, Vec::new());
-        for generation in self.generations.iter_mut().rev() {
-            generation.moved.retain(|&(slot, _)| alive[slot as usize / 64] >> (slot % 64) & 1 == 1);
-            generation.moved.shrink_to_fit();
-            survivors.extend(self.stride.map(|_| alive.clone()));
-            generation.moved.iter().for_each(|&(slot, _)| alive[slot as usize / 64] &= !(1 << (slot % 64)));
-            generation.moved.iter().for_each(|&(_, parent)| alive[parent as usize / 64] |= 1 << (parent % 64));
-        }
-        let Some(stride) = self.stride else { return };
-        let generations = self.generations.par_iter_mut().rev().zip(survivors);
-        let freed = generations.filter_map(|(generation, alive)| generation.thin(alive, stride));
-        self.spare.par_extend(freed);
+        let mut alive = everyone;
+        let newest_first = self.generations.iter_mut().rev();
+        let Some(stride) = self.stride else {
+            return newest_first.for_each(|generation| generation.trace_back(&mut alive));
+        };
+        // One thread at a time traces, while the others thin what is traced.
+        let traced = newest_first.map(|generation| {
+            let survivors = alive.clone();
+            generation.trace_back(&mut alive);
+            (generation, survivors)
+        });
+        self.spare.par_extend(traced.par_bridge().filter_map(|(generation, survivors)| {
+            cpu::narrow(
+                #[inline(always)]
+                |_| generation.thin(survivors, stride),
+            )
+        }));
     }
 
     /// The lines of `count` distinct living clones, drawn by weight.
@@ -181,7 +204,7 @@ impl Ancestry {
             entries.sort_unstable_by(order);
             entries
         };
-        let entries = self.slots.clone().enumerate().map(|(clone, slot)| {
+        let entries = self.slots.clone().into_par_iter().enumerate().with_min_len(SHARE).map(|(clone, slot)| {
             let log_time = -minus_log(minus_log(unit(key(&[seed, slot as u64]))));
             [(log_time - clones.full_log_weight(dynamics.kernel, clone)).to_bits(), u64::from(clones.origins[clone])]
         });

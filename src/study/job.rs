@@ -209,10 +209,11 @@ impl Job {
             finals.numbers.iter_mut().for_each(|log_weight| *log_weight -= total);
             self.record.finals = Some(finals);
         }
-        live.ancestry.iter_mut().for_each(|ancestry| ancestry.shrink(dynamics.ranks));
+        let snapshots = live.ancestry.as_mut().map(|ancestry| ancestry.shrink(dynamics.ranks));
         (self.record.progress, self.record.finished) = (Some(live.population.progress.clone()), true);
         live.population.release_scratch();
-        self.parts = vec![live.pack()?];
+        // Giving memory back to the system takes as long as packing.
+        self.parts = vec![rayon::join(|| drop(snapshots), || live.pack()).1?];
         Ok(())
     }
 
