@@ -6,6 +6,8 @@ use rand::{Rng, SeedableRng};
 use std::fmt::Write;
 
 const ROUNDS: usize = 7;
+/// On a shared machine, one pair's gain from a second thread is anything from 1.2 to 2.
+const THREAD_ROUNDS: usize = 31;
 
 /// A chain with ten moves from each state, whose rates `scale` multiplies. It counts the time spent in even states.
 fn chain(name: &str, states: usize, scale: impl Fn(usize) -> f64) -> String {
@@ -57,7 +59,8 @@ fn scaling() {
         [("many replicas", "run.replicas=384"), ("one population of 10⁵", "run.replicas=1 run.clones=1e5")]
     {
         let wall = |threads| Outcome::of(command("run", RING, changes, threads)).number("wall_seconds");
-        ratio(&format!("two threads over one: {work}"), median_pair(ROUNDS, |_| [1, 2].map(wall)), "s", AtLeast(1.7));
+        let times = median_pair(THREAD_ROUNDS, |_| [1, 2].map(wall));
+        ratio(&format!("two threads over one: {work}"), times, "s", AtLeast(1.7));
     }
     let compare = |work: &str, runs: [(&str, &str); 2], target: Target| {
         let pair = |_| runs.map(|(config, changes)| run(config, changes).nanoseconds());
