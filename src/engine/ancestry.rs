@@ -170,9 +170,8 @@ impl Ancestry {
             return;
         }
         let count = self.slots.len();
-        let mut everyone = vec![u64::MAX; count.div_ceil(64)];
-        everyone[(count - 1) / 64] >>= (64 - count % 64) % 64;
-        let mut alive = everyone;
+        let mut alive = vec![u64::MAX; count.div_ceil(64)];
+        alive[(count - 1) / 64] >>= (64 - count % 64) % 64;
         let newest_first = self.generations.iter_mut().rev();
         let Some(stride) = self.stride else {
             return newest_first.for_each(|generation| generation.trace_back(&mut alive));
@@ -184,6 +183,7 @@ impl Ancestry {
             (generation, survivors)
         });
         self.spare.par_extend(traced.par_bridge().filter_map(|(generation, survivors)| {
+            // Thinning counts bits, which the plain build has no instruction for.
             cpu::narrow(
                 #[inline(always)]
                 |_| generation.thin(survivors, stride),

@@ -136,6 +136,7 @@ impl<const RULES: usize, const SPAN: usize> Patterns<RULES, SPAN> {
         let (planes, zero): (&[Bytes; 8], _) = (cast_ref(&group.sites), each_byte(0));
         // All ones where a shift carries a 1 into the next plane.
         let (mut carries, mut ends) = ([zero; SPAN], [zero; RULES]);
+        // Sliced, because `skip` keeps this function from being inlined.
         for (carry, &(plane, bit)) in carries[1..].iter_mut().zip(&self.wrapped[1..]) {
             *carry = _mm256_cmpeq_epi8(_mm256_and_si256(planes[plane % 8], bit), bit);
         }
