@@ -1,6 +1,6 @@
-//! The layout of a file, files that are not ours, and files of format 1.
+//! The layout of a file, and files that are not ours.
 
-use crate::support::{Folder, RING, datasets, number, project, results};
+use crate::support::{Folder, RING, datasets, number, results};
 use hdf5::types::VarLenUnicode;
 
 #[test]
@@ -84,28 +84,5 @@ fn a_file_that_cannot_be_read_says_what_it_is() {
             folder.fails(&format!("{command} {name}"), 2, &[name, words]);
         }
         assert_eq!(folder.read(name), before);
-    }
-}
-
-/// These files stand for what users have stored. Never write them anew.
-#[test]
-fn files_of_format_1_open_resume_and_extend() {
-    let folder = Folder::with("");
-    for scheme in ["mean-field", "resample"] {
-        for state in ["finished", "stopped"] {
-            folder.write(
-                &format!("{state}.h5"),
-                std::fs::read(project(&format!("tests/fixtures/format-1/{scheme}-{state}.h5"))).unwrap(),
-            );
-        }
-        let shown: Vec<f64> =
-            results(&folder.json("show finished.h5")).iter().map(|result| number(result, "scgf")).collect();
-        assert_eq!(shown, folder.dataset("finished.h5", "estimate/scgf"));
-        assert_eq!(folder.json("show stopped.h5")["complete"], false);
-        folder.json("resume stopped.h5");
-        for path in ["history/scgf", "history/observable", "trajectories/state", "population/state"] {
-            assert_eq!(folder.dataset("stopped.h5", path), folder.dataset("finished.h5", path), "{scheme}: {path}");
-        }
-        assert_eq!(folder.json("resume finished.h5 --time 60")["time"], 60.0);
     }
 }

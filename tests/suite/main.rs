@@ -14,9 +14,11 @@ mod matrices;
 #[cfg(feature = "mpi")]
 mod mpi;
 mod networks;
+mod own_models;
 mod papers;
 mod probability;
 mod reference;
+mod released;
 mod report;
 mod schemes;
 mod shards;

@@ -1,7 +1,8 @@
 //! The configs, the manual's commands and the library's examples work as written.
 
+use crate::own_models::{Swimmer, Switch};
 use crate::support::{Folder, assert_agrees, codes, ends_with, number, project, project_files, results};
-use fkclone::{Config, JumpProcess, Random, SampledProcess, Transitions};
+use fkclone::Config;
 
 #[test]
 fn every_new_config_runs_and_agrees_with_the_solver() {
@@ -66,41 +67,6 @@ fn the_shipped_schema_is_that_of_the_types() {
 #[test]
 fn completions_know_the_commands() {
     assert!(Folder::with("").text("completions bash").contains("probability"));
-}
-
-/// Two states with the rates 1 and 3, and their activity.
-struct Switch;
-
-impl JumpProcess for Switch {
-    fn initial(&self) -> Vec<f64> {
-        vec![0.0]
-    }
-
-    fn transitions(&self, state: &[f64], transitions: &mut Transitions) {
-        transitions.add(1.0 + 2.0 * state[0], 1.0, &[(0, 1.0 - state[0])]);
-    }
-}
-
-/// A direction that is drawn anew at rate 1, and the integral of its cosine.
-struct Swimmer;
-
-impl SampledProcess for Swimmer {
-    fn initial(&self) -> Vec<f64> {
-        vec![0.0]
-    }
-
-    fn mutation_rate(&self, _: f64, _: &[f64]) -> f64 {
-        1.0
-    }
-
-    fn mutate(&self, _: f64, state: &mut [f64], random: &mut Random) -> f64 {
-        state[0] = std::f64::consts::TAU * random.uniform();
-        0.0
-    }
-
-    fn potential(&self, k: f64, state: &[f64]) -> f64 {
-        k * state[0].cos()
-    }
 }
 
 #[test]
