@@ -87,14 +87,9 @@ impl Needs {
     }
 }
 
-/// The machine's memory, or the limit of this process or its container if that is lower.
+/// The machine's memory, or the limit of this process or its control group if that is lower.
 fn available() -> f64 {
-    let mut system = sysinfo::System::new();
-    system.refresh_memory();
-    let limits = [
-        Some(system.total_memory()),
-        system.cgroup_limits().map(|limits| limits.total_memory),
-        rustix::process::getrlimit(rustix::process::Resource::As).current,
-    ];
+    let limits =
+        [super::limits::memory_limit("/".as_ref()), rustix::process::getrlimit(rustix::process::Resource::As).current];
     limits.into_iter().flatten().filter(|&limit| limit > 0).min().map_or(f64::INFINITY, |limit| limit as f64)
 }

@@ -5,6 +5,7 @@ mod driver;
 mod estimate;
 mod guides;
 mod job;
+mod limits;
 mod memory;
 mod merge;
 mod moments;
