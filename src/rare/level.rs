@@ -4,8 +4,10 @@
 //! go on, and in a cloned population are resampled among themselves.
 
 use super::tally::Batch;
+use super::tilt::{Point, Route, Twister};
 use crate::engine::{Clones, Dynamics, Population};
 use crate::error::{Error, Result};
+use crate::exact::solve;
 use crate::numeric::math::{exp, largest, log_sum_exp, minus_log};
 use crate::numeric::random::{Noise, Stream, unit};
 use crate::process::{BLOCK, Clock, Flight};
@@ -15,6 +17,27 @@ use rand::Rng;
 const NEGLIGIBLE: f64 = -14.0;
 /// Nominal nanoseconds of one batch after which the clones that are left are given up.
 const MOST_WORK: f64 = 1e9;
+
+/// The log of Lundberg's bound, P ≤ e^{−k·level} · h(x₀)/min h, with h the right eigenvector at k.
+///
+/// It holds where Λ(k) ≤ 0, since e^{kA_t}·h(X_t) is then a supermartingale. `root` lies near the positive root of Λ.
+/// There is no bound where h is unknown, or is 0 somewhere.
+pub fn log_bound(twister: &Twister, root: Point, level: f64) -> Option<f64> {
+    if root.k <= 0.0 {
+        return Some(0.0);
+    }
+    // The search may have ended just past the root.
+    let past = if root.scgf > 0.0 { 2.0 * root.scgf / root.slope } else { 0.0 };
+    let k = ((root.k - past) * (1.0 - 1e-8)).max(0.0);
+    let log_ratio = if matches!(twister.route, Route::TiltedLaw) {
+        0.0
+    } else {
+        let space = twister.space.as_ref()?;
+        let solution = solve(&space.graph, k).ok().filter(|found| found.scgf <= 0.0 && found.vectors_converged)?;
+        largest(&solution.log_right[..space.starts]) - solution.log_right.iter().copied().fold(f64::INFINITY, f64::min)
+    };
+    log_ratio.is_finite().then(|| (log_ratio - k * level).min(0.0))
+}
 
 struct Chase<'a> {
     dynamics: &'a Dynamics<'a>,

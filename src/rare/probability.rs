@@ -140,7 +140,9 @@ impl Twister<'_> {
         Ok(if sides.is_empty() {
             self.settled(0.0, Some(time), "impossible", reasons.join(", and "))
         } else {
-            self.conclude(&sides, Some(time))
+            let terms: Vec<f64> =
+                sides.iter().map(|side| side.tally.log_moment() - side.point.k * side.threshold).collect();
+            self.conclude(&sides, Some(time), Some(log_sum_exp(&terms).min(0.0)))
         })
     }
 
@@ -206,7 +208,11 @@ impl Twister<'_> {
         let batch = |dynamics: &Dynamics, count: usize, stream: Stream| {
             level::batch(dynamics, count, level + slack, stream, &|| self.control.stopped())
         };
-        Ok(self.conclude(&[self.sample(point, horizon, level, [0, 0], &batch)?], None))
+        Ok(self.conclude(
+            &[self.sample(point, horizon, level, [0, 0], &batch)?],
+            None,
+            level::log_bound(self, point, level),
+        ))
     }
 
     /// Adds rounds of batches until the error is reached. Their sizes follow from the tally alone, and so do not
@@ -254,7 +260,8 @@ impl Twister<'_> {
         }
     }
 
-    fn conclude(&self, sides: &[Side], time: Option<f64>) -> Probability {
+    /// `chernoff` is the log of a bound on the probability, where one is known.
+    fn conclude(&self, sides: &[Side], time: Option<f64>, chernoff: Option<f64>) -> Probability {
         let sum = |term: &dyn Fn(&Side) -> f64| log_sum_exp(&sides.iter().map(term).collect::<Vec<_>>());
         let log = sum(&|side| side.tally.log_mean()).min(0.0);
         let main = sides
@@ -262,10 +269,7 @@ impl Twister<'_> {
             .fold(&sides[0], |main, side| if side.tally.log_mean() > main.tally.log_mean() { side } else { main });
         let (paths, hits) =
             sides.iter().fold((0, 0), |(paths, hits), side| (paths + side.tally.paths, hits + side.tally.hits));
-        let (direct, chernoff) = (
-            matches!(self.route, Route::Direct),
-            sum(&|side| side.tally.log_moment() - side.point.k * side.threshold).min(0.0),
-        );
+        let direct = matches!(self.route, Route::Direct);
         let mut found = Probability {
             samples: paths,
             hit_rate: (paths > 0).then(|| hits as f64 / paths as f64),
@@ -275,17 +279,21 @@ impl Twister<'_> {
             }),
             time,
             tilts: sides.iter().map(|side| side.point.k).collect(),
-            log10_chernoff: (!direct && paths > 0).then_some(chernoff / LN_10),
+            log10_chernoff: chernoff.filter(|_| !direct && paths > 0).map(|log| log / LN_10),
             route: main.route.name(),
             complete: sides.iter().all(|side| side.reached),
             ..Probability::default()
         };
         if hits == 0 {
-            // The one-sided 95% bound for no hit in n trials; under a tilt, each hit would weigh at most Chernoff's bound.
-            let bound = sum(&|side| libm::log(-libm::expm1(0.05f64.ln() / side.tally.paths as f64))).min(0.0)
-                + if direct { 0.0 } else { chernoff };
-            // The clones of a population are no independent trials, which leaves Chernoff's bound alone.
-            let bound = if matches!(main.route, Route::Cloned) && main.point.k != 0.0 { chernoff } else { bound };
+            // The one-sided 95% bound for no hit in n trials. A path that was given up is no miss.
+            let missed = sum(&|side| libm::log(-libm::expm1(0.05f64.ln() / side.tally.paths as f64)));
+            let (chernoff, unresolved) = (chernoff.unwrap_or(0.0), sum(&|side| side.tally.log_unresolved()));
+            // Under a tilted law a hit weighs at most Chernoff's bound. Under a guide it may weigh more, and the clones
+            // of a population are no independent trials, which leaves that bound alone.
+            let bound = match sides.iter().all(|side| side.point.k == 0.0 || matches!(side.route, Route::TiltedLaw)) {
+                true => log_sum_exp(&[missed + chernoff, unresolved]).min(chernoff),
+                false => chernoff,
+            };
             let bound = if paths > 0 { bound } else { 0.0 };
             let remedy = if self.control.stopped() {
                 "allow more --max-wall"

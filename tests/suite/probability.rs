@@ -141,3 +141,26 @@ fn a_stop_and_a_few_heavy_weights_are_reported() {
     );
     assert!(codes(&starved).contains(&"few-weights"), "{starved}");
 }
+
+#[test]
+fn the_bound_on_a_crossing_is_one_whatever_the_start() {
+    // A rises only in state 0, so a crossing ends there. The root is k = 1, where h = (2, 1).
+    let fluid = "model={kind='chain',rates=[[0,2],[1,0]],initial=0} observable={kind='custom',state=[1,-1]} \
+        event={level=8,seed=1}";
+    let bound =
+        |changes: &str| find(&format!("{fluid} {changes}"))["log10_chernoff"].as_f64().map(|log| 10f64.powf(log));
+    let is_near = |bound: Option<f64>, right: f64| (1.0..1.0001).contains(&(bound.unwrap() / right));
+    assert!(is_near(bound(""), 2.0 * (-8f64).exp()));
+    assert!(is_near(bound("model.initial=1"), (-8f64).exp()));
+    // A jump of 5 into state 1, undone on the way back, leaves the root alone and makes h(0)/h(1) = 2e⁵.
+    assert!(is_near(bound("observable.jump=[[0,5],[-5,0]]"), 2.0 * (-3f64).exp()));
+}
+
+#[test]
+fn a_crossing_has_no_bound_where_the_eigenvector_is_unknown() {
+    let found = find(
+        "model={kind='recursion',distribution='normal',next='0.5*x+z'} observable.state=x-1 \
+        event={level=5,seed=1,relative_error=0.5} run.clones=64",
+    );
+    assert!(number(&found, "probability") > 0.0 && found["log10_chernoff"].is_null(), "{found}");
+}
