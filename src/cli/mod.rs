@@ -9,6 +9,7 @@ mod new;
 mod probability;
 mod report;
 mod run;
+mod same_run;
 mod shard;
 mod show;
 mod terminal;

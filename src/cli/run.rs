@@ -1,13 +1,14 @@
 //! `run`, `converge` and `resume`.
 
 use super::arguments::{Limits, Source, Target, keep_inputs};
-use super::{Context, STOPPED, shard};
+use super::{Context, STOPPED, same_run, shard};
 use crate::commands::{Destination, execute, prepare, resume_file};
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::exact::MOST_STATES;
 use crate::report::Printed;
 use crate::results::Results;
+use crate::store::Stored;
 use crate::study::solved::Solved;
 use crate::study::{Control, Shard, Study};
 use crate::text::format::{bytes, shell_word};
@@ -25,6 +26,9 @@ pub struct Start {
     /// Do share I (from 0) of N of the jobs; `auto` reads a Slurm job array. Needs run.seed
     #[arg(long, value_name = "I/N")]
     shard: Option<String>,
+    /// Go on with the output file if it exists and was begun from this config; with --force, replace one that was not
+    #[arg(long)]
+    resume: bool,
     #[command(flatten)]
     sitting: Sitting,
 }
@@ -85,6 +89,24 @@ pub fn start(arguments: &Start, converge: bool, context: &Context) -> Result<u8>
     let mut study = Study::new(&config, run, ladder, shard)?;
     let path = arguments.path(&config, shard);
     keep_inputs(&path, &config.files.paths().chain([arguments.source.config.clone()]).collect::<Vec<_>>())?;
+    // The ranks follow the first, which may write the file before the others have looked for it.
+    if arguments.resume && context.ranks.all_gather(vec![path.exists().into()])[0] == 1 {
+        let control = arguments.sitting.control(context);
+        prepare(&mut study, &control)?;
+        let differences = same_run::differences(&Stored::open(&path)?, &study, arguments.exact)?;
+        // No rank replaces the file before all have read it.
+        context.ranks.all_gather(Vec::new());
+        match differences {
+            None => return conclude(&resume_file(&path, None, None, &control, context.stopwatch)?, context),
+            Some(_) if arguments.target.force => {}
+            Some(differences) => {
+                return Err(Error::input(format!(
+                    "{} was begun with other settings: {differences}; restore those, or remove the file to start afresh",
+                    path.display()
+                )));
+            }
+        }
+    }
     if arguments.exact && context.ranks.rank() == 0 {
         let solved = Solved::new(&config, study.run.ks.clone(), MOST_STATES, false);
         study.header.exact =
