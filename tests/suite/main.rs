@@ -23,4 +23,5 @@ mod report;
 mod schemes;
 mod shards;
 mod support;
+mod tools;
 mod warnings;
