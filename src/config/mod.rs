@@ -70,7 +70,8 @@ impl Config {
 
     /// The config that a result file holds; `model` is the program's own, if the file was made with one.
     pub(crate) fn stored(text: &str, files: Files, model: Option<Arc<dyn Model>>) -> Result<Self> {
-        Self::new(Document::new("the stored config", text.into(), &[]), files, model)
+        let config = Self::new(Document::new("the stored config", text.into(), &[]), files, model)?;
+        build::check_stored(&Spec::stored(text)?, &config.spec).map(|()| config)
     }
 
     fn new(document: Document, mut files: Files, own: Option<Arc<dyn Model>>) -> Result<Self> {

@@ -249,6 +249,8 @@ sections! {
     pub struct NetworkSpec {
         /// The path of an SBML file, in place of species and reactions.
         pub sbml: Option<String>,
+        /// With `sbml`: the number of molecules in one unit of amount, such as 6.02214076e14 for nanomoles.
+        pub system_size: Option<f64>,
         /// A propensity above this counts as an explosion. Default: 1e8 times the largest near the start.
         pub max_propensity: Option<f64>,
         /// Each species with its initial count; with `sbml`, counts to change.

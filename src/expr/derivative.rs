@@ -20,7 +20,8 @@ impl Expr {
                     Unary::Cos => x.apply(Unary::Sin).apply(Unary::Negate),
                     Unary::Tanh => number(1.0) - self.clone().apply(Unary::Square),
                     Unary::Abs => number(1.0) - number(2.0) * x.combine(Binary::Less, number(0.0)),
-                    Unary::Floor => number(0.0),
+                    Unary::Atan => number(1.0) / (number(1.0) + x.apply(Unary::Square)),
+                    Unary::Floor | Unary::Factorial => number(0.0),
                 };
                 inner.derivative(slot) * outer
             }

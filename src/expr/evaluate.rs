@@ -17,6 +17,9 @@ impl Unary {
             Self::Tanh => libm::tanh(x),
             Self::Abs => x.abs(),
             Self::Floor => x.floor(),
+            Self::Atan => libm::atan(x),
+            Self::Factorial if x < 0.0 => f64::NAN,
+            Self::Factorial => libm::tgamma(x + 1.0),
         }
     }
 }

@@ -4,8 +4,11 @@
 
 mod derivative;
 mod evaluate;
+mod factors;
 mod parse;
+mod range;
 
+pub use factors::Product;
 pub use parse::{is_name, parse};
 use std::sync::Arc;
 
@@ -21,6 +24,8 @@ pub enum Unary {
     Tanh,
     Abs,
     Floor,
+    Atan,
+    Factorial,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -20,6 +20,7 @@ mod probability;
 mod reference;
 mod released;
 mod report;
+mod sbml;
 mod schemes;
 mod shards;
 mod support;

@@ -6,6 +6,8 @@ mod lattice;
 mod network;
 mod particles;
 
+pub use network::check_stored;
+
 use super::Files;
 use super::model_spec::{ModelSpec, Parameters};
 use super::spec::{ObservableSpec, Spec, Term};
@@ -14,6 +16,7 @@ use crate::error::{Error, Result};
 use crate::expr::{self, Expr};
 use crate::models::{Model, Observable};
 use crate::text::suggest;
+use std::collections::HashSet;
 use std::sync::Arc;
 
 pub fn model(spec: &mut Spec, files: &mut Files) -> Result<Arc<dyn Model>> {
@@ -91,9 +94,10 @@ impl Names {
     fn new<'a>(variables: impl IntoIterator<Item = &'a str>, parameters: Option<&Parameters>) -> Result<Self> {
         let mut names: Vec<(String, Expr)> =
             variables.into_iter().enumerate().map(|(slot, name)| (name.into(), Expr::slot(slot))).collect();
+        let taken: HashSet<String> = names.iter().map(|(name, _)| name.clone()).collect();
         for (name, &value) in parameters.into_iter().flatten() {
             let key = format!("model.parameters.{name}");
-            if !expr::is_name(name) || names.iter().any(|(taken, _)| taken == name) {
+            if !expr::is_name(name) || taken.contains(name) {
                 return Err(Error::at(key, "choose another name: letters, digits and _, and not that of a variable"));
             }
             names.push((name.clone(), Expr::constant(finite(&key, value)?)));
@@ -138,9 +142,10 @@ fn increments<'a>(observable: &'a ObservableSpec, known: &[&str]) -> Result<impl
             ));
         }
     };
+    let listed: HashSet<&str> = known.iter().copied().collect();
     for (name, &value) in table.into_iter().flatten() {
         let key = format!("observable.jump.{name}");
-        if !known.contains(&name.as_str()) {
+        if !listed.contains(name.as_str()) {
             return Err(Error::at(
                 key,
                 format!("no rule or reaction has this name; {}", suggest(name, known.iter().copied())),

@@ -1,44 +1,60 @@
 //! `network`.
 
 use super::{Names, increments};
-use crate::config::model_spec::{NetworkSpec, ReactionSpec};
-use crate::config::spec::ObservableSpec;
-use crate::config::values::{Count, positive, rate};
+use crate::config::model_spec::{ModelSpec, NetworkSpec, ReactionSpec};
+use crate::config::spec::{ObservableSpec, Spec, Term};
+use crate::config::values::{Count, Formula, positive, rate};
 use crate::config::{Files, sbml};
 use crate::error::{Error, Result};
-use crate::expr::is_name;
+use crate::expr::{Expr, is_name};
 use crate::models::network::{LARGEST_COUNT, MOST_CHANGES, Network, Propensity, Reaction, Scheme};
 use crate::models::{Model, Observable};
 use crate::text::suggest;
+use indexmap::IndexMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 const LARGEST_COEFFICIENT: u32 = 10_000;
 
 pub fn network(
-    spec: &NetworkSpec,
+    spec: &mut NetworkSpec,
     observable: &ObservableSpec,
     max_count: Option<Count>,
     files: &mut Files,
 ) -> Result<Arc<dyn Model>> {
-    let mut scheme = match &spec.sbml {
-        None => inline(spec)?,
+    let (mut scheme, splits) = match &spec.sbml {
+        None if spec.system_size.is_some() => {
+            return Err(Error::at(
+                "model.system_size",
+                "applies to `sbml` alone, since `species` gives counts; remove it",
+            ));
+        }
+        None => (inline(spec)?, Vec::new()),
         Some(_) if spec.reaction.is_some() => {
             return Err(Error::at("model.reaction", "the SBML file gives the reactions; remove these or `sbml`"));
         }
         Some(file) => {
-            let read = files.get(file).and_then(|bytes| sbml::read(&bytes, spec).map_err(|error| error.within(file)));
+            let observed = match &observable.state {
+                Some(Term::Single(formula)) => words(formula).collect(),
+                _ => HashSet::new(),
+            };
+            let read = files
+                .get(file)
+                .and_then(|bytes| sbml::read(&bytes, spec, &observed).map_err(|error| error.within(file)));
             read.map_err(|error| error.blaming("model.sbml"))?
         }
     };
+    // This marks a stored run as one whose reversible reactions were split; see `check_stored`.
+    if !splits.is_empty() {
+        spec.system_size.get_or_insert(1.0);
+    }
     if let Some(wide) = scheme.reactions.iter().find(|reaction| reaction.changes.len() > MOST_CHANGES) {
         return Err(Error::at(
             "model",
             format!("the reaction `{}` changes more than the limit of {MOST_CHANGES} species", wide.name),
         ));
     }
-    let increment =
-        increments(observable, &scheme.reactions.iter().map(|reaction| reaction.name.as_str()).collect::<Vec<_>>())?;
-    scheme.reactions.iter_mut().for_each(|reaction| reaction.increment = increment(&reaction.name));
+    set_increments(&mut scheme.reactions, &splits, observable)?;
     let mut names = Names::new(scheme.species.iter().map(String::as_str), None)?;
     names.0.extend(scheme.derived.iter().chain(&scheme.constants).cloned());
     let state_term = names.state_term(observable, scheme.species.len())?;
@@ -47,6 +63,55 @@ pub fn network(
     let max_propensity = spec.max_propensity.map(|limit| positive("model.max_propensity", limit)).transpose()?;
     let entropy = observable.kind == Observable::Entropy;
     Ok(Arc::new(Network::new(scheme, state_term, entropy, max_propensity, max_count.map(|cap| cap as f64))?))
+}
+
+/// Version 0.1 could take a net rate for one propensity, and such a run must not go on as another process.
+pub fn check_stored(stored: &Spec, rebuilt: &Spec) -> Result<()> {
+    match (&stored.model, &rebuilt.model) {
+        (Some(ModelSpec::Network(old)), Some(ModelSpec::Network(new))) if old.system_size != new.system_size => {
+            Err(Error::input(
+                "the stored run took the net rate of a reversible SBML reaction for one propensity, so its results \
+                 are wrong; start it again",
+            ))
+        }
+        _ => Ok(()),
+    }
+}
+
+/// The name of a split reaction counts its net flux, on top of what the names of its halves count.
+fn set_increments(reactions: &mut [Reaction], splits: &[sbml::Split], observable: &ObservableSpec) -> Result<()> {
+    let names = splits.iter().map(|split| &split.name).chain(reactions.iter().map(|reaction| &reaction.name));
+    let increment = increments(observable, &names.map(String::as_str).collect::<Vec<_>>())?;
+    reactions.iter_mut().for_each(|reaction| reaction.increment = increment(&reaction.name));
+    for split in splits.iter().filter(|_| observable.jump.is_some()) {
+        reactions[split.forward].increment += increment(&split.name);
+        reactions[split.forward + 1].increment -= increment(&split.name);
+    }
+    Ok(())
+}
+
+/// Every name in a formula, among other words.
+fn words(formula: &Formula) -> impl Iterator<Item = &str> {
+    let text = if let Formula::Text(text) = formula { text.as_str() } else { "" };
+    text.split(|c: char| !c.is_alphanumeric() && c != '_')
+}
+
+/// Names with an index, so that the work on one formula does not grow with the network.
+struct IndexedNames<'a> {
+    all: &'a Names,
+    index: HashMap<&'a str, &'a (String, Expr)>,
+}
+
+impl<'a> IndexedNames<'a> {
+    fn new(all: &'a Names) -> Self {
+        Self { all, index: all.0.iter().map(|entry| (entry.0.as_str(), entry)).collect() }
+    }
+
+    fn compile(&self, key: &str, formula: &Formula) -> Result<Expr> {
+        let used = Names(words(formula).filter_map(|word| self.index.get(word).copied().cloned()).collect());
+        // The same fault, found among all names, can suggest the one that was meant.
+        used.compile(key, formula).or_else(|_| self.all.compile(key, formula))
+    }
 }
 
 fn inline(spec: &NetworkSpec) -> Result<Scheme> {
@@ -66,15 +131,21 @@ fn inline(spec: &NetworkSpec) -> Result<Scheme> {
     let listed = spec.reaction.as_ref().filter(|reactions| !reactions.is_empty());
     let listed =
         listed.ok_or_else(|| Error::at("model.reaction", "is missing; add at least one [[model.reaction]]"))?;
+    let indexed = IndexedNames::new(&names);
     let reactions = listed
         .iter()
         .enumerate()
-        .map(|(index, one)| reaction(&format!("model.reaction[{index}]"), one, &species, &names));
+        .map(|(index, one)| reaction(&format!("model.reaction[{index}]"), one, given, &indexed));
     let reactions = reactions.collect::<Result<_>>()?;
     Ok(Scheme { constants: names.0.split_off(species.len()), species, initial, reactions, derived: Vec::new() })
 }
 
-fn reaction(key: &str, spec: &ReactionSpec, species: &[String], names: &Names) -> Result<Reaction> {
+fn reaction(
+    key: &str,
+    spec: &ReactionSpec,
+    species: &IndexMap<String, Count>,
+    names: &IndexedNames,
+) -> Result<Reaction> {
     let [reactants, products] =
         equation(&spec.equation, species).map_err(|error| error.blaming(format!("{key}.equation")))?;
     let rate_key = format!("{key}.rate");
@@ -104,7 +175,7 @@ fn reaction(key: &str, spec: &ReactionSpec, species: &[String], names: &Names) -
 }
 
 /// The (species, coefficient) on each side of the arrow.
-fn equation(text: &str, species: &[String]) -> Result<[Vec<(usize, f64)>; 2]> {
+fn equation(text: &str, species: &IndexMap<String, Count>) -> Result<[Vec<(usize, f64)>; 2]> {
     let text = text.replace("-->", "->").replace("=>", "->").replace('→', "->");
     let sides = text.split_once("->").filter(|(left, right)| !left.ends_with('<') && !right.contains("->"));
     let (left, right) = sides.ok_or_else(|| {
@@ -122,9 +193,9 @@ fn equation(text: &str, species: &[String]) -> Result<[Vec<(usize, f64)>; 2]> {
             Error::input(format!("the coefficient in `{term}` must be from 1 to {LARGEST_COEFFICIENT}"))
         })?;
         let unknown = || {
-            Error::input(format!("`{name}` is not in `species`; {}", suggest(name, species.iter().map(String::as_str))))
+            Error::input(format!("`{name}` is not in `species`; {}", suggest(name, species.keys().map(String::as_str))))
         };
-        Ok((species.iter().position(|known| known == name).ok_or_else(unknown)?, f64::from(coefficient)))
+        Ok((species.get_index_of(name).ok_or_else(unknown)?, f64::from(coefficient)))
     };
     let side = |text: &str| match text.trim() {
         "" | "0" | "∅" => Ok(Vec::new()),

@@ -17,19 +17,6 @@ fn text<'a>(node: Node<'a, '_>) -> &'a str {
     node.text().unwrap_or_default().trim()
 }
 
-/// Whether a kinetic law has the form forward − backward, perhaps times or over some factors.
-pub fn is_difference(law: Node) -> bool {
-    let mentions_a_name = |node: Node| node.descendants().any(|inner| inner.tag_name().name() == "ci");
-    law.descendants().filter(|node| node.tag_name().name() == "apply").any(|apply| {
-        match elements(apply).collect::<Vec<_>>()[..] {
-            [operator, left, right] => {
-                operator.tag_name().name() == "minus" && mentions_a_name(left) && mentions_a_name(right)
-            }
-            _ => false,
-        }
-    })
-}
-
 pub fn translate(node: Node, scope: &Scope) -> Result<Expr> {
     scope.symbols.nested(node, || match node.tag_name().name() {
         "math" | "semantics" | "degree" | "logbase" | "otherwise" => {
@@ -51,6 +38,7 @@ pub fn translate(node: Node, scope: &Scope) -> Result<Expr> {
         "pi" => Ok(Expr::constant(std::f64::consts::PI)),
         "exponentiale" => Ok(Expr::constant(std::f64::consts::E)),
         "infinity" => Ok(Expr::constant(f64::INFINITY)),
+        "notanumber" => Ok(Expr::constant(f64::NAN)),
         "piecewise" => piecewise(node, scope),
         "apply" => apply(node, scope),
         other => Err(refusal(node, format!("<{other}> is not supported"))),
@@ -102,6 +90,9 @@ fn apply(node: Node, scope: &Scope) -> Result<Expr> {
         |name: &str, default: f64| child(node, name).map_or(Ok(Expr::constant(default)), |node| translate(node, scope));
     let unknown = || refusal(operator, format!("<{name}> with {} arguments is not supported", arguments.len()));
     match (name, &arguments[..]) {
+        ("times", [_, ..]) if scope.moment == Moment::AsWritten => {
+            arguments.iter().cloned().reduce(Expr::times_as_written).ok_or_else(unknown)
+        }
         ("root", [x]) => Ok(x.clone().combine(Binary::Power, Expr::constant(1.0) / qualifier("degree", 2.0)?)),
         ("log", [x]) => Ok(x.clone().apply(Unary::Log) / qualifier("logbase", 10.0)?.apply(Unary::Log)),
         (_, [x]) => function(name, x.clone()).or_else(|| operation(name, &arguments)).ok_or_else(unknown),
@@ -124,6 +115,8 @@ fn call(name: Node, arguments: Vec<Expr>, scope: &Scope) -> Result<Expr> {
 
 fn function(name: &str, x: Expr) -> Option<Expr> {
     let (of, negated) = (|op: Unary| x.clone().apply(op), x.clone().apply(Unary::Negate));
+    let one = || Expr::constant(1.0);
+    let square = || of(Unary::Square);
     Some(match name {
         "minus" => negated,
         "exp" => of(Unary::Exp),
@@ -137,9 +130,35 @@ fn function(name: &str, x: Expr) -> Option<Expr> {
         "tanh" => of(Unary::Tanh),
         "sinh" => (of(Unary::Exp) - negated.apply(Unary::Exp)) * Expr::constant(0.5),
         "cosh" => (of(Unary::Exp) + negated.apply(Unary::Exp)) * Expr::constant(0.5),
+        "sec" => one() / of(Unary::Cos),
+        "csc" => one() / of(Unary::Sin),
+        "cot" => of(Unary::Cos) / of(Unary::Sin),
+        "sech" => one() / function("cosh", x)?,
+        "csch" => one() / function("sinh", x)?,
+        "coth" => one() / of(Unary::Tanh),
+        "arctan" => of(Unary::Atan),
+        "arcsin" => (x.clone() / (one() - square()).apply(Unary::Sqrt)).apply(Unary::Atan),
+        "arccos" => Expr::constant(std::f64::consts::FRAC_PI_2) - function("arcsin", x)?,
+        "arcsinh" => (x.clone() + (square() + one()).apply(Unary::Sqrt)).apply(Unary::Log),
+        "arccosh" => (x.clone() + (square() - one()).apply(Unary::Sqrt)).apply(Unary::Log),
+        "arctanh" => ((one() + x.clone()) / (one() - x)).apply(Unary::Log) * Expr::constant(0.5),
+        "arcsec" => function("arccos", one() / x)?,
+        "arccsc" => function("arcsin", one() / x)?,
+        "arccot" => function("arctan", one() / x)?,
+        "arcsech" => function("arccosh", one() / x)?,
+        "arccsch" => function("arcsinh", one() / x)?,
+        "arccoth" => function("arctanh", one() / x)?,
+        "factorial" => of(Unary::Factorial),
         "not" => x.is_zero(),
         _ => return None,
     })
+}
+
+/// a/b, rounded towards 0.
+fn quotient(a: &Expr, b: &Expr) -> Expr {
+    let ratio = a.clone() / b.clone();
+    let sign = Expr::constant(1.0) - Expr::constant(2.0) * ratio.clone().combine(Binary::Less, Expr::constant(0.0));
+    sign * ratio.apply(Unary::Abs).apply(Unary::Floor)
 }
 
 fn operation(name: &str, arguments: &[Expr]) -> Option<Expr> {
@@ -158,7 +177,10 @@ fn operation(name: &str, arguments: &[Expr]) -> Option<Expr> {
         ("max", _) => all().reduce(|a, b| a.combine(Binary::Max, b)),
         ("and", _) => Some(all().fold(Expr::constant(0.0), |failed, part| failed + part.is_zero()).is_zero()),
         ("or", _) => Some(all().fold(Expr::constant(1.0), |none, part| none * part.is_zero()).is_zero()),
-        ("xor", [a, b]) => Some(a.is_zero().combine(Binary::Equal, b.is_zero()).is_zero()),
+        ("xor", _) => all().reduce(|a, b| a.is_zero().combine(Binary::Equal, b.is_zero()).is_zero()),
+        ("implies", [a, b]) => Some((a.is_zero().is_zero() * b.is_zero()).is_zero()),
+        ("quotient", [a, b]) => Some(quotient(a, b)),
+        ("rem", [a, b]) => Some(a.clone() - b.clone() * quotient(a, b)),
         ("eq", _) => chained(|a, b| a.combine(Binary::Equal, b)),
         ("neq", _) => chained(|a, b| a.combine(Binary::Equal, b).is_zero()),
         ("lt", _) => chained(|a, b| a.combine(Binary::Less, b)),

@@ -1,13 +1,19 @@
-//! SBML levels 2 and 3 as a reaction network. Amounts are numbers of molecules and kinetic laws are propensities.
+//! SBML levels 2 and 3 as a reaction network.
+//!
+//! With Ω molecules in one unit of amount, a count is Ω·amount and a propensity is Ω times the kinetic law.
 
+mod amounts;
 mod math;
+mod reactions;
+mod reversible;
 mod symbols;
 
 use super::model_spec::NetworkSpec;
 use crate::error::{Error, Result};
 use crate::expr::Expr;
-use crate::models::network::{LARGEST_COUNT, Propensity, Reaction, Scheme};
+use crate::models::network::{LARGEST_COUNT, Scheme};
 use roxmltree::{Document, Node};
+use std::collections::HashSet;
 use symbols::{Moment, Symbols};
 
 /// Levels of elements in a file. The XML parser recurses, so this is checked first.
@@ -46,17 +52,9 @@ fn id<'a>(node: Node<'a, '_>) -> &'a str {
     ["id", "variable", "symbol"].into_iter().find_map(|name| node.attribute(name)).unwrap_or_default()
 }
 
-/// The whole number that `value` is, up to rounding.
-fn whole(node: Node, what: &str, value: Option<f64>) -> Result<f64> {
-    match value {
-        Some(value)
-            if (0.0..=LARGEST_COUNT).contains(&value) && (value - value.round()).abs() <= 1e-9 * value.max(1.0) =>
-        {
-            Ok(value.round())
-        }
-        Some(value) => Err(refusal(node, format!("{what} is {value}; it must be a whole number of molecules"))),
-        None => Err(refusal(node, format!("{what} varies, which is not supported"))),
-    }
+/// The count that `value` is, up to the rounding of floats. Only 0 is 0: an amount in moles may be tiny.
+fn nearest_whole(value: f64) -> Option<f64> {
+    ((0.0..=LARGEST_COUNT).contains(&value) && (value - value.round()).abs() <= 1e-9 * value).then(|| value.round())
 }
 
 fn check_depth(text: &str) -> Result<()> {
@@ -102,8 +100,15 @@ fn refuse_unsupported(root: Node, model: Node) -> Result<()> {
     }
 }
 
-/// `spec` may replace global parameters and initial counts.
-pub fn read(bytes: &[u8], spec: &NetworkSpec) -> Result<Scheme> {
+/// A reversible reaction that became two.
+pub struct Split {
+    pub name: String,
+    /// The place of the forward half among the reactions. The backward half follows it.
+    pub forward: usize,
+}
+
+/// `spec` may replace global parameters and initial counts. `observed` holds the names that the observable uses.
+pub fn read(bytes: &[u8], spec: &NetworkSpec, observed: &HashSet<&str>) -> Result<(Scheme, Vec<Split>)> {
     let text = crate::text::decode(bytes);
     check_depth(&text)?;
     let document =
@@ -124,66 +129,32 @@ pub fn read(bytes: &[u8], spec: &NetworkSpec) -> Result<Scheme> {
     for species in list(model, "listOfSpecies") {
         let name = id(species).to_string();
         if symbols.slot(&name).is_some() {
-            let amount = symbols.amount(species, Moment::Start)?.as_constant();
-            scheme.initial.push(whole(species, &format!("the initial amount of `{name}`"), amount)?);
+            scheme.initial.push(amounts::initial_count(model, species, &symbols)?);
             scheme.species.push(name);
         } else {
-            scheme.derived.push((name, symbols.amount(species, Moment::Running)?));
+            scheme.derived.push((name, amounts::derived_count(model, species, &symbols)?));
         }
     }
-    // An unused parameter may lack a value; using it is then the error.
-    let named = list(model, "listOfParameters").chain(list(model, "listOfCompartments"));
-    scheme.constants = named
-        .filter_map(|node| Some((id(node).into(), symbols.value(id(node), node, Moment::Running).ok()?)))
-        .collect();
-    scheme.reactions = list(model, "listOfReactions").map(|node| reaction(node, &symbols)).collect::<Result<_>>()?;
+    for node in list(model, "listOfParameters").chain(list(model, "listOfCompartments")) {
+        let name = id(node);
+        // One that nothing uses may lack a value. Only its name is kept, to suggest for a misspelt one.
+        let value = match observed.contains(name) {
+            true => symbols.value(name, node, Moment::Running),
+            false => Ok(Expr::constant(f64::NAN)),
+        };
+        let value = value.map_err(|error| error.within(format!("observable.state uses `{name}`")))?;
+        scheme.constants.push((name.into(), value));
+    }
+    let mut splits = Vec::new();
+    for node in list(model, "listOfReactions") {
+        let halves = reactions::reaction(node, &symbols, &scheme)?;
+        if halves.len() > 1 {
+            splits.push(Split { name: id(node).into(), forward: scheme.reactions.len() });
+        }
+        scheme.reactions.extend(halves);
+    }
     if scheme.species.is_empty() || scheme.reactions.is_empty() {
         return Err(refusal(model, "the model needs a reaction, and a species that reactions can change"));
     }
-    Ok(scheme)
-}
-
-fn reaction(node: Node, symbols: &Symbols) -> Result<Reaction> {
-    let name = id(node);
-    let mut terms = Vec::new();
-    for (side, sign) in [("listOfReactants", -1.0), ("listOfProducts", 1.0)] {
-        for reference in list(node, side) {
-            let species = reference.attribute("species").unwrap_or_default();
-            symbols.species(species, reference)?;
-            let count = whole(
-                reference,
-                &format!("the stoichiometry of `{species}` in `{name}`"),
-                symbols.stoichiometry(reference)?.as_constant(),
-            )?;
-            terms.extend(symbols.slot(species).map(|slot| (slot, sign * count)));
-        }
-    }
-    let law =
-        child(node, "kineticLaw").ok_or_else(|| refusal(node, format!("the reaction `{name}` has no kinetic law")))?;
-    let formula = symbols.kinetic_law(law, Moment::Running)?;
-    if flag(node, "reversible") && math::is_difference(law) {
-        return Err(refusal(
-            node,
-            format!(
-                "`{name}` is reversible, and its net rate does not fix two propensities; split it into two reactions"
-            ),
-        ));
-    }
-    let changes = Reaction::net_changes(terms);
-    Ok(Reaction { name: name.into(), propensity: propensity(formula, &changes), changes, increment: 0.0 })
-}
-
-/// Mass action has a faster kernel, and most kinetic laws are a constant times one or two counts.
-fn propensity(formula: Expr, changes: &[(usize, f64)]) -> Propensity {
-    let product = formula.as_product().filter(|(rate, slots)| *rate >= 0.0 && slots.is_sorted_by(|a, b| a < b));
-    // Mass action is trusted never to take a count below 0.
-    let safe = |slots: &[usize]| {
-        changes.iter().all(|&(species, change)| change > 0.0 || change == -1.0 && slots.contains(&species))
-    };
-    match product {
-        Some((rate, slots)) if safe(&slots) => {
-            Propensity::MassAction { rate, reactants: slots.iter().map(|&slot| (slot, 1)).collect() }
-        }
-        _ => Propensity::Formula(formula),
-    }
+    Ok((scheme, splits))
 }

@@ -3,12 +3,13 @@
 use super::math::{Scope, translate};
 use super::{child, flag, id, list, number, refusal};
 use crate::config::model_spec::NetworkSpec;
+use crate::config::values::positive;
 use crate::error::{Error, Result};
 use crate::expr::Expr;
 use crate::text::suggest;
 use roxmltree::Node;
 use std::cell::{Cell, RefCell};
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 /// Definitions, calls and operators within each other. A circular definition reaches it too.
 const DEEPEST: usize = 300;
@@ -19,6 +20,8 @@ const MOST_STEPS: usize = 5_000_000;
 pub enum Moment {
     Start,
     Running,
+    /// As `Running`, with the factors 1 kept in products.
+    AsWritten,
 }
 
 type Table<'a> = HashMap<&'a str, Node<'a, 'a>>;
@@ -30,8 +33,10 @@ pub struct Symbols<'a> {
     pub functions: Table<'a>,
     /// The species that reactions can change.
     slots: HashMap<&'a str, usize>,
-    /// Values and amounts from the config.
+    /// Values of parameters and counts of species, from the config.
     replaced: HashMap<&'a str, f64>,
+    /// Molecules in one unit of amount. Formulas here are in the file's units.
+    system_size: Option<f64>,
     known: RefCell<HashMap<(String, Moment), Expr>>,
     depth: Cell<usize>,
     steps: Cell<usize>,
@@ -67,9 +72,13 @@ impl<'a> Symbols<'a> {
             spec.parameters.iter().flatten().map(|(name, &value)| ("parameters", "listOfParameters", name, value));
         let counts =
             spec.species.iter().flatten().map(|(name, count)| ("species", "listOfSpecies", name, count.0 as f64));
+        let settable: HashSet<(&str, &str)> = ["listOfParameters", "listOfSpecies"]
+            .into_iter()
+            .flat_map(|kind| list(model, kind).map(move |node| (kind, id(node))))
+            .collect();
         for (section, kind, name, value) in parameters.chain(counts) {
             let free = || list(model, kind).map(id).filter(|name| !rules.contains_key(name));
-            if !free().any(|known| known == name) {
+            if !settable.contains(&(kind, name.as_str())) || rules.contains_key(name.as_str()) {
                 return Err(Error::at(
                     format!("model.{section}.{name}"),
                     format!("nothing of this name can be set; {}", suggest(name, free())),
@@ -85,6 +94,7 @@ impl<'a> Symbols<'a> {
             functions: table("listOfFunctionDefinitions"),
             slots,
             replaced,
+            system_size: spec.system_size.map(|size| positive("model.system_size", size)).transpose()?,
             known,
             depth,
             steps,
@@ -111,6 +121,23 @@ impl<'a> Symbols<'a> {
         }
     }
 
+    pub fn is_scaled(&self) -> bool {
+        self.system_size.is_some()
+    }
+
+    pub fn system_size(&self) -> f64 {
+        self.system_size.unwrap_or(1.0)
+    }
+
+    /// An amount as a count, or a rate of reaction as a propensity.
+    pub fn in_molecules(&self, amount: Expr) -> Expr {
+        amount * Expr::constant(self.system_size())
+    }
+
+    pub fn given_count(&self, species: &str) -> Option<f64> {
+        self.replaced.get(species).copied()
+    }
+
     pub fn slot(&self, species: &str) -> Option<usize> {
         self.slots.get(species).copied()
     }
@@ -126,7 +153,9 @@ impl<'a> Symbols<'a> {
     }
 
     /// Local parameters hide global names.
-    pub fn kinetic_law(&self, law: Node, moment: Moment) -> Result<Expr> {
+    pub fn kinetic_law(&self, reaction: Node, moment: Moment) -> Result<Expr> {
+        let law = child(reaction, "kineticLaw")
+            .ok_or_else(|| refusal(reaction, format!("the reaction `{}` has no kinetic law", id(reaction))))?;
         let mut locals = Vec::new();
         for node in list(law, "listOfParameters").chain(list(law, "listOfLocalParameters")) {
             let value = number(node, "value")?.ok_or_else(|| refusal(node, format!("`{}` has no value", id(node))))?;
@@ -150,7 +179,8 @@ impl<'a> Symbols<'a> {
     }
 
     fn volume(&self, species: Node, moment: Moment) -> Result<Expr> {
-        self.value(species.attribute("compartment").unwrap_or_default(), species, moment)
+        let missing = || refusal(species, format!("the species `{}` has no compartment", id(species)));
+        self.value(species.attribute("compartment").ok_or_else(missing)?, species, moment)
     }
 
     /// In a formula a species is its amount over this: 1, or its compartment's size.
@@ -166,11 +196,11 @@ impl<'a> Symbols<'a> {
 
     pub fn amount(&self, species: Node, moment: Moment) -> Result<Expr> {
         let name = id(species);
-        if let (Some(slot), Moment::Running) = (self.slot(name), moment) {
-            return Ok(Expr::slot(slot));
+        if let Some(slot) = self.slot(name).filter(|_| moment != Moment::Start) {
+            return Ok(Expr::slot(slot) / Expr::constant(self.system_size()));
         }
-        if let Some(&amount) = self.replaced.get(name) {
-            return Ok(Expr::constant(amount));
+        if let Some(count) = self.given_count(name) {
+            return Ok(Expr::constant(count / self.system_size()));
         }
         let when = if self.rules.contains_key(name) { moment } else { Moment::Start };
         match (self.assigned(name, moment), number(species, "initialAmount")?, number(species, "initialConcentration")?)
@@ -201,7 +231,7 @@ impl<'a> Symbols<'a> {
         };
         let expr = self.nested(node, || match node.tag_name().name() {
             "species" => Ok(self.amount(node, moment)? / self.divisor(node, moment)?),
-            "reaction" => self.kinetic_law(child(node, "kineticLaw").unwrap_or(node), moment),
+            "reaction" => self.kinetic_law(node, moment),
             "compartment" => own("size"),
             "speciesReference" => own("stoichiometry"),
             _ => own("value"),

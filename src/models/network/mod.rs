@@ -1,5 +1,6 @@
 //! Reaction networks with unbounded counts.
 
+mod advice;
 mod small;
 
 use super::relisted::Relisted;
@@ -163,8 +164,13 @@ impl Network {
         {
             None => Ok(()),
             Some(&(species, change)) => {
-                let (name, bound) =
-                    (&self.scheme.species[species], if change < 0.0 { "below 0" } else { "past 9e15, an explosion" });
+                let name = &self.scheme.species[species];
+                let bound = if change < 0.0 {
+                    let is_used = reaction.propensity.species().contains(&species);
+                    format!("below 0 ({})", advice::for_shortage(name, counts[species], -change, is_used))
+                } else {
+                    "past 9e15, an explosion".into()
+                };
                 Err(self.fault(reaction, counts, &format!("has a positive propensity and would take {name} {bound}")))
             }
         }
