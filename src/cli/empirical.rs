@@ -4,6 +4,7 @@ use super::Context;
 use super::arguments::Target;
 use crate::error::{Error, Result};
 use crate::report::Printed;
+use crate::text::{Column, read_column};
 use crate::{rare, store};
 use std::io::BufReader;
 use std::path::PathBuf;
@@ -16,12 +17,12 @@ enum Decimal {
 
 #[derive(clap::Args)]
 pub struct Empirical {
-    /// A CSV, text or HDF5 file with one increment of A in each row; `-` reads text from standard input
+    /// A table, .npy, HDF5 or netCDF-4 file with one increment of A in each row; `-` reads standard input
     data: PathBuf,
     /// The column, by name or by number from 1
     #[arg(long, value_name = "NAME_OR_NUMBER")]
     column: Option<String>,
-    /// The dataset, in an HDF5 file
+    /// The dataset, in an HDF5 or netCDF-4 file
     #[arg(long, value_name = "PATH")]
     dataset: Option<String>,
     /// Rows in a block [default: from the autocorrelation]
@@ -44,24 +45,19 @@ fn tilt(text: &str) -> Result<f64, &'static str> {
 impl Empirical {
     fn read(&self, context: &Context) -> Result<Vec<f64>> {
         let (column, comma) = (self.column.as_deref(), self.decimal.map(|mark| mark == Decimal::Comma));
-        let (values, skipped) = if self.data.as_os_str() == "-" {
-            rare::read_column(std::io::stdin().lock(), column, comma)?
+        let Column { values, notes } = if self.data.as_os_str() == "-" {
+            read_column(std::io::stdin().lock(), column, comma)?
         } else if self.data.is_file() && store::is_hdf5(&self.data)? {
             // A column that is not a number names the dataset.
             let number = column.and_then(|column| column.parse::<usize>().ok());
             let dataset = self.dataset.as_deref().or(column.filter(|_| number.is_none()));
-            return store::read_series(&self.data, dataset, number.map(|number| number.wrapping_sub(1)));
+            store::read_series(&self.data, dataset, number.map(|number| number.wrapping_sub(1)))?
         } else {
             let file =
                 std::fs::File::open(&self.data).map_err(|error| Error::input(format!("cannot be read: {error}")))?;
-            rare::read_column(BufReader::with_capacity(1 << 16, file), column, comma)?
+            read_column(BufReader::with_capacity(1 << 16, file), column, comma)?
         };
-        for (line, text) in skipped.iter().take(10) {
-            context.terminal.note(&format!(
-                "note: line {line} is taken for a title or header: {}",
-                text.chars().take(60).collect::<String>()
-            ));
-        }
+        notes.iter().for_each(|note| context.terminal.note(&format!("note: {note}")));
         Ok(values)
     }
 }

@@ -4,10 +4,8 @@ mod bounds;
 mod empirical;
 mod level;
 mod probability;
-mod series;
 mod tally;
 mod tilt;
 
 pub use empirical::empirical;
 pub use probability::{Probability, probabilities};
-pub use series::{MOST_ROWS, read_column};

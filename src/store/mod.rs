@@ -5,11 +5,14 @@ mod datasets;
 mod layout;
 mod other;
 mod output;
+mod packing;
+mod series;
 
 pub use checkpoint::Stored;
 pub use layout::write_run;
-pub use other::{is_hdf5, read_series, write_empirical, write_exact, write_probabilities};
+pub use other::{write_empirical, write_exact, write_probabilities};
 pub use output::Output;
+pub use series::{is_hdf5, read_series};
 
 const FORMAT: &str = "fkclone";
 const FORMAT_VERSION: u32 = 1;

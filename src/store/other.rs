@@ -1,16 +1,13 @@
-//! The files of commands that are not runs, and series in other people's files.
+//! The files of commands that are not runs.
 
 use super::Output;
 use super::datasets::{put, put_estimates, set_text, set_texts, write_file};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::process::Process;
 use crate::rare::Probability;
 use crate::results::Results;
 use crate::study::solved::Solved;
-use crate::text::suggest;
-use hdf5::{File, Group};
-use std::io::Read;
-use std::path::Path;
+use hdf5::File;
 
 /// The table, the CSV and the JSON of the command, which `show` prints again.
 fn put_printed(file: &File, printed: &[String; 3]) -> Result<()> {
@@ -82,64 +79,4 @@ pub fn write_probabilities(output: &Output, config: &str, found: &[Probability],
         }
         put_printed(file, printed)
     })
-}
-
-/// Whether the file carries HDF5's signature, at its start or after a user block as in MATLAB's files.
-pub fn is_hdf5(path: &Path) -> Result<bool> {
-    let mut start = Vec::new();
-    let read = std::fs::File::open(path).and_then(|file| file.take(4104).read_to_end(&mut start));
-    read.map_err(|error| Error::input(format!("cannot read {}: {error}", path.display())))?;
-    Ok([0, 512, 1024, 2048, 4096]
-        .into_iter()
-        .any(|offset| start.get(offset..).is_some_and(|rest| rest.starts_with(b"\x89HDF\r\n\x1a\n"))))
-}
-
-/// The paths of a file's datasets, within limits, since links can form a circle.
-fn dataset_paths(group: &Group, depth: usize, found: &mut Vec<String>, visits: &mut usize) {
-    *visits += 1;
-    found.extend(group.datasets().unwrap_or_default().iter().map(|dataset| dataset.name()));
-    for inner in group.groups().unwrap_or_default() {
-        if depth < 16 && *visits < 10_000 {
-            dataset_paths(&inner, depth + 1, found, visits);
-        }
-    }
-}
-
-/// A dataset of numbers: all of it if it has one long dimension, or else its `column`, counted from 0.
-pub fn read_series(path: &Path, name: Option<&str>, column: Option<usize>) -> Result<Vec<f64>> {
-    let unreadable = |error: hdf5::Error| Error::input(format!("cannot be read as numbers: {error}"));
-    let (file, mut paths) = (super::access().open(path).map_err(unreadable)?, Vec::new());
-    dataset_paths(&file, 0, &mut paths, &mut 0);
-    let wanted = name.map(|name| format!("/{}", name.trim_start_matches('/')));
-    let matching = |wanted: &String| {
-        paths.iter().find(|path| *path == wanted).or(paths.iter().find(|path| path.eq_ignore_ascii_case(wanted)))
-    };
-    let Some(found) = wanted.as_ref().map_or(paths.first().filter(|_| paths.len() == 1), matching) else {
-        let known = suggest(wanted.as_deref().unwrap_or_default(), paths.iter().map(String::as_str));
-        return Err(Error::input(format!("name one of its datasets with --dataset; {known}")));
-    };
-    let dataset = file.dataset(found).map_err(unreadable)?;
-    let shape = dataset.shape();
-    if shape.iter().any(|&length| length > crate::rare::MOST_ROWS) {
-        return Err(Error::input(format!("{found} is longer than the limit of {} rows", crate::rare::MOST_ROWS)));
-    }
-    let values = match (&shape[..], column) {
-        (&[_, columns], Some(column)) if column < columns => {
-            dataset.read_slice_1d((.., column)).map(|values| values.to_vec())
-        }
-        (_, None | Some(0)) if shape.iter().filter(|&&length| length > 1).count() <= 1 => dataset.read_raw::<f64>(),
-        _ => {
-            return Err(Error::input(format!(
-                "{found} has the shape {shape:?}; give a series, or a table and the number of a --column"
-            )));
-        }
-    };
-    let values = values.map_err(unreadable)?;
-    match values.iter().position(|value| !value.is_finite()) {
-        Some(place) => Err(Error::input(format!(
-            "{found} holds {} at index {place}; fill the gap or cut the series there",
-            values[place]
-        ))),
-        None => Ok(values),
-    }
 }

@@ -1,11 +1,26 @@
-//! Text as people save it and read it: encodings, tables of numbers, and numbers for display.
+//! Text as people save it and read it: encodings, tables and arrays of numbers, and numbers for display.
 
+mod column;
 mod decode;
+mod dialect;
+mod ending;
 pub mod format;
+mod header;
+mod lines;
+pub mod npy;
+mod number;
+mod records;
+mod restart;
+mod row;
+mod signature;
 mod table;
 
+pub use column::{Column, MOST_ROWS, read_column};
 pub use decode::decode;
-pub use table::{Row, Rows};
+pub use header::is_index_name;
+pub use number::counts_from;
+pub use row::Row;
+pub use table::Rows;
 
 /// The end of a message about an unknown name: the nearest known one, or all of them.
 pub fn suggest<'a>(unknown: &str, known: impl IntoIterator<Item = &'a str>) -> String {

@@ -1,0 +1,122 @@
+//! One column of a table of numbers, or of a NumPy array.
+
+use super::header::is_index_name;
+use super::lines::unreadable;
+use super::npy::{Array, is_npy};
+use super::number::counts_from;
+use super::{Rows, suggest};
+use crate::error::{Error, Result};
+use std::io::BufRead;
+
+/// A series is held in memory, at 8 bytes a row.
+pub const MOST_ROWS: usize = 1_000_000_000;
+
+/// A series, and what the user should know about how it was read.
+pub struct Column {
+    pub values: Vec<f64>,
+    pub notes: Vec<String>,
+}
+
+/// `column` is a name in any letter case, or a number from 1. `decimal_comma` settles the mark, otherwise found.
+pub fn read_column(mut source: impl BufRead, column: Option<&str>, decimal_comma: Option<bool>) -> Result<Column> {
+    match is_npy(source.fill_buf().map_err(unreadable)?) {
+        true => from_array(Array::open(source)?, column),
+        false => from_rows(Rows::open(source, decimal_comma)?, column),
+    }
+}
+
+fn too_long() -> Error {
+    Error::input(format!("it has more than the limit of {MOST_ROWS} rows"))
+}
+
+fn from_array(array: Array<impl BufRead>, column: Option<&str>) -> Result<Column> {
+    if array.rows > MOST_ROWS {
+        return Err(too_long());
+    }
+    let (place, mut values) = (choose(&array.names, array.columns, column)?, Vec::new());
+    let (rows, columns) = (array.rows, array.columns);
+    let wide = format!("the array has {rows} rows of {columns}; if each row is a series, save its transpose");
+    array.read(|own| own == place, |_, _, value| values.push(value))?;
+    Ok(Column { values, notes: Vec::from_iter((columns > rows).then_some(wide)) })
+}
+
+fn from_rows(mut rows: Rows, column: Option<&str>) -> Result<Column> {
+    if column.is_none() && rows.has_ambiguous_comma() {
+        return Err(Error::input(
+            "its commas may part columns or be decimal marks; choose a --column, or give --decimal comma",
+        ));
+    }
+    let place = choose(&rows.header, rows.columns, column)?;
+    let number = column.and_then(|column| column.trim().parse::<usize>().ok());
+    (rows.by_name, rows.drops_cut_line) = (column.is_some() && number.is_none(), true);
+    let titles = rows.skipped.iter().take(10).map(|line| {
+        let shown: String = line.text.chars().take(60).collect();
+        format!("line {} is taken for a title or header: {shown}", line.number)
+    });
+    let mut notes: Vec<String> = titles.collect();
+    if let Some(number) = number.filter(|&number| number != place + 1) {
+        notes.push(format!("`{number}` is taken for the name of column {}", place + 1));
+    }
+    let (mut values, columns, blanks) = (Vec::new(), rows.columns, rows.is_blank_separated());
+    // The line of a first row that reads 0,1,2, for as long as it may be the header that pandas makes up.
+    let (mut numbered, unnamed) = (None, rows.header.is_empty());
+    while let Some(row) = rows.next_row()? {
+        if values.is_empty() && unnamed && counts_from(0, &row.cells().collect::<Vec<_>>()) {
+            numbered = Some(row.line);
+        } else if numbered.is_some() && !row.cell(0).contains(['.', ',', 'e']) {
+            numbered = None;
+        }
+        values.push(row.number(place)?);
+        // With a cell too many, or between blanks one too few, there is no telling which column a number is in.
+        let count = row.cells().len();
+        if row.width() > columns || count < columns && blanks {
+            return Err(Error::input(format!(
+                "line {} has {count} values where the first rows have {columns}; correct it, or start it with #",
+                row.line
+            )));
+        }
+        if values.len() > MOST_ROWS {
+            return Err(too_long());
+        }
+    }
+    match numbered {
+        Some(line) if columns > 2 => {
+            values.remove(0);
+            notes.push(format!("line {line} is taken for a header that numbers the columns, as pandas writes it"));
+        }
+        Some(line) => notes.push(format!("line {line} is taken for data; if it is pandas' header, start it with #")),
+        None => {}
+    }
+    notes.append(&mut rows.notes);
+    Ok(Column { values, notes })
+}
+
+/// The place, from 0, of the `wanted` column.
+fn choose(header: &[String], columns: usize, wanted: Option<&str>) -> Result<usize> {
+    let names = || header.iter().map(String::as_str).filter(|name| !name.is_empty());
+    let Some(wanted) = wanted.map(str::trim) else {
+        let indices = header.iter().take_while(|name| is_index_name(name)).count();
+        if columns == 1 || header.len() == columns && indices + 1 == columns {
+            return Ok(columns - 1);
+        }
+        let choices = if header.is_empty() { String::new() } else { format!(", or a name; {}", suggest("", names())) };
+        return Err(Error::input(format!("it has {columns} columns; give --column with a number from 1{choices}")));
+    };
+    let lower = wanted.to_lowercase();
+    let without_unit = |name: &str| name.split(['(', '[']).next().unwrap_or_default().trim().to_lowercase();
+    let tests: [&dyn Fn(&str) -> bool; 3] = [&|name| name == wanted, &|name| name.to_lowercase() == lower, &|name| {
+        without_unit(name) == lower && wanted.parse::<usize>().is_err()
+    }];
+    let mut matches = tests.iter().map(|same| (0..header.len()).filter(|&at| same(&header[at])).collect::<Vec<_>>());
+    let fault = match (&matches.find(|found| !found.is_empty()).unwrap_or_default()[..], wanted.parse::<usize>()) {
+        (&[place], _) => return Ok(place),
+        (&[first, second, ..], _) => {
+            format!("columns {} and {} are both called `{wanted}`; give a number", first + 1, second + 1)
+        }
+        (_, Ok(number)) if (1..=columns).contains(&number) => return Ok(number - 1),
+        (_, Ok(number)) => format!("it has no column {number}; they are numbered from 1 to {columns}"),
+        _ if header.is_empty() => "it has no header that names its columns; give --column as a number from 1".into(),
+        _ => format!("it has no column `{wanted}`; {}", suggest(wanted, names())),
+    };
+    Err(Error::input(fault))
+}
