@@ -1,6 +1,6 @@
 //! The commands and their flags.
 
-use super::{check, empirical, exact, merge, probability, report, run, show};
+use super::{Context, check, empirical, exact, merge, probability, report, run, show};
 use crate::config::Config;
 use crate::error::Result;
 use crate::store::Output;
@@ -104,8 +104,11 @@ pub struct Source {
 }
 
 impl Source {
-    pub fn load(&self) -> Result<Config> {
-        Config::load(&self.config, &self.set)
+    /// Also prints the notes on the files that the config names.
+    pub fn load(&self, context: &Context) -> Result<Config> {
+        let config = Config::load(&self.config, &self.set)?;
+        config.files.notes.iter().for_each(|note| context.terminal.note(&format!("note: {note}")));
+        Ok(config)
     }
 }
 

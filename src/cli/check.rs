@@ -20,7 +20,7 @@ pub struct Check {
 
 /// The output is itself a config, with the estimates as comments.
 pub fn check(arguments: &Check, context: &Context) -> Result<()> {
-    let config = arguments.source.load()?;
+    let config = arguments.source.load(context)?;
     let mut spec: Spec =
         if config.spec.event.is_some() { config.event()?.resolve(&config.spec) } else { config.spec.clone() };
     let (mut memory, mut seconds, mut comments) = (None, None, String::new());

@@ -15,7 +15,7 @@ pub struct Exact {
 }
 
 pub fn exact(arguments: &Exact, context: &Context) -> Result<()> {
-    let config = arguments.source.load()?;
+    let config = arguments.source.load(context)?;
     let output =
         arguments.target.claim(&config.files.paths().chain([arguments.source.config.clone()]).collect::<Vec<_>>())?;
     let (solved, mut results) = commands::solve(&config, output.is_some(), context.stopwatch)?;

@@ -17,7 +17,7 @@ pub struct Probability {
 }
 
 pub fn probability(arguments: &Probability, context: &Context) -> Result<()> {
-    let config = arguments.source.load()?;
+    let config = arguments.source.load(context)?;
     let event = config.event()?;
     let output =
         arguments.target.claim(&config.files.paths().chain([arguments.source.config.clone()]).collect::<Vec<_>>())?;

@@ -74,7 +74,7 @@ impl Start {
 pub fn start(arguments: &Start, converge: bool, context: &Context) -> Result<u8> {
     let shard =
         arguments.shard.as_deref().map(|text| shard::parse(text, &|name| std::env::var(name).ok())).transpose()?;
-    let config = arguments.source.load()?;
+    let config = arguments.source.load(context)?;
     let mut run = config.run()?;
     if shard.is_some() && config.spec.run.as_ref().is_some_and(|run| run.seed.is_none()) {
         return Err(config.locate(Error::at(

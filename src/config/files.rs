@@ -16,11 +16,24 @@ pub struct Files {
     #[serde(skip)]
     folder: Option<PathBuf>,
     pub contents: BTreeMap<String, Arc<Vec<u8>>>,
+    /// What the user should know about how they were read.
+    #[serde(skip)]
+    pub notes: Vec<String>,
 }
 
 impl Files {
     pub fn beside(config: &Path) -> Self {
-        Self { folder: Some(config.parent().unwrap_or(config).to_path_buf()), contents: BTreeMap::new() }
+        Self { folder: Some(config.parent().unwrap_or(config).to_path_buf()), ..Self::default() }
+    }
+
+    /// Tells the user `text`, on stderr, once the config is loaded.
+    pub fn note(&mut self, text: impl Into<String>) {
+        self.notes.push(text.into());
+    }
+
+    /// Whether the files come from a result file, whose run has accepted them.
+    pub(super) fn are_stored(&self) -> bool {
+        self.folder.is_none()
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -51,9 +64,9 @@ pub fn read(path: &Path, limit: u64) -> Result<Vec<u8>> {
         Ok(length) if length > limit => {
             Err(Error::input(format!("{shown} is larger than the limit of {} MB", limit / 1_000_000)))
         }
-        Ok(_) if bytes.starts_with(b"\x89HDF") => {
-            Err(Error::input(format!("{shown} is an HDF5 file, not text; `fkclone show` reads results")))
-        }
+        Ok(_) if bytes.starts_with(b"\x89HDF") => Err(Error::input(format!(
+            "{shown} is an HDF5 file, not text; `fkclone show` reads results, and a matrix can be saved as .npy"
+        ))),
         Ok(_) => Ok(bytes),
     }
 }
