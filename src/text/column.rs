@@ -59,12 +59,15 @@ fn from_rows(mut rows: Rows, column: Option<&str>) -> Result<Column> {
     }
     let (mut values, columns, blanks) = (Vec::new(), rows.columns, rows.is_blank_separated());
     // The line of a first row that reads 0,1,2, for as long as it may be the header that pandas makes up.
-    let (mut numbered, unnamed) = (None, rows.header.is_empty());
+    let (mut numbered, unnamed, mut pythonic) = (None, rows.header.is_empty(), false);
     while let Some(row) = rows.next_row()? {
         if values.is_empty() && unnamed && counts_from(0, &row.cells().collect::<Vec<_>>()) {
             numbered = Some(row.line);
         } else if numbered.is_some() && !row.cell(0).contains(['.', ',', 'e']) {
             numbered = None;
+        } else if numbered.is_some() {
+            // A program that writes 2.0, or all 17 digits, would have written its own 0 as 0.0.
+            pythonic |= row.cell(0).ends_with(".0") || row.cell(0).len() > 17;
         }
         values.push(row.number(place)?);
         // With a cell too many, or between blanks one too few, there is no telling which column a number is in.
@@ -80,7 +83,7 @@ fn from_rows(mut rows: Rows, column: Option<&str>) -> Result<Column> {
         }
     }
     match numbered {
-        Some(line) if columns > 2 => {
+        Some(line) if values.len() > 1 && (columns > 2 || pythonic) => {
             values.remove(0);
             notes.push(format!("line {line} is taken for a header that numbers the columns, as pandas writes it"));
         }

@@ -143,6 +143,12 @@ fn first_part<'a>(records: &'a [Record], decimal_comma: bool, splitter: &mut Spl
     records
 }
 
+/// `(s), [m], -`.
+fn are_units(cells: &[String]) -> bool {
+    let is_unit = |cell: &String| cell.starts_with(['(', '[']) && cell.ends_with([')', ']']);
+    cells.iter().any(is_unit) && cells.iter().all(|cell| is_unit(cell) || cell.is_empty() || cell == "-")
+}
+
 /// The last row or comment `above` the data that has a name for each of their columns.
 fn names(above: &[Record], data: &[&Record], columns: usize, splitter: &mut Splitter) -> Header {
     let top = data[0].row(false);
@@ -151,15 +157,16 @@ fn names(above: &[Record], data: &[&Record], columns: usize, splitter: &mut Spli
     let header = |record: &Record| Header { line: record.line.number, names: record.names(), loose: false };
     let mut fitting = rows().map(header).filter(fits);
     // A row of units may stand between the names and the data.
-    let is_unit = |name: &String| name.is_empty() || name.starts_with(['(', '[']) && name.ends_with([')', ']']);
+
     let nearest = fitting.next();
-    let named = nearest.map(|own| if own.names.iter().all(is_unit) { fitting.next().unwrap_or(own) } else { own });
+    let named = nearest.map(|own| if are_units(&own.names) { fitting.next().unwrap_or(own) } else { own });
     // R's `write.table` and pandas' `to_string` give the column of labels no name, not even an empty one.
     let beside_labels = || {
         let record = rows().next().filter(|record| record.row(false).width() + 1 == top.width())?;
         let labels: Vec<&str> = data.iter().map(|record| record.row(false).cell(0)).collect();
         let indent = |record: &Record| record.line.text.len() - record.line.text.trim_start().len();
-        let numbered = (counts_from(0, &labels) || counts_from(1, &labels)) && indent(record) > indent(data[0]) + 1;
+        let indented = indent(record) > 0 && indent(data[0]) == 0;
+        let numbered = indented && (counts_from(0, &labels) || counts_from(1, &labels));
         let worded = data[0].line.text.starts_with('"') || labels[0].starts_with(char::is_alphabetic);
         (numbered || worded).then(|| Header { names: [vec![String::new()], record.names()].concat(), ..header(record) })
     };
@@ -179,7 +186,23 @@ fn is_damaged(record: &Record, below: &Record, decimal_comma: bool) -> bool {
         row.cells().zip(below.cells()).any(|(own, other)| row.value(own).is_some() && below.value(other).is_some());
     let whole = row.cells().len() == below.cells().len()
         && row.cells().filter(|cell| !cell.is_empty()).count() <= 2 * row.count_numbers() + 1;
-    row.cells().any(is_gap) || aligned && whole
+    row.cells().any(is_gap) && !are_units(&record.names()) || aligned && whole
+}
+
+/// Whether `record` is a row like `below`, whose only number is lost or spoilt, under the header `above`.
+fn lost_its_number(above: &Record, record: &Record, below: &Record, decimal_comma: bool) -> bool {
+    let [above, row, below] = [above, record, below].map(|record| record.row(decimal_comma));
+    let is_figure = |word: &str| word.contains(char::is_numeric) && !word.contains(char::is_alphabetic);
+    let is_spoilt = |cell: &str| {
+        cell.is_empty()
+            || cell.starts_with('#')
+            || is_figure(cell)
+            || below.width() > 1 && cell.split(' ').any(is_figure)
+    };
+    let like = |(own, other): (&str, &str)| if below.value(other).is_some() { is_spoilt(own) } else { !own.is_empty() };
+    (above.width(), above.count_numbers(), below.count_numbers()) == (below.width(), 0, 1)
+        && row.cells().len() == below.cells().len()
+        && row.cells().zip(below.cells()).all(like)
 }
 
 /// `,0,1,2`: pandas numbers columns that have no names, and leaves the corner above its index empty.
@@ -187,7 +210,8 @@ fn numbers_the_columns(record: &Record, below: &Record) -> bool {
     let (names, below) = (record.names(), below.row(false));
     let is_corner =
         |name: &String| is_index_name(name) || name.starts_with(char::is_alphabetic) && below.cell(0) == "0";
-    names.first().is_some_and(is_corner) && !below.cell(0).is_empty() && counts_from(0, &names[1..])
+    let corners = names.iter().take_while(|name| is_index_name(name)).count().max(1);
+    names.first().is_some_and(is_corner) && !below.cell(0).is_empty() && counts_from(0, &names[corners..])
 }
 
 /// Whatever comes before the first row that has the usual count of numbers is a title or a header.
@@ -198,7 +222,11 @@ pub fn find_top(records: &[Record], decimal_comma: bool, splitter: &mut Splitter
     let usual = commonest(counts.iter().copied().filter(|&count| count > 0));
     let whole =
         counts.iter().position(|&count| count >= usual.max(1)).ok_or_else(|| Error::input("it holds no numbers"))?;
-    let mut first = whole - (0..whole).rev().take_while(|&at| is_damaged(rows[at], rows[whole], decimal_comma)).count();
+    let is_data = |&at: &usize| {
+        is_damaged(rows[at], rows[whole], decimal_comma)
+            || at > 0 && lost_its_number(rows[at - 1], rows[at], rows[whole], decimal_comma)
+    };
+    let mut first = whole - (0..whole).rev().take_while(is_data).count();
     first += usize::from(rows.get(first + 1).is_some_and(|below| numbers_the_columns(rows[first], below)));
     let (first_line, data) = (rows[first].line.number, &rows[first..]);
     let columns = commonest(data.iter().map(|record| record.spans.len()));

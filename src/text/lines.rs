@@ -7,6 +7,8 @@ use std::collections::VecDeque;
 use std::io::{BufRead, BufReader};
 
 const LONGEST_LINE: usize = 64 << 20;
+/// What spreadsheets write for a failed formula. These are gaps in the data, though they look like comments.
+const SHEET_ERRORS: [&str; 7] = ["#N/A", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#NULL!"];
 pub const COMMENT_MARKS: [char; 4] = ['#', '%', '!', '@'];
 
 #[derive(Clone, Default)]
@@ -20,11 +22,14 @@ pub struct Line {
 impl Line {
     pub fn is_comment(&self) -> bool {
         let text = self.text.trim_start();
-        text.starts_with(COMMENT_MARKS) && !text.starts_with("#N/A") || text.starts_with("//")
+        text.starts_with(COMMENT_MARKS) && !SHEET_ERRORS.iter().any(|error| text.starts_with(error))
+            || text.starts_with("//")
     }
 
     pub fn is_empty(&self) -> bool {
-        self.text.chars().all(|c| c.is_whitespace() || matches!(c, ',' | ';' | '|' | '"'))
+        // A lone `""` is how pandas writes a missing value in a table of one column.
+        let is_blank = |c: char| c.is_whitespace() || matches!(c, ',' | ';' | '|' | '"' | '\u{1a}' | '\u{feff}');
+        self.text.chars().all(is_blank) && self.text.trim() != "\"\"" || self.text.starts_with("```")
     }
 
     /// A quick test that most rows of data pass.

@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod cases;
+mod chain_files;
 mod closed_forms;
 mod convergence;
 mod empirical;
@@ -14,6 +15,7 @@ mod matrices;
 #[cfg(feature = "mpi")]
 mod mpi;
 mod networks;
+mod npy;
 mod own_models;
 mod papers;
 mod probability;
@@ -22,6 +24,7 @@ mod released;
 mod report;
 mod sbml;
 mod schemes;
+mod series;
 mod shards;
 mod support;
 mod tools;

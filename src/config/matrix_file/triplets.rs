@@ -95,7 +95,8 @@ impl Layout {
         let others: Vec<usize> = (indices..width).filter(|at| ![from, to].contains(at)).collect();
         // The states of a dense matrix may well be called i, j, k or start, middle, end.
         let is_word = |at: usize| names[at].len() > 1;
-        let certain = FROM[..5].contains(&names[from].as_str()) && TO[..8].contains(&names[to].as_str());
+        let certain = FROM[..5].contains(&names[from].as_str()) && TO[..8].contains(&names[to].as_str())
+            || names[from].is_empty() && names[to] == "next";
         let has_corner = from > 0 || header[0].eq_ignore_ascii_case("state");
         let may_be_dense = rows == width || rows + 1 == width && has_corner || width > WIDEST;
         match (value, &others[..]) {

@@ -97,7 +97,12 @@ fn from_table(mut rows: Rows, remarks: &mut Remarks) -> Result<Vector> {
             let values = table.into_iter().flat_map(|cells| cells.numbers).collect::<Result<_>>()?;
             Ok(Vector { values, keys: Keys::Order, may_have_header })
         }
-        [only] if width > 2 || only.numbers[0].is_ok() && !has_index && !names_states(&rows.header) => {
+        [only]
+            if width > 2
+                || only.numbers[0].is_ok()
+                    && !has_index
+                    && !rows.header.first().is_some_and(|name| heads_labels(name)) =>
+        {
             let labels = usize::from(has_index || only.numbers[0].is_err());
             one_row(table.remove(0), &rows.header, labels, sure)
         }
@@ -108,14 +113,28 @@ fn from_table(mut rows: Rows, remarks: &mut Remarks) -> Result<Vector> {
         _ if rows.has_ambiguous_comma() => Err(Error::input(
             "its commas may part columns or be decimal marks; add a header, such as `state,value` or `value`",
         )),
-        _ if width == 2 || width == 3 && has_index => beside_labels(table, width),
-        _ => Err(Error::input(EXPECTED)),
+        _ => {
+            let columns = label_and_value(&table, &rows.header, width).ok_or_else(|| Error::input(EXPECTED))?;
+            beside_labels(table, columns)
+        }
     }
 }
 
-/// Whether the first of two columns is headed as that of the labels.
-fn names_states(header: &[String]) -> bool {
-    header.first().is_some_and(|name| ["state", "site", "node", "id"].contains(&name.to_lowercase().as_str()))
+fn heads_labels(name: &str) -> bool {
+    ["state", "site", "node", "id", "label", "name"].contains(&name.to_lowercase().as_str())
+}
+
+/// The places of the labels and of the values, if just one column can be the values.
+fn label_and_value(table: &[Cells], header: &[String], width: usize) -> Option<(usize, usize)> {
+    let has_numbers = |at: usize| table.iter().any(|cells| cells.numbers.get(at).is_some_and(Result::is_ok));
+    let first = usize::from(width > 2 && header.first().is_some_and(|name| is_index_name(name)));
+    let headed = header.iter().position(|name| heads_labels(name));
+    let numeric: Vec<usize> = (first..width).filter(|&at| Some(at) != headed && has_numbers(at)).collect();
+    match numeric[..] {
+        [value] => Some((headed.or((first..width).find(|&at| at != value))?, value)),
+        [label, value] if headed.is_none() => Some((label, value)),
+        _ => None,
+    }
 }
 
 /// Without the first `labels` cells.
@@ -125,16 +144,15 @@ fn one_row(cells: Cells, header: &[String], labels: usize, sure: bool) -> Result
     Ok(Vector::new(values, names.map_or(Keys::Order, |names| Keys::Labels { names: names.to_vec(), sure })))
 }
 
-/// The last of `width` columns holds the values, and the one before it their labels.
-fn beside_labels(table: Vec<Cells>, width: usize) -> Result<Vector> {
+fn beside_labels(table: Vec<Cells>, (label, value): (usize, usize)) -> Result<Vector> {
     let (mut names, mut values) = (Vec::new(), Vec::new());
     for mut cells in table {
         let is_label = |text: &str| !text.is_empty() && !text.parse::<f64>().is_ok_and(|value| value.fract() != 0.0);
-        if cells.texts.len() < width || !is_label(&cells.texts[width - 2]) {
+        if cells.texts.len() <= label.max(value) || !is_label(&cells.texts[label]) {
             return Err(Error::input(format!("line {} is not a label and a number; {EXPECTED}", cells.line)));
         }
-        names.push(cells.texts.swap_remove(width - 2));
-        values.push(cells.numbers.swap_remove(width - 1)?);
+        names.push(cells.texts.swap_remove(label));
+        values.push(cells.numbers.swap_remove(value)?);
     }
     Ok(Vector::new(values, Keys::Labels { names, sure: true }))
 }

@@ -49,7 +49,10 @@ fn jumps(term: &Term, graph: &Graph, states: &States, files: &mut Files) -> Resu
         Term::Matrix(rows) => MatrixSpec::Rows(rows.clone()),
         Term::Single(Formula::Text(file)) => MatrixSpec::File(file.clone()),
         _ => {
-            return Err(Error::at(KEY, format!("expected a {0} × {0} matrix, or the path of its file", states.count())));
+            return Err(Error::at(
+                KEY,
+                format!("expected a {0} × {0} matrix, or the path of its file", states.count()),
+            ));
         }
     };
     let (source, mut matrix) = Source::read(KEY, &spec, Role::Observable, files)?;
