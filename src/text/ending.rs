@@ -86,7 +86,10 @@ impl Endings {
         let (many, uniform) = (self.rows >= MANY_ROWS, self.run + 1 >= self.rows);
         let shorter = own.exponent < self.shape.exponent && own.decimals <= self.shape.decimals
             || own.exponent == 0 && own.decimals < self.shape.decimals;
-        if uniform && self.padded && (many || self.shape.decimals >= 4) {
+        // A short table may be typed, with each row in its own style.
+        let in_style = |(other, _): (Shape, bool)| other.decimals == 0 || other.decimals == self.shape.decimals;
+        let styled = self.run > 1 && row.cells().take(row.width().saturating_sub(1)).filter_map(shape).all(in_style);
+        if uniform && self.padded && (many || self.shape.decimals >= 4 && styled) {
             return if shorter { Verdict::Cut } else { Verdict::Whole };
         }
         let lost_exponent = self.with_exponent == self.rows && own.exponent < self.shape.exponent.min(2);

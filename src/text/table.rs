@@ -41,6 +41,8 @@ pub struct Rows<'a> {
     pub(super) by_name: bool,
     /// Whether a last line that was cut short is left out, with a note, and not an error.
     pub(super) drops_cut_line: bool,
+    /// Whether the last line is known to be whole, with or without a line ending.
+    pub trusts_last_line: bool,
     /// The names of the columns; empty if there are none.
     pub header: Vec<String>,
     /// Whether the header is a comment, which may be mere prose with the right number of words.
@@ -99,6 +101,7 @@ impl<'a> Rows<'a> {
             skipped: Vec::new(),
             by_name: false,
             drops_cut_line: false,
+            trusts_last_line: false,
             header: Vec::new(),
             header_is_comment: false,
             columns: 0,
@@ -119,7 +122,7 @@ impl<'a> Rows<'a> {
 
     /// The next row, with its cells in the order of the first header.
     pub fn next_row(&mut self) -> Result<Option<Row<'_>>> {
-        if !self.advance()? || !self.record.line.ended && !self.keeps_last_line()? {
+        if !self.advance()? || !(self.record.line.ended || self.trusts_last_line || self.keeps_last_line()?) {
             return Ok(None);
         }
         let row = self.record.row(self.dialect.decimal_comma);

@@ -50,6 +50,7 @@ fn labels_and_headers_decide_the_order() {
         "0,1,2\n0,2,0.5\n1,0,3\n1.5,0.25,0\n".into(),
         "i,j,k\n0,2,0.5\n1,0,3\n1.5,0.25,0\n".into(),
         "3 3\n0 2 0.5\n1 0 3\n1.5 0.25 0\n".into(),
+        "0,2.0000,0.5000\n1.0000,0,3.0000\n1.5,0.25,0".into(),
         format!("Weight,Target,Source\n{}", listed(0, |from, to, rate| format!("{rate},{to},{from}"))),
         format!(",i,j,v\n{}", listed(0, |from, to, rate| format!("{},{from},{to},{rate}", 3 * from + to))),
         format!("from_state,to_state,rate\n{}", listed(0, |from, to, rate| format!("s{from},s{to},{rate}"))),
@@ -87,6 +88,15 @@ fn an_observables_labels_are_matched_to_the_models() {
     }
     same_chain(&folder, "f", npy::doubles(false, "(3,)", &[1.0, 2.0, 4.0]), "observable.state=f");
     same_chain(&folder, "f.srew", "3 3\n2 4\n0 1\n1 2\n", "observable.state=f.srew");
+}
+
+#[test]
+fn numbers_that_may_be_labels_or_indices_are_not_guessed() {
+    let folder = Folder::with(CONFIG);
+    folder.write("w", ",1,2,3\n1,0,2,0.5\n2,1,0,3\n3,1.5,0.25,0\n");
+    folder.write("g", "from,to,g\n1,2,1\n2,1,-2\n");
+    folder.fails("exact c.toml --set model.rates=w --set observable.jump=g", 2, &["add the row 3,3,0"]);
+    same_chain(&folder, "g", "from,to,g\n1,2,1\n2,1,-2\n3,3,0\n", "model.rates=w observable.jump=g");
 }
 
 #[test]

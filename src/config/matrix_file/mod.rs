@@ -36,6 +36,7 @@ pub fn matrix(name: &str, bytes: &[u8], role: Role, remarks: &mut Remarks) -> Re
         return Ok(matrix);
     }
     let mut rows = Rows::open(bytes, None)?;
+    rows.trusts_last_line = remarks.stored;
     let matrix = match triplets::Layout::of(&rows.header, rows.columns, rows.rows_seen, role, remarks)? {
         Some(layout) => triplets::read(&mut rows, layout),
         None => dense::read(&mut rows, remarks),

@@ -81,6 +81,7 @@ struct Cells {
 }
 
 fn from_table(mut rows: Rows, remarks: &mut Remarks) -> Result<Vector> {
+    rows.trusts_last_line = remarks.stored;
     let mut table = Vec::new();
     while let Some(row) = rows.next_row()? {
         let width = row.width().max(1);
