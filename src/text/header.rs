@@ -108,7 +108,7 @@ pub fn later_in_comments(comments: &[Line], width: usize, first: &[String], spli
 pub fn later_in_row(record: &Record, first: &[String], decimal_comma: bool) -> Option<Header> {
     let row = record.row(decimal_comma);
     let repeats = row.width() == first.len() && row.cells().zip(first).all(|(cell, name)| cell == name);
-    if !repeats && row.cells().any(|cell| row.value(cell).is_some()) {
+    if first.is_empty() || !repeats && row.cells().rev().any(|cell| row.value(cell).is_some()) {
         return None;
     }
     let mut names = record.names();

@@ -38,7 +38,9 @@ impl Line {
     }
 
     pub fn has_content(&self) -> bool {
-        self.starts_as_number() || !(self.is_comment() || self.is_empty())
+        self.text.trim_start_matches('"').starts_with(|c: char| c.is_ascii_alphanumeric())
+            || self.starts_as_number()
+            || !(self.is_comment() || self.is_empty())
     }
 }
 
@@ -105,7 +107,7 @@ impl<'a> Lines<'a> {
         if is_outside_log_tables(&mut self.in_log_table, self.count, &text) {
             return Ok(true);
         }
-        line.text.push_str(text.trim_end_matches('\u{1a}'));
+        line.text.push_str(if ended { &text } else { text.trim_end_matches('\u{1a}') });
         Ok(true)
     }
 }

@@ -25,6 +25,17 @@ impl Record {
         Row { line: self.line.number, text, spans: &self.spans, decimal_comma, restart: None }
     }
 
+    /// A quick test that most rows of data pass, and hardly any header: it starts as a number does, or its last
+    /// cell is a number with decimals.
+    pub fn is_plainly_data(&self) -> bool {
+        let last = || self.row(false).cells().next_back().unwrap_or_default().as_bytes();
+        self.line.starts_as_number()
+            || matches!(
+                last(),
+                [b'0'..=b'9', b'.', .., b'0'..=b'9'] | [b'-' | b'0'..=b'9', b'0'..=b'9', b'.', .., b'0'..=b'9']
+            )
+    }
+
     pub fn names(&self) -> Vec<String> {
         let row = self.row(false);
         row.cells().take(row.width()).map(str::to_string).collect()
@@ -85,35 +96,46 @@ impl Splitter {
 
     /// False if a quote stays open.
     fn split(&mut self, record: &mut Record) -> bool {
-        if memchr::memchr(b'"', record.line.text.as_bytes()).is_some() {
-            return self.split_quoted(record);
-        }
-        self.split_plain(record);
-        true
+        self.split_plain(record) || self.split_quoted(record)
     }
 
-    /// With no quotes, the cells can stay where they are.
-    fn split_plain(&self, record: &mut Record) {
+    /// Cuts at every separator, which leaves the cells where they are and is twice as fast as the parser. Returns
+    /// whether that was right: whether each quote is one of a pair around a whole cell.
+    fn split_plain(&self, record: &mut Record) -> bool {
         record.spans.clear();
         record.unquoted.clear();
         let (text, spans) = (record.line.text.as_str(), &mut record.spans);
-        let offset = |cell: &str| cell.as_ptr().addr() - text.as_ptr().addr();
+        let (mut quotes, mut paired) = (0, 0);
         let mut push = |cell: &str| {
-            let cell = bare(cell);
-            spans.push(offset(cell)..offset(cell) + cell.len());
+            let cell = match cell.as_bytes() {
+                [b'+'..=b'z', .., b'0'..=b'z'] => cell,
+                bytes => {
+                    paired += if matches!(bytes, [b'"', .., b'"']) { 2 } else { 0 };
+                    bare(cell)
+                }
+            };
+            let start = cell.as_ptr().addr() - text.as_ptr().addr();
+            spans.push(start..start + cell.len());
         };
-        match self.separator {
-            b' ' if text.is_ascii() => text.split_ascii_whitespace().for_each(push),
-            b' ' => text.split_whitespace().for_each(push),
-            separator => {
-                let mut start = 0;
-                for (end, _) in text.bytes().enumerate().filter(|&(_, byte)| byte == separator) {
+        if self.separator == b' ' {
+            quotes = text.bytes().filter(|&byte| byte == b'"').count();
+            if text.is_ascii() {
+                text.split_ascii_whitespace().for_each(push)
+            } else {
+                text.split_whitespace().for_each(push)
+            }
+        } else {
+            let mut start = 0;
+            for (end, byte) in text.bytes().enumerate() {
+                quotes += usize::from(byte == b'"');
+                if byte == self.separator {
                     push(&text[start..end]);
                     start = end + 1;
                 }
-                push(&text[start..]);
             }
+            push(&text[start..]);
         }
+        quotes == paired
     }
 
     fn split_quoted(&mut self, record: &mut Record) -> bool {
@@ -146,7 +168,7 @@ impl Splitter {
 /// Without the blanks and the quotes around it.
 fn bare(cell: &str) -> &str {
     match cell.as_bytes() {
-        [b'+'..=b'9', .., b'0'..=b'9'] => cell,
+        [b'"', b'+'..=b'z', .., b'0'..=b'z', b'"'] => &cell[1..cell.len() - 1],
         _ => cell.trim().trim_matches(['"', '\'']).trim(),
     }
 }

@@ -18,17 +18,19 @@ pub struct Row<'a> {
 
 impl<'a> Row<'a> {
     /// The cells, without their quotes and the blanks around them.
-    pub fn cells(&self) -> impl ExactSizeIterator<Item = &'a str> + use<'a> {
+    pub fn cells(&self) -> impl ExactSizeIterator<Item = &'a str> + DoubleEndedIterator + use<'a> {
         let text = self.text;
         self.spans.iter().map(move |span| &text[span.clone()])
     }
 
     /// The cell in `column`, counted from 0; empty past the end of the row.
+    #[inline]
     pub fn cell(&self, column: usize) -> &'a str {
         self.spans.get(column).map_or("", |span| &self.text[span.clone()])
     }
 
     /// The number of cells, without empty ones at the end.
+    #[inline]
     pub fn width(&self) -> usize {
         self.spans.iter().rposition(|span| !span.is_empty()).map_or(0, |last| last + 1)
     }
@@ -39,6 +41,7 @@ impl<'a> Row<'a> {
     }
 
     /// The number in `column`, counted from 0, or an error that says where it is wrong.
+    #[inline]
     pub fn number(&self, column: usize) -> Result<f64> {
         self.value(self.cell(column)).ok_or_else(|| self.not_a_number(column))
     }

@@ -121,6 +121,7 @@ impl<'a> Rows<'a> {
     }
 
     /// The next row, with its cells in the order of the first header.
+    #[inline]
     pub fn next_row(&mut self) -> Result<Option<Row<'_>>> {
         if !self.advance()? || !(self.record.line.ended || self.trusts_last_line || self.keeps_last_line()?) {
             return Ok(None);
@@ -151,7 +152,7 @@ impl<'a> Rows<'a> {
                 }
                 continue;
             }
-            if !self.record.line.starts_as_number() {
+            if !self.record.is_plainly_data() {
                 if self.record.line.text.trim() == "&" {
                     end_of_set = Some(self.record.line.number);
                     continue;
