@@ -72,7 +72,7 @@ fn from_rows(mut rows: Rows, column: Option<&str>) -> Result<Column> {
         values.push(row.number(place)?);
         // With a cell too many, or between blanks one too few, there is no telling which column a number is in.
         let count = row.cells().len();
-        if row.width() > columns || count < columns && blanks {
+        if count > columns && row.width() > columns || count < columns && blanks {
             return Err(Error::input(format!(
                 "line {} has {count} values where the first rows have {columns}; correct it, or start it with #",
                 row.line

@@ -37,6 +37,7 @@ impl Line {
         matches!(self.text.as_bytes().trim_ascii_start().first(), Some(b'0'..=b'9' | b'-' | b'+' | b'.'))
     }
 
+    #[inline]
     pub fn has_content(&self) -> bool {
         self.text.trim_start_matches('"').starts_with(|c: char| c.is_ascii_alphanumeric())
             || self.starts_as_number()
@@ -74,7 +75,34 @@ impl<'a> Lines<'a> {
     }
 
     /// Fills `line` with the next one, if there is one. Lines end in LF, CRLF or CR.
+    #[inline]
     pub fn read(&mut self, line: &mut Line) -> Result<bool> {
+        if self.read_plain(line) { Ok(true) } else { self.read_any(line) }
+    }
+
+    /// The quick way, for a line of UTF-8 that lies whole in the buffer and starts as a number does.
+    #[inline]
+    fn read_plain(&mut self, line: &mut Line) -> bool {
+        let buffer = self.source.buffer();
+        if !self.returned.is_empty() || self.in_log_table.is_some() || !matches!(buffer.first(), Some(b' '..=b'9')) {
+            return false;
+        }
+        let Some(end) = memchr::memchr2(b'\n', b'\r', buffer) else { return false };
+        let ending = match buffer[end..] {
+            [b'\n', ..] => 1,
+            [b'\r', b'\n', ..] => 2,
+            _ => return false,
+        };
+        let Ok(text) = std::str::from_utf8(&buffer[..end]) else { return false };
+        line.text.clear();
+        line.text.push_str(text);
+        self.source.consume(end + ending);
+        self.count += 1;
+        (line.number, line.ended) = (self.count, true);
+        true
+    }
+
+    fn read_any(&mut self, line: &mut Line) -> Result<bool> {
         if let Some(returned) = self.returned.pop_front() {
             *line = returned;
             return Ok(true);

@@ -1,12 +1,14 @@
 //! Numbers as people and programs write them.
 
 /// The finite number in `cell`, if it holds one.
+#[inline]
 pub fn parse(cell: &str, decimal_comma: bool) -> Option<f64> {
     let plain = if decimal_comma && cell.contains('.') { None } else { cell.parse::<f64>().ok() };
     plain.or_else(|| unusual(cell, decimal_comma)).filter(|value| value.is_finite())
 }
 
 /// Decimal commas, Fortran's exponents (`1.0D-3`, `1.0-100`), the typographic minus, and grouped digits.
+#[cold]
 fn unusual(cell: &str, decimal_comma: bool) -> Option<f64> {
     if !cell.bytes().any(|byte| byte.is_ascii_digit()) {
         return None;

@@ -20,6 +20,7 @@ pub struct Record {
 }
 
 impl Record {
+    #[inline]
     pub fn row(&self, decimal_comma: bool) -> Row<'_> {
         let text = if self.unquoted.is_empty() { &self.line.text } else { &self.unquoted };
         Row { line: self.line.number, text, spans: &self.spans, decimal_comma, restart: None }
@@ -57,6 +58,7 @@ impl Splitter {
     }
 
     /// Fills `record` from the next line, and from further ones while a quote is open.
+    #[inline]
     pub fn read(&mut self, lines: &mut Lines, record: &mut Record) -> Result<bool> {
         if !lines.read(&mut record.line)? {
             return Ok(false);
@@ -78,6 +80,7 @@ impl Splitter {
         record.names()
     }
 
+    #[cold]
     fn close_quote(&mut self, lines: &mut Lines, record: &mut Record) -> Result<()> {
         let (first, mut taken, mut next) = (record.line.clone(), Vec::new(), Line::default());
         while taken.len() < MOST_LINES_IN_A_CELL && lines.read(&mut next)? {

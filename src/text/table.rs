@@ -204,6 +204,7 @@ impl<'a> Rows<'a> {
     }
 
     /// For a last line with no line ending.
+    #[cold]
     fn keeps_last_line(&mut self) -> Result<bool> {
         let row = self.record.row(self.dialect.decimal_comma);
         let (line, verdict) = (row.line, self.endings.judge(&row, self.ragged));

@@ -91,12 +91,12 @@ fn an_observables_labels_are_matched_to_the_models() {
 }
 
 #[test]
-fn numbers_that_may_be_labels_or_indices_are_not_guessed() {
+fn a_list_goes_by_the_models_labels_where_those_are_numbers() {
     let folder = Folder::with(CONFIG);
     folder.write("w", ",1,2,3\n1,0,2,0.5\n2,1,0,3\n3,1.5,0.25,0\n");
-    folder.write("g", "from,to,g\n1,2,1\n2,1,-2\n");
-    folder.fails("exact c.toml --set model.rates=w --set observable.jump=g", 2, &["add the row 3,3,0"]);
-    same_chain(&folder, "g", "from,to,g\n1,2,1\n2,1,-2\n3,3,0\n", "model.rates=w observable.jump=g");
+    same_chain(&folder, "g", "from,to,g\n1,2,1\n2,1,-2\n", "model.rates=w observable.jump=g");
+    folder.write("w", ",V1,V2,V3\n1,0,2,0.5\n2,1,0,3\n3,1.5,0.25,0\n");
+    same_chain(&folder, "g", "from,to,g\n0,1,1\n1,0,-2\n", "model.rates=w observable.jump=g");
 }
 
 #[test]

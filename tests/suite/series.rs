@@ -119,7 +119,9 @@ fn arrays_of_numpy_are_read_in_any_type_and_order() {
     }
 }
 
-fn hdf5_with<T: hdf5::H5Type>(stored: &[T], attributes: &[(&str, &[f64])]) -> Folder {
+type Attribute = (&'static str, &'static [f64]);
+
+fn hdf5_with<T: hdf5::H5Type>(stored: &[T], attributes: &[Attribute]) -> Folder {
     let folder = Folder::with("");
     let file = hdf5::File::create(folder.path("c.toml")).unwrap();
     let dataset = file.new_dataset_builder().with_data(stored).create("x").unwrap();
@@ -131,7 +133,7 @@ fn hdf5_with<T: hdf5::H5Type>(stored: &[T], attributes: &[(&str, &[f64])]) -> Fo
 
 #[test]
 fn packed_numbers_are_unpacked() {
-    let packing: [(&str, &[f64]); 3] = [("scale_factor", &[0.125]), ("add_offset", &[-16.0]), ("_Unsigned", &[1.0])];
+    let packing: [Attribute; 3] = [("scale_factor", &[0.125]), ("add_offset", &[-16.0]), ("_Unsigned", &[1.0])];
     let packed: Vec<i16> = values().iter().map(|x| (8.0 * (x + 16.0)) as i16).collect();
     reads(&hdf5_with(&packed, &packing[..2]), "", &values());
     reads(&hdf5_with(&packed.iter().map(|&own| own as i8).collect::<Vec<_>>(), &packing), "", &values());
@@ -141,7 +143,7 @@ fn packed_numbers_are_unpacked() {
 
 #[test]
 fn a_missing_value_is_never_averaged() {
-    let cases: [(f32, (&str, &[f64]), &str); 5] = [
+    let cases: [(f32, Attribute, &str); 5] = [
         (-999.9, ("_FillValue", &[-999.9]), "_FillValue"),
         (-2.0, ("missing_value", &[-1.0, -2.0]), "missing_value"),
         (7.0, ("valid_range", &[-5.0, 5.0]), "valid_range"),

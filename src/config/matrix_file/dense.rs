@@ -114,8 +114,16 @@ fn align(
 ) -> Result<Keys> {
     let both = format!("the rows are labelled {} and the columns {}", listed(&rows), listed(&columns));
     let shuffled = |labels: &[String]| permutation(labels).is_some() && !are_made_up(labels);
+    // Beside columns with names, as in R's `V1`, numbered rows are an index and give the states no numbers.
+    let is_index = permutation(&rows).is_some_and(|places| places.is_sorted());
     let names = match labels::find(&columns, &rows) {
-        Match::All(places) if places.is_sorted() => rows,
+        Match::All(places) if places.is_sorted() => {
+            if is_index {
+                columns
+            } else {
+                rows
+            }
+        }
         Match::All(places) if are_made_up(&columns) => {
             let mut moved = vec![0; places.len()];
             (0..).zip(places).for_each(|(column, row)| moved[row] = column);
@@ -128,6 +136,7 @@ fn align(
             remarks.note(format!("{both}; the states are put in the order of the rows"));
             rows
         }
+        _ if !sure && is_index => return Ok(Keys::Order),
         _ if !sure || are_made_up(&columns) && !shuffled(&rows) => rows,
         Match::Nothing if are_made_up(&rows) => columns,
         _ if are_made_up(&rows) && !shuffled(&columns) && columns.is_sorted() => columns,

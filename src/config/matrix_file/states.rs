@@ -76,7 +76,7 @@ impl States {
         let places = match &matrix.keys {
             Keys::Numbers { .. } => {
                 let used: Vec<usize> = matrix.entries.iter().flat_map(states).collect();
-                let place = self.by_number(&used, matrix.size == self.size, remarks)?;
+                let place = self.by_number(&used, remarks)?;
                 (0..matrix.size).map(place).collect()
             }
             keys => self.places(keys, matrix.size, "rows", remarks)?,
@@ -165,7 +165,7 @@ impl States {
                 remarks.doubt(format!("its states are labelled {}; give each state once", listed(names)))?;
             }
             (_, Some(numbers)) if !whole => {
-                let place = self.by_number(&numbers, false, remarks)?;
+                let place = self.by_number(&numbers, remarks)?;
                 let places = numbers.iter().map(|&number| place(number).ok_or_else(|| self.lacks(number)));
                 return places.collect::<Result<_>>().map(Some);
             }
@@ -179,28 +179,16 @@ impl States {
         Ok(None)
     }
 
-    /// The place of each number in a file that uses the numbers `used`. It is `full` if its highest number is the
-    /// index of the last state.
-    fn by_number(
-        &self,
-        used: &[usize],
-        full: bool,
-        remarks: &mut Remarks,
-    ) -> Result<impl Fn(usize) -> Option<usize> + use<>> {
+    /// The place of each number in a file that uses the numbers `used`.
+    fn by_number(&self, used: &[usize], remarks: &mut Remarks) -> Result<impl Fn(usize) -> Option<usize> + use<>> {
         let labels: HashMap<usize, usize> = whole_numbers(&self.labels).into_iter().flatten().zip(0..).collect();
         let (size, has_zero) = (self.size, used.contains(&0));
         let known = used.iter().filter(|number| labels.contains_key(number)).count();
         let may_be_labels = known > 0 && (known == used.len() || !has_zero);
-        if may_be_labels && full {
-            remarks.doubt(format!(
-                "its states may be indices from 0 or the model's labels {}; write a dense table with labels or, \
-                 if they are labels from 1, add the row {size},{size},0",
-                listed(&self.labels)
-            ))?;
-        } else if has_zero && self.first == 1 {
+        if has_zero && self.first == 1 {
             remarks.doubt("it has a state 0, but the model counts its states from 1; count both alike")?;
         }
-        let labels = (may_be_labels && !full).then_some(labels);
+        let labels = may_be_labels.then_some(labels);
         let unsettled = !has_zero && !self.numbered;
         let shift = usize::from(unsettled && used.contains(&size));
         if labels.is_some() {
