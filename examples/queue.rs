@@ -1,5 +1,6 @@
 //! A model of your own, by listing its transitions: a queue with two servers and room for twenty customers.
 //! The observable counts the customers who are turned away.
+//! This file says what the model is, and `queue.toml` what to do with it.
 //!
 //! `cargo run --release --example queue [FILE.h5]`
 
@@ -30,8 +31,8 @@ impl JumpProcess for Queue {
 
 fn main() -> Result<(), Error> {
     let queue = Queue { arrival: 1.9, service: 1.0, room: 20.0 };
-    let settings = "run = { k = [-0.2, 0.1], time = 1000, selection = 'resample', seed = 1 }";
-    let config = Config::with_process(queue, settings)?;
+
+    let config = Config::with_process(queue, include_str!("queue.toml"))?;
     let estimate = match std::env::args().nth(1) {
         Some(file) => fkclone::run_to_file(&config, file)?,
         None => fkclone::run(&config)?,

@@ -3,9 +3,9 @@
 use crate::config::{Config, GuideChoice};
 use crate::engine::Alone;
 use crate::error::{Error, Result};
-use crate::exact::MOST_STATES;
+use crate::model::{MOST_STATES, Model};
 use crate::results::Results;
-use crate::store::{self, Output, Stored};
+use crate::store::{self, Migration, Output, Stored};
 use crate::study::solved::Solved;
 use crate::study::{Control, Silent, Study, summarise};
 use std::path::Path;
@@ -44,6 +44,8 @@ pub fn exact(config: &Config) -> Result<Results, Error> {
 pub(crate) fn solve(config: &Config, keep_vectors: bool, stopwatch: Stopwatch) -> Result<(Solved, Results)> {
     let solved = Solved::new(config, config.ks()?, MOST_STATES, keep_vectors)?;
     let mut results = solved.results(config.spec.exact.as_ref().is_some_and(|exact| exact.max_count.is_some()));
+    let warnings = config.warnings();
+    results.results.iter_mut().for_each(|estimate| estimate.warnings.extend(warnings.iter().cloned()));
     (results.cpu_seconds, results.wall_seconds) = stopwatch.read();
     Ok((solved, results))
 }
@@ -154,7 +156,7 @@ pub(crate) fn execute(
 pub(crate) fn resume_file(
     path: &Path,
     time: Option<f64>,
-    own: Option<std::sync::Arc<dyn crate::models::Model>>,
+    own: Option<std::sync::Arc<dyn Model>>,
     control: &Control,
     stopwatch: Stopwatch,
 ) -> Result<Results> {
@@ -177,9 +179,10 @@ pub(crate) fn resume_file(
         return Ok(Results { output: Some(stored.name.clone()), ..summarise(&stored.record)? });
     }
     study.arrange(control.ranks, control.spread)?;
-    stored
-        .parts()
-        .try_for_each(|(entry, job, slots)| study.restore(control.ranks, job, slots, || stored.read(entry)))?;
+    let mut migration = Migration::new(&config, &stored.record);
+    for (entry, job, slots) in stored.parts() {
+        study.restore(control.ranks, job, slots, || migration.update(job, stored.part(entry)?))?;
+    }
     drop(stored);
     execute(&mut study, control, Some(&destination), stopwatch)
 }

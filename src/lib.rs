@@ -25,14 +25,15 @@ mod numeric;
 mod stats;
 mod text;
 
-mod process;
+mod expr;
+mod model;
+mod tilt;
+
+mod kernels;
 
 mod engine;
 mod exact;
-mod expr;
 mod results;
-
-mod models;
 
 mod guide;
 
@@ -53,5 +54,5 @@ pub use cli::command_line;
 pub use commands::{exact, resume, run, run_to_file};
 pub use config::Config;
 pub use error::{Error, ErrorKind};
-pub use models::user::{JumpProcess, Random, SampledProcess, Transitions};
+pub use model::user::{JumpProcess, Random, SampledProcess, Transitions};
 pub use results::{Estimate, Results, Warning};

@@ -1,12 +1,7 @@
 //! The commands and their flags.
 
-use super::{Context, check, empirical, exact, merge, probability, report, run, show};
-use crate::config::Config;
-use crate::error::Result;
-use crate::store::Output;
-use clap::{Args, Parser, Subcommand, ValueHint};
-use std::path::PathBuf;
-use std::time::Duration;
+use super::{check, empirical, exact, merge, probability, report, run, show};
+use clap::{Parser, Subcommand};
 
 const EXAMPLES: &str = "Examples:
   fkclone new exclusion > ring.toml     a commented config to start from
@@ -91,74 +86,4 @@ impl Command {
     pub fn takes_ranks(&self) -> bool {
         matches!(self, Self::Run(_) | Self::Converge(_) | Self::Resume(_))
     }
-}
-
-#[derive(Args)]
-pub struct Source {
-    /// The TOML config; `-` reads it from standard input
-    #[arg(value_hint = ValueHint::FilePath)]
-    pub config: PathBuf,
-    /// Change a key; the value is TOML, and a bare word is a string
-    #[arg(long, value_name = "KEY=VALUE")]
-    pub set: Vec<String>,
-}
-
-impl Source {
-    /// Also prints the notes on the files that the config names.
-    pub fn load(&self, context: &Context) -> Result<Config> {
-        let config = Config::load(&self.config, &self.set)?;
-        config.files.notes.iter().for_each(|note| context.terminal.note(&format!("note: {note}")));
-        Ok(config)
-    }
-}
-
-#[derive(Args)]
-pub struct Target {
-    /// The file to write
-    #[arg(long, short, value_name = "FILE")]
-    pub output: Option<PathBuf>,
-    /// Replace that file if it exists
-    #[arg(long)]
-    pub force: bool,
-}
-
-impl Target {
-    /// The file, if one is asked for. It may not be one of the `inputs`.
-    pub fn claim(&self, inputs: &[PathBuf]) -> Result<Option<Output>> {
-        self.output
-            .as_ref()
-            .map(|path| keep_inputs(path, inputs).and_then(|()| Output::claim(path, self.force)))
-            .transpose()
-    }
-
-    pub fn name(&self) -> Option<String> {
-        self.output.as_ref().map(|path| path.display().to_string())
-    }
-}
-
-pub fn keep_inputs(output: &std::path::Path, inputs: &[PathBuf]) -> Result<()> {
-    match output
-        .canonicalize()
-        .is_ok_and(|real| inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == real)))
-    {
-        true => Err(crate::Error::input(format!(
-            "{} is an input of this command; choose another file with -o",
-            output.display()
-        ))),
-        false => Ok(()),
-    }
-}
-
-#[derive(Args, Default)]
-pub struct Limits {
-    /// Stop after this long, with what there is
-    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
-    pub max_wall: Option<Duration>,
-}
-
-fn seconds(text: &str) -> Result<Duration, &'static str> {
-    text.parse()
-        .ok()
-        .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
-        .ok_or("expected a number of seconds that is not negative")
 }

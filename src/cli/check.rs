@@ -1,12 +1,12 @@
 //! `check`.
 
-use super::Context;
-use super::arguments::{Limits, Source};
+use super::context::{Context, Limits};
+use super::flags::Source;
 use super::terminal::to_stdout;
 use crate::commands::prepare;
 use crate::config::{GuideChoice, Spec};
 use crate::error::Result;
-use crate::numeric::cpu;
+use crate::kernels::cpu;
 use crate::report::Style;
 use crate::study::{Needs, Study};
 use crate::text::format::{bytes, duration};
@@ -31,8 +31,11 @@ pub fn check(arguments: &Check, context: &Context) -> Result<()> {
         }
         let mut study = Study::new(&config, run.clone(), vec![run.clones], None)?;
         prepare(&mut study, &control)?;
-        (spec, memory, seconds) =
-            (run.resolve(&spec, &[]), Some(Needs::of(&study)?.total(1, false)), study.estimate_seconds(&control)?);
+        (spec, memory, seconds) = (
+            run.resolve(&spec, &[]),
+            Some(Needs::of(&config.model, &study.run, &study.header)?.total(1, false)),
+            study.estimate_seconds(&control)?,
+        );
         let proviso = match (run.target_error, &run.guide) {
             (Some(_), _) => ", and more as target_error raises the sizes",
             (None, GuideChoice::None) => "",

@@ -1,7 +1,7 @@
 //! `empirical`.
 
-use super::Context;
-use super::arguments::Target;
+use super::context::Context;
+use super::flags::Target;
 use crate::error::{Error, Result};
 use crate::report::Printed;
 use crate::text::{Column, read_column};

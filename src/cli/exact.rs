@@ -1,7 +1,7 @@
 //! `exact`.
 
-use super::Context;
-use super::arguments::{Source, Target};
+use super::context::Context;
+use super::flags::{Source, Target};
 use crate::error::Result;
 use crate::report::Printed;
 use crate::{commands, store};

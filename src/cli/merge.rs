@@ -1,11 +1,11 @@
 //! `merge`.
 
-use super::Context;
-use super::arguments::Target;
+use super::context::Context;
+use super::flags::Target;
 use crate::error::{Error, Result};
 use crate::report::Printed;
 use crate::store::{self, Stored};
-use crate::study::{self, JobKey, Part, summarise};
+use crate::study::{self, JobKey, summarise};
 use std::collections::HashMap;
 use std::path::PathBuf;
 
@@ -36,7 +36,7 @@ pub fn merge(arguments: &Merge, context: &Context) -> Result<()> {
     store::write_run(&output, &record, &results, &read[0].0, &mut |visit| {
         for path in &arguments.files {
             let stored = Stored::open(path)?;
-            for (entry, job, slots) in stored.parts() {
+            for (entry, job, _) in stored.parts() {
                 let job = &stored.record.jobs[job];
                 let same = |&&place: &&usize| {
                     record.jobs[place].time() == job.time() && record.jobs[place].finished == job.finished
@@ -45,7 +45,7 @@ pub fn merge(arguments: &Merge, context: &Context) -> Result<()> {
                     .get(&job.key)
                     .filter(same)
                     .ok_or_else(|| Error::run(format!("{} changed while it was being merged", stored.name)))?;
-                visit(*place, &Part { slots, bytes: stored.read(entry)? })?;
+                visit(*place, &stored.part(entry)?)?;
             }
         }
         Ok(())

@@ -2,8 +2,10 @@
 
 mod arguments;
 mod check;
+mod context;
 mod empirical;
 mod exact;
+mod flags;
 mod merge;
 mod new;
 mod probability;
@@ -14,46 +16,16 @@ mod shard;
 mod show;
 mod terminal;
 
+use self::arguments::{Arguments, Command};
+use self::context::Context;
+use self::terminal::Terminal;
 use crate::commands::Stopwatch;
 use crate::engine::{Alone, Ranks};
 use crate::error::{Error, ErrorKind, Result};
-use crate::study::Control;
-use arguments::{Arguments, Command, Limits};
 use clap::{CommandFactory, Parser};
 use std::process::ExitCode;
-use std::sync::atomic::AtomicBool;
-use std::sync::{Arc, OnceLock};
-use terminal::Terminal;
 
-/// The exit status of a run that was stopped and can be resumed.
-const STOPPED: u8 = 3;
-
-/// What every command gets.
-struct Context<'a> {
-    ranks: &'a dyn Ranks,
-    terminal: Terminal,
-    stopwatch: Stopwatch,
-    interrupted: OnceLock<Arc<AtomicBool>>,
-}
-
-impl Context<'_> {
-    /// From here on a signal asks for an orderly stop.
-    fn control(&self, limits: &Limits) -> Control<'_> {
-        use signal_hook::consts::{SIGINT, SIGTERM, SIGUSR1, SIGXFSZ};
-        let interrupted = self.interrupted.get_or_init(|| {
-            let flag = Arc::new(AtomicBool::new(false));
-            // Registering fails only for signals that cannot be caught. SIGXFSZ is caught so that the write fails instead.
-            for (signal, flag) in
-                [(SIGINT, flag.clone()), (SIGTERM, flag.clone()), (SIGUSR1, flag.clone()), (SIGXFSZ, Arc::default())]
-            {
-                let _ = signal_hook::flag::register(signal, flag);
-            }
-            flag
-        });
-        let deadline = limits.max_wall.and_then(|wall| self.stopwatch.wall.checked_add(wall));
-        Control { ranks: self.ranks, interrupted, deadline, observer: &self.terminal, spread: false }
-    }
-}
+use std::sync::OnceLock;
 
 /// Runs the `fkclone` command on this process's arguments.
 pub fn command_line() -> ExitCode {
@@ -100,7 +72,7 @@ fn dispatch(arguments: Arguments, ranks: &dyn Ranks, stopwatch: Stopwatch) -> Re
         .map_err(|error| Error::input(format!("cannot start the threads: {error}; use fewer --threads")))?;
     let context = &Context {
         ranks,
-        terminal: Terminal::new(&arguments, ranks.rank() == 0),
+        terminal: Terminal::new((arguments.json, arguments.csv), arguments.quiet, ranks.rank() == 0),
         stopwatch,
         interrupted: OnceLock::new(),
     };

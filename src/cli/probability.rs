@@ -1,7 +1,7 @@
 //! `probability`.
 
-use super::Context;
-use super::arguments::{Limits, Source, Target};
+use super::context::{Context, Limits};
+use super::flags::{Source, Target};
 use crate::error::Result;
 use crate::report::Printed;
 use crate::{rare, store};
@@ -21,7 +21,9 @@ pub fn probability(arguments: &Probability, context: &Context) -> Result<()> {
     let event = config.event()?;
     let output =
         arguments.target.claim(&config.files.paths().chain([arguments.source.config.clone()]).collect::<Vec<_>>())?;
-    let found = rare::probabilities(config.model.clone(), &event, &context.control(&arguments.limits))?;
+    let mut found = rare::probabilities(config.model.clone(), &event, &context.control(&arguments.limits))?;
+    let warnings = config.warnings();
+    found.iter_mut().for_each(|one| one.warnings.extend(warnings.iter().cloned()));
     let printed = Printed::of_probabilities(&found, event.seed, context.stopwatch.read());
     context.terminal.print(&printed)?;
     output.map_or(Ok(()), |output| {

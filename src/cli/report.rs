@@ -1,7 +1,7 @@
 //! `report`.
 
-use super::Context;
-use super::arguments::{Target, keep_inputs};
+use super::context::Context;
+use super::flags::{Target, keep_inputs};
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::report::page;

@@ -1,11 +1,12 @@
 //! `run`, `converge` and `resume`.
 
-use super::arguments::{Limits, Source, Target, keep_inputs};
-use super::{Context, STOPPED, same_run, shard};
+use super::context::{Context, Limits, STOPPED};
+use super::flags::{Source, Target, keep_inputs};
+use super::{same_run, shard};
 use crate::commands::{Destination, execute, prepare, resume_file};
 use crate::config::Config;
 use crate::error::{Error, Result};
-use crate::exact::MOST_STATES;
+use crate::model::MOST_STATES;
 use crate::report::Printed;
 use crate::results::Results;
 use crate::store::Stored;

@@ -1,6 +1,6 @@
 //! `show`.
 
-use super::Context;
+use super::context::Context;
 use crate::error::Result;
 use crate::report::Printed;
 use crate::store::Stored;

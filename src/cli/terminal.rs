@@ -1,6 +1,5 @@
 //! Results to stdout; progress, notes and warnings to stderr.
 
-use super::arguments::Arguments;
 use crate::error::{Error, Result};
 use crate::report::{Printed, Style};
 use crate::study::Observer;
@@ -34,14 +33,14 @@ pub fn to_stderr(line: &str) {
 }
 
 impl Terminal {
-    pub fn new(arguments: &Arguments, speaks: bool) -> Self {
-        let style = match (arguments.json, arguments.csv) {
+    pub fn new((json, csv): (bool, bool), quiet: bool, speaks: bool) -> Self {
+        let style = match (json, csv) {
             (true, _) => Style::Json,
             (_, true) => Style::Csv,
             _ => Style::Table,
         };
-        let bar = if arguments.quiet || !speaks { ProgressBar::hidden() } else { ProgressBar::no_length() };
-        Self { style, quiet: arguments.quiet, speaks, bar: bar.with_finish(ProgressFinish::AndClear) }
+        let bar = if quiet || !speaks { ProgressBar::hidden() } else { ProgressBar::no_length() };
+        Self { style, quiet, speaks, bar: bar.with_finish(ProgressFinish::AndClear) }
     }
 
     pub fn note(&self, text: &str) {

@@ -1,21 +1,8 @@
 //! `[event]`, checked.
 
-use super::spec::{EventSpec, GuideName, GuideSpec, Spec};
+use super::spec::{EventSpec, GuideName, GuideSpec, Method, Spec};
 use super::values::{self, finite, positive, rate, steps};
 use crate::error::{Error, Result};
-use serde::{Deserialize, Serialize};
-
-/// How the event is sampled.
-#[derive(Clone, Copy, PartialEq, Serialize, Deserialize, schemars::JsonSchema)]
-#[serde(rename_all = "kebab-case")]
-pub enum Method {
-    /// Importance sampling, by the best route that the model allows.
-    Tilted,
-    /// Importance sampling by a cloned population, even where the states could be listed.
-    Cloned,
-    /// The original process.
-    Direct,
-}
 
 /// One side of an event: sense·A_t/t is above sense·value.
 #[derive(Clone, Copy, Debug, PartialEq)]

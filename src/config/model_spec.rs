@@ -1,7 +1,7 @@
 //! The `[model]` section of each kind, as it is written. The comments here are also the help in the JSON Schema.
 
 use super::values::{Count, Counts, Formula, Formulas, Reals};
-use crate::models::lattice::Place;
+use crate::model::lattice::rules::Place;
 use indexmap::IndexMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -23,7 +23,7 @@ macro_rules! kinds {
             /// Reads the keys of one kind; serde's own tagged enums lose the path of a fault.
             pub(super) fn read(kind: &str, keys: toml::Value) -> Option<crate::error::Result<Self>> {
                 match kind {
-                    $($name => Some(super::document::typed("model", keys).map(Self::$variant)),)*
+                    $($name => Some(super::typed::typed("model", keys).map(Self::$variant)),)*
                     _ => None,
                 }
             }

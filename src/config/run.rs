@@ -31,6 +31,7 @@ pub struct Run {
     pub samples: usize,
     pub trajectories: usize,
     pub population: bool,
+    pub extendable: bool,
     /// `None` leaves the interval to the study.
     pub checkpoint_seconds: Option<f64>,
     pub discrete: bool,
@@ -148,6 +149,7 @@ impl Run {
                 .unwrap_or(Count(1))
                 .within("output.trajectories", 0..=clones * replicas)?,
             population: output.population.unwrap_or(false),
+            extendable: output.extendable.unwrap_or(true),
             checkpoint_seconds: output
                 .checkpoint_seconds
                 .map(|seconds| rate("output.checkpoint_seconds", seconds))

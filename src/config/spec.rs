@@ -1,10 +1,9 @@
 //! The sections of a config as they are written. The comments here are also the help in the JSON Schema.
 
-use super::event::Method;
 use super::model_spec::ModelSpec;
 use super::values::{Count, Formula, Reals};
 use crate::engine::Selection;
-use crate::models::Observable;
+use crate::model::Observable;
 use indexmap::IndexMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -119,6 +118,8 @@ pub struct OutputSpec {
     pub trajectories: Option<Count>,
     /// Whether to store the final clones.
     pub population: Option<bool>,
+    /// Whether to keep what `resume --time` needs to extend a finished run: chiefly its final clones. Default true.
+    pub extendable: Option<bool>,
     /// Wall-clock seconds between checkpoints. Default 60, or longer if writing would take over 2% of the time.
     pub checkpoint_seconds: Option<f64>,
 }
@@ -158,4 +159,16 @@ pub struct EventSpec {
     pub seed: Option<Count>,
     /// Default "tilted".
     pub method: Option<Method>,
+}
+
+/// How the event is sampled.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum Method {
+    /// Importance sampling, by the best route that the model allows.
+    Tilted,
+    /// Importance sampling by a cloned population, even where the states could be listed.
+    Cloned,
+    /// The original process.
+    Direct,
 }

@@ -1,7 +1,7 @@
 //! The kinds of value that a key takes, and the checks on numbers that all sections share.
 
 use crate::error::{Error, Result};
-use crate::process::LARGEST_RATE;
+use crate::model::LARGEST_RATE;
 use schemars::JsonSchema;
 use serde::de::{self, Deserializer, Unexpected};
 use serde::{Deserialize, Serialize};

@@ -1,10 +1,12 @@
 //! The clones that one process holds, and what each of them inherits.
 
-use crate::error::{Error, Result};
-use crate::process::Encoding;
+use crate::error::Result;
+use crate::kernels::Encoding;
+use crate::model::Packing;
 use rayon::prelude::*;
-use serde::{Deserialize, Serialize};
-use std::ops::Range;
+
+/// Clones that one thread records at a time.
+pub const SHARE: usize = 1024;
 
 /// One array for each property. An array that the run does not need is empty.
 #[derive(Clone, Default)]
@@ -90,21 +92,46 @@ impl Clones {
         self.log_weights.get(clone).unwrap_or(&0.0) + correction
     }
 
+    /// Starts to keep track of each clone's ancestor.
+    pub fn track_origins(&mut self) {
+        self.origins = (self.first as u32..).take(self.len()).collect();
+    }
+
+    /// (slot, its ancestor's slot at the last call), in order and in pieces, where the two differ.
+    pub fn take_moves(&mut self) -> Vec<Vec<[u32; 2]>> {
+        let piece = |(index, origins): (usize, &mut [u32])| {
+            let (mut found, mut count) = ([[0; 2]; SHARE], 0);
+            for (slot, origin) in ((self.first + index * SHARE) as u32..).zip(origins) {
+                found[count % SHARE] = [slot, *origin];
+                count += usize::from(std::mem::replace(origin, slot) != slot);
+            }
+            found[..count].to_vec()
+        };
+        self.origins.par_chunks_mut(SHARE).enumerate().map(piece).collect()
+    }
+
+    /// Appends the packed state of a clone, and then its A_t.
+    pub fn push_entry(&self, clone: usize, encoding: &dyn Encoding, packing: Packing, entries: &mut Vec<u64>) {
+        let start = entries.len();
+        entries.resize(start + packing.words(), 0);
+        encoding.pack(packing, self.state(clone), &mut entries[start..]);
+        entries.push(self.observables[clone].to_bits());
+    }
+
     /// Appends what [`Self::copy`] would copy, for another rank.
-    pub fn export(&self, clone: usize, core_words: usize, message: &mut Vec<u64>) {
-        message.extend(&self.state(clone)[..core_words]);
-        message.push(self.observables[clone].to_bits());
+    pub fn export(&self, clone: usize, encoding: &dyn Encoding, packing: Packing, message: &mut Vec<u64>) {
+        self.push_entry(clone, encoding, packing, message);
         message.extend(self.start_guides.get(clone).map(|guide| guide.to_bits()));
         message.extend(self.origins.get(clone).map(|&origin| u64::from(origin)));
     }
 
     /// Words that [`Self::export`] appends.
-    pub fn exported_words(&self, core_words: usize) -> usize {
-        core_words + 1 + usize::from(!self.start_guides.is_empty()) + usize::from(!self.origins.is_empty())
+    pub fn exported_words(&self, packing: Packing) -> usize {
+        packing.words() + 1 + usize::from(!self.start_guides.is_empty()) + usize::from(!self.origins.is_empty())
     }
 
-    pub fn import(&mut self, clone: usize, encoding: &dyn Encoding, record: &[u64]) -> Result<()> {
-        let (core, inherited) = record.split_at(encoding.core_words());
+    pub fn import(&mut self, clone: usize, encoding: &dyn Encoding, packing: Packing, record: &[u64]) -> Result<()> {
+        let ((row, inherited), mut values) = (record.split_at(packing.words()), vec![0.0; packing.width]);
         self.observables[clone] = f64::from_bits(inherited[0]);
         if let Some(guide) = self.start_guides.get_mut(clone) {
             *guide = f64::from_bits(inherited[1]);
@@ -112,61 +139,7 @@ impl Clones {
         if let Some(origin) = self.origins.get_mut(clone) {
             *origin = record[record.len() - 1] as u32;
         }
-        let state = &mut self.states[clone * self.words..][..self.words];
-        state[..core.len()].copy_from_slice(core);
-        encoding.rebuild(state)
-    }
-
-    pub fn pack(&self, core_words: usize) -> PackedClones {
-        PackedClones {
-            first: self.first,
-            cores: self.states.chunks_exact(self.words).flat_map(|state| &state[..core_words]).copied().collect(),
-            observables: self.observables.clone(),
-            log_weights: self.log_weights.clone(),
-            start_guides: self.start_guides.clone(),
-            origins: self.origins.clone(),
-        }
-    }
-}
-
-/// [`Clones`] without their caches, as a checkpoint holds them.
-#[derive(Clone, Default, Serialize, Deserialize)]
-pub struct PackedClones {
-    first: usize,
-    cores: Vec<u64>,
-    observables: Vec<f64>,
-    log_weights: Vec<f64>,
-    start_guides: Vec<f64>,
-    origins: Vec<u32>,
-}
-
-impl PackedClones {
-    pub fn slots(&self) -> Range<usize> {
-        self.first..self.first + self.observables.len()
-    }
-
-    /// The clones in `slots`, from parts that are in order and together cover them.
-    pub fn unpack(parts: &[&Self], slots: Range<usize>, encoding: &dyn Encoding) -> Result<Clones> {
-        let (words, core_words) = (encoding.words(), encoding.core_words());
-        let mut clones = Clones { first: slots.start, words, ..Clones::default() };
-        clones.states.reserve_exact(slots.len() * words);
-        for part in parts.iter().filter(|part| part.cores.len() == part.observables.len() * core_words) {
-            let own = part.slots();
-            let taken =
-                slots.start.clamp(own.start, own.end) - own.start..slots.end.clamp(own.start, own.end) - own.start;
-            for core in part.cores[taken.start * core_words..taken.end * core_words].chunks_exact(core_words) {
-                clones.states.extend(core);
-                clones.states.resize(clones.states.len() + words - core_words, 0);
-            }
-            clones.observables.extend(&part.observables[taken.clone()]);
-            clones.log_weights.extend(part.log_weights.get(taken.clone()).unwrap_or_default());
-            clones.start_guides.extend(part.start_guides.get(taken.clone()).unwrap_or_default());
-            clones.origins.extend(part.origins.get(taken).unwrap_or_default());
-        }
-        if clones.len() != slots.len() {
-            return Err(Error::input("the stored clones do not fit the model"));
-        }
-        clones.states.par_chunks_mut(words).with_min_len(4096).try_for_each(|state| encoding.rebuild(state))?;
-        Ok(clones)
+        packing.unpack(row, &mut values);
+        encoding.load(&values, &mut self.states[clone * self.words..][..self.words])
     }
 }

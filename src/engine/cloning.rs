@@ -1,9 +1,26 @@
-//! Classical cloning: a clone replaces another at the rate (V − c)₊, and is replaced by one at the rate (V − c)₋.
+//! Classical cloning. Beside mutation, with a reference potential c, its generator has
+//!
+//! ```text
+//! Σᵢ (V(xᵢ) − c)₊ (1/N) Σⱼ [F(x with xⱼ → xᵢ) − F(x)]        cloning
+//! Σᵢ (V(xᵢ) − c)₋ (1/N) Σⱼ [F(x with xᵢ → xⱼ) − F(x)]        killing
+//! ```
+//!
+//! The sum over j includes i; leaving the caller out would bias Z_t.
 
-use super::events::Replacement;
+use super::meetings::Meetings;
+use super::population::{Dynamics, Population};
+use crate::error::Result;
+use crate::kernels::Call;
 
-/// The partner is uniform among all N, the caller included; leaving the caller out would bias Z_t.
-#[inline(always)]
-pub fn meet(caller_excess: f64) -> Replacement {
-    if caller_excess > 0.0 { Replacement::OfPartner } else { Replacement::OfCaller }
+pub fn step(population: &mut Population, dynamics: &Dynamics, until: f64) -> Result<()> {
+    let mut epoch = Meetings::begin(population, dynamics, until)?;
+    while let Some(Call { caller, partner, .. }) = epoch.mutate_until_a_call()? {
+        if caller.excess > 0.0 {
+            epoch.replace(partner, caller);
+        } else {
+            epoch.replace(caller, partner);
+        }
+    }
+    epoch.end();
+    Ok(())
 }

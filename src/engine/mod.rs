@@ -1,23 +1,26 @@
 //! The particle system: N clones under mutation and selection.
 //!
-//! [`Population`] is the entry. The schemes are in `mean_field`, `cloning` and `resample`.
+//! [`Population`] is the entry. Each scheme's loop stands beside its equation in `mean_field`, `cloning` and `resample`.
 
-mod ancestry;
-mod batch;
 mod clones;
 mod cloning;
-mod events;
-mod flight;
-mod kernel;
+pub mod collectors;
+mod interval;
 mod mean_field;
-mod picker;
+mod meetings;
+mod offspring;
+mod packed;
 mod population;
 mod ranks;
 mod resample;
+mod sample;
+mod scheme;
+mod step;
 mod weights;
 
-pub use ancestry::{Ancestry, Line, SNAPSHOT_BUDGET};
-pub use clones::{Clones, PackedClones};
-pub use kernel::Kernel;
-pub use population::{Dynamics, Population, Progress, Sample, Scheme, Selection};
+pub use clones::Clones;
+pub use packed::PackedClones;
+pub use population::{Dynamics, Population, Progress};
 pub use ranks::{Alone, Partition, Ranks};
+pub use sample::{Sample, read_history, write_history};
+pub use scheme::{Scheme, Selection};

@@ -69,3 +69,14 @@ impl Partition {
         border(ranks.rank())..border(ranks.rank() + 1)
     }
 }
+
+/// Completes words that one rank knows and the others leave at 0.
+pub fn from_owners(own: Vec<u64>, ranks: &dyn Ranks) -> Vec<u64> {
+    let length = own.len();
+    let mut all = ranks.all_gather(own);
+    for index in length..all.len() {
+        all[index % length] |= all[index];
+    }
+    all.truncate(length);
+    all
+}

@@ -1,7 +1,7 @@
 //! Weighted sums over clones. All the log-space arithmetic of the engine is here.
 
 use super::ranks::Ranks;
-use crate::numeric::cpu;
+use crate::kernels::cpu;
 use crate::numeric::math::{dot, exp, largest, sum};
 use bytemuck::{Pod, Zeroable};
 
@@ -18,9 +18,9 @@ pub struct Sums {
     pub potential: f64,
     /// Σ w·A.
     pub observable: f64,
-    /// Σ of the last gains, unweighted and less a reference; likewise their squares.
-    pub gain: f64,
-    pub gain_square: f64,
+    /// Σ of the last log_factors, unweighted and less a reference; likewise their squares.
+    pub log_factor: f64,
+    pub log_factor_square: f64,
     pub jumps: f64,
 }
 
@@ -64,8 +64,8 @@ impl Sums {
                 square: total.square + scale * scale * segment.square,
                 potential: total.potential + scale * segment.potential,
                 observable: total.observable + scale * segment.observable,
-                gain: total.gain + segment.gain,
-                gain_square: total.gain_square + segment.gain_square,
+                log_factor: total.log_factor + segment.log_factor,
+                log_factor_square: total.log_factor_square + segment.log_factor_square,
                 jumps: total.jumps + segment.jumps,
             }
         })

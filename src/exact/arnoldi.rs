@@ -1,7 +1,7 @@
 //! The Perron pair of a large sparse matrix, by Arnoldi's method with thick restarts.
 
 use super::matrix::{Matrix, Perron};
-use crate::numeric::cpu;
+use crate::kernels::cpu;
 use crate::numeric::math::{add_scaled, dot, largest};
 use faer::Mat;
 

@@ -5,7 +5,7 @@
 //! of a long chain span thousands of decades.
 
 use super::matrix::{Matrix, Perron};
-use crate::numeric::cpu;
+use crate::kernels::cpu;
 use crate::numeric::math::{add_scaled, largest, log_sum_exp, sum};
 
 const MOST_ITERATIONS: usize = 25;

@@ -1,8 +1,8 @@
 //! The tilted generator, held as a Markov generator plus a potential so that no digits cancel on its diagonal.
 
-use super::states::Graph;
 use crate::error::Result;
-use crate::process::{tilt_drift, tilt_rate};
+use crate::model::Graph;
+use crate::tilt::{Tilt, Tilted};
 use std::ops::Range;
 
 /// (A x)ᵢ = Σⱼ entryᵢⱼ (xⱼ − xᵢ) + row_sumᵢ xᵢ, with positive entries off the diagonal.
@@ -26,15 +26,15 @@ impl Matrix {
     pub fn tilted(graph: &Graph, k: f64, members: &[u32], place: impl Fn(usize) -> Option<u32>) -> Result<Self> {
         let mut matrix = Self { row_starts: vec![0], ..Self::default() };
         // Most transitions repeat their neighbour's rate and increment.
-        let mut last = ((f64::NAN, f64::NAN), (0.0, 0.0));
+        let (tilt, mut last) = (Tilt::new(k), ((f64::NAN, f64::NAN), Tilted::default()));
         for &state in members {
-            let mut row_sum = tilt_drift(k, graph.drifts[state as usize])?;
+            let mut row_sum = tilt.state_term(graph.state_terms[state as usize])?;
             for edge in graph.row(state as usize) {
                 let (rate, increment, target) = (graph.rates[edge], graph.increments[edge], graph.targets[edge]);
                 if last.0 != (rate, increment) {
-                    last = ((rate, increment), tilt_rate(rate, k, increment)?);
+                    last = ((rate, increment), tilt.transition(rate, increment)?);
                 }
-                let (tilted, excess) = last.1;
+                let Tilted { rate: tilted, excess } = last.1;
                 let Some(column) = place(target as usize) else {
                     row_sum -= if graph.discrete { 0.0 } else { rate };
                     continue;

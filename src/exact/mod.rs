@@ -5,7 +5,5 @@ mod banded;
 mod classes;
 mod matrix;
 mod solve;
-mod states;
 
 pub use solve::{Solution, solve, stationary_law};
-pub use states::{Graph, MOST_STATES, StateIndex, StateSpace};

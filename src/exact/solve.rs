@@ -1,10 +1,11 @@
 //! From a graph of transitions to Λ, its slope and both eigenvectors, reducible chains included.
 
+use super::arnoldi;
 use super::banded::{self, Ordering};
 use super::classes::classes;
 use super::matrix::{Matrix, Perron};
-use super::{Graph, arnoldi};
 use crate::error::{Error, Result};
+use crate::model::Graph;
 use crate::numeric::math::{exp, largest, log_sum_exp};
 
 /// Elimination is tried first below this many multiplications, and as a last resort below the next.
@@ -112,7 +113,7 @@ impl Decomposed {
         let norm = log_sum_exp(&products);
         let mut slope = 0.0;
         for (place, &state) in self.classes[class].iter().enumerate() {
-            let mut own = exp(products[place] - norm) * graph.drifts[state as usize];
+            let mut own = exp(products[place] - norm) * graph.state_terms[state as usize];
             for edge in graph.row(state as usize) {
                 let Some(to) = self.place(class, graph.targets[edge] as usize) else { continue };
                 let log_share = (perron.log_left[place] + perron.log_right[to as usize]) - norm;

@@ -1,6 +1,6 @@
 //! Symbolic derivatives. Steps and comparisons count as flat.
 
-use super::{Binary, Expr, Node, Unary};
+use super::tree::{Binary, Expr, Node, Unary};
 
 impl Expr {
     pub fn derivative(&self, slot: usize) -> Self {

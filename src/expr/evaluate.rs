@@ -1,7 +1,7 @@
 //! The value of an expression, for one state or for a block of them. Both give the same bits.
 
-use super::{Binary, Expr, Node, Unary};
-use crate::process::BLOCK;
+use super::tree::{Binary, Expr, Node, Unary};
+use crate::numeric::math::BLOCK;
 
 impl Unary {
     #[inline(always)]
@@ -52,18 +52,24 @@ impl Binary {
 impl Expr {
     #[inline]
     pub fn at(&self, slots: &[f64]) -> f64 {
+        self.reading(&|index| slots[index])
+    }
+
+    /// `read` gives the value of a slot.
+    #[inline]
+    pub fn reading(&self, read: &impl Fn(usize) -> f64) -> f64 {
         match &*self.node {
             Node::Constant(value) => *value,
-            Node::Slot(index) => slots[*index],
-            _ => self.operate(slots),
+            Node::Slot(index) => read(*index),
+            _ => self.operate(read),
         }
     }
 
-    fn operate(&self, slots: &[f64]) -> f64 {
+    fn operate(&self, read: &impl Fn(usize) -> f64) -> f64 {
         match &*self.node {
-            Node::Unary(op, inner) => op.of(inner.at(slots)),
-            Node::Binary(op, left, right) => op.of(left.at(slots), right.at(slots)),
-            _ => self.at(slots),
+            Node::Unary(op, inner) => op.of(inner.reading(read)),
+            Node::Binary(op, left, right) => op.of(left.reading(read), right.reading(read)),
+            _ => self.reading(read),
         }
     }
 

@@ -1,6 +1,6 @@
 //! An expression read as a sum or as a product, where every slot is a count: a whole number that is not negative.
 
-use super::{Binary, Expr, Node, Unary};
+use super::tree::{Binary, Expr, Node, Unary};
 
 /// Whole powers up to this are written out, so that they can cancel.
 const HIGHEST_POWER: f64 = 8.0;

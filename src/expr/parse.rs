@@ -1,6 +1,6 @@
 //! Text to [`Expr`], by recursive descent.
 
-use super::{Binary, Expr, Unary};
+use super::tree::{Binary, Expr, Unary};
 use crate::error::{Error, Result};
 use crate::text::suggest;
 

@@ -1,6 +1,6 @@
 //! Bounds on an expression over all counts, by interval arithmetic and a few forms that rate laws often take.
 
-use super::{Binary, Expr, Node, Unary};
+use super::tree::{Binary, Expr, Node, Unary};
 
 /// The least and the greatest value.
 type Range = (f64, f64);

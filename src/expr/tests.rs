@@ -1,5 +1,7 @@
-use super::*;
-use crate::process::BLOCK;
+use super::parse::parse;
+use super::tree::Expr;
+
+use crate::numeric::math::BLOCK;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 

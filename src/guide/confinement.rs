@@ -4,9 +4,7 @@
 //! value that wanders off, such as an angle on a ring or a product that piles up, could cancel the tilt itself and
 //! give a wrong Λ with no noise at all. So a value takes part only if it is pulled back ever harder from far away.
 
-use crate::models::Model;
-use crate::models::diffusion::Diffusion;
-use crate::process::Move;
+use crate::model::{Diffusion, Model, Transition};
 
 /// A species that feeds more than this many is left out without a test, which would take too long.
 const LARGEST_SET: usize = 64;
@@ -23,7 +21,7 @@ fn outflow(model: &dyn Model, start: &[f64], set: &[usize], far: f64, alone: boo
     let mut counts: Vec<f64> = start.iter().map(|count| if alone { 0.0 } else { count.max(1.0) }).collect();
     set.iter().for_each(|&species| counts[species] = (far * (1.0 + start[species] / 100.0)).round());
     let mut outflow = 0.0;
-    let mut add = |step: Move| {
+    let mut add = |step: Transition| {
         let own = step.changes.iter().filter(|change| set.contains(&change.0));
         let loss: f64 = own.map(|&(species, new)| counts[species] - new).sum();
         outflow += step.rate * loss;
@@ -32,7 +30,7 @@ fn outflow(model: &dyn Model, start: &[f64], set: &[usize], far: f64, alone: boo
             .filter(|&&(species, new)| loss > 0.0 && new > counts[species])
             .for_each(|change| fed(change.0));
     };
-    let listed = model.listing().is_some_and(|listing| listing.moves(&counts, &mut add).is_ok());
+    let listed = model.jumps().is_some_and(|listing| listing.all_transitions(&counts, &mut add).is_ok());
     if listed { outflow } else { 0.0 }
 }
 

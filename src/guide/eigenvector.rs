@@ -1,26 +1,22 @@
 //! The exact guide: the right eigenvector, under which V_u is the constant Λ.
 
-use super::{Function, Guidable, Guide};
-use crate::engine::Kernel;
+use super::stored::{Function, Guide};
+use super::subject::Subject;
 use crate::error::Result;
-use crate::exact::{Solution, StateSpace, solve};
+use crate::exact::Solution;
+use crate::kernels::{Kernel, kernel_for};
+use crate::model::StateSpace;
 use std::sync::Arc;
 
-/// A guide must be positive, so states from which the leading class is out of reach get this much less than the rest.
-const LOG_FLOOR: f64 = -30.0;
-
 /// The guide at k and the solution that it comes from; an error if there are more than `most` states.
-pub fn eigenvector_guide(subject: &Guidable, k: f64, most: usize) -> Result<(Guide, Solution)> {
-    let space = subject.space(most)?;
-    let solution = solve(&space.graph, k)?;
-    solution.check_cap(&space.at_cap, k)?;
-    let floor = solution.log_right.iter().copied().filter(|log| log.is_finite()).fold(0.0, f64::min) + LOG_FLOOR;
-    let logs: Vec<f64> = solution.log_right.iter().map(|log| log.max(floor)).collect();
-    let mut guide = Guide { function: Function::Tabulated(Arc::new(logs.clone())), used: true, ..Guide::default() };
+pub fn eigenvector_guide(subject: &Subject, k: f64, most: usize) -> Result<(Guide, Solution)> {
+    let (space, (logs, solution)) = (subject.space(most)?, subject.eigenvector(k, most)?);
+    let function = Function::Tabulated { logs: Arc::new(logs.clone()), fingerprint: space.index.fingerprint() };
+    let mut guide = Guide { function, used: true, ..Guide::default() };
 
     let width = subject.model.width();
     let plain = solution.log_left.iter().copied();
-    guide.variance_before = Some(variance(&space, width, &*subject.model.clone().tilt(k)?, plain.clone())?);
+    guide.variance_before = Some(variance(&space, width, &*kernel_for(&subject.model, k)?, plain.clone())?);
     let guided = plain.zip(logs).map(|(left, right)| left + right);
     guide.variance_after = Some(variance(&space, width, &*subject.kernel(k, &guide)?, guided)?);
     Ok((guide, solution))

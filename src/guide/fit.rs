@@ -4,8 +4,8 @@
 //! the last fits weigh the part of V_u that lies along the features, which are slow, far above the rest. That is
 //! nearly Galerkin's condition, Cov(φ, V_u) = 0.
 
-use super::features::{Expansion, Link};
-use crate::numeric::cpu;
+use super::expansion::{Expansion, Link};
+use crate::kernels::cpu;
 use crate::numeric::math::{add_scaled, dot};
 use crate::stats::{mean, variance};
 use rayon::prelude::*;
@@ -17,8 +17,8 @@ const MOST_STEPS: usize = 8;
 const PRIOR_PRECISION: f64 = 4.0;
 /// The weight of the part of V_u that the features cannot follow, under [`Aim::SlowPart`].
 const FAST_WEIGHT: f64 = 0.03;
-/// What an excess of V_u counts for at an outpost, beside one at a typical state.
-const OUTPOST_SCALE: f64 = 0.3;
+/// What an excess of V_u counts for at an outlying state, beside one at a typical state.
+const OUTLYING_SCALE: f64 = 0.3;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Aim {
@@ -85,14 +85,14 @@ pub struct States {
     distinct: usize,
     /// Further out. V_u may be as low there as it likes, since such a clone only dies, but where it is high, one clone
     /// that gets there takes the population with it.
-    pub outposts: Vec<Expansion>,
+    pub outlying: Vec<Expansion>,
 }
 
 impl States {
     pub fn new(typical: Vec<Expansion>) -> Self {
         // The sums that make a feature round differently after a shift along a ring.
         let key = |state: &Expansion| state.features.iter().map(|&value| (value as f32).to_bits()).collect::<Vec<_>>();
-        Self { distinct: typical.iter().map(key).collect::<HashSet<_>>().len(), typical, outposts: Vec::new() }
+        Self { distinct: typical.iter().map(key).collect::<HashSet<_>>().len(), typical, outlying: Vec::new() }
     }
 
     /// Whether a few states make up the sample, as in an ordered phase.
@@ -104,7 +104,7 @@ impl States {
 /// States, and the norm in which V_u is measured on them.
 struct Sample<'a> {
     states: &'a [Expansion],
-    outposts: &'a [Expansion],
+    outlying: &'a [Expansion],
     /// The centred features, made orthonormal; empty for the plain variance.
     basis: Vec<Vec<f64>>,
 }
@@ -123,7 +123,7 @@ fn centred(mut values: Vec<f64>) -> Vec<f64> {
 }
 
 impl<'a> Sample<'a> {
-    fn new(States { typical: states, outposts, .. }: &'a States, size: usize, aim: Aim) -> Self {
+    fn new(States { typical: states, outlying, .. }: &'a States, size: usize, aim: Aim) -> Self {
         let mut basis: Vec<Vec<f64>> = Vec::new();
         for feature in (0..size).filter(|_| aim == Aim::SlowPart) {
             let mut column: Vec<f64> = states.iter().map(|state| state.features[feature]).collect();
@@ -137,10 +137,10 @@ impl<'a> Sample<'a> {
             let rest = wide_dot(&column, &column);
             basis.extend((rest > 1e-18 * whole).then(|| column.iter().map(|value| value / rest.sqrt()).collect()));
         }
-        Self { states, outposts, basis }
+        Self { states, outlying, basis }
     }
 
-    /// A vector whose squared length is the norm of `values`, one for each state and then for each outpost. Those count
+    /// A vector whose squared length is the norm of `values`, one for each state and then for each outlying state. Those count
     /// where `potentials` are above the mean.
     fn embed(&self, values: &[f64], potentials: &[f64]) -> Vec<f64> {
         let ((typical, outer), count) = (values.split_at(self.states.len()), self.states.len() as f64);
@@ -150,14 +150,14 @@ impl<'a> Sample<'a> {
         let (of_all, of_slow) = ((fast / count).sqrt(), ((1.0 - fast) / count).sqrt());
         let slow = self.basis.iter().map(|direction| of_slow * wide_dot(direction, &typical));
         let excess = |(value, &potential): (&f64, &f64)| {
-            if potential > level { OUTPOST_SCALE * of_all * (value - centre) } else { 0.0 }
+            if potential > level { OUTLYING_SCALE * of_all * (value - centre) } else { 0.0 }
         };
         let excesses = outer.iter().zip(&potentials[typical.len()..]).map(excess);
         typical.iter().map(|value| of_all * value).chain(slow).chain(excesses).collect()
     }
 
     fn all(&self) -> impl IndexedParallelIterator<Item = &Expansion> {
-        self.states.par_iter().chain(self.outposts).with_min_len(64)
+        self.states.par_iter().chain(self.outlying).with_min_len(64)
     }
 
     fn potentials(&self, coefficients: &[f64]) -> Vec<f64> {
@@ -195,7 +195,7 @@ pub fn fit(training: &States, held_out: &States, start: &[f64], aim: Aim) -> Fit
     for state in training
         .typical
         .iter()
-        .chain(&training.outposts)
+        .chain(&training.outlying)
         .filter(|state| state.terms.iter().all(|term| term.0 == Link::Exponential))
     {
         for direction in state.directions.chunks_exact(size) {
@@ -250,7 +250,7 @@ pub fn fit(training: &States, held_out: &States, start: &[f64], aim: Aim) -> Fit
         coefficients: best.1,
         cost: (steps + 2) as f64
             * (1.5 * entries as f64
-                + 0.1 * ((count + training.outposts.len()) * size * (size + 2 * training.basis.len())) as f64),
+                + 0.1 * ((count + training.outlying.len()) * size * (size + 2 * training.basis.len())) as f64),
     }
 }
 

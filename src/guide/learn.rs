@@ -1,13 +1,20 @@
 //! `guide = "auto"`: learns a guide from pilot populations, and decides by counted work whether it pays.
 
-use super::features::{self, Expansion, Features};
-use super::fit::Aim::{self, Check, SlowPart, Variance};
-use super::fit::{Fit, States, fit};
-use super::pilot::{self, Course, Origin, Pilot};
+use super::eigenvector::eigenvector_guide;
+use super::expansion::{Expansion, Features};
+use super::features::features_of;
+use super::fit::Aim::Check;
+use super::fit::Aim::SlowPart;
+use super::fit::Aim::Variance;
+use super::fit::{Aim, Fit, States, fit};
+use super::pilot::{self, Origin, Pilot, PilotPlan};
+use super::stored::{Fitted, Function, Guide};
+use super::subject::Subject;
 use super::terms::LONGEST_WAVE;
-use super::{Fitted, Function, Guidable, Guide, eigenvector_guide, phases, sample};
-use crate::engine::Kernel;
+use super::{phases, sample};
 use crate::error::Result;
+use crate::kernels::{Kernel, kernel_for};
+use crate::model::Packing;
 use crate::numeric::random::{self, Stream};
 use rayon::prelude::*;
 
@@ -24,10 +31,12 @@ const LEAST_BUDGET: f64 = 2e7;
 const LEAST_GAIN: f64 = 1.0;
 /// A fit that aims at the slow part may raise the pilot's noise, which is that of the fast part, by this factor.
 const MOST_WORSENING: f64 = 2.0;
-/// How often a first guide that leads its pilot astray is fitted again, with the states where it went.
+/// How often a first guide that leads its pilot misled_to is fitted again, with the states where it went.
 const MOST_SETBACKS: usize = 2;
-/// Nominal nanoseconds for each state of an exact guide.
-const EIGENVECTOR_COST: f64 = 2e4;
+/// Nominal nanoseconds for each state of an exact guide, and for each number that listing it takes.
+const EIGENVECTOR_COST: (f64, f64) = (2e4, 1e3);
+/// The most such numbers, of about 20 bytes each, that are listed on the chance that the states are few.
+const MOST_LISTED: f64 = 5e6;
 /// The most numbers in the expansions of one sample.
 const MOST_ENTRIES: f64 = 2.4e7;
 
@@ -35,7 +44,7 @@ const FAILED: &str = "the fitted guide failed in a pilot run";
 const UNSETTLED: &str = "the state does not settle under the guide; Λ may be infinite at this k";
 
 /// The run that a guide is learned for.
-pub struct Lesson<'a> {
+pub struct PlannedRun<'a> {
     pub k: f64,
     pub seed: u64,
     pub time: f64,
@@ -49,10 +58,10 @@ pub struct Lesson<'a> {
     pub stop: &'a (dyn Fn() -> bool + Sync),
 }
 
-impl Lesson<'_> {
+impl PlannedRun<'_> {
     /// The stream of one pilot. No replica has such a number.
-    fn stream(&self, flight: u64) -> Stream {
-        random::stream(&[self.seed, self.k.to_bits(), u64::MAX - flight])
+    fn stream(&self, pilot: u64) -> Stream {
+        random::stream(&[self.seed, self.k.to_bits(), u64::MAX - pilot])
     }
 
     /// Nominal nanoseconds for one clone and unit time.
@@ -61,44 +70,44 @@ impl Lesson<'_> {
     }
 }
 
-/// The guide depends on the lesson alone. `None` if it was stopped.
-pub fn learn(subject: &Guidable, lesson: &Lesson) -> Result<Option<Guide>> {
-    let guide = attempt(subject, lesson, LEAST_PROMISE);
-    if (lesson.stop)() { Ok(None) } else { guide.map(Some) }
+/// The guide depends on the planned alone. `None` if it was stopped.
+pub fn learn(subject: &Subject, planned: &PlannedRun) -> Result<Option<Guide>> {
+    let guide = attempt(subject, planned, LEAST_PROMISE);
+    if (planned.stop)() { Ok(None) } else { guide.map(Some) }
 }
 
-fn attempt(subject: &Guidable, lesson: &Lesson, least_promise: f64) -> Result<Guide> {
-    let (k, plain) = (lesson.k, subject.model.clone().tilt(lesson.k)?);
+fn attempt(subject: &Subject, planned: &PlannedRun, least_promise: f64) -> Result<Guide> {
+    let (k, plain) = (planned.k, kernel_for(&subject.model, planned.k)?);
     let (mut values, mut state) = (vec![0.0; subject.model.width()], vec![0; plain.words()]);
-    subject.model.start(&mut lesson.stream(0), &mut values);
+    subject.model.start(&mut planned.stream(0), &mut values);
     plain.load(&values, &mut state)?;
     let most_jumps = 2000.0 + 30.0 * values.len() as f64;
     let longest = most_jumps / plain.local_at(&state, 0.0).rate;
-    let course = Course { process: &*subject.model, duration: (lesson.time / 6.0).min(longest), stop: lesson.stop };
-    let first = course.fly(&*plain, k, Origin::InitialLaw, lesson.stream(0), f64::INFINITY)?;
-    if first.noise * lesson.time < 1e-12 {
+    let plan = PilotPlan { model: &*subject.model, duration: (planned.time / 6.0).min(longest), stop: planned.stop };
+    let first = plan.run_pilot(&*plain, k, Origin::InitialLaw, planned.stream(0), f64::INFINITY)?;
+    if first.noise * planned.time < 1e-12 {
         return Ok(Guide::unused(&first, "the potential is constant"));
     }
-    let may_move = lesson.has_burn_in && longest.is_finite();
-    let rival = if may_move { phases::scout(&course, &*plain, k, &first, lesson.stream(1))? } else { None };
+    let may_move = planned.has_burn_in && longest.is_finite();
+    let ordered = if may_move { phases::scout(&plan, &*plain, k, &first, planned.stream(1))? } else { None };
     let mut learner = Learner {
-        lesson,
-        course,
+        planned,
+        plan,
         plain: &*plain,
         spent: first.jumps * plain.cost(),
-        budget: (BUDGET_SHARE * lesson.price(&*plain, &first) * lesson.clones * lesson.time).max(LEAST_BUDGET),
+        budget: (BUDGET_SHARE * planned.price(&*plain, &first) * planned.clones * planned.time).max(LEAST_BUDGET),
         least_promise,
-        flights: 5,
-        ordered: rival.is_some(),
-        astray: Vec::new(),
+        pilots: 5,
+        ordered: ordered.is_some(),
+        misled_to: Vec::new(),
     };
-    let mut guide = learner.choose(subject, rival.as_ref().map_or(&first, |rival| &rival.pilot));
-    if let Some(rival) = rival {
+    let mut guide = learner.choose(subject, ordered.as_ref().map_or(&first, |ordered| &ordered.pilot));
+    if let Some(ordered) = ordered {
         // However short the run, only a long pilot tells a trap from a slow start.
         let (long, kernel) =
-            (Course { duration: longest.min(most_jumps / rival.pilot.pace), ..course }, subject.kernel(k, &guide)?);
-        let streams = [2, 3, 4, 5].map(|flight| lesson.stream(flight));
-        guide.start = rival.is_out_of_reach(&long, &*kernel, k, streams).then_some(rival.start);
+            (PilotPlan { duration: longest.min(most_jumps / ordered.pilot.pace), ..plan }, subject.kernel(k, &guide)?);
+        let streams = [2, 3, 4, 5].map(|pilot| planned.stream(pilot));
+        guide.start = ordered.is_out_of_reach(&long, &*kernel, k, streams).then_some(ordered.start);
     }
     Ok(guide)
 }
@@ -110,23 +119,23 @@ impl Guide {
 }
 
 struct Learner<'a> {
-    lesson: &'a Lesson<'a>,
-    course: Course<'a>,
+    planned: &'a PlannedRun<'a>,
+    plan: PilotPlan<'a>,
     plain: &'a dyn Kernel,
     spent: f64,
     budget: f64,
     least_promise: f64,
-    flights: u64,
+    pilots: u64,
     /// Whether the pilots are in an ordered phase, which a weaker tilt might melt.
     ordered: bool,
     /// States to which a fitted guide has lured a pilot. They join every later sample.
-    astray: Vec<Vec<f64>>,
+    misled_to: Vec<Vec<f64>>,
 }
 
 impl Learner<'_> {
-    fn choose(&mut self, subject: &Guidable, first: &Pilot) -> Guide {
-        let Some(features) = features::of(&subject.model) else {
-            let listed = eigenvector_guide(subject, self.lesson.k, (self.budget / EIGENVECTOR_COST) as usize).ok();
+    fn choose(&mut self, subject: &Subject, first: &Pilot) -> Guide {
+        let Some(features) = features_of(&subject.model) else {
+            let listed = eigenvector_guide(subject, self.planned.k, affordable_states(subject, self.budget)).ok();
             let whole = |_: &_| subject.space(usize::MAX).is_ok_and(|space| space.at_cap.is_empty());
             return listed
                 .filter(whole)
@@ -141,10 +150,10 @@ impl Learner<'_> {
         }
     }
 
-    fn fly(&mut self, kernel: &dyn Kernel, k: f64, earlier: &Pilot) -> Result<Pilot> {
-        self.flights += 1;
-        let stream = self.lesson.stream(self.flights);
-        let pilot = self.course.fly(kernel, k, Origin::After(earlier), stream, 50.0 * earlier.jumps + 1e5)?;
+    fn run_pilot(&mut self, kernel: &dyn Kernel, k: f64, earlier: &Pilot) -> Result<Pilot> {
+        self.pilots += 1;
+        let stream = self.planned.stream(self.pilots);
+        let pilot = self.plan.run_pilot(kernel, k, Origin::After(earlier), stream, 50.0 * earlier.jumps + 1e5)?;
         self.spent += pilot.jumps * kernel.cost();
         Ok(pilot)
     }
@@ -170,20 +179,20 @@ impl Learner<'_> {
             return Ok(None);
         }
         let expand = |states: &[&[f64]]| -> Result<Vec<Expansion>> {
-            let going = states.par_iter().filter(|_| !(self.lesson.stop)());
+            let going = states.par_iter().filter(|_| !(self.planned.stop)());
             going.map(|values| features.expand(k, values, &fitted.caps)).collect()
         };
         let mut drawn = sample::draw(pilot, snapshots);
-        for (index, state) in self.astray.iter().enumerate() {
+        for (index, state) in self.misled_to.iter().enumerate() {
             drawn[usize::from(index % 4 == 0)].push(state);
         }
         let [mut training, mut held_out] = [States::new(expand(&drawn[0])?), States::new(expand(&drawn[1])?)];
         if training.is_narrow() {
-            self.flights += 1;
-            let mut stream = self.lesson.stream(self.flights);
+            self.pilots += 1;
+            let mut stream = self.planned.stream(self.pilots);
             for (states, own) in [&mut training, &mut held_out].into_iter().zip(&drawn) {
-                let outposts = sample::outposts(own, self.plain, &mut stream);
-                states.outposts = expand(&outposts.iter().map(Vec::as_slice).collect::<Vec<_>>())?;
+                let outlying = sample::outlying(own, self.plain, Packing::of(self.plan.model), &mut stream);
+                states.outlying = expand(&outlying.iter().map(Vec::as_slice).collect::<Vec<_>>())?;
             }
         }
         let result = fit(&training, &held_out, &fitted.coefficients, aim);
@@ -196,24 +205,24 @@ impl Learner<'_> {
     ///
     /// For a long wave, two couplings of opposite sign flatten V_u about equally well, and one of them makes the wave
     /// grow into a jam. A fit from nothing may find either, unless the ring is short enough for its pilots to relax.
-    fn warm_start(&mut self, subject: &Guidable) -> Option<Vec<f64>> {
-        if let Some((nearer, Guide { function: Function::Fitted(fitted), .. })) = self.lesson.neighbour
-            && self.lesson.k / nearer <= 2.0
+    fn warm_start(&mut self, subject: &Subject) -> Option<Vec<f64>> {
+        if let Some((nearer, Guide { function: Function::Fitted(fitted), .. })) = self.planned.neighbour
+            && self.planned.k / nearer <= 2.0
         {
-            return Some(fitted.scaled(self.lesson.k / nearer).coefficients);
+            return Some(fitted.scaled(self.planned.k / nearer).coefficients);
         }
         let sites = Some(subject.model.width()).filter(|&sites| sites > 2 * LONGEST_WAVE && !self.ordered)?;
-        let short = Guidable::new(subject.model.shrunk(LONGEST_WAVE)?);
+        let short = Subject::new(subject.model.shrunk(LONGEST_WAVE)?);
         self.spent += self.budget * LONGEST_WAVE as f64 / sites as f64;
-        let lesson = Lesson { has_burn_in: false, neighbour: None, ..*self.lesson };
-        match attempt(&short, &lesson, 0.0).ok()?.function {
+        let planned = PlannedRun { has_burn_in: false, neighbour: None, ..*self.planned };
+        match attempt(&short, &planned, 0.0).ok()?.function {
             Function::Fitted(fitted) => Some(fitted.coefficients),
             _ => None,
         }
     }
 
     fn learn(&mut self, features: &dyn Features, first: &Pilot, warm: Option<Vec<f64>>) -> Result<Option<Guide>> {
-        let (k, labels) = (self.lesson.k, features.labels());
+        let (k, labels) = (self.planned.k, features.labels());
         // The tilts to fit at, as shares of k. A warm start flies as it is, since its pilot gives the better sample.
         let stages: &[(f64, Aim)] = match warm {
             Some(_) => &[(1.0, Check), (1.0, SlowPart), (1.0, SlowPart)],
@@ -236,7 +245,7 @@ impl Learner<'_> {
             (fitted, at_share, unguided_noise) = (next, share, result.unguided_noise(1.0 / share));
             let upcoming = stages.get(stage + 1).map_or(1.0, |next| next.0);
             let kernel = features.kernel(upcoming * k, &fitted.scaled(upcoming / share))?;
-            let dearer = self.lesson.price(&*kernel, first) / self.lesson.price(self.plain, first);
+            let dearer = self.planned.price(&*kernel, first) / self.planned.price(self.plain, first);
             // The pilot's noise is that of the fast modes. The fit cuts it as it cuts Var V, and removes the slow ones.
             let slow_gain = (unguided_noise / first.noise).max(1.0);
             let promise = slow_gain * result.held_out[0] / result.held_out[1].max(1e-300) / dearer;
@@ -251,7 +260,7 @@ impl Learner<'_> {
             if self.spent + first.jumps * kernel.cost() > budget {
                 break;
             }
-            let Ok(pilot) = self.fly(&*kernel, upcoming * k, earlier) else {
+            let Ok(pilot) = self.run_pilot(&*kernel, upcoming * k, earlier) else {
                 setbacks += 1;
                 break;
             };
@@ -263,7 +272,7 @@ impl Learner<'_> {
                 if setbacks > MOST_SETBACKS || proven.is_some() {
                     break;
                 }
-                self.astray.extend(pilot.states.into_iter().step_by(7));
+                self.misled_to.extend(pilot.states.into_iter().step_by(7));
                 continue;
             }
             match &proven {
@@ -282,9 +291,9 @@ impl Learner<'_> {
 
     /// Sets `guided`, which ran under `fitted` on states that its fit had not seen, against a pilot with no guide.
     fn judge(&mut self, features: &dyn Features, fitted: Fitted, guided: &Pilot, unguided_noise: f64) -> Result<Guide> {
-        let unguided = self.fly(self.plain, self.lesson.k, guided)?;
-        let without = unguided.noise.max(unguided_noise) * self.lesson.price(self.plain, &unguided);
-        let with = guided.noise * self.lesson.price(&*features.kernel(self.lesson.k, &fitted)?, guided);
+        let unguided = self.run_pilot(self.plain, self.planned.k, guided)?;
+        let without = unguided.noise.max(unguided_noise) * self.planned.price(self.plain, &unguided);
+        let with = guided.noise * self.planned.price(&*features.kernel(self.planned.k, &fitted)?, guided);
         let reason = if runs_away(features, guided) {
             Some(UNSETTLED.into())
         } else {
@@ -304,4 +313,13 @@ impl Learner<'_> {
 
 fn runs_away(features: &dyn Features, pilot: &Pilot) -> bool {
     features.unbounded().into_iter().any(|place| pilot.runs_away(place))
+}
+
+/// How many states may be listed in search of an exact guide.
+fn affordable_states(subject: &Subject, budget: f64) -> usize {
+    let (start, mut transitions) = (subject.model.some_start(), 0.0);
+    // A fault at the start is the run's to report.
+    let _ = subject.model.jumps().map(|jumps| jumps.all_transitions(&start, &mut |_| transitions += 1.0));
+    let numbers = transitions + Packing::of(&*subject.model).words() as f64;
+    (budget / EIGENVECTOR_COST.0.max(EIGENVECTOR_COST.1 * numbers)).min(MOST_LISTED / numbers) as usize
 }

@@ -1,9 +1,10 @@
 //! A small, short population that supplies states to the fit and measures what a guide gains.
 
-use crate::engine::{Alone, Dynamics, Kernel, Population, Scheme};
+use crate::engine::{Alone, Dynamics, Population, Scheme};
 use crate::error::{Error, Result};
+use crate::kernels::Kernel;
+use crate::model::{Clock, Model};
 use crate::numeric::random::Stream;
-use crate::process::{Clock, Process};
 use crate::stats::{Measured, mean, variance};
 
 pub const CLONES: usize = 64;
@@ -41,24 +42,31 @@ pub enum Origin<'a> {
 
 /// What all pilots of one fit share.
 #[derive(Clone, Copy)]
-pub struct Course<'a> {
-    pub process: &'a dyn Process,
+pub struct PilotPlan<'a> {
+    pub model: &'a dyn Model,
     pub duration: f64,
     pub stop: &'a (dyn Fn() -> bool + Sync),
 }
 
-impl Course<'_> {
+impl PilotPlan<'_> {
     /// Fails past `most_jumps`, and when stopped.
-    pub fn fly(&self, kernel: &dyn Kernel, k: f64, origin: Origin, stream: Stream, most_jumps: f64) -> Result<Pilot> {
+    pub fn run_pilot(
+        &self,
+        kernel: &dyn Kernel,
+        k: f64,
+        origin: Origin,
+        stream: Stream,
+        most_jumps: f64,
+    ) -> Result<Pilot> {
         let dynamics =
-            Dynamics { process: self.process, kernel, tilted: kernel, k, scheme: Scheme::RESAMPLE, ranks: &Alone };
+            Dynamics { model: self.model, kernel, tilted: kernel, k, scheme: Scheme::RESAMPLE, ranks: &Alone };
         let mut population = Population::start_from(&dynamics, CLONES, stream, &|slot, stream, values| match origin {
-            Origin::InitialLaw => self.process.start(stream, values),
+            Origin::InitialLaw => self.model.start(stream, values),
             Origin::State(state) => values.copy_from_slice(state),
             Origin::After(pilot) => values.copy_from_slice(&pilot.states[pilot.states.len() - CLONES + slot]),
         })?;
         let stretch = self.duration / (SETTLING + SNAPSHOTS) as f64;
-        let stretch = if self.process.clock() == Clock::Discrete { stretch.ceil() } else { stretch };
+        let stretch = if self.model.clock() == Clock::Discrete { stretch.ceil() } else { stretch };
         let (mut states, mut potentials, mut marks) = (Vec::new(), Vec::new(), Vec::new());
         for done in 1..=SETTLING + SNAPSHOTS {
             let until = stretch * done as f64;
@@ -77,14 +85,12 @@ impl Course<'_> {
                 ));
             }
             for clone in (0..CLONES).filter(|_| done > SETTLING) {
-                let mut values = vec![0.0; self.process.width()];
-                kernel.decode(population.clones.state(clone), &mut values);
                 potentials.push(kernel.local_at(population.clones.state(clone), until).potential);
-                states.push(values);
+                states.push(kernel.values(dynamics.packing(), population.clones.state(clone)));
             }
         }
         let (first, last, watched) = (marks[0], marks[SNAPSHOTS], stretch * SNAPSHOTS as f64);
-        // Over the whole flight too, since the pending variance can shrink by chance within the watched part.
+        // Over the whole pilot too, since the pending variance can shrink by chance within the watched part.
         let noise = ((last.0 - first.0) / watched).max(0.25 * (last.0 - 1.0) / self.duration).max(0.0);
         let blocks: Vec<f64> = (0..BLOCKS)
             .map(|block| {
@@ -115,7 +121,7 @@ impl Pilot {
         self.growth.value - 3.0 * self.variance.sqrt() - 4.0 * self.growth.stderr.unwrap_or(0.0) - 1.0 / self.duration
     }
 
-    /// Whether this one, at the same k as `sound`, has been led astray: its V is far rougher, or far lower.
+    /// Whether this one, at the same k as `sound`, has been led misled_to: its V is far rougher, or far lower.
     pub fn strays_from(&self, sound: &Self) -> bool {
         self.variance > 10.0 * sound.variance || self.growth.value < sound.least_growth()
     }

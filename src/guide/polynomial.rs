@@ -1,26 +1,29 @@
 //! Quadratic guides for diffusions. They add a linear force, which cannot make the process explode.
 
-use super::features::{Expansion, Features, Link};
-use super::{Fitted, confinement};
-use crate::engine::Kernel;
+use super::confinement;
+use super::expansion::{Expansion, Features, Link};
+use super::stored::Fitted;
 use crate::error::Result;
 use crate::expr::Expr;
-use crate::models::diffusion::Diffusion;
+use crate::kernels::Kernel;
+use crate::model::Diffusion;
+use crate::tilt::TiltedDiffusion;
+use std::sync::Arc;
 
 /// With more variables than this, the quadratic terms are the squares alone.
 const MOST_COUPLED: usize = 8;
 
-pub struct Polynomial<'a> {
-    diffusion: &'a Diffusion,
+pub struct Polynomial {
+    diffusion: Arc<Diffusion>,
     guided: Vec<usize>,
     monomials: Vec<(String, Expr)>,
     /// For each guided variable and monomial, the first and second derivative.
     derivatives: Vec<Vec<[Expr; 2]>>,
 }
 
-impl<'a> Polynomial<'a> {
-    pub fn new(diffusion: &'a Diffusion) -> Self {
-        let (guided, name) = (confinement::of_diffusion(diffusion), |slot: usize| &diffusion.axes[slot].name);
+impl Polynomial {
+    pub fn new(diffusion: Arc<Diffusion>) -> Self {
+        let (guided, name) = (confinement::of_diffusion(&diffusion), |slot: usize| &diffusion.axes[slot].name);
         let mut monomials: Vec<(String, Expr)> =
             guided.iter().map(|&slot| (name(slot).clone(), Expr::slot(slot))).collect();
         for &high in &guided {
@@ -35,14 +38,14 @@ impl<'a> Polynomial<'a> {
     }
 }
 
-impl Features for Polynomial<'_> {
+impl Features for Polynomial {
     fn labels(&self) -> Vec<String> {
         self.monomials.iter().map(|(label, _)| label.clone()).collect()
     }
 
     /// With ψ = log u, V_u = V + Σ (F̂·∂ψ + ½s²·∂²ψ + ½s²·(∂ψ)²).
     fn expand(&self, k: f64, values: &[f64], _: &[f64]) -> Result<Expansion> {
-        let tilted = self.diffusion.tilted(k, None);
+        let tilted = TiltedDiffusion::new(&self.diffusion, k, None);
         let features = self.monomials.iter().map(|(_, term)| term.at(values)).collect();
         let mut expansion = Expansion { potential: tilted.potential.at(values), features, ..Expansion::default() };
         for (&slot, derivatives) in self.guided.iter().zip(&self.derivatives) {
@@ -65,7 +68,7 @@ impl Features for Polynomial<'_> {
         let log_guide = terms.fold(Expr::constant(0.0), |sum, ((_, term), &coefficient)| {
             sum + Expr::constant(coefficient) * term.clone()
         });
-        Ok(Box::new(self.diffusion.tilted(k, Some(log_guide))))
+        Ok(Box::new(TiltedDiffusion::new(&self.diffusion, k, Some(log_guide))))
     }
 
     fn unbounded(&self) -> Vec<usize> {

@@ -1,13 +1,13 @@
 //! The guide for counts: log u = Σ aᵢ(nᵢ) + ½ Σ Jᵢⱼ zᵢ zⱼ, with z the counts up to their caps. A ring adds
 //! the counts beside empty sites.
 
-use super::Fitted;
+use super::stored::Fitted;
 use super::terms::{SMALL_COUNTS, Terms, all_beside_empty, change_beside_empty};
-use crate::models::relisted::Steering;
 use crate::numeric::math::add_scaled;
+use crate::tilt::LogGuide;
 
 /// Couplings are whole multiples of this, so the cached fields J·z are exact whatever path led to them.
-const QUANTUM: f64 = 1.0 / (1u64 << 32) as f64;
+const STEP: f64 = 1.0 / (1u64 << 32) as f64;
 
 pub struct Quadratic {
     width: usize,
@@ -25,7 +25,7 @@ impl Quadratic {
             (std::array::from_fn(|count| single(place, count)), single(place, SMALL_COUNTS) / SMALL_COUNTS as f64)
         });
         let coupling = |a: usize, b: usize| {
-            (terms.coupling(a, b, &fitted.coefficients) / QUANTUM).round() * QUANTUM * if a == b { 2.0 } else { 1.0 }
+            (terms.coupling(a, b, &fitted.coefficients) / STEP).round() * STEP * if a == b { 2.0 } else { 1.0 }
         };
         Self {
             width,
@@ -57,7 +57,7 @@ impl Quadratic {
     }
 }
 
-impl Steering for Quadratic {
+impl LogGuide for Quadratic {
     fn cache_length(&self) -> usize {
         self.width
     }

@@ -1,12 +1,13 @@
 //! The states that a guide is fitted to and checked on.
 
 use super::pilot::{CLONES, Pilot, SNAPSHOTS};
-use crate::engine::Kernel;
+use crate::kernels::Kernel;
+use crate::model::Packing;
 use crate::numeric::math::exp;
 use crate::numeric::random::{Stream, unit};
 use rand::Rng;
 
-/// The longest way to an outpost, in jumps for each value of the state.
+/// The longest way to an outlying state, in jumps for each value of the state.
 const MOST_SWEEPS: f64 = 3.0;
 
 /// Evenly spaced snapshots of a pilot: three quarters of the clones to fit, and the rest to hold out.
@@ -22,16 +23,14 @@ pub fn draw(pilot: &Pilot, snapshots: usize) -> [Vec<&[f64]>; 2] {
 }
 
 /// States on the ways out of a narrow sample: some of its own after unguided jumps, from one to enough to forget them.
-pub fn outposts(states: &[&[f64]], plain: &dyn Kernel, stream: &mut Stream) -> Vec<Vec<f64>> {
+pub fn outlying(states: &[&[f64]], plain: &dyn Kernel, packing: Packing, stream: &mut Stream) -> Vec<Vec<f64>> {
     let wander = |start: &&[f64]| {
-        let (mut values, mut state) = (start.to_vec(), vec![0; plain.words()]);
-        plain.load(start, &mut state).ok()?;
+        let mut state = plain.state(start).ok()?;
         for _ in 0..exp(unit(stream.random()) * libm::log(MOST_SWEEPS * start.len() as f64)) as usize {
             let rate = Some(plain.local_at(&state, 0.0).rate).filter(|&rate| rate > 0.0)?;
             plain.jump_once(&mut state, unit(stream.random()) * rate, stream).ok()?;
         }
-        plain.decode(&state, &mut values);
-        Some(values)
+        Some(plain.values(packing, &state))
     };
     states.iter().step_by(3).filter_map(wander).collect()
 }

@@ -2,7 +2,7 @@
 //!
 //! A coupling is free at short range, then piecewise linear between ever wider knots, and constant beyond the last.
 
-use crate::models::lattice::Lattice;
+use crate::model::lattice::rules::Lattice;
 use crate::numeric::math::{add_scaled, sum};
 
 /// Counts below this each have a term of their own on a ring of occupancies.

@@ -1,9 +1,14 @@
-use super::*;
+use super::features::features_of;
+use super::stored::{Fitted, Function, Guide};
+use super::subject::Subject;
 use crate::config::Config;
 use crate::engine::{Alone, Dynamics, Population, Scheme, Selection};
+use crate::kernels::Kernel;
+use crate::model::{MOST_STATES, Model, Packing, StateSpace};
 use crate::numeric::random::{stream, unit};
 use crate::stats::Measured;
 use rand::Rng;
+use std::sync::Arc;
 
 const K: f64 = 0.3;
 /// Each has one initial state.
@@ -16,10 +21,10 @@ const MODELS: [&str; 5] = [
 ];
 
 /// A model with a guide of random coefficients, up to `size`.
-fn badly_guided(model: &str, observable: &str, size: f64) -> (Guidable, Fitted, Box<dyn Kernel>) {
+fn badly_guided(model: &str, observable: &str, size: f64) -> (Subject, Fitted, Box<dyn Kernel>) {
     let config = Config::from_toml(&format!("model = {{ {model} }}\nobservable.kind = '{observable}'")).unwrap();
-    let (subject, mut random) = (Guidable::new(config.model), stream(&[1]));
-    let labels = features::of(&subject.model).unwrap().labels();
+    let (subject, mut random) = (Subject::new(config.model), stream(&[1]));
+    let labels = features_of(&subject.model).unwrap().labels();
     let coefficients = labels.iter().map(|_| random.random_range(-size..size)).collect();
     let fitted = Fitted { labels, coefficients, caps: Vec::new() };
     let guide = Guide { function: Function::Fitted(fitted.clone()), used: true, ..Guide::default() };
@@ -49,7 +54,7 @@ fn a_bad_guide_leaves_the_moment_unbiased() {
         let exact = moment(&subject.space(MOST_STATES).unwrap(), 0.8);
         for selection in [Selection::MeanField, Selection::Resample] {
             let (scheme, kernel) = (Scheme { selection, ..Scheme::RESAMPLE }, &*kernel);
-            let dynamics = Dynamics { process: &*subject.model, kernel, tilted: kernel, k: K, scheme, ranks: &Alone };
+            let dynamics = Dynamics { model: &*subject.model, kernel, tilted: kernel, k: K, scheme, ranks: &Alone };
             let estimate = |seed: u64| {
                 let mut population = Population::start(&dynamics, 3, stream(&[seed])).unwrap();
                 while population.progress.time < 0.8 {
@@ -84,14 +89,14 @@ fn a_guided_kernel_follows_the_features_and_keeps_its_cache_exact() {
         rings.iter().flat_map(|ring| ["bond-current", "bond-activity", "entropy"].map(|kind| (&ring[..], kind)));
     for (model, observable) in MODELS.into_iter().chain(long).map(|model| (model, "activity")).chain(split) {
         let (subject, fitted, kernel) = badly_guided(model, observable, 0.03);
-        let (features, mut random) = (features::of(&subject.model).unwrap(), stream(&[2]));
+        let (features, mut random) = (features_of(&subject.model).unwrap(), stream(&[2]));
         let (mut values, mut state) = (vec![0.0; subject.model.width()], vec![0; kernel.words()]);
         subject.model.start(&mut random, &mut values);
         kernel.load(&values, &mut state).unwrap();
         for _ in 0..300 {
             let target = unit(random.random()) * kernel.local_at(&state, 0.0).rate;
             let local = kernel.jump_once(&mut state, target, &mut random).unwrap().1;
-            kernel.decode(&state, &mut values);
+            values = kernel.values(Packing::of(&*subject.model), &state);
             let mut fresh = vec![0; kernel.words()];
             kernel.load(&values, &mut fresh).unwrap();
             assert_eq!(
@@ -112,7 +117,7 @@ fn a_uniform_ring_shrinks_to_its_density_and_keeps_its_terms() {
         let text = format!("model = {{ sites = 256, {model} }}\nobservable.kind = '{observable}'");
         Config::from_toml(&text).unwrap().model
     };
-    let labels = |model: &Arc<dyn Model>| features::of(model).unwrap().labels();
+    let labels = |model: &Arc<dyn Model>| features_of(model).unwrap().labels();
     for (ring, particles) in [
         ("kind = 'exclusion', particles = 64", 16.0),
         ("kind = 'exclusion', initial = '1110'", 48.0),

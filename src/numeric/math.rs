@@ -4,6 +4,8 @@ use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
 
 /// Independent partial sums in a reduction, and generators in a batch of noise.
 pub const LANES: usize = 8;
+/// The most clones that are worked on at once.
+pub const BLOCK: usize = 256;
 const TWO_TO_52: f64 = 4_503_599_627_370_496.0;
 /// Adding this leaves the nearest integer in the low bits of the sum.
 const ROUNDER: f64 = 1.5 * TWO_TO_52;

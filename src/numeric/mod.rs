@@ -4,7 +4,7 @@
 //! vector instructions change the speed and never the result.
 
 pub mod alias;
-pub mod cpu;
-mod generators;
+
 pub mod math;
 pub mod random;
+pub mod raw;

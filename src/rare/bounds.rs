@@ -1,7 +1,6 @@
 //! The largest value that A_t can take at all, which tells an impossible event from a very rare one.
 
-use crate::exact::StateSpace;
-use crate::models::discrete::Iid;
+use crate::model::{Iid, StateSpace};
 
 /// Additions that the search for the best path may take.
 const MOST_WORK: f64 = 3e8;
@@ -40,8 +39,8 @@ pub fn of_listed(space: &StateSpace, sense: f64, time: f64) -> Option<Ceiling> {
             break;
         }
     }
-    let drift = graph.drifts.iter().map(|drift| sense * drift).fold(f64::MIN, f64::max);
-    let flowed = if time.is_infinite() && drift <= 0.0 { 0.0 } else { drift * time };
+    let state_term = graph.state_terms.iter().map(|state_term| sense * state_term).fold(f64::MIN, f64::max);
+    let flowed = if time.is_infinite() && state_term <= 0.0 { 0.0 } else { state_term * time };
     let jumped = best[..space.starts].iter().copied().fold(f64::MIN, f64::max);
     (settled || fixed && rounds <= affordable).then_some(Ceiling { value: jumped + flowed, reachable: true })
 }

@@ -4,13 +4,14 @@
 //! go on, and in a cloned population are resampled among themselves.
 
 use super::tally::Batch;
-use super::tilt::{Point, Route, Twister};
+use super::tilt::{Point, Route, Sampler};
 use crate::engine::{Clones, Dynamics, Population};
 use crate::error::{Error, Result};
 use crate::exact::solve;
-use crate::numeric::math::{exp, largest, log_sum_exp, minus_log};
-use crate::numeric::random::{Noise, Stream, unit};
-use crate::process::{BLOCK, Clock, Flight};
+use crate::kernels::{Interval, Noise};
+use crate::model::Clock;
+use crate::numeric::math::{BLOCK, exp, largest, log_sum_exp, minus_log};
+use crate::numeric::random::{Stream, unit};
 use rand::Rng;
 
 /// The batch ends when its living clones could add no more than this share, in the log.
@@ -22,24 +23,24 @@ const MOST_WORK: f64 = 1e9;
 ///
 /// It holds where Λ(k) ≤ 0, since e^{kA_t}·h(X_t) is then a supermartingale. `root` lies near the positive root of Λ.
 /// There is no bound where h is unknown, or is 0 somewhere.
-pub fn log_bound(twister: &Twister, root: Point, level: f64) -> Option<f64> {
+pub fn log_bound(sampler: &Sampler, root: Point, level: f64) -> Option<f64> {
     if root.k <= 0.0 {
         return Some(0.0);
     }
     // The search may have ended just past the root.
     let past = if root.scgf > 0.0 { 2.0 * root.scgf / root.slope } else { 0.0 };
     let k = ((root.k - past) * (1.0 - 1e-8)).max(0.0);
-    let log_ratio = if matches!(twister.route, Route::TiltedLaw) {
+    let log_ratio = if matches!(sampler.route, Route::TiltedLaw) {
         0.0
     } else {
-        let space = twister.space.as_ref()?;
+        let space = sampler.space.as_ref()?;
         let solution = solve(&space.graph, k).ok().filter(|found| found.scgf <= 0.0 && found.vectors_converged)?;
         largest(&solution.log_right[..space.starts]) - solution.log_right.iter().copied().fold(f64::INFINITY, f64::min)
     };
     log_ratio.is_finite().then(|| (log_ratio - k * level).min(0.0))
 }
 
-struct Chase<'a> {
+struct FirstPassage<'a> {
     dynamics: &'a Dynamics<'a>,
     level: f64,
     /// The first `alive` have not crossed.
@@ -48,16 +49,16 @@ struct Chase<'a> {
     noise: Noise,
 }
 
-impl Chase<'_> {
-    /// Moves one clone to its next jump, or to the level if it drifts there first. False if it can do neither.
+impl FirstPassage<'_> {
+    /// Moves one clone to its next jump, or to the level if f carries it there first. False if it can do neither.
     fn jump(&mut self, clone: usize) -> Result<bool> {
         let (Clones { states, words, observables, log_weights, .. }, stream) =
             (&mut self.clones, &mut self.noise.stream);
         let (state, observable) = (&mut states[clone * *words..][..*words], &mut observables[clone]);
         let local = self.dynamics.kernel.local_at(state, 0.0);
         let wait = minus_log(unit(stream.random())) / local.rate;
-        if local.drift > 0.0 && *observable + local.drift * wait > self.level {
-            log_weights[clone] += local.potential * (self.level - *observable) / local.drift;
+        if local.state_term > 0.0 && *observable + local.state_term * wait > self.level {
+            log_weights[clone] += local.potential * (self.level - *observable) / local.state_term;
             *observable = self.level.next_up();
             return Ok(true);
         }
@@ -65,16 +66,16 @@ impl Chase<'_> {
             return Ok(false);
         }
         // Where A stands still the wait can be averaged out of the weight.
-        let averaged = local.drift == 0.0 && local.potential < local.rate;
+        let averaged = local.state_term == 0.0 && local.potential < local.rate;
         log_weights[clone] +=
             if averaged { -libm::log1p(-local.potential / local.rate) } else { local.potential * wait };
-        *observable +=
-            local.drift * wait + self.dynamics.kernel.jump_once(state, local.rate * unit(stream.random()), stream)?.0;
+        *observable += local.state_term * wait
+            + self.dynamics.kernel.jump_once(state, local.rate * unit(stream.random()), stream)?.0;
         Ok(true)
     }
 
     fn round(&mut self, done: f64) -> Result<()> {
-        let duration = match self.dynamics.process.clock() {
+        let duration = match self.dynamics.model.clock() {
             Clock::Discrete => 1.0,
             Clock::Stepped(step) => step,
             Clock::Jumps => {
@@ -86,22 +87,22 @@ impl Chase<'_> {
                 return Ok(());
             }
         };
-        let (mut gains, mut potentials, words) = ([0.0; BLOCK], [0.0; BLOCK], self.clones.words);
+        let (mut log_factors, mut potentials, words) = ([0.0; BLOCK], [0.0; BLOCK], self.clones.words);
         for start in (0..self.alive).step_by(BLOCK) {
             let end = self.alive.min(start + BLOCK);
-            self.dynamics.kernel.fly(&mut Flight {
+            self.dynamics.kernel.mutate(&mut Interval {
                 from: done * duration,
                 duration,
                 states: &mut self.clones.states[start * words..end * words],
                 observables: &mut self.clones.observables[start..end],
-                gains: &mut gains[..end - start],
+                log_factors: &mut log_factors[..end - start],
                 potentials: &mut potentials[..end - start],
                 noise: &mut self.noise,
             })?;
             self.clones.log_weights[start..end]
                 .iter_mut()
-                .zip(gains)
-                .for_each(|(log_weight, gain)| *log_weight += gain);
+                .zip(log_factors)
+                .for_each(|(log_weight, log_factor)| *log_weight += log_factor);
         }
         Ok(())
     }
@@ -139,35 +140,40 @@ pub fn batch(
     stopped: &dyn Fn() -> bool,
 ) -> Result<Batch> {
     let noise = Noise::new(&[stream.random()]);
-    let mut chase =
-        Chase { dynamics, level, clones: Population::start(dynamics, count, stream)?.clones, alive: count, noise };
+    let mut passage = FirstPassage {
+        dynamics,
+        level,
+        clones: Population::start(dynamics, count, stream)?.clones,
+        alive: count,
+        noise,
+    };
     let (mut logs, mut jumps, mut rounds) = (Vec::new(), 0.0, 0u64);
     let log_unresolved = loop {
-        chase.round(rounds as f64)?;
-        (rounds, jumps) = (rounds + 1, jumps + chase.alive as f64);
+        passage.round(rounds as f64)?;
+        (rounds, jumps) = (rounds + 1, jumps + passage.alive as f64);
         // A stuck clone keeps its place for resampling to refill, as long as there is a clone to copy.
         let moving =
-            |clone: usize| chase.clones.observables[clone] <= level && chase.clones.log_weights[clone].is_finite();
-        let refilled = dynamics.scheme.resample_below > 0.0 && (0..chase.alive).any(moving);
-        for clone in (0..chase.alive).rev() {
-            let (observable, clones) = (chase.clones.observables[clone], &mut chase.clones);
+            |clone: usize| passage.clones.observables[clone] <= level && passage.clones.log_weights[clone].is_finite();
+        let refilled = dynamics.scheme.resample_below > 0.0 && (0..passage.alive).any(moving);
+        for clone in (0..passage.alive).rev() {
+            let (observable, clones) = (passage.clones.observables[clone], &mut passage.clones);
             if observable > level || clones.log_weights[clone] == f64::NEG_INFINITY && !refilled {
                 logs.push(clones.full_log_weight(dynamics.kernel, clone) - dynamics.k * observable);
-                chase.alive -= 1;
-                clones.copy(chase.alive, clone);
-                clones.log_weights[clone] = clones.log_weights[chase.alive];
+                passage.alive -= 1;
+                clones.copy(passage.alive, clone);
+                clones.log_weights[clone] = clones.log_weights[passage.alive];
             }
         }
-        if chase.alive > 0 && dynamics.scheme.resample_below > 0.0 {
-            chase.resample();
+        if passage.alive > 0 && dynamics.scheme.resample_below > 0.0 {
+            passage.resample();
         }
-        if chase.alive == 0 || rounds % 64 == 0 {
+        if passage.alive == 0 || rounds % 64 == 0 {
             if stopped() {
                 return Err(Error::run("sampling was cut short"));
             }
             // A clone's chance of crossing later is at most about e^{−k·(level − A)}, and its own ratio has e^{−kA}.
             let living: Vec<f64> =
-                (0..chase.alive).map(|clone| chase.clones.full_log_weight(dynamics.kernel, clone)).collect();
+                (0..passage.alive).map(|clone| passage.clones.full_log_weight(dynamics.kernel, clone)).collect();
             let bound = log_sum_exp(&living) - dynamics.k * level;
             let reference = if logs.iter().any(|log| log.is_finite()) {
                 log_sum_exp(&logs)

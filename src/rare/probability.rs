@@ -1,4 +1,4 @@
-//! The probability of an event, by sampling a twisted process and weighting with the likelihood ratio.
+//! The probability of an event, by sampling a tilted process and weighting with the likelihood ratio.
 //!
 //! A two-sided event is a mixture of two tilts, each of which answers for its own side. The sides are disjoint, so
 //! the estimates add.
@@ -6,15 +6,15 @@
 use super::bounds::{self, Ceiling};
 use super::level;
 use super::tally::{Batch, Tally};
-use super::tilt::{Point, Route, Twister};
+use super::tilt::{Point, Route, Sampler};
 use crate::config::{Bound, Event, Goal};
 use crate::engine::{Dynamics, Population};
 use crate::error::Result;
-use crate::guide::Guidable;
-use crate::models::{Family, Model};
+use crate::guide::Subject;
+use crate::kernels::kernel_for;
+use crate::model::{Clock, Iid, Model};
 use crate::numeric::math::log_sum_exp;
 use crate::numeric::random::{Stream, stream};
-use crate::process::Clock;
 use crate::results::Warning;
 use crate::study::Control;
 use crate::text::format::{grouped, power_of_ten, short};
@@ -71,10 +71,10 @@ struct Side {
 }
 
 pub fn probabilities(model: Arc<dyn Model>, event: &Event, control: &Control) -> Result<Vec<Probability>> {
-    let twister = Twister::new(Guidable::new(model), event, control);
+    let sampler = Sampler::new(Subject::new(model), event, control);
     match &event.goal {
-        Goal::Level(level) => Ok(vec![twister.crossing(*level)?]),
-        Goal::Bounds { times, bounds } => times.iter().map(|&time| twister.at_time(time, bounds)).collect(),
+        Goal::Level(level) => Ok(vec![sampler.crossing(*level)?]),
+        Goal::Bounds { times, bounds } => times.iter().map(|&time| sampler.at_time(time, bounds)).collect(),
     }
 }
 
@@ -83,10 +83,10 @@ fn passes(value: f64, threshold: f64, strict: bool, slack: f64) -> bool {
     if strict { value > threshold + slack } else { value >= threshold - slack }
 }
 
-impl Twister<'_> {
+impl Sampler<'_> {
     fn ceiling(&self, sense: f64, time: f64) -> Option<Ceiling> {
-        match self.subject.model.family() {
-            Family::Iid(iid) => bounds::of_iid(iid, sense, time),
+        match self.subject.model.of_family::<Iid>() {
+            Some(iid) => bounds::of_iid(&iid, sense, time),
             _ => bounds::of_listed(self.space.as_ref()?, sense, time),
         }
     }
@@ -150,7 +150,7 @@ impl Twister<'_> {
     fn rounding_scale(&self) -> f64 {
         let listed =
             self.space.as_ref().map(|space| space.graph.increments.iter().fold(0.0, |top: f64, g| top.max(g.abs())));
-        let ranged = if let Family::Iid(iid) = self.subject.model.family() {
+        let ranged = if let Some(iid) = self.subject.model.of_family::<Iid>() {
             iid.range().map(|range| range.0.abs().min(range.1.abs()))
         } else {
             None
@@ -167,9 +167,10 @@ impl Twister<'_> {
         hit: &dyn Fn(f64) -> bool,
     ) -> Result<Batch> {
         let mut population = Population::start(dynamics, count, stream)?;
-        let end = self.fly(&mut population, dynamics, time, f64::INFINITY)?;
-        let ratio =
-            |clone: usize| population.settled_log_z() + population.clones.full_log_weight(dynamics.kernel, clone);
+        let end = self.run_until(&mut population, dynamics, time, f64::INFINITY)?;
+        let ratio = |clone: usize| {
+            population.progress.settled_log_z + population.clones.full_log_weight(dynamics.kernel, clone)
+        };
         let observables = population.clones.observables.iter().enumerate();
         let logs = observables
             .map(|(clone, &value)| if hit(value) { ratio(clone) - dynamics.k * value } else { f64::NEG_INFINITY });
@@ -192,7 +193,7 @@ impl Twister<'_> {
             ));
         }
         // Probes run for some thousand jumps or steps, whatever the model's unit of time.
-        let (plain, mut values) = (self.subject.model.clone().tilt(0.0)?, vec![0.0; self.subject.model.width()]);
+        let (plain, mut values) = (kernel_for(&self.subject.model, 0.0)?, vec![0.0; self.subject.model.width()]);
         let mut state = vec![0; plain.words()];
         self.subject.model.start(&mut stream(&[]), &mut values);
         plain.load(&values, &mut state)?;

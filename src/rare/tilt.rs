@@ -1,11 +1,12 @@
-//! The routes to a twisted process, and the search for the tilt that makes an event typical.
+//! The routes to a tilted process, and the search for the tilt that makes an event typical.
 
 use crate::config::{Event, Method};
-use crate::engine::{Alone, Dynamics, Kernel, Population, Sample, Scheme};
+use crate::engine::{Alone, Dynamics, Population, Sample, Scheme};
 use crate::error::{Error, Result};
-use crate::exact::{StateSpace, solve};
-use crate::guide::{Guidable, Lesson, eigenvector_guide, learn};
-use crate::models::Family;
+use crate::exact::solve;
+use crate::guide::{PlannedRun, Subject, eigenvector_guide, learn};
+use crate::kernels::{Kernel, kernel_for};
+use crate::model::{Iid, StateSpace};
 use crate::numeric::random::stream;
 use crate::study::Control;
 use std::sync::Arc;
@@ -46,8 +47,8 @@ pub struct Point {
     pub slope: f64,
 }
 
-pub struct Twister<'a> {
-    pub subject: Guidable,
+pub struct Sampler<'a> {
+    pub subject: Subject,
     pub route: Route,
     /// The states, if they can all be listed.
     pub space: Option<Arc<StateSpace>>,
@@ -55,13 +56,13 @@ pub struct Twister<'a> {
     pub control: &'a Control<'a>,
 }
 
-impl<'a> Twister<'a> {
-    pub fn new(subject: Guidable, event: &'a Event, control: &'a Control<'a>) -> Self {
+impl<'a> Sampler<'a> {
+    pub fn new(subject: Subject, event: &'a Event, control: &'a Control<'a>) -> Self {
         // A cap on counts would change the process, so a capped list does not serve.
         let space = subject.space(MOST_LISTED).ok().filter(|space| space.at_cap.is_empty());
-        let route = match (event.method, subject.model.family(), &space) {
+        let route = match (event.method, subject.model.of_family::<Iid>(), &space) {
             (Method::Direct, ..) => Route::Direct,
-            (Method::Tilted, Family::Iid(_), _) => Route::TiltedLaw,
+            (Method::Tilted, Some(_), _) => Route::TiltedLaw,
             (Method::Tilted, _, Some(space)) => Route::Eigenvector(space.clone()),
             _ => Route::Cloned,
         };
@@ -71,7 +72,7 @@ impl<'a> Twister<'a> {
     pub fn dynamics<'k>(&'k self, kernel: &'k dyn Kernel, k: f64, route: &Route) -> Dynamics<'k> {
         let resample_below = if matches!(route, Route::Cloned) { Scheme::RESAMPLE.resample_below } else { 0.0 };
         let scheme = Scheme { resample_below, ..Scheme::RESAMPLE };
-        Dynamics { process: &*self.subject.model, kernel, tilted: kernel, k, scheme, ranks: &Alone }
+        Dynamics { model: &*self.subject.model, kernel, tilted: kernel, k, scheme, ranks: &Alone }
     }
 
     /// The kernel to sample with, and its route. The eigenvector shuns states that lead nowhere, such as absorbing ones,
@@ -81,15 +82,15 @@ impl<'a> Twister<'a> {
             _ if k == 0.0 => None,
             Route::Eigenvector(_) => match eigenvector_guide(&self.subject, k, MOST_LISTED)? {
                 (guide, solution) if solution.end_weight_square() <= HEAVIEST_END => Some(guide),
-                _ => return Ok((self.subject.model.clone().tilt(k)?, Route::Cloned)),
+                _ => return Ok((kernel_for(&self.subject.model, k)?, Route::Cloned)),
             },
             Route::Cloned if self.event.guided => {
-                // The pilots of a fit take a sixth of the lesson's time, and should see the whole of the event's.
+                // The pilots of a fit take a sixth of the planned run's time, and should see the whole of the event's.
                 let (seed, clones, stop) =
                     (self.event.seed, 32.0 * self.event.clones as f64, &|| self.control.stopped());
                 learn(
                     &self.subject,
-                    &Lesson {
+                    &PlannedRun {
                         k,
                         seed,
                         time: 6.0 * time,
@@ -107,7 +108,13 @@ impl<'a> Twister<'a> {
     }
 
     /// Runs `population` to `time`; fails when stopped, or past `most_jumps`.
-    pub fn fly(&self, population: &mut Population, dynamics: &Dynamics, time: f64, most_jumps: f64) -> Result<Sample> {
+    pub fn run_until(
+        &self,
+        population: &mut Population,
+        dynamics: &Dynamics,
+        time: f64,
+        most_jumps: f64,
+    ) -> Result<Sample> {
         while population.progress.time < time {
             if self.control.stopped() || population.progress.jumps as f64 > most_jumps {
                 return Err(Error::run("sampling was cut short"));
@@ -119,7 +126,7 @@ impl<'a> Twister<'a> {
 
     /// Fails where k lies outside what the model allows. `most_jumps` bounds a cloned probe, and grows with each.
     fn probe(&self, k: f64, time: f64, most_jumps: &mut f64) -> Result<Point> {
-        let tilted = |k: f64| self.subject.model.clone().tilt(k);
+        let tilted = |k: f64| kernel_for(&self.subject.model, k);
         let (scgf, slope) = match &self.route {
             Route::Eigenvector(space) => solve(&space.graph, k).map(|solution| (solution.scgf, solution.slope))?,
             Route::TiltedLaw => {
@@ -131,7 +138,7 @@ impl<'a> Twister<'a> {
                 let kernel = tilted(k)?;
                 let dynamics = self.dynamics(&*kernel, k, &self.route);
                 let mut population = Population::start(&dynamics, PROBE_CLONES, stream(&[self.event.seed, u64::MAX]))?;
-                let end = self.fly(&mut population, &dynamics, time, *most_jumps)?;
+                let end = self.run_until(&mut population, &dynamics, time, *most_jumps)?;
                 *most_jumps = 1e6 + 30.0 * population.progress.jumps as f64;
                 (end.log_z / time, end.observable / time)
             }

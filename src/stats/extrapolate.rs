@@ -3,7 +3,7 @@
 //! log Z_t is nearly a Brownian motion with drift Λ + a/N and offset b. For such errors the best linear fit to all
 //! the times from t₀ on uses only log Z at t₀ and at the end, and weights each size by its N.
 
-use super::{Measured, line, mean};
+use super::basic::{Measured, line, mean};
 
 /// The replicas of one size of population.
 pub struct Rung {

@@ -1,6 +1,6 @@
 //! The growth rate of a quantity that several replicas have recorded at the same times, with its error.
 
-use super::{Measured, correlation_time, mean, variance};
+use super::basic::{Measured, correlation_time, mean, variance};
 
 /// From this many replicas on, their scatter alone gives the error.
 pub const ENOUGH_REPLICAS: usize = 4;
@@ -60,7 +60,7 @@ impl Curves<'_> {
     }
 
     /// The rate over the first quarter less that over the last half; `None` if the history is too short to tell.
-    pub fn drift(&self) -> Option<Measured> {
+    pub fn trend(&self) -> Option<Measured> {
         if self.steps() < 4 {
             return None;
         }
@@ -69,7 +69,7 @@ impl Curves<'_> {
         if self.values.len() >= ENOUGH_REPLICAS {
             return Some(Measured::of(&differences));
         }
-        // The noise comes from the last half alone, which an early drift does not inflate.
+        // The noise comes from the last half alone, which an early trend does not inflate.
         let half = self.steps() / 2;
         let tails: Vec<Vec<f64>> = self.values.iter().map(|curve| curve[half..].to_vec()).collect();
         let tail = Curves { times: &self.times[half..], values: &tails }.growth();

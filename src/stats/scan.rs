@@ -1,6 +1,6 @@
 //! Checks across the values of k. Every function takes them in rising order.
 
-use super::Measured;
+use super::basic::Measured;
 
 /// ∫₀ᵏ slope at each k, through local cubics; `None` unless three or more points lie around 0.
 pub fn integrate_slopes(ks: &[f64], slopes: &[f64]) -> Option<Vec<f64>> {

@@ -2,11 +2,12 @@
 //!
 //! The first entry is the record, the second the files that the config names, and each further one a part of a job.
 
-use super::datasets::{describe, get_text, put};
-use super::{FORMAT, FORMAT_VERSION, is_hdf5};
+use super::datasets::{FORMAT, access, describe, get_text, put};
+use super::format_1;
+use super::series::is_hdf5;
 use crate::config::Files;
 use crate::error::{Error, Result};
-use crate::study::{Part, Record, decode, encode};
+use crate::study::{FORMAT_VERSION, Part, Record, decode, encode};
 use hdf5::{Dataset, File};
 use std::ops::Range;
 use std::path::Path;
@@ -14,8 +15,8 @@ use std::path::Path;
 /// Calls its argument with every part and the index of that part's job.
 pub type EachPart<'a> = &'a mut dyn FnMut(&mut dyn FnMut(usize, &Part) -> Result<()>) -> Result<()>;
 
-/// (job, first slot, end of the slots, first byte, end of the bytes, CRC-32).
-type Entry = [u64; 6];
+/// (job, first slot, end of the slots, first byte, end of the bytes, CRC-32, format). Format 1 has no last field.
+type Entry = [u64; 7];
 
 const CHUNK: usize = 1 << 15;
 const BUFFER: usize = 4 << 20;
@@ -28,11 +29,13 @@ struct Appender {
 }
 
 impl Appender {
-    fn add(&mut self, job: usize, slots: &Range<usize>, bytes: &[u8]) -> Result<()> {
+    fn add(&mut self, job: usize, slots: &Range<usize>, format: u32, bytes: &[u8]) -> Result<()> {
         let start = self.written + self.pending.len();
         let checksum = crc32fast::hash(bytes) as usize;
-        self.index
-            .push([job, slots.start, slots.end, start, start + bytes.len(), checksum].map(|number| number as u64));
+        self.index.push(
+            [job, slots.start, slots.end, start, start + bytes.len(), checksum, format as usize]
+                .map(|number| number as u64),
+        );
         for piece in bytes.chunks(BUFFER) {
             self.pending.extend(piece);
             if self.pending.len() >= BUFFER {
@@ -64,11 +67,11 @@ pub fn write(file: &File, record: &Record, files: &Files, each_part: EachPart) -
         .create("checkpoint/bytes")?;
     describe(&dataset, &["byte"], "private: all that `fkclone resume` needs")?;
     let mut appender = Appender { dataset, index: Vec::new(), pending: Vec::new(), written: 0 };
-    appender.add(0, &(0..0), &encode(record)?)?;
-    appender.add(0, &(0..0), &encode(files)?)?;
-    each_part(&mut |job, part| appender.add(job, &part.slots, &part.bytes))?;
+    appender.add(0, &(0..0), FORMAT_VERSION, &encode(record)?)?;
+    appender.add(0, &(0..0), FORMAT_VERSION, &encode(files)?)?;
+    each_part(&mut |job, part| appender.add(job, &part.slots, part.format, &part.bytes))?;
     appender.flush()?;
-    let dimensions = [("entry", appender.index.len()), ("field", 6)];
+    let dimensions = [("entry", appender.index.len()), ("field", 7)];
     put(
         file,
         "checkpoint/index",
@@ -93,13 +96,15 @@ struct Reader {
 
 impl Reader {
     fn new(file: &File) -> Result<Self> {
-        let index = file.dataset("checkpoint/index")?.read_raw::<u64>()?.as_chunks().0.to_vec();
+        let stored = file.dataset("checkpoint/index")?.read_2d::<u64>()?;
+        let index =
+            stored.outer_iter().map(|row| std::array::from_fn(|field| row.get(field).copied().unwrap_or(1))).collect();
         Ok(Self { bytes: file.dataset("checkpoint/bytes")?, index })
     }
 
     fn read(&self, entry: usize) -> Result<Vec<u8>> {
         let within = |entry: &&Entry| entry[3] < entry[4] && entry[4] <= self.bytes.size() as u64;
-        let &[.., start, end, checksum] =
+        let &[.., start, end, checksum, _] =
             self.index.get(entry).filter(within).ok_or_else(|| Error::input("its index is wrong"))?;
         let (bytes, _) = self.bytes.read_slice_1d::<u8, _>(start as usize..end as usize)?.into_raw_vec_and_offset();
         if u64::from(crc32fast::hash(&bytes)) == checksum {
@@ -123,7 +128,7 @@ fn open(path: &Path) -> Result<File> {
             if short { "empty or truncated" } else { "not an HDF5 file; give the .h5 file that `fkclone run` wrote" };
         return Err(Error::input(format!("{name} is {what}")));
     }
-    let file = super::access().open(path).map_err(|error| {
+    let file = access().open(path).map_err(|error| {
         // Cut within its first block, a file does not even say how long it should be.
         match error.to_string().contains("truncated") || std::fs::metadata(path).is_ok_and(|file| file.len() < 512) {
             true => Error::input(format!(
@@ -154,7 +159,11 @@ impl Stored {
                 "{name} holds the results of `fkclone {command}`, not a run; `fkclone show` prints them"
             )));
         }
-        let read = || Reader::new(&file).and_then(|reader| Ok((decode(&reader.read(0)?)?, reader)));
+        let read = || {
+            let reader = Reader::new(&file)?;
+            let bytes = reader.read(0)?;
+            Ok((if reader.index[0][6] == 1 { format_1::record(&bytes) } else { decode(&bytes) }?, reader))
+        };
         let (record, reader) = read().map_err(|error| damaged(&name, &error))?;
         Ok(Self { name, record, reader })
     }
@@ -167,10 +176,16 @@ impl Stored {
     }
 
     pub fn files(&self) -> Result<Files> {
-        decode(&self.read(1)?)
+        let bytes = self.read(1)?;
+        if self.reader.index[1][6] == 1 { format_1::files(&bytes) } else { decode(&bytes) }
     }
 
-    pub fn read(&self, entry: usize) -> Result<Vec<u8>> {
+    pub fn part(&self, entry: usize) -> Result<Part> {
+        let [_, first, end, .., format] = self.reader.index[entry];
+        Ok(Part { slots: first as usize..end as usize, format: format as u32, bytes: self.read(entry)? })
+    }
+
+    fn read(&self, entry: usize) -> Result<Vec<u8>> {
         self.reader.read(entry).map_err(|error| damaged(&self.name, &error))
     }
 

@@ -1,11 +1,23 @@
 //! Plain datasets and attributes, each with a description and labelled dimensions.
 
-use super::{FORMAT, FORMAT_VERSION, Output};
+use super::output::Output;
 use crate::error::{Error, Result};
 use crate::results::{Estimate, Results};
+use crate::study::FORMAT_VERSION;
 use hdf5::types::VarLenUnicode;
 use hdf5::{Dataset, File, H5Type, Location, SliceOrIndex};
 use ndarray::ArrayView;
+
+pub const FORMAT: &str = "fkclone";
+
+/// Opens or creates without HDF5's own locks, which fail on many network file systems. No file is ever changed in
+/// place, so none are needed.
+pub fn access() -> hdf5::FileBuilder {
+    let mut builder = hdf5::File::with_options();
+    // With no caches a failed write is reported by the call that made it, and not lost when a dataset closes.
+    builder.fapl().file_locking(false).sieve_buf_size(0).chunk_cache(1, 0, 1.0);
+    builder
+}
 
 /// Numbers in one compressed chunk.
 const CHUNK: usize = 1 << 17;
@@ -50,7 +62,7 @@ pub fn write_file(
     fill: impl FnOnce(&File) -> Result<()>,
 ) -> Result<()> {
     output.replace(|path| {
-        let file = super::access().create(path)?;
+        let file = access().create(path)?;
         set_text(&file, "format", FORMAT)?;
         set(&file, "format_version", FORMAT_VERSION)?;
         set_text(&file, "version", env!("CARGO_PKG_VERSION"))?;

@@ -1,8 +1,8 @@
 //! The public datasets of a run's file.
 
-use super::Output;
 use super::checkpoint::{self, EachPart};
 use super::datasets::{blocks, put, put_block, put_estimates, set, set_text, set_texts, write_file};
+use super::output::Output;
 use crate::config::{Files, Run, Spec};
 use crate::engine::Sample;
 use crate::error::Result;

@@ -1,9 +1,9 @@
 //! The files of commands that are not runs.
 
-use super::Output;
 use super::datasets::{put, put_estimates, set_text, set_texts, write_file};
+use super::output::Output;
 use crate::error::Result;
-use crate::process::Process;
+use crate::model::Model;
 use crate::rare::Probability;
 use crate::results::Results;
 use crate::study::solved::Solved;
@@ -18,14 +18,14 @@ fn put_printed(file: &File, printed: &[String; 3]) -> Result<()> {
 pub fn write_exact(
     output: &Output,
     config: &str,
-    process: &dyn Process,
+    model: &dyn Model,
     solved: &Solved,
     results: &Results,
     printed: &[String; 3],
 ) -> Result<()> {
     write_file(output, "exact", true, config, |file| {
         put_estimates(file, results)?;
-        let (states, width) = (solved.space.graph.states(), process.width());
+        let (states, width) = (solved.space.graph.states(), model.width());
         let mut values = vec![0.0; states * width];
         values.chunks_exact_mut(width).enumerate().for_each(|(state, row)| solved.space.index.values(state, row));
         let listed = put(
@@ -35,7 +35,7 @@ pub fn write_exact(
             "the states that can be reached",
             &values,
         )?;
-        process.names().get(..width).map_or(Ok(()), |names| set_texts(&listed, "names", names))?;
+        model.names().get(..width).map_or(Ok(()), |names| set_texts(&listed, "names", names))?;
         let dimensions = [("k", solved.ks.len()), ("state", states)];
         let left: Vec<f64> = solved.solutions.iter().flat_map(|solution| &solution.log_left).copied().collect();
         put(file, "exact/log_left", &dimensions, "the log of the left eigenvector, which sums to 1", &left)?;

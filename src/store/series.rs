@@ -1,6 +1,7 @@
 //! Series in other people's HDF5 and netCDF-4 files.
 
-use super::packing::Packing;
+use super::conventions::Packing;
+use super::datasets::access;
 use crate::error::{Error, Result};
 use crate::text::{Column, MOST_ROWS, suggest};
 use hdf5::types::TypeDescriptor;
@@ -92,7 +93,7 @@ fn explain(dataset: &Dataset, error: hdf5::Error) -> Error {
 
 /// A dataset of numbers: all of it if it has one long dimension, or else its `column`, counted from 0.
 pub fn read_series(path: &Path, name: Option<&str>, column: Option<usize>) -> Result<Column> {
-    let file = super::access().open(path).map_err(unreadable)?;
+    let file = access().open(path).map_err(unreadable)?;
     let dataset = find_dataset(&file, name)?;
     let (found, shape) = (dataset.name(), dataset.shape());
     if shape.iter().any(|&length| length > MOST_ROWS) {

@@ -1,7 +1,7 @@
 //! A ladder of N, each read at a ladder of t, extrapolated to N, t → ∞.
 
-use super::estimate::{FALSE_ALARM, Window, estimate, resolution};
 use super::record::{Header, JobRecord};
+use super::window::{FALSE_ALARM, Window, estimate, resolution};
 use crate::config::Run;
 use crate::results::{Convergence, Estimate, Exponents, Rung, Warning};
 use crate::stats::extrapolate::{self, Extrapolation, exponent, l2_error};

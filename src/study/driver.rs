@@ -1,11 +1,13 @@
 //! Works through the jobs on all threads, pausing for checkpoints and when told to stop.
 
-use super::Study;
+use super::control::Control;
 use super::job::{Job, Task};
 use super::record::JobKey;
 use super::sharing::{Sharing, any};
-use crate::engine::{Dynamics, Kernel, Ranks, Selection};
+use super::state::Study;
+use crate::engine::{Dynamics, Ranks, Selection};
 use crate::error::{Error, Result};
+use crate::kernels::Kernel;
 use crossbeam::queue::SegQueue;
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -19,33 +21,6 @@ const CHECKPOINT_RATIO: f64 = 50.0;
 const AGREEMENT: Duration = Duration::from_millis(250);
 /// Steps of progress in a job of the largest size.
 const TICKS: f64 = 10_000.0;
-
-/// Watches the work.
-pub trait Observer: Sync {
-    fn begin(&self, _stage: &str, _done: u64, _total: u64) {}
-    fn advance(&self, _ticks: u64) {}
-}
-
-pub struct Silent;
-
-impl Observer for Silent {}
-
-#[derive(Clone, Copy)]
-pub struct Control<'a> {
-    pub ranks: &'a dyn Ranks,
-    /// Set by a signal.
-    pub interrupted: &'a AtomicBool,
-    pub deadline: Option<Instant>,
-    pub observer: &'a dyn Observer,
-    /// Whether to spread each population over the ranks even when each could have its own.
-    pub spread: bool,
-}
-
-impl Control<'_> {
-    pub fn stopped(&self) -> bool {
-        self.interrupted.load(Ordering::Relaxed) || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
-    }
-}
 
 /// A seed and the index of k, or `None` for the untilted kernel.
 type KernelKey = (u64, Option<usize>);
@@ -175,17 +150,19 @@ impl Study<'_> {
             &*held.insert([kernels.get(self, key, followed)?, kernels.get(self, key, Some(key.tilt))?]);
         let task = Task {
             dynamics: Dynamics {
-                process: &*self.config.model,
+                model: &*self.config.model,
                 kernel: &**kernel,
                 tilted: &**tilted,
                 k,
                 scheme,
                 ranks: team,
             },
+            kernel,
             start: self.header.source(key).guides[key.tilt].as_ref().and_then(|guide| guide.start.as_deref()),
             times: &self.header.times,
             burn_in: self.run.burn_in,
             lines: self.header.lines(key).len(),
+            extendable: self.run.extendable,
             keep_population: self.run.population && key.clones == self.header.clones(),
         };
         work(&task).map_err(|error: Error| error.within(format!("at k = {k}, replica {}", key.replica)))

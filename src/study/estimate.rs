@@ -1,140 +1,14 @@
 //! From the histories of a record to estimates, their errors and their warnings.
 
+use super::converge::extrapolated;
 use super::record::{JobRecord, Record};
+use super::window::{FALSE_ALARM, Window, estimate, resolution};
 use crate::config::{GuideChoice, Run, Spec};
-use crate::engine::{Sample, Selection};
 use crate::error::Result;
 use crate::guide::{Function, Guide};
 use crate::results::{Estimate, GuideReport, Results, RunSettings, Settings, Warning};
-use crate::stats::growth::{Curves, ancestors};
-use crate::stats::{Measured, mean, scan};
+use crate::stats::{Measured, scan};
 use crate::text::format::{grouped, round_up, short};
-
-/// The chance that a test raises its warning on a good run.
-pub const FALSE_ALARM: f64 = 1e-3;
-const FEWEST_ANCESTORS: f64 = 10.0;
-
-/// The samples of one k and size from the burn-in on: of the replicas that reached the end if any did, and otherwise
-/// as far as all that passed the burn-in have come.
-pub struct Window {
-    pub times: Vec<f64>,
-    samples: Vec<Vec<Sample>>,
-}
-
-impl Window {
-    /// With `start` at the burn-in or later; `None` if nothing lies beyond it.
-    pub fn new(jobs: &[&JobRecord], times: &[f64], burn_in: f64, start: f64) -> Option<Self> {
-        let first = times.partition_point(|&time| time <= start * (1.0 + 1e-12));
-        let past = || jobs.iter().filter(|job| job.samples.len() > first);
-        let reached = if past().any(|job| job.samples.len() == times.len()) {
-            times.len()
-        } else {
-            past().map(|job| job.samples.len()).min()?
-        };
-        let at_burn_in = start <= burn_in || first == 0 || times[first - 1] < burn_in;
-        let from_start = |job: &&JobRecord| {
-            let origin = if at_burn_in { job.at_burn_in? } else { job.samples[first - 1] };
-            Some([&[origin], &job.samples[first..reached]].concat())
-        };
-        Some(Self {
-            times: [&[if at_burn_in { burn_in } else { times[first - 1] }], &times[first..reached]].concat(),
-            samples: past().filter(|job| job.samples.len() >= reached).filter_map(from_start).collect(),
-        })
-    }
-
-    pub fn column(&self, field: fn(&Sample) -> f64) -> Vec<Vec<f64>> {
-        self.samples.iter().map(|samples| samples.iter().map(field).collect()).collect()
-    }
-
-    pub fn growth(&self, field: fn(&Sample) -> f64) -> Measured {
-        Curves { times: &self.times, values: &self.column(field) }.growth()
-    }
-}
-
-/// Differences below this are rounding.
-pub fn resolution(scgf: f64) -> f64 {
-    1e-10 * scgf.abs() + 1e-14
-}
-
-/// The estimate at one size, and Λ with its degrees of freedom.
-pub fn estimate(k: f64, window: &Window, clones: usize, selection: Selection) -> (Estimate, Measured) {
-    let log_z = window.column(|sample| sample.log_z);
-    let curves = Curves { times: &window.times, values: &log_z };
-    let observables = Curves { values: &window.column(|sample| sample.observable), ..curves };
-    let (scgf, slope) = (curves.growth(), observables.growth());
-    let bias = curves.population_bias(&scgf);
-    let mut estimate =
-        Estimate { k, scgf: Some(scgf.value), stderr: scgf.stderr, ci95: scgf.ci95(), bias, ..Estimate::default() };
-    let Some((stderr, bias)) = scgf.stderr.zip(bias) else {
-        estimate.warnings.push(Warning::new(
-            "short-history",
-            "one replica with one sample after the burn-in has no error bar; use 8 replicas",
-        ));
-        return (estimate.with_slope(slope.value, None), scgf);
-    };
-    let noisy = stderr > resolution(scgf.value);
-    let warnings = [
-        population_bias(bias, stderr, clones).filter(|_| noisy),
-        // A good guide makes Λ right at once, while the slope has yet to settle.
-        not_stationary("estimate", &curves, &scgf).or_else(|| not_stationary("slope", &observables, &slope)),
-        few_ancestors(window, bias, clones, selection),
-        curves.shortfall().filter(|_| noisy).map(|factor| {
-            let time = short(round_up(window.times[0] + factor * curves.duration()), 2);
-            Warning::new("short-history", format!("the history is too short for blocks to give a sound error; use 8 replicas, or a time of at least {time} with 200 samples"))
-        }),
-    ];
-    estimate.warnings.extend(warnings.into_iter().flatten());
-    (estimate.with_slope(slope.value, slope.stderr), scgf)
-}
-
-fn population_bias(bias: f64, stderr: f64, clones: usize) -> Option<Warning> {
-    // The bias falls as 1/N and the error as 1/√N; this N brings the one to half the other.
-    let needed = grouped(round_up(clones as f64 * (2.0 * bias / stderr).powi(2)));
-    (bias.abs() > stderr).then(|| {
-        let message = format!(
-            "the bias from {clones} clones, about {}, exceeds the standard error; use at least {needed} clones",
-            short(bias, 2)
-        );
-        Warning::new("population-bias", message)
-    })
-}
-
-fn not_stationary(what: &str, curves: &Curves, growth: &Measured) -> Option<Warning> {
-    let drift =
-        curves.drift().filter(|drift| drift.stands_out(FALSE_ALARM) && drift.value.abs() > resolution(growth.value))?;
-    let (start, settled) = (curves.times[0], curves.settled_by(4.0 * growth.stderr?.min(drift.stderr?)));
-    let burn_in = round_up(2.0 * settled.max(start + curves.duration() / 8.0));
-    let message = format!(
-        "the {what} still drifts after the burn-in, by {} from the first quarter to the last half; use a burn_in of at least {} and a time of at least {}",
-        short(-drift.value, 2),
-        short(burn_in, 2),
-        short(round_up(burn_in + curves.duration().max(burn_in)), 2)
-    );
-    Some(Warning::new("not-stationary", message))
-}
-
-fn few_ancestors(window: &Window, bias: f64, clones: usize, selection: Selection) -> Option<Warning> {
-    let later = |field| -> Vec<f64> { window.column(field).iter().flat_map(|values| &values[1..]).copied().collect() };
-    let count = if selection == Selection::None {
-        mean(&window.samples.iter().map(|samples| samples[samples.len() - 1].effective).collect::<Vec<_>>())
-    } else {
-        let merging = window.growth(|sample| sample.coalescence).value;
-        ancestors(merging, mean(&later(|sample| sample.effective)), bias, &later(|sample| sample.potential))
-    };
-    let remedy = match selection {
-        Selection::None => {
-            "direct sampling fails here, and more clones help only as their log; use selection = \"resample\"".into()
-        }
-        _ => format!(
-            "use at least {} clones, or a guide",
-            grouped(round_up(clones as f64 * 3.0 * FEWEST_ANCESTORS / count.max(1.0)))
-        ),
-    };
-    (count < FEWEST_ANCESTORS.min(0.5 * clones as f64)).then(|| {
-        let message = format!("the estimate rests on about {} of the {clones} clones at a time, so its error and bias are too low; {remedy}", short(count.max(1.0), 2));
-        Warning::new("few-ancestors", message)
-    })
-}
 
 /// What a fitted guide adds to the doubts. `watched` is the time after the burn-in, summed over all clones.
 fn allow_for_guide(estimate: &mut Estimate, scgf: &mut Measured, guides: &[&Guide], watched: f64) {
@@ -211,13 +85,7 @@ pub fn summarise(record: &Record) -> Result<Results> {
         let found = match &by_size[..] {
             [only] => Window::new(&only[tilt], &header.times, run.burn_in, run.burn_in)
                 .map(|window| estimate(k, &window, run.clones, run.scheme.selection)),
-            _ => super::converge::extrapolated(
-                k,
-                &by_size.iter().map(|jobs| &jobs[tilt][..]).collect::<Vec<_>>(),
-                header,
-                &run,
-                exact,
-            ),
+            _ => extrapolated(k, &by_size.iter().map(|jobs| &jobs[tilt][..]).collect::<Vec<_>>(), header, &run, exact),
         };
         let (mut estimate, mut scgf) =
             found.map_or((Estimate { k, ..Estimate::default() }, None), |(estimate, scgf)| (estimate, Some(scgf)));
@@ -241,6 +109,7 @@ pub fn summarise(record: &Record) -> Result<Results> {
         estimate
             .warnings
             .extend(missed_target(&estimate, &run).filter(|_| record.complete() && header.shard.is_none()));
+        estimate.warnings.extend(header.warnings.iter().cloned());
         estimate.extras.guide = guide.map(|guide| GuideReport {
             used: guide.used,
             variance_before: guide.variance_before,

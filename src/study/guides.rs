@@ -1,9 +1,11 @@
 //! Finds the guide of every k before any job starts.
 
-use super::{Control, Record, Study};
+use super::control::Control;
+use super::record::Record;
+use super::state::Study;
 use crate::config::{GuideChoice, Run, Spec};
 use crate::error::{Error, Result};
-use crate::guide::{Function, Guide, Lesson, eigenvector_guide, learn};
+use crate::guide::{Function, Guide, PlannedRun, eigenvector_guide, learn};
 
 impl Study<'_> {
     /// False if it was stopped first; the guides found so far are kept.
@@ -49,7 +51,7 @@ impl Study<'_> {
                     let event_driven = run.scheme.selection.is_event_driven();
                     learn(
                         &self.subject,
-                        &Lesson {
+                        &PlannedRun {
                             k,
                             seed: source.seed,
                             time: run.time,
@@ -83,7 +85,7 @@ impl Study<'_> {
                 Error::input(format!("it holds no guide for k = {k}; use its values of k, or \"auto\""))
             })?;
             // A table means something only for the same list of states.
-            if matches!(guide.function, Function::Tabulated(_))
+            if matches!(guide.function, Function::Tabulated { .. })
                 && (spec.model != self.config.spec.model || spec.exact != self.config.spec.exact)
             {
                 return Err(Error::input("its exact guide belongs to another model; use \"exact\""));

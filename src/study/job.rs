@@ -1,21 +1,35 @@
 //! One population from start to end: its samples, its lines, and what a checkpoint keeps of it.
 
-use super::record::{JobRecord, Part, ReplayRecord, States, Values, decode, encode};
-use crate::engine::{Ancestry, Clones, Dynamics, Line, PackedClones, Partition, Population, Ranks, Sample};
+use super::record::{FORMAT_VERSION, JobRecord, Part, States, Values, decode, encode};
+use crate::engine::collectors::{Ancestry, Census, Collector, Line, Replay};
+use crate::engine::{Dynamics, PackedClones, Partition, Population, Progress, Ranks, Sample};
 use crate::error::{Error, Result};
+use crate::kernels::Kernel;
+use crate::model::Packing;
 use crate::numeric::math::log_sum_exp;
 use crate::numeric::random;
 use serde::{Deserialize, Serialize};
 
+use std::mem::take;
+use std::sync::Arc;
+
+/// A finished job keeps the states of its ancestry, so that an extension need not replay it, if writing them takes
+/// little beside the job itself: this many bytes for each nominal nanosecond of its work, or `ALWAYS_KEPT`.
+const KEPT_BYTES_PER_WORK: f64 = 0.03;
+const ALWAYS_KEPT: f64 = 2e6;
+
 /// What a job needs beyond its own state.
 pub struct Task<'a> {
     pub dynamics: Dynamics<'a>,
+    /// That of the dynamics, for a paused job to keep.
+    pub kernel: &'a Arc<dyn Kernel>,
     /// The state of every clone at time 0, in place of the initial law.
     pub start: Option<&'a [f64]>,
     pub times: &'a [f64],
     pub burn_in: f64,
     pub lines: usize,
     pub keep_population: bool,
+    pub extendable: bool,
 }
 
 impl Task<'_> {
@@ -25,183 +39,234 @@ impl Task<'_> {
         if now < self.burn_in * (1.0 - 1e-12) && self.burn_in < sample * (1.0 - 1e-12) { self.burn_in } else { sample }
     }
 
-    /// From entries of a core and one number each.
+    /// From entries of a packed state and one number each.
     fn states(&self, entries: &[u64]) -> States {
-        let (process, kernel) = (self.dynamics.process, self.dynamics.kernel);
+        let packing = self.dynamics.packing();
         let (mut states, mut values) =
-            (States { values: Values::Bytes(Vec::new()), numbers: Vec::new() }, vec![0.0; process.width()]);
-        for entry in entries.chunks_exact(kernel.core_words() + 1) {
-            kernel.decode(entry, &mut values);
+            (States { values: Values::Bytes(Vec::new()), numbers: Vec::new() }, vec![0.0; packing.width]);
+        for entry in entries.chunks_exact(packing.words() + 1) {
+            packing.unpack(entry, &mut values);
             states.values.extend(&values);
-            states.values.extend(&process.derived(&values));
+            states.values.extend(&self.dynamics.model.derived(&values));
             states.numbers.push(f64::from_bits(entry[entry.len() - 1]));
         }
         states
     }
 }
 
-/// The contents of a [`Part`].
+/// The contents of a [`Part`]. `T` is a [`Tracer`] or a reference to one.
 #[derive(Serialize, Deserialize)]
-struct Piece<A> {
-    clones: PackedClones,
-    ancestry: Option<A>,
-    replay: Option<PackedClones>,
+pub struct Piece<T = Tracer> {
+    pub passes: Vec<SavedPass<T>>,
 }
 
-struct Live {
+#[derive(Serialize, Deserialize)]
+pub struct SavedPass<T> {
+    pub progress: Progress,
+    pub samples: usize,
+    pub clones: PackedClones,
+    pub tracer: Option<T>,
+}
+
+/// How a pass finds ancestral lines.
+#[derive(Serialize, Deserialize)]
+pub enum Tracer {
+    Ancestry(Ancestry),
+    Replay(Replay),
+}
+
+/// One population on its way from time 0 to the end.
+///
+/// The first pass is the job itself. Another follows only to find its lines: a replay of the pass before, if that has
+/// had to drop its snapshots, or a run with a new ancestry, if the first was begun by a release that cannot be replayed.
+struct Pass {
     population: Population,
-    ancestry: Option<Ancestry>,
-    replay: Option<Population>,
-    core_words: usize,
+    /// The samples that it has passed.
+    samples: usize,
+    tracer: Option<Tracer>,
 }
 
-/// Its clones are either live or in parts, or do not exist yet.
+/// Its clones are either live, in `passes`, or stored in `parts`, or do not exist yet.
 pub struct Job {
     pub record: JobRecord,
     pub parts: Vec<Part>,
-    live: Option<Box<Live>>,
+    passes: Vec<Pass>,
+    /// What the live clones follow.
+    kernel: Option<(Arc<dyn Kernel>, Packing)>,
 }
 
 impl Job {
     pub fn new(record: JobRecord) -> Self {
-        Self { record, parts: Vec::new(), live: None }
+        Self { record, parts: Vec::new(), passes: Vec::new(), kernel: None }
     }
 
     pub fn is_live(&self) -> bool {
-        self.live.is_some()
+        !self.passes.is_empty()
     }
 
     /// Lets a job go on past its old end.
     pub fn reopen(&mut self) {
-        (self.record.finished, self.record.replay, self.record.finals) = (false, None, None);
+        (self.record.finished, self.record.finals) = (false, None);
     }
 
-    fn start(&self, task: &Task) -> Result<Population> {
-        let key = self.record.key;
-        let stream = random::stream(&[key.seed, task.dynamics.k.to_bits(), key.replica as u64, key.clones as u64]);
-        match task.start {
-            None => Population::start(&task.dynamics, key.clones, stream),
-            Some(state) => Population::start_from(&task.dynamics, key.clones, stream, &|_, _, values| {
-                values.copy_from_slice(state)
-            }),
-        }
-    }
-
-    fn wake(&mut self, task: &Task) -> Result<Live> {
-        let (kernel, count) = (task.dynamics.kernel, self.record.key.clones);
-        let core_words = kernel.core_words();
-        let Some(progress) = self.record.progress.clone() else {
-            let mut population = self.start(task)?;
-            let ancestry = (task.lines > 0).then(|| Ancestry::begin(&mut population.clones, core_words));
-            self.record.at_burn_in = (task.burn_in == 0.0).then(Sample::default);
-            return Ok(Live { population, ancestry, replay: None, core_words });
-        };
-        let slots = Partition::new(count).share(task.dynamics.ranks);
-        let pieces = std::mem::take(&mut self.parts)
-            .into_iter()
-            .map(|part| decode(&part.bytes))
-            .collect::<Result<Vec<Piece<Ancestry>>>>()?;
-        let unpack = |parts: Vec<&PackedClones>| PackedClones::unpack(&parts, slots.clone(), kernel);
-        let population =
-            Population::resume(unpack(pieces.iter().map(|piece| &piece.clones).collect())?, progress, count);
-        let replay = self.record.replay.as_ref().map(|replay| {
-            unpack(pieces.iter().filter_map(|piece| piece.replay.as_ref()).collect())
-                .map(|clones| Population::resume(clones, replay.progress.clone(), count))
+    /// A replay has the `lines` to read; any other pass keeps an ancestry if the task wants lines.
+    fn begin_pass(&mut self, task: &Task, lines: Option<Vec<Line>>) -> Result<()> {
+        let (key, dynamics) = (self.record.key, &task.dynamics);
+        let stream = random::stream(&[key.seed, dynamics.k.to_bits(), key.replica as u64, key.clones as u64]);
+        let mut population = match task.start {
+            None => Population::start(dynamics, key.clones, stream),
+            Some(state) => {
+                Population::start_from(dynamics, key.clones, stream, &|_, _, values| values.copy_from_slice(state))
+            }
+        }?;
+        let tracer = lines.map(|lines| Tracer::Replay(Replay { lines, entries: Vec::new() })).or_else(|| {
+            (task.lines > 0).then(|| {
+                population.clones.track_origins();
+                Tracer::Ancestry(Ancestry::new(Partition::new(key.clones).share(dynamics.ranks), dynamics.packing()))
+            })
         });
-        let replay = replay.transpose()?;
-        let ancestry = (task.lines > 0)
-            .then(|| Ancestry::join(pieces.into_iter().filter_map(|piece| piece.ancestry).collect(), slots));
-        Ok(Live { population, ancestry, replay, core_words })
+        self.passes.push(Pass { population, samples: 0, tracer });
+        Ok(())
+    }
+
+    fn wake(&mut self, task: &Task) -> Result<()> {
+        let (dynamics, count, packing) = (&task.dynamics, self.record.key.clones, task.dynamics.packing());
+        self.kernel = Some((task.kernel.clone(), packing));
+        if self.record.progress.is_none() {
+            self.record.at_burn_in = (task.burn_in == 0.0).then(Sample::default);
+            return self.begin_pass(task, None);
+        }
+        let slots = Partition::new(count).share(dynamics.ranks);
+        let mut pieces =
+            take(&mut self.parts).into_iter().map(|part| decode(&part.bytes)).collect::<Result<Vec<Piece>>>()?;
+        let missing = || Error::input("the stored clones are missing");
+        // Later passes serve only a first one that is at its end.
+        let wanted = if self.record.samples.len() < task.times.len() {
+            1
+        } else {
+            pieces.first().ok_or_else(missing)?.passes.len()
+        };
+        for _ in 0..wanted {
+            let saved: Vec<_> = pieces
+                .iter_mut()
+                .filter(|piece| !piece.passes.is_empty())
+                .map(|piece| piece.passes.remove(0))
+                .collect();
+            let clones = PackedClones::unpack(
+                &saved.iter().map(|pass| &pass.clones).collect::<Vec<_>>(),
+                slots.clone(),
+                dynamics.kernel,
+                packing.width,
+            )?;
+            let first = saved.first().ok_or_else(missing)?;
+            let (population, samples) = (Population::resume(clones, first.progress.clone(), count), first.samples);
+            let (mut tracer, mut ancestries) = (None, Vec::new());
+            for own in saved.into_iter().filter(|pass| pass.clones.packing == packing).filter_map(|pass| pass.tracer) {
+                match own {
+                    Tracer::Ancestry(ancestry) => ancestries.push(ancestry),
+                    replay => tracer = Some(replay),
+                }
+            }
+            let tracer = tracer.or_else(|| {
+                (!ancestries.is_empty()).then(|| Tracer::Ancestry(Ancestry::join(ancestries, slots.clone())))
+            });
+            self.passes.push(Pass { population, samples, tracer });
+        }
+        Ok(())
     }
 
     /// Works until it is finished, or `pause`, asked after each step with the job's time, says to stop.
     pub fn advance(&mut self, task: &Task, pause: &mut dyn FnMut(f64) -> bool) -> Result<()> {
-        let mut live = self.live.take().map_or_else(|| self.wake(task).map(Box::new), Ok)?;
+        if !self.is_live() {
+            self.wake(task)?;
+        }
         loop {
-            if self.record.samples.len() < task.times.len() {
-                self.step(&mut live, task)?;
-            } else if self.read_lines(&mut live, task)? {
-                return self.finish(*live, task);
+            if self.passes[self.passes.len() - 1].samples < task.times.len() {
+                self.step(task)?;
+            } else if self.conclude_pass(task)? {
+                return self.finish(task);
             }
-            if pause(live.population.progress.time) {
-                self.record.progress = Some(live.population.progress.clone());
-                if let Some((record, replay)) = self.record.replay.as_mut().zip(live.replay.as_ref()) {
-                    record.progress = replay.progress.clone();
-                }
-                self.live = Some(live);
+            if pause(self.passes[0].population.progress.time) {
+                self.record.progress = Some(self.passes[0].population.progress.clone());
                 return Ok(());
             }
         }
     }
 
-    fn step(&mut self, live: &mut Live, task: &Task) -> Result<()> {
-        let (population, passed) = (&mut live.population, self.record.samples.len());
-        let stop = task.next_stop(population.progress.time, passed);
-        population.step(&task.dynamics, stop)?;
+    /// Advances the last pass, and at the time of a sample shows it to its collectors.
+    fn step(&mut self, task: &Task) -> Result<()> {
+        let (last, dynamics) = (self.passes.len() - 1, &task.dynamics);
+        let Pass { population, samples, tracer } = &mut self.passes[last];
+        let stop = task.next_stop(population.progress.time, *samples);
+        population.step(dynamics, stop)?;
         if population.progress.time < stop {
             return Ok(());
         }
-        let sample = population.measure(&task.dynamics)?;
-        if !(sample.log_z + sample.observable).is_finite() {
-            return Err(Error::run(format!("at t = {stop} the estimate is no longer finite")));
+        if self.record.at_burn_in.is_none() && stop >= task.burn_in * (1.0 - 1e-12) {
+            self.record.at_burn_in = Some(population.measure(dynamics)?);
         }
-        if stop >= task.burn_in * (1.0 - 1e-12) {
-            self.record.at_burn_in.get_or_insert(sample);
-        }
-        if stop == task.times[passed] {
-            self.record.samples.push(sample);
-            live.ancestry.iter_mut().for_each(|ancestry| ancestry.record(&mut population.clones, task.dynamics.ranks));
+        if stop == task.times[*samples] {
+            *samples += 1;
+            let moved = population.clones.take_moves();
+            let history = (last == 0).then_some(&mut self.record.samples as &mut dyn Collector);
+            let tracer = tracer.as_mut().map(|tracer| match tracer {
+                Tracer::Ancestry(ancestry) => ancestry as &mut dyn Collector,
+                Tracer::Replay(replay) => replay,
+            });
+            for collector in history.into_iter().chain(tracer) {
+                collector.observe(&Census { population, dynamics, moved: &moved })?;
+            }
         }
         Ok(())
     }
 
-    fn draw_lines(&self, ancestry: &Ancestry, clones: &Clones, task: &Task) -> Vec<Line> {
-        let key = self.record.key;
-        ancestry.draw_lines(
-            clones,
-            &task.dynamics,
-            task.lines,
-            random::key(&[key.seed, task.dynamics.k.to_bits(), key.replica as u64]),
-        )
+    /// Draws the lines of a pass, and puts them in the record. Returns them if their states are no longer known.
+    fn read_lines(&mut self, pass: usize, task: &Task) -> Option<Vec<Line>> {
+        let Pass { population, tracer: Some(Tracer::Ancestry(ancestry)), .. } = &self.passes[pass] else { return None };
+        let (key, dynamics) = (self.record.key, &task.dynamics);
+        let seed = random::key(&[key.seed, dynamics.k.to_bits(), key.replica as u64]);
+        let lines = ancestry.draw_lines(&population.clones, dynamics, task.lines, seed);
+        let Some(entries) = ancestry.read(&lines, dynamics.ranks) else { return Some(lines) };
+        self.record.lines = Some(task.states(&entries));
+        None
     }
 
-    /// Reads the lines from the snapshots, or takes one step of a replay. True once they are read.
-    fn read_lines(&mut self, live: &mut Live, task: &Task) -> Result<bool> {
-        let Some(ancestry) = &live.ancestry else { return Ok(true) };
-        let Some((record, replay)) = self.record.replay.as_mut().zip(live.replay.as_mut()) else {
-            let lines = self.draw_lines(ancestry, &live.population.clones, task);
-            if let Some(entries) = ancestry.read(&lines, task.dynamics.ranks) {
-                self.record.lines = Some(task.states(&entries));
+    /// Takes the lines from the last pass, which is at its end. False if that needs another pass.
+    fn conclude_pass(&mut self, task: &Task) -> Result<bool> {
+        let last = self.passes.len() - 1;
+        let end = |pass: usize| self.passes[pass].population.progress.now;
+        let lines = match &self.passes[last].tracer {
+            None if task.lines == 0 => return Ok(true),
+            Some(Tracer::Ancestry(_)) => match self.read_lines(last, task) {
+                None => return Ok(true),
+                unread => unread,
+            },
+            Some(Tracer::Replay(replay)) if end(last) == end(last - 1) => {
+                self.record.lines = Some(task.states(&replay.entries));
                 return Ok(true);
             }
-            let replay = live.replay.insert(self.start(task)?);
-            self.record.replay = Some(ReplayRecord { progress: replay.progress.clone(), lines, entries: Vec::new() });
-            return Ok(false);
-        };
-        let passed = record.entries.len() / (task.lines * (live.core_words + 1));
-        if passed == task.times.len() {
-            self.record.lines = Some(task.states(&record.entries));
-            (self.record.replay, live.replay) = (None, None);
-            return Ok(true);
-        }
-        replay.step(&task.dynamics, task.next_stop(replay.progress.time, passed))?;
-        if replay.progress.time == task.times[passed] {
-            if replay.measure(&task.dynamics)? != self.record.samples[passed] {
+            Some(_) if last > 1 => {
                 return Err(Error::run(
-                    "the run did not repeat itself, so its lines cannot be read; resume it with the version that began it",
+                    "the run does not repeat itself, so its lines cannot be read; use output.trajectories = 0",
                 ));
             }
-            record.entries.extend(Ancestry::read_replay(&record.lines, passed, &replay.clones, &task.dynamics));
-        }
-        Ok(false)
+            _ => {
+                self.passes.truncate(1);
+                self.passes[0].tracer = None;
+                None
+            }
+        };
+        self.begin_pass(task, lines).map(|()| false)
     }
 
-    fn finish(&mut self, mut live: Live, task: &Task) -> Result<()> {
-        let (clones, dynamics) = (&live.population.clones, &task.dynamics);
+    fn finish(&mut self, task: &Task) -> Result<()> {
+        self.passes.truncate(1);
+        let (Pass { population, tracer, .. }, dynamics) = (&mut self.passes[0], &task.dynamics);
         if task.keep_population {
-            let mut entries = Vec::new();
+            let (clones, mut entries) = (&population.clones, Vec::new());
             for clone in 0..clones.len() {
-                entries.extend(&clones.state(clone)[..live.core_words]);
+                clones.push_entry(clone, dynamics.kernel, dynamics.packing(), &mut entries);
+                entries.pop();
                 entries.push(clones.full_log_weight(dynamics.kernel, clone).to_bits());
             }
             let mut finals = task.states(&dynamics.ranks.all_gather(entries));
@@ -209,38 +274,50 @@ impl Job {
             finals.numbers.iter_mut().for_each(|log_weight| *log_weight -= total);
             self.record.finals = Some(finals);
         }
-        let snapshots = live.ancestry.as_mut().map(|ancestry| ancestry.shrink(dynamics.ranks));
-        (self.record.progress, self.record.finished) = (Some(live.population.progress.clone()), true);
-        live.population.release_scratch();
+        let work = population.progress.jumps as f64 * dynamics.kernel.cost();
+        let freed = match tracer {
+            Some(Tracer::Ancestry(ancestry)) => {
+                ancestry.shrink((KEPT_BYTES_PER_WORK * work).max(ALWAYS_KEPT) as usize, dynamics.ranks)
+            }
+            _ => Vec::new(),
+        };
+        (self.record.progress, self.record.finished) = (Some(population.progress.clone()), true);
+        population.release_scratch();
         // Giving memory back to the system takes as long as packing.
-        self.parts = vec![rayon::join(|| drop(snapshots), || live.pack()).1?];
+        self.parts = rayon::join(|| drop(freed), || self.pack().filter(|_| task.extendable))
+            .1
+            .into_iter()
+            .collect::<Result<_>>()?;
+        (self.passes, self.kernel) = (Vec::new(), None);
         Ok(())
     }
 
-    /// Shows the lines so far in the record of a paused job, where that needs no replay.
+    /// Shows the lines so far in the record of a paused job, where that needs no other pass.
     pub fn note_lines(&mut self, task: &Task) {
-        if let Some(Live { ancestry: Some(ancestry), population, .. }) = self.live.as_deref()
-            && let Some(entries) =
-                ancestry.read(&self.draw_lines(ancestry, &population.clones, task), task.dynamics.ranks)
-        {
-            self.record.lines = Some(task.states(&entries));
-        }
+        self.read_lines(0, task);
+    }
+
+    /// `None` if the clones are not live.
+    fn pack(&self) -> Option<Result<Part>> {
+        let (kernel, packing) = self.kernel.as_ref()?;
+        let passes: Vec<_> = (self.passes.iter())
+            .map(|Pass { population, samples, tracer }| SavedPass {
+                progress: population.progress.clone(),
+                samples: *samples,
+                clones: PackedClones::of(&population.clones, &**kernel, *packing),
+                tracer: tracer.as_ref(),
+            })
+            .collect();
+        let slots = passes.first()?.clones.slots();
+        Some(encode(&Piece { passes }).map(|bytes| Part { slots, format: FORMAT_VERSION, bytes }))
     }
 
     /// Visits the parts that this rank must write; `ranks` are those that share the population.
     pub fn each_part(&self, ranks: &dyn Ranks, visit: &mut dyn FnMut(&Part) -> Result<()>) -> Result<()> {
         let share = Partition::new(self.record.key.clones).share(ranks);
-        match &self.live {
-            Some(live) => visit(&live.pack()?),
+        match self.pack() {
+            Some(part) => visit(&part?),
             None => self.parts.iter().filter(|part| share.contains(&part.slots.start)).try_for_each(visit),
         }
-    }
-}
-
-impl Live {
-    fn pack(&self) -> Result<Part> {
-        let clones = self.population.clones.pack(self.core_words);
-        let (slots, replay) = (clones.slots(), self.replay.as_ref().map(|replay| replay.clones.pack(self.core_words)));
-        Ok(Part { slots, bytes: encode(&Piece { clones, ancestry: self.ancestry.as_ref(), replay })? })
     }
 }

@@ -1,10 +1,13 @@
 //! The memory that a study needs, and whether the machine has it.
 
-use super::Study;
-use crate::config::GuideChoice;
-use crate::engine::SNAPSHOT_BUDGET;
+use super::record::Header;
+use crate::config::{GuideChoice, Run};
+use crate::engine::collectors::SNAPSHOT_BUDGET;
 use crate::error::{Error, Result};
+use crate::kernels::kernel_for;
+use crate::model::{Model, Packing};
 use crate::text::format::bytes;
+use std::sync::Arc;
 
 /// Upper estimates, in bytes.
 pub struct Needs {
@@ -21,25 +24,24 @@ pub struct Needs {
 }
 
 impl Needs {
-    pub fn of(study: &Study) -> Result<Self> {
-        let (run, header) = (&study.run, &study.header);
-        let kernel = study.config.model.clone().tilt(0.0)?;
+    pub fn of(model: &Arc<dyn Model>, run: &Run, header: &Header) -> Result<Self> {
+        let (kernel, packing) = (kernel_for(model, 0.0)?, Packing::of(&**model));
         let (clones, samples, width) = (header.clones() as f64, header.times.len() as f64, header.width as f64);
         let share = header.shard.map_or(1.0, |shard| shard.count as f64);
         let runs = (run.ks.len() as f64 * header.replicas() as f64 / share).ceil();
         let jobs = runs * header.ladder.len() as f64;
         let guide_cache = if matches!(run.guide, GuideChoice::None | GuideChoice::Exact) { 0.0 } else { 5.0 * width };
-        let packed = 10.0 * kernel.core_words() as f64 + 28.0;
+        let packed = 10.0 * packing.words() as f64 + 28.0;
         let population = clones * (8.0 * (kernel.words() as f64 + guide_cache) + 48.0 + packed);
-        let snapshots = clones * samples * 8.0 * (kernel.core_words() as f64 + 2.0);
+        let snapshots = clones * samples * 8.0 * (packing.words() as f64 + 2.0);
         let (tracked, budget) = (f64::from(u8::from(run.trajectories > 0)), SNAPSHOT_BUDGET as f64);
         let ancestry =
             snapshots.min(3.0 * budget).max(if snapshots > budget { population + 50.0 * clones } else { 0.0 });
         let lines: f64 = header.sources.iter().map(|source| source.lines as f64).sum();
-        let stored = if kernel.core_words() < header.width { 1.0 } else { 8.0 };
+        let stored = if packing.bits <= 8 { 1.0 } else { 8.0 };
         Ok(Self {
             live: population + tracked * ancestry,
-            kept: runs * header.ladder.iter().sum::<usize>() as f64 * packed,
+            kept: runs * header.ladder.iter().sum::<usize>() as f64 * packed * f64::from(u8::from(run.extendable)),
             unpruned: tracked * 2.0 * clones * samples,
             histories: jobs * (200.0 * samples + 1000.0),
             lines: lines * samples * (width + 1.0) * (3.0 * stored * run.ks.len() as f64 + 8.0),

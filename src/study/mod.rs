@@ -1,5 +1,7 @@
 //! Runs the (k, replica) jobs of a config: guides, sizes, threads, ranks, stopping and shards.
 
+mod checkpoint;
+mod control;
 mod converge;
 mod driver;
 mod estimate;
@@ -14,169 +16,17 @@ pub mod mpi;
 mod record;
 mod sharing;
 pub mod solved;
+mod state;
 mod target;
+mod window;
 
-pub use driver::{Control, Observer, Silent};
+pub use control::{Control, Observer, Silent};
 pub use estimate::summarise;
+pub use job::{Piece, SavedPass};
 pub use memory::Needs;
 pub use merge::merge;
 pub use moments::add_moments;
-pub use record::{JobKey, JobRecord, Part, Record, Shard, decode, encode};
-
-use crate::config::{Config, GuideChoice, Run};
-use crate::engine::{Kernel, Ranks, Selection};
-use crate::error::{Error, Result};
-use crate::guide::{Guidable, Guide};
-use crate::numeric::random::stream;
-use crate::process::Clock;
-use job::Job;
-use record::{Header, Source};
-use sharing::Sharing;
-use std::sync::Arc;
-
-/// No machine gets a clone through more jumps than this.
-const MOST_JUMPS: f64 = 1e15;
-
-/// A run in progress.
-pub struct Study<'a> {
-    pub config: &'a Config,
-    pub run: Run,
-    pub header: Header,
-    subject: Arc<Guidable>,
-    jobs: Vec<Job>,
-    sharing: Sharing,
-}
-
-impl<'a> Study<'a> {
-    /// `ladder` holds one size for `run` and several for `converge`.
-    pub fn new(config: &'a Config, mut run: Run, ladder: Vec<usize>, shard: Option<Shard>) -> Result<Self> {
-        run.clones = ladder[ladder.len() - 1];
-        let subject = Arc::new(Guidable::new(config.model.clone()));
-        let check = || {
-            check_tilts(&subject, &run).map_err(|error| error.blaming("run.k"))?;
-            if run.guide == GuideChoice::Exact {
-                subject
-                    .space(usize::MAX)
-                    .map_err(|error| error.within("\"exact\" is not possible, try \"auto\"").blaming("run.guide"))?;
-            }
-            Ok(())
-        };
-        check().map_err(|error| config.locate(error))?;
-        Self::unchecked(config, subject, run, ladder, shard)
-    }
-
-    fn unchecked(
-        config: &'a Config,
-        subject: Arc<Guidable>,
-        run: Run,
-        ladder: Vec<usize>,
-        shard: Option<Shard>,
-    ) -> Result<Self> {
-        let mut start = vec![0.0; config.model.width()];
-        config.model.start(&mut stream(&[]), &mut start);
-        let guides = vec![(run.guide == GuideChoice::None).then(Guide::default); run.ks.len()];
-        let header = Header {
-            config: run.resolve(&config.spec, &ladder).to_toml()?,
-            times: run.sample_times(),
-            grid: (run.time, run.samples),
-            ladder,
-            sources: vec![Source { seed: run.seed, replicas: run.replicas, lines: run.trajectories, guides }],
-            shard,
-            sized: run.target_error.is_none(),
-            width: start.len() + config.model.derived(&start).len(),
-            names: config.model.names(),
-            exact: None,
-            cpu_seconds: 0.0,
-            wall_seconds: 0.0,
-        };
-        Ok(Self { config, run, header, subject, jobs: Vec::new(), sharing: Sharing::Jobs })
-    }
-
-    /// A stored run, before its parts are handed back with [`Self::restore`].
-    pub fn reopen(config: &'a Config, record: Record) -> Result<Self> {
-        let (subject, jobs) =
-            (Arc::new(Guidable::new(config.model.clone())), record.jobs.into_iter().map(Job::new).collect());
-        Ok(Self { config, run: config.run()?, header: record.header, subject, jobs, sharing: Sharing::Jobs })
-    }
-
-    /// Decides how ranks share the work, checks that it fits in memory, and only then lays out new jobs.
-    pub fn arrange(&mut self, ranks: &dyn Ranks, spread: bool) -> Result<()> {
-        let needs = Needs::of(self)?;
-        self.sharing = Sharing::choose(self, ranks, spread || needs.check(ranks.size(), false).is_err());
-        needs.check(ranks.size(), self.sharing == Sharing::Populations).map_err(|error| self.config.locate(error))?;
-        if self.jobs.is_empty() {
-            self.jobs = self.header.job_keys(self.run.ks.len()).map(|key| Job::new(JobRecord::new(key))).collect();
-        }
-        Ok(())
-    }
-
-    pub fn has_begun(&self) -> bool {
-        self.jobs.iter().any(|job| job.record.progress.is_some())
-    }
-
-    /// Moves the end to `time`, keeping the burn-in and the spacing of samples.
-    pub fn extend(&mut self, time: f64) -> Result<()> {
-        let (end, (length, samples)) = (self.run.time, self.header.grid);
-        let fault = match time {
-            _ if time == end => return Ok(()),
-            _ if !(time > end && time.is_finite()) => {
-                format!("is the new total, and the run already goes to {end}; give more")
-            }
-            _ if self.run.discrete && time.fract() != 0.0 => "must be a whole number of steps".into(),
-            _ if time / length * samples as f64 > 1e6 => {
-                "would take the history past 1,000,000 samples; start a new run".into()
-            }
-            _ if !self.header.sized => "cannot be set while run.target_error has yet to choose the sizes".into(),
-            _ => String::new(),
-        };
-        if !fault.is_empty() {
-            return Err(Error::input(format!("--time {time} {fault}")));
-        }
-        let grid = (samples + 1..).map(|sample| length * sample as f64 / samples as f64);
-        let grid =
-            grid.map(|at| if self.run.discrete { at.round() } else { at }).skip_while(|&at| at <= end * (1.0 + 1e-12));
-        self.header.times.extend(grid.take_while(|&at| at < time * (1.0 - 1e-12)).chain([time]));
-        (self.run.time, self.run.samples) = (time, self.header.times.len());
-        self.header.config = self.run.resolve(&self.config.spec, &self.header.ladder).to_toml()?;
-        self.jobs.iter_mut().for_each(Job::reopen);
-        Ok(())
-    }
-}
-
-/// Rates grow with |k| and the domain of Λ is an interval, so the outermost values of k speak for all.
-fn check_tilts(subject: &Guidable, run: &Run) -> Result<()> {
-    for k in [f64::min, f64::max].into_iter().filter_map(|pick| run.ks.iter().copied().reduce(pick)) {
-        let kernel = subject.model.clone().tilt(k).map_err(|error| error.within(format!("at k = {k:?}")))?;
-        let jumps = pace(subject, &*kernel)? * run.time;
-        if jumps > MOST_JUMPS && run.scheme.selection != Selection::None {
-            let fix = if subject.model.clock() == Clock::Jumps {
-                "a smaller |k| or time"
-            } else {
-                "a longer step or a shorter time"
-            };
-            return Err(Error::input(format!(
-                "at k = {k:?} each clone would make some {jumps:.0e} jumps, which would never end; use {fix}"
-            )));
-        }
-    }
-    Ok(())
-}
-
-/// Jumps in unit time over the first few of one clone.
-fn pace(subject: &Guidable, kernel: &dyn Kernel) -> Result<f64> {
-    const JUMPS: usize = 200;
-    let (mut random, mut values, mut state) = (stream(&[]), vec![0.0; subject.model.width()], vec![0; kernel.words()]);
-    subject.model.start(&mut random, &mut values);
-    kernel.load(&values, &mut state).map_err(|error| error.blaming("model"))?;
-    let (mut local, mut elapsed) = (kernel.local_at(&state, 0.0), 0.0);
-    for _ in 0..JUMPS {
-        elapsed += 1.0 / local.rate;
-        if local.rate > 0.0 && subject.model.clock() == Clock::Jumps {
-            let target = local.rate * crate::numeric::random::unit(rand::Rng::random(&mut random));
-            // A fault further on is the run's to report.
-            let Ok((_, next)) = kernel.jump_once(&mut state, target, &mut random) else { return Ok(0.0) };
-            local = next;
-        }
-    }
-    Ok(JUMPS as f64 / elapsed)
-}
+pub use record::{
+    FORMAT_VERSION, Header, JobKey, JobRecord, Part, Record, Shard, Source, States, Values, decode, encode,
+};
+pub use state::Study;

@@ -1,6 +1,6 @@
 //! (1/t) log E e^{kA_t} at finite times. Replicas are pooled on the scale of Z_t, where each is unbiased.
 
-use super::Record;
+use super::record::Record;
 use crate::numeric::math::largest;
 use crate::results::{Moment, Results, Warning};
 use crate::stats::Measured;

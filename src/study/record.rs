@@ -1,14 +1,17 @@
 //! The state of a study as plain data.
 //!
-//! These types and all that they hold are the private part of file format 1. A change to any of their fields needs a
-//! new format version and a migration; the files in `tests/fixtures/format-1` guard that.
+//! These types are the private part of a file. They are stored as MessagePack with the names of their fields, so a
+//! new field needs only `#[serde(default)]`. Removing one, or changing its meaning, needs a new format and a migration.
 
-use crate::engine::{Line, Progress, Sample};
+use crate::engine::{Progress, Sample};
 use crate::error::{Error, Result};
 use crate::guide::Guide;
+use crate::results::Warning;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
+
+pub const FORMAT_VERSION: u32 = 2;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Shard {
@@ -52,6 +55,8 @@ pub struct Header {
     pub names: Vec<String>,
     /// Λ from the exact solver, if it was asked for.
     pub exact: Option<Vec<f64>>,
+    /// Doubts about the model that hold at every k.
+    pub warnings: Vec<Warning>,
     pub cpu_seconds: f64,
     pub wall_seconds: f64,
 }
@@ -115,8 +120,8 @@ pub struct JobKey {
 /// Values of states, in bytes where that loses nothing.
 #[derive(Clone, Serialize, Deserialize)]
 pub enum Values {
-    Bytes(Vec<u8>),
-    Reals(Vec<f64>),
+    Bytes(#[serde(with = "crate::numeric::raw")] Vec<u8>),
+    Reals(#[serde(with = "crate::numeric::raw")] Vec<f64>),
 }
 
 impl Values {
@@ -144,16 +149,8 @@ impl Values {
 #[derive(Clone, Serialize, Deserialize)]
 pub struct States {
     pub values: Values,
+    #[serde(with = "crate::numeric::raw")]
     pub numbers: Vec<f64>,
-}
-
-/// A second pass over a finished population, to read off its lines.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct ReplayRecord {
-    pub progress: Progress,
-    pub lines: Vec<Line>,
-    /// The core and A_t of each line at the samples passed so far.
-    pub entries: Vec<u64>,
 }
 
 /// All of a job but its clones.
@@ -163,25 +160,17 @@ pub struct JobRecord {
     /// `None` before the start.
     pub progress: Option<Progress>,
     pub at_burn_in: Option<Sample>,
+    #[serde(serialize_with = "crate::engine::write_history", deserialize_with = "crate::engine::read_history")]
     pub samples: Vec<Sample>,
     pub lines: Option<States>,
     pub finals: Option<States>,
-    pub replay: Option<ReplayRecord>,
+
     pub finished: bool,
 }
 
 impl JobRecord {
     pub fn new(key: JobKey) -> Self {
-        Self {
-            key,
-            progress: None,
-            at_burn_in: None,
-            samples: Vec::new(),
-            lines: None,
-            finals: None,
-            replay: None,
-            finished: false,
-        }
+        Self { key, progress: None, at_burn_in: None, samples: Vec::new(), lines: None, finals: None, finished: false }
     }
 
     pub fn time(&self) -> f64 {
@@ -226,13 +215,16 @@ impl Record {
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Part {
     pub slots: Range<usize>,
+    /// The format that the bytes are in. Merging copies a part as it is, and resuming brings it up to date.
+    pub format: u32,
+    #[serde(with = "crate::numeric::raw")]
     pub bytes: Vec<u8>,
 }
 
 pub fn encode(value: &impl Serialize) -> Result<Vec<u8>> {
-    postcard::to_stdvec(value).map_err(|error| Error::run(format!("the checkpoint cannot be encoded: {error}")))
+    rmp_serde::to_vec_named(value).map_err(|error| Error::run(format!("the checkpoint cannot be encoded: {error}")))
 }
 
 pub fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
-    postcard::from_bytes(bytes).map_err(|error| Error::input(format!("the checkpoint is damaged: {error}")))
+    rmp_serde::from_slice(bytes).map_err(|error| Error::input(format!("the checkpoint is damaged: {error}")))
 }

@@ -1,10 +1,8 @@
-//! Which rank works on what, and how a checkpoint is collected from them.
+//! Which rank works on what.
 
-use super::Study;
-use super::record::{JobRecord, Part, Record, decode, encode};
+use super::record::Header;
+use crate::config::Run;
 use crate::engine::{Alone, Partition, Ranks};
-use crate::error::Result;
-use std::ops::Range;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Sharing {
@@ -16,11 +14,11 @@ pub enum Sharing {
 
 impl Sharing {
     /// Populations are spread if `wanted`, or if some rank would otherwise be idle, wherever that is possible.
-    pub fn choose(study: &Study, ranks: &dyn Ranks, wanted: bool) -> Self {
+    pub fn choose(run: &Run, header: &Header, ranks: &dyn Ranks, wanted: bool) -> Self {
         let possible = ranks.size() > 1
-            && !study.run.scheme.selection.is_event_driven()
-            && Partition::new(study.header.ladder[0]).segments() >= ranks.size();
-        let idle = study.header.job_keys(study.run.ks.len()).take(ranks.size()).count() < ranks.size();
+            && !run.scheme.selection.is_event_driven()
+            && Partition::new(header.ladder[0]).segments() >= ranks.size();
+        let idle = header.job_keys(run.ks.len()).take(ranks.size()).count() < ranks.size();
         if possible && (wanted || idle) { Self::Populations } else { Self::Jobs }
     }
 
@@ -37,83 +35,4 @@ impl Sharing {
 /// Whether any rank says so.
 pub fn any(ranks: &dyn Ranks, own: bool) -> bool {
     if ranks.size() == 1 { own } else { ranks.all_gather(vec![own.into()]).contains(&1) }
-}
-
-/// Brings the `bytes` of rank `from` to rank 0. Every rank calls it; only that one's bytes count.
-fn bring(ranks: &dyn Ranks, from: usize, bytes: &[u8]) -> Vec<u8> {
-    let length = ranks.all_gather(vec![bytes.len() as u64])[from] as usize;
-    let (mut outgoing, mut lengths) = (vec![Vec::new(); ranks.size()], vec![0; ranks.size()]);
-    if ranks.rank() == from {
-        outgoing[0] = vec![0; length.div_ceil(8)];
-        bytemuck::cast_slice_mut(&mut outgoing[0])[..length].copy_from_slice(bytes);
-    } else if ranks.rank() == 0 {
-        lengths[from] = length.div_ceil(8);
-    }
-    let words = ranks.exchange(outgoing, &lengths).swap_remove(from);
-    bytemuck::cast_slice(&words).get(..length).unwrap_or_default().to_vec()
-}
-
-impl Study<'_> {
-    /// Hands a stored part back to its job; `read` is called only on the ranks that need it.
-    pub fn restore(
-        &mut self,
-        ranks: &dyn Ranks,
-        job: usize,
-        slots: Range<usize>,
-        read: impl FnOnce() -> Result<Vec<u8>>,
-    ) -> Result<()> {
-        let share = Partition::new(self.jobs[job].record.key.clones).share(self.sharing.team(ranks));
-        if self.sharing.involves(job, ranks) && slots.start < share.end && share.start < slots.end {
-            let parts = &mut self.jobs[job].parts;
-            parts.insert(parts.partition_point(|part| part.slots.start < slots.start), Part { slots, bytes: read()? });
-        }
-        Ok(())
-    }
-
-    /// The record of all jobs; whole only on rank 0. Collective.
-    pub fn record(&self, ranks: &dyn Ranks) -> Result<Record> {
-        let mut jobs: Vec<JobRecord> = self.jobs.iter().map(|job| job.record.clone()).collect();
-        for from in (1..ranks.size()).filter(|_| self.sharing == Sharing::Jobs) {
-            let own: Vec<&JobRecord> =
-                jobs.iter().skip(from).step_by(ranks.size()).filter(|_| ranks.rank() == from).collect();
-            let bytes = bring(ranks, from, &encode(&own)?);
-            if ranks.rank() == 0 {
-                jobs.iter_mut()
-                    .skip(from)
-                    .step_by(ranks.size())
-                    .zip(decode::<Vec<JobRecord>>(&bytes)?)
-                    .for_each(|(job, sent)| *job = sent);
-            }
-        }
-        Ok(Record { header: self.header.clone(), jobs })
-    }
-
-    /// Shows rank 0 every part with the index of its job, one at a time, so that no rank holds them all. Collective.
-    pub fn each_part(&self, ranks: &dyn Ranks, visit: &mut dyn FnMut(usize, &Part) -> Result<()>) -> Result<()> {
-        let own = |visit: &mut dyn FnMut(usize, &Part) -> Result<()>| {
-            let mut involved = self.jobs.iter().enumerate().filter(|&(index, _)| self.sharing.involves(index, ranks));
-            involved
-                .try_for_each(|(index, job)| job.each_part(self.sharing.team(ranks), &mut |part| visit(index, part)))
-        };
-        if ranks.rank() == 0 {
-            own(visit)?;
-        }
-        for from in 1..ranks.size() {
-            if ranks.rank() == from {
-                own(&mut |job, part| {
-                    any(ranks, true);
-                    bring(ranks, from, &encode(&(job, part))?);
-                    Ok(())
-                })?;
-            }
-            // The sender says before each part that one is coming, and joins this last call to say that none is.
-            while any(ranks, false) {
-                let bytes = bring(ranks, from, &[]);
-                if ranks.rank() == 0 {
-                    decode::<(usize, Part)>(&bytes).and_then(|(job, part)| visit(job, &part))?;
-                }
-            }
-        }
-        Ok(())
-    }
 }

@@ -2,9 +2,11 @@
 
 use crate::config::Config;
 use crate::error::Result;
-use crate::exact::{Solution, StateSpace, solve};
+use crate::exact::{Solution, solve};
+use crate::model::StateSpace;
 use crate::results::{Estimate, Results, Settings, Warning};
 use crate::text::format::short;
+use crate::tilt::Tilt;
 use rayon::prelude::*;
 
 pub struct Solved {
@@ -17,7 +19,13 @@ impl Solved {
     /// Refuses past `most` states. The eigenvectors are dropped unless `keep_vectors`.
     pub fn new(config: &Config, ks: Vec<f64>, most: usize, keep_vectors: bool) -> Result<Self> {
         let space = StateSpace::list(&*config.model, most).map_err(|error| config.locate(error.blaming("model")))?;
-        space.graph.check_tilts(&ks).map_err(|error| config.locate(error.blaming("run.k")))?;
+        // Rates grow with |k|, so the outermost values speak for all.
+        for tilt in [f64::min, f64::max].into_iter().filter_map(|pick| ks.iter().copied().reduce(pick)).map(Tilt::new) {
+            let mut transitions = space.graph.rates.iter().zip(&space.graph.increments);
+            transitions
+                .try_for_each(|(&rate, &increment)| tilt.transition(rate, increment).map(drop))
+                .map_err(|error| config.locate(error.blaming("run.k")))?;
+        }
         let solve = |&k: &f64| {
             let mut solution = solve(&space.graph, k).map_err(|error| error.within(format!("at k = {k}")))?;
             if !keep_vectors && space.at_cap.is_empty() {

@@ -3,8 +3,10 @@
 //! For `run.target_error`, pilot runs on other streams choose N and t, and the run itself then has a fixed size. Its
 //! estimate is therefore not biased by the rule that stopped it.
 
+use super::control::{Control, Silent};
+use super::estimate::summarise;
 use super::sharing::any;
-use super::{Control, Silent, Study, summarise};
+use super::state::Study;
 use crate::config::{GuideChoice, MOST_CLONES, Run};
 use crate::engine::Alone;
 use crate::error::Result;

@@ -4,7 +4,8 @@ use super::header::is_index_name;
 use super::lines::unreadable;
 use super::npy::{Array, is_npy};
 use super::number::counts_from;
-use super::{Rows, suggest};
+use super::suggest::suggest;
+use super::table::Rows;
 use crate::error::{Error, Result};
 use std::io::BufRead;
 

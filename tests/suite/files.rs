@@ -10,7 +10,7 @@ fn the_layout_is_the_documented_one() {
     let file = folder.open("c.h5");
     let text = |name: &str| file.attr(name).unwrap().read_scalar::<VarLenUnicode>().unwrap().to_string();
     assert_eq!(text("format"), "fkclone");
-    assert_eq!(file.attr("format_version").unwrap().read_scalar::<u32>().unwrap(), 1);
+    assert_eq!(file.attr("format_version").unwrap().read_scalar::<u32>().unwrap(), 2);
     for (paths, shape) in [
         ("k estimate/scgf estimate/stderr estimate/bias estimate/slope estimate/slope_stderr estimate/rate", &[2][..]),
         ("time", &[20]),
@@ -65,7 +65,7 @@ fn a_file_that_cannot_be_read_says_what_it_is() {
             .unwrap()
             .write_scalar(&format.parse::<VarLenUnicode>().unwrap())
             .unwrap();
-        file.new_attr::<u32>().create("format_version").unwrap().write_scalar(&2).unwrap();
+        file.new_attr::<u32>().create("format_version").unwrap().write_scalar(&3).unwrap();
         file.close().unwrap();
         folder.write(name, folder.read(&format!("{name}.new")));
     };
@@ -77,7 +77,7 @@ fn a_file_that_cannot_be_read_says_what_it_is() {
         ("flipped.h5", "damaged"),
         ("c.toml", "not an HDF5 file"),
         ("foreign.h5", "not written by fkclone"),
-        ("newer.h5", "newer format 2"),
+        ("newer.h5", "newer format 3"),
     ] {
         let before = folder.read(name);
         for command in ["show", "resume", "report", "merge -o out.h5"] {

@@ -159,3 +159,31 @@ fn a_full_disk_leaves_the_last_checkpoint_whole() {
     folder.json("resume c.h5");
     folder.assert_same("whole.h5", "c.h5");
 }
+
+#[test]
+fn an_extension_gives_the_same_lines_whether_it_keeps_their_states_or_replays_them() {
+    // With no selection every line survives, and their states are too many to keep.
+    let folder = Folder::with(RING);
+    let changes = "run.k=0 run.selection=resample run.clones=20000 run.replicas=1 output.population=false";
+    folder.run(changes);
+    assert!(folder.read("c.h5").len() < 1_500_000);
+    (0..20).for_each(|_| drop(ends_with(3, &mut folder.command("resume c.h5 --time 11 --max-wall 0"))));
+    folder.json("resume c.h5");
+    folder.json(&format!(
+        "run c.toml -o long.h5 {}",
+        sets(&format!("{changes} run.time=11 run.burn_in=2 output.samples=22"))
+    ));
+    folder.assert_same("long.h5", "c.h5");
+}
+
+#[test]
+fn the_final_clones_can_be_left_out() {
+    let folder = Folder::with(RING);
+    let changes = sets("run.clones=5000 output.population=false");
+    folder.json(&format!("run c.toml -o whole.h5 {changes}"));
+    ends_with(3, &mut folder.command(&format!("run c.toml --max-wall 0 --set output.extendable=false {changes}")));
+    folder.json("resume c.h5");
+    folder.assert_same("whole.h5", "c.h5");
+    assert!(5 * folder.read("c.h5").len() < folder.read("whole.h5").len());
+    folder.fails("resume c.h5 --time 20", 2, &["output.extendable"]);
+}

@@ -10,6 +10,7 @@ mod exact;
 mod files;
 mod guides;
 mod interruptions;
+mod layout;
 mod manual;
 mod matrices;
 #[cfg(feature = "mpi")]

@@ -85,3 +85,40 @@ fn a_programs_own_models_get_every_scheme_the_solver_and_files() {
         assert!(fkclone::exact(&sampled).unwrap_err().to_string().contains("cannot be listed"));
     }
 }
+
+/// The estimates in the first table that an example prints, with their errors.
+fn example_estimates(name: &str) -> Vec<(f64, f64, f64)> {
+    let program = std::path::Path::new(env!("CARGO_BIN_EXE_fkclone")).with_file_name("examples").join(name);
+    let printed = String::from_utf8(ends_with(0, &mut std::process::Command::new(program)).stdout).unwrap();
+    let row = |line: &str| match line.split_whitespace().collect::<Vec<_>>()[..] {
+        [k, scgf, "±", stderr, ..] => Some((k.parse().ok()?, scgf.parse().ok()?, stderr.parse().ok()?)),
+        _ => None,
+    };
+    printed.lines().filter_map(row).collect()
+}
+
+#[test]
+fn the_examples_give_their_exact_values() {
+    // The queue's tilted generator: arrivals at 1.9, two servers of rate 1, and room for 20.
+    let queue = |k: f64| {
+        let entry = |from: usize, to: usize| {
+            let (arrival, service) = (1.9, from.min(2) as f64);
+            match to as isize - from as isize {
+                1 => arrival,
+                -1 => service,
+                0 => -service - arrival * if from == 20 { -k.exp_m1() } else { 1.0 },
+                _ => 0.0,
+            }
+        };
+        let eigenvalues = faer::Mat::from_fn(21, 21, entry).eigenvalues().unwrap();
+        eigenvalues.iter().map(|value| value.re).fold(f64::MIN, f64::max)
+    };
+    let swimmer = |k: f64| (1.0 + k * k).sqrt() - 1.0;
+    for (name, exact) in [("queue", &queue as &dyn Fn(f64) -> f64), ("run_and_tumble", &swimmer)] {
+        let found = example_estimates(name);
+        assert!(found.len() >= 2, "{name}");
+        for (k, scgf, stderr) in found {
+            assert!((scgf - exact(k)).abs() < 5.0 * stderr + 1e-3 * scgf.abs(), "{name} at {k}: {scgf}");
+        }
+    }
+}

@@ -84,3 +84,33 @@ fn what_sbml_support_lacks_is_refused_by_name() {
         with_sbml("level-3", |text| text.replace(old, &new)).fails("run c.toml", 2, &["m.xml", word]);
     }
 }
+
+/// Independent particles on a ring of species, which hop on at the rate 1 and back at 2.
+fn ring_of_species(count: usize, rest: &str) -> Folder {
+    let species: Vec<String> = (0..count).map(|own| format!("S{own} = 1")).collect();
+    let hops = (0..count).flat_map(|own| [(own, (own + 1) % count, 1), ((own + 1) % count, own, 2)]);
+    let reactions: Vec<String> =
+        hops.map(|(from, to, rate)| format!("{{ equation = 'S{from} -> S{to}', rate = {rate} }}")).collect();
+    Folder::with(format!(
+        "[model]\nkind = 'network'\nspecies = {{ {} }}\nreaction = [{}]\n{rest}",
+        species.join(", "),
+        reactions.join(", ")
+    ))
+}
+
+#[test]
+fn the_entropy_of_a_large_network_is_that_of_its_independent_particles() {
+    let folder =
+        ring_of_species(300, "[observable]\nkind = 'entropy'\n[run]\nk = 0.002\nclones = 64\ntime = 4\nseed = 1");
+    // The entropy is log 2 times the net number of hops back, but for a bounded term.
+    let exact = 300.0 * (2.0 * 2f64.powf(0.002) + 2f64.powf(-0.002) - 3.0);
+    crate::support::assert_agrees(&folder.run("run.time=12 run.burn_in=4")[0], exact, 0.02);
+}
+
+#[test]
+fn the_search_for_an_exact_guide_stays_within_memory() {
+    let folder =
+        ring_of_species(70, "[observable]\nkind = 'custom'\nstate = 'S0'\n[run]\nk = 0.5\ntime = 1000\nguide = 'auto'");
+    let limited = "ulimit -v 1000000; fkclone run c.toml --threads 1 --max-wall 1 --set output.trajectories=0";
+    crate::support::ends_with(3, &mut folder.shell(limited));
+}

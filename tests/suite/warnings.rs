@@ -1,6 +1,6 @@
 //! Each warning on a run that deserves it, and silence once its advice is taken.
 
-use crate::support::{Folder, RING, TWO_STATES, codes, results};
+use crate::support::{Folder, RING, TWO_STATES, codes, number, results};
 use serde_json::Value;
 
 /// The message of the warning `code`, at any k.
@@ -109,4 +109,32 @@ fn target_missed() {
     let printed: Value = serde_json::from_slice(&output.stdout).unwrap();
     // A busy machine may stop the run before its planned end; it never claims the target.
     assert!(printed["complete"] == false || message(&results(&printed), "target-missed").is_some(), "{printed}");
+}
+
+#[test]
+fn entropy_warns_where_parallel_channels_hide_some_of_it() {
+    for (cold_out, expected) in [(3.0, &["hidden-entropy"][..]), (0.25, &[])] {
+        let reactions = [("E -> F", 2.0), ("F -> E", 1.0), ("E -> F", 0.5), ("F -> E", cold_out)]
+            .map(|(equation, rate)| format!("{{ equation = '{equation}', rate = {rate} }}"));
+        let folder = Folder::with(format!(
+            "model = {{ kind = 'network', species = {{ E = 1, F = 0 }}, reaction = [{}] }}
+            observable.kind = 'entropy'
+            run = {{ k = 0.5, seed = 1 }}",
+            reactions.join(", ")
+        ));
+        for command in ["exact c.toml", "run c.toml", "show c.h5"] {
+            assert_eq!(codes(&crate::support::results(&folder.json(command))[0]), expected, "{command}");
+        }
+    }
+}
+
+#[test]
+fn a_noise_that_turns_nan_is_named_with_its_remedy() {
+    let folder = Folder::with(
+        "model = { kind = 'diffusion', drift = '0.1 - x', noise = 'sqrt(x)', initial = 1, step = 0.01 }
+        observable.kind = 'occupation'
+        run = { k = -0.1, clones = 200, seed = 1 }",
+    );
+    folder.fails("run c.toml", 1, &["noise of `x` is NaN", "sqrt(max(x, 0))"]);
+    assert!(number(&folder.run("model.noise=sqrt(max(x,0))")[0], "scgf") < 0.0);
 }

@@ -1,14 +1,12 @@
 //! The kinds with a real state: `iid`, `recursion` and `diffusion`.
 
-use super::Names;
+use super::terms::Names;
 use crate::config::model_spec::{DiffusionSpec, Distribution, DrawSpec};
 use crate::config::spec::{ObservableSpec, Term};
 use crate::config::values::{Formula, Reals, finite, positive, rate};
 use crate::error::{Error, Result};
 use crate::expr::{Expr, is_name};
-use crate::models::diffusion::{Axis, Diffusion};
-use crate::models::discrete::{Iid, Law, Recursion};
-use crate::models::{Model, Observable};
+use crate::model::{Axis, Diffusion, Iid, Law, Model, Observable, Recursion};
 use std::sync::Arc;
 
 const MOST_VARIABLES: usize = 256;

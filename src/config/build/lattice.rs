@@ -1,15 +1,17 @@
 //! `lattice` and its presets.
 
-use super::{increments, state_vector};
+use super::terms::{increments, state_vector};
 use crate::config::model_spec::{
     Boundary, ContactSpec, ExclusionSpec, FacilitatedSpec, IsingSpec, LatticeSpec, RuleSpec, SiteValues,
 };
 use crate::config::spec::ObservableSpec;
 use crate::config::values::{Count, finite, rate};
 use crate::error::{Error, Result};
-use crate::models::Model;
-use crate::models::lattice::{self, LONGEST_RULE, Lattice, Spins, Start};
-use crate::models::square_ising::SquareIsing;
+use crate::model::Model;
+use crate::model::lattice::presets::{self, Spins};
+use crate::model::lattice::rules::{LONGEST_RULE, Lattice};
+use crate::model::lattice::start::Start;
+use crate::model::square_ising::SquareIsing;
 use std::sync::Arc;
 
 pub const MOST_SITES: usize = 10_000_000;
@@ -94,7 +96,7 @@ pub fn exclusion(spec: &mut ExclusionSpec, observable: &ObservableSpec) -> Resul
         Start::Independent(0.5)
     };
     let mut lattice = Lattice::new(sites, ring, 1, initial.map_or(drawn, Start::Pattern));
-    lattice::exclusion(&mut lattice, [rate("model.right", spec.right)?, rate("model.left", spec.left)?], reservoirs);
+    presets::exclusion(&mut lattice, [rate("model.right", spec.right)?, rate("model.left", spec.left)?], reservoirs);
     finish(lattice, observable)
 }
 
@@ -108,7 +110,7 @@ pub fn facilitated(spec: &FacilitatedSpec, both_sides: bool, observable: &Observ
         return Err(Error::at("model.initial", "the empty lattice never moves; include a 1"));
     }
     let mut lattice = Lattice::new(sites, true, 1, initial.map_or(Start::NotEmpty(spec.c), Start::Pattern));
-    lattice::facilitated(&mut lattice, spec.c, both_sides);
+    presets::facilitated(&mut lattice, spec.c, both_sides);
     finish(lattice, observable)
 }
 
@@ -117,7 +119,7 @@ pub fn contact(spec: &ContactSpec, observable: &ObservableSpec) -> Result<Arc<dy
     let mut lattice =
         Lattice::new(sites, true, 1, Start::Pattern(two_valued(spec.initial.as_ref(), sites)?.unwrap_or(vec![1.0])));
     let (infection, recovery) = (rate("model.infection", spec.infection)?, rate("model.recovery", spec.recovery)?);
-    lattice::contact(&mut lattice, infection, recovery, rate("model.field", spec.field)?);
+    presets::contact(&mut lattice, infection, recovery, rate("model.field", spec.field)?);
     finish(lattice, observable)
 }
 

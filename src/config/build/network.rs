@@ -1,14 +1,15 @@
 //! `network`.
 
-use super::{Names, increments};
+use super::terms::{Names, increments};
+use crate::config::files::Files;
 use crate::config::model_spec::{ModelSpec, NetworkSpec, ReactionSpec};
+use crate::config::sbml;
 use crate::config::spec::{ObservableSpec, Spec, Term};
 use crate::config::values::{Count, Formula, positive, rate};
-use crate::config::{Files, sbml};
 use crate::error::{Error, Result};
 use crate::expr::{Expr, is_name};
-use crate::models::network::{LARGEST_COUNT, MOST_CHANGES, Network, Propensity, Reaction, Scheme};
-use crate::models::{Model, Observable};
+use crate::model::network::{LARGEST_COUNT, MOST_CHANGES, Network, Propensity, Reaction, Reactions};
+use crate::model::{Model, Observable};
 use crate::text::suggest;
 use indexmap::IndexMap;
 use std::collections::{HashMap, HashSet};
@@ -114,7 +115,7 @@ impl<'a> IndexedNames<'a> {
     }
 }
 
-fn inline(spec: &NetworkSpec) -> Result<Scheme> {
+fn inline(spec: &NetworkSpec) -> Result<Reactions> {
     let given = spec.species.as_ref().filter(|species| !species.is_empty());
     let given = given
         .ok_or_else(|| Error::at("model.species", "is missing; add, say, species = { X = 10 }, or give `sbml`"))?;
@@ -137,7 +138,7 @@ fn inline(spec: &NetworkSpec) -> Result<Scheme> {
         .enumerate()
         .map(|(index, one)| reaction(&format!("model.reaction[{index}]"), one, given, &indexed));
     let reactions = reactions.collect::<Result<_>>()?;
-    Ok(Scheme { constants: names.0.split_off(species.len()), species, initial, reactions, derived: Vec::new() })
+    Ok(Reactions { constants: names.0.split_off(species.len()), species, initial, reactions, derived: Vec::new() })
 }
 
 fn reaction(

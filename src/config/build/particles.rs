@@ -1,14 +1,13 @@
 //! `walk`, `zero-range` and `inclusion`.
 
-use super::Names;
 use super::lattice::{MOST_SITES, particle_count, site_values};
+use super::terms::Names;
 use crate::config::model_spec::{InclusionSpec, SiteValues, WalkSpec, ZeroRangeSpec};
 use crate::config::spec::ObservableSpec;
 use crate::config::values::{Count, rate};
 use crate::error::{Error, Result};
-use crate::models::particles::{Hopping, Particles};
-use crate::models::walk::Walk;
-use crate::models::{Model, Observable};
+use crate::model::particles::{Hopping, Particles};
+use crate::model::{Model, Observable, Walk};
 use std::sync::Arc;
 
 const MOST_PARTICLES: usize = 10_000_000;

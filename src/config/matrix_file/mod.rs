@@ -11,14 +11,14 @@ mod transitions;
 mod triplets;
 mod vector;
 
+use crate::error::Result;
+use crate::text::Rows;
+use crate::text::npy::is_npy;
+
 pub use remarks::Remarks;
 pub use sparse::{Entry, Format, Sparse};
 pub use states::States;
 pub use triplets::Role;
-
-use crate::error::Result;
-use crate::text::Rows;
-use crate::text::npy::is_npy;
 
 fn has_extension(name: &str, extensions: &[&str]) -> bool {
     name.rsplit_once('.').is_some_and(|(_, own)| extensions.contains(&own.to_lowercase().as_str()))

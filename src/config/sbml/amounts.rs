@@ -1,10 +1,11 @@
 //! From a species' initial amount, in the file's unit, to a number of molecules.
 
-use super::symbols::{Moment, Symbols};
-use super::{id, list, nearest_whole, number, refusal};
+use super::math::Moment;
+use super::symbols::Symbols;
+use super::xml::{id, list, nearest_whole, number, refusal};
 use crate::error::{Error, Result};
 use crate::expr::Expr;
-use crate::models::network::LARGEST_COUNT;
+use crate::model::network::LARGEST_COUNT;
 use crate::text::format::short;
 use roxmltree::Node;
 

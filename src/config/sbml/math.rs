@@ -1,13 +1,29 @@
 //! Content MathML to [`Expr`].
 
-use super::symbols::{Moment, Symbols};
-use super::{child, elements, refusal};
+use super::xml::{child, elements, refusal};
 use crate::error::Result;
 use crate::expr::{Binary, Expr, Unary};
 use roxmltree::Node;
 
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Moment {
+    Start,
+    Running,
+    /// As `Running`, with the factors 1 kept in products.
+    AsWritten,
+}
+
+/// What a formula can refer to.
+pub trait Definitions {
+    /// The value of an identifier that `user` refers to.
+    fn value(&self, name: &str, user: Node, moment: Moment) -> Result<Expr>;
+    fn function(&self, name: &str) -> Option<Node<'_, '_>>;
+    /// Runs `inner` one level deeper, within the limits.
+    fn nested(&self, node: Node, inner: &dyn Fn() -> Result<Expr>) -> Result<Expr>;
+}
+
 pub struct Scope<'a> {
-    pub symbols: &'a Symbols<'a>,
+    pub symbols: &'a dyn Definitions,
     /// Local parameters or a function's arguments.
     pub locals: &'a [(&'a str, Expr)],
     pub moment: Moment,
@@ -18,7 +34,7 @@ fn text<'a>(node: Node<'a, '_>) -> &'a str {
 }
 
 pub fn translate(node: Node, scope: &Scope) -> Result<Expr> {
-    scope.symbols.nested(node, || match node.tag_name().name() {
+    scope.symbols.nested(node, &|| match node.tag_name().name() {
         "math" | "semantics" | "degree" | "logbase" | "otherwise" => {
             translate(elements(node).next().ok_or_else(|| refusal(node, "the formula is empty"))?, scope)
         }
@@ -66,8 +82,9 @@ fn piecewise(node: Node, scope: &Scope) -> Result<Expr> {
         let [value, condition] = elements(piece).collect::<Vec<_>>()[..] else {
             return Err(refusal(piece, "a <piece> holds a value and a condition"));
         };
-        expr =
-            scope.symbols.nested(piece, || Ok(translate(condition, scope)?.choose(translate(value, scope)?, expr)))?;
+        expr = scope
+            .symbols
+            .nested(piece, &|| Ok(translate(condition, scope)?.choose(translate(value, scope)?, expr.clone())))?;
     }
     Ok(expr)
 }
@@ -101,7 +118,7 @@ fn apply(node: Node, scope: &Scope) -> Result<Expr> {
 }
 
 fn call(name: Node, arguments: Vec<Expr>, scope: &Scope) -> Result<Expr> {
-    let definition = scope.symbols.functions.get(text(name));
+    let definition = scope.symbols.function(text(name));
     let lambda = definition.and_then(|node| node.descendants().find(|inner| inner.tag_name().name() == "lambda"));
     let lambda = lambda.ok_or_else(|| refusal(name, format!("the function `{}` is not defined", text(name))))?;
     let (variables, body): (Vec<Node>, Vec<Node>) = elements(lambda).partition(|part| part.tag_name().name() == "bvar");

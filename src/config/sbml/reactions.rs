@@ -1,15 +1,16 @@
 //! One `<reaction>` as one or two reactions of the network.
 
+use super::math::Moment;
 use super::reversible::{Directions, Equation, Obstacle, directions, may_stop_at_a_whole_count};
-use super::symbols::{Moment, Symbols};
-use super::{flag, id, list, nearest_whole, refusal};
+use super::symbols::Symbols;
+use super::xml::{flag, id, list, nearest_whole, refusal};
 use crate::error::Result;
 use crate::expr::Expr;
-use crate::models::network::{Propensity, Reaction, Scheme};
+use crate::model::network::{Propensity, Reaction, Reactions};
 use roxmltree::Node;
 
 /// The reaction, or its forward and its backward half. `scheme` has its species and their initial counts.
-pub fn reaction(node: Node, symbols: &Symbols, scheme: &Scheme) -> Result<Vec<Reaction>> {
+pub fn reaction(node: Node, symbols: &Symbols, scheme: &Reactions) -> Result<Vec<Reaction>> {
     let name = id(node);
     let (reactants, products) = (side(node, "listOfReactants", symbols)?, side(node, "listOfProducts", symbols)?);
     let changes = Reaction::net_changes(reactants.iter().map(|&(slot, count)| (slot, -count)).chain(products.clone()));

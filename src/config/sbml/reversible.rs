@@ -3,6 +3,7 @@
 //! The law is written out as terms, with its common factors and denominator multiplied in. The positive terms are the
 //! forward propensity and the negative ones the backward, provided that each stops when what it uses up is gone.
 
+use crate::error::Result;
 use crate::expr::{Expr, Product};
 
 pub enum Directions {

@@ -1,7 +1,7 @@
 //! What each identifier of an SBML model stands for, at the start and while running.
 
-use super::math::{Scope, translate};
-use super::{child, flag, id, list, number, refusal};
+use super::math::{Definitions, Moment, Scope, translate};
+use super::xml::{child, flag, id, list, number, refusal};
 use crate::config::model_spec::NetworkSpec;
 use crate::config::values::positive;
 use crate::error::{Error, Result};
@@ -16,21 +16,13 @@ const DEEPEST: usize = 300;
 /// Elements translated in all, which bounds the work that nested functions can ask for.
 const MOST_STEPS: usize = 5_000_000;
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub enum Moment {
-    Start,
-    Running,
-    /// As `Running`, with the factors 1 kept in products.
-    AsWritten,
-}
-
 type Table<'a> = HashMap<&'a str, Node<'a, 'a>>;
 
 pub struct Symbols<'a> {
     declared: Table<'a>,
     rules: Table<'a>,
     assignments: Table<'a>,
-    pub functions: Table<'a>,
+    functions: Table<'a>,
     /// The species that reactions can change.
     slots: HashMap<&'a str, usize>,
     /// Values of parameters and counts of species, from the config.
@@ -99,26 +91,6 @@ impl<'a> Symbols<'a> {
             depth,
             steps,
         })
-    }
-
-    /// Runs `inner` one level deeper, within the limits.
-    pub fn nested(&self, node: Node, inner: impl FnOnce() -> Result<Expr>) -> Result<Expr> {
-        self.steps.set(self.steps.get() + 1);
-        if self.depth.get() >= DEEPEST || self.steps.get() > MOST_STEPS {
-            return Err(refusal(
-                node,
-                format!("the definitions are circular, too many, or nested deeper than the limit of {DEEPEST}"),
-            ));
-        }
-        self.depth.set(self.depth.get() + 1);
-        let expr = inner();
-        self.depth.set(self.depth.get() - 1);
-        match expr? {
-            expr if expr.size() > Expr::LARGEST => {
-                Err(refusal(node, format!("the formula has more than the limit of {} parts", Expr::LARGEST)))
-            }
-            expr => Ok(expr),
-        }
     }
 
     pub fn is_scaled(&self) -> bool {
@@ -211,9 +183,10 @@ impl<'a> Symbols<'a> {
             (None, None, None) => Err(refusal(species, format!("`{name}` has no initial amount or concentration"))),
         }
     }
+}
 
-    /// The value of an identifier that `user` refers to.
-    pub fn value(&self, name: &str, user: Node, moment: Moment) -> Result<Expr> {
+impl Definitions for Symbols<'_> {
+    fn value(&self, name: &str, user: Node, moment: Moment) -> Result<Expr> {
         if let Some(expr) = self.known.borrow().get(&(name.to_string(), moment)) {
             return Ok(expr.clone());
         }
@@ -229,7 +202,7 @@ impl<'a> Symbols<'a> {
             Some(&value) => Ok(Expr::constant(value)),
             None => self.assigned(name, moment).unwrap_or_else(|| stated(attribute)),
         };
-        let expr = self.nested(node, || match node.tag_name().name() {
+        let expr = self.nested(node, &|| match node.tag_name().name() {
             "species" => Ok(self.amount(node, moment)? / self.divisor(node, moment)?),
             "reaction" => self.kinetic_law(node, moment),
             "compartment" => own("size"),
@@ -238,5 +211,28 @@ impl<'a> Symbols<'a> {
         })?;
         self.known.borrow_mut().insert((name.to_string(), moment), expr.clone());
         Ok(expr)
+    }
+
+    fn function(&self, name: &str) -> Option<Node<'_, '_>> {
+        self.functions.get(name).copied()
+    }
+
+    fn nested(&self, node: Node, inner: &dyn Fn() -> Result<Expr>) -> Result<Expr> {
+        self.steps.set(self.steps.get() + 1);
+        if self.depth.get() >= DEEPEST || self.steps.get() > MOST_STEPS {
+            return Err(refusal(
+                node,
+                format!("the definitions are circular, too many, or nested deeper than the limit of {DEEPEST}"),
+            ));
+        }
+        self.depth.set(self.depth.get() + 1);
+        let expr = inner();
+        self.depth.set(self.depth.get() - 1);
+        match expr? {
+            expr if expr.size() > Expr::LARGEST => {
+                Err(refusal(node, format!("the formula has more than the limit of {} parts", Expr::LARGEST)))
+            }
+            expr => Ok(expr),
+        }
     }
 }

@@ -1,6 +1,6 @@
 //! The matrices and vectors of a chain, with errors that say where they were written.
 
-use crate::config::Files;
+use crate::config::files::Files;
 use crate::config::matrix_file::{self, Entry, Remarks, Role, Sparse, States};
 use crate::config::model_spec::MatrixSpec;
 use crate::error::{Error, Result};

@@ -5,15 +5,14 @@ mod observable;
 mod rounding;
 mod transitions;
 
-use crate::config::Files;
+use crate::config::files::Files;
 use crate::config::matrix_file::{Remarks, Role, States};
 use crate::config::model_spec::{ChainSpec, ChainStart};
 use crate::config::spec::ObservableSpec;
 use crate::config::values::{Count, rate};
 use crate::error::{Error, Result};
-use crate::exact::{Graph, stationary_law};
-use crate::models::Model;
-use crate::models::chain::Chain;
+use crate::exact::stationary_law;
+use crate::model::{Chain, Graph, Model};
 use crate::text::suggest;
 use located::{Source, remarking};
 use std::sync::Arc;

@@ -1,16 +1,14 @@
 //! Puts an observable on the transitions and the states of a chain.
 
 use super::located::{self, Source};
-use crate::config::Files;
-use crate::config::build::state_vector;
+use crate::config::build::terms::state_vector;
+use crate::config::files::Files;
 use crate::config::matrix_file::{Entry, Format, Remarks, Role, Sparse, States};
 use crate::config::model_spec::MatrixSpec;
 use crate::config::spec::{ObservableSpec, Term};
 use crate::config::values::{Formula, finite};
 use crate::error::{Error, Result};
-use crate::exact::Graph;
-use crate::models::Observable;
-use crate::models::chain::count_entropy;
+use crate::model::{Graph, Observable, count_entropy};
 
 pub fn observe(graph: &mut Graph, states: &States, observable: &ObservableSpec, files: &mut Files) -> Result<()> {
     if observable.kind == Observable::Entropy {
@@ -27,7 +25,7 @@ pub fn observe(graph: &mut Graph, states: &States, observable: &ObservableSpec, 
         }
     }
     if !graph.discrete {
-        graph.drifts = values;
+        graph.state_terms = values;
     }
     Ok(())
 }

@@ -5,7 +5,7 @@ use super::rounding;
 use crate::config::matrix_file::{Entry, Format, Remarks, Sparse, States};
 use crate::config::values::{finite, rate};
 use crate::error::{Error, Result};
-use crate::exact::Graph;
+use crate::model::Graph;
 use crate::text::format::short;
 
 /// Checks each entry, and leaves one for each transition.

@@ -1,0 +1,17 @@
+//! Hands a population to its scheme.
+
+use super::population::{Dynamics, Population};
+use super::scheme::Selection;
+use super::{cloning, mean_field, resample};
+use crate::error::Result;
+
+impl Population {
+    /// Advances by a bounded amount of work, at most to the time `until`.
+    pub fn step(&mut self, dynamics: &Dynamics, until: f64) -> Result<()> {
+        match dynamics.scheme.selection {
+            Selection::MeanField => mean_field::step(self, dynamics, until),
+            Selection::Cloning => cloning::step(self, dynamics, until),
+            Selection::Resample | Selection::None => resample::step(self, dynamics, until),
+        }
+    }
+}

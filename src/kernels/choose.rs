@@ -1,0 +1,56 @@
+//! The one place that picks a kernel for a model.
+
+use super::bits::long::long_kernel;
+use super::bits::short::kernel::short_kernel;
+use super::bits::words::BitRule;
+use super::draws::iid::TiltedIid;
+use super::draws::recursion::TiltedRecursion;
+use super::kernel::Kernel;
+use super::listed::rows::listed_kernel;
+use super::mass_action::mass_action_kernel;
+use super::plain::Plain;
+use super::sampled::Sampled;
+use super::tree::Tree;
+use crate::error::Result;
+use crate::model::lattice::rules::Lattice;
+use crate::model::network::Network;
+use crate::model::user::{Own, SampledProcess};
+use crate::model::{Chain, Diffusion, Iid, Model, Recursion, StateSpace, Walk};
+use crate::tilt::TiltedDiffusion;
+use std::sync::Arc;
+
+/// Up to this many states a table of all a walker's transitions fits the cache and is the faster kernel.
+const MOST_LISTED_WALK: usize = 20_000;
+
+/// The fastest kernel for `model` tilted by k.
+pub fn kernel_for(model: &Arc<dyn Model>, k: f64) -> Result<Box<dyn Kernel>> {
+    if let Some(lattice) = model.of_family::<Lattice>().filter(|lattice| lattice.top == 1) {
+        let rules = BitRule::all(&lattice, k)?;
+        return Ok(short_kernel(&lattice, &rules).unwrap_or_else(|| long_kernel(&lattice, rules)));
+    }
+    if let Some(chain) = model.of_family::<Chain>() {
+        return listed_kernel(&chain.graph, k, None, None);
+    }
+    if let Some(network) = model.of_family::<Network>() {
+        return mass_action_kernel(&network, k)?.map_or_else(|| Plain::kernel(network, k, None), Ok);
+    }
+    if let Some(walk) = model.of_family::<Walk>() {
+        return match StateSpace::list(&*walk, MOST_LISTED_WALK) {
+            Ok(space) => listed_kernel(&space.graph, k, Some(space.index), None),
+            Err(_) => Plain::kernel(walk, k, None),
+        };
+    }
+    if let Some(diffusion) = model.of_family::<Diffusion>() {
+        return Ok(Box::new(TiltedDiffusion::new(&diffusion, k, None)));
+    }
+    if let Some(iid) = model.of_family::<Iid>() {
+        return Ok(Box::new(TiltedIid::new(iid, k)?));
+    }
+    if let Some(model) = model.of_family::<Recursion>() {
+        return Ok(Box::new(TiltedRecursion { model, k }));
+    }
+    if let Some(own) = model.of_family::<Own<dyn SampledProcess>>() {
+        return Ok(Box::new(Tree::new(Sampled { model: own, k }, model.width())));
+    }
+    Plain::kernel(model.clone(), k, None)
+}

@@ -1,0 +1,5 @@
+//! Kernels for the models that are driven by independent draws.
+
+mod atoms;
+pub mod iid;
+pub mod recursion;

@@ -1,0 +1,61 @@
+//! The engine's view of a tilted model: whole blocks and epochs, so that dynamic dispatch stays out of the hot loops.
+
+use super::cpu::Cpu;
+use super::encoding::{Encoding, Interval};
+use super::events::thinning::{Epoch, Events, begin_epoch};
+use super::mutation::Mutation;
+use super::rounds::mutate_in_rounds;
+use crate::error::{Error, Result};
+use crate::numeric::math::BLOCK;
+use crate::numeric::random::Stream;
+use crate::tilt::Local;
+
+/// A tilted model of any clock. Every [`Mutation`] is one; models that move in steps implement it directly.
+pub trait Kernel: Encoding {
+    /// For models that move in steps, the rate is the number of steps in unit time.
+    fn local_at(&self, state: &[u64], time: f64) -> Local;
+
+    /// The most clones in one call of [`Self::mutate`].
+    fn block_size(&self) -> usize {
+        BLOCK
+    }
+
+    /// Mutates clones without selection, and returns the number of jumps or steps.
+    fn mutate(&self, interval: &mut Interval) -> Result<u64>;
+
+    /// Begins an epoch of events among the clones with these `states`.
+    fn events(&self, _states: &[u64], _epoch: Epoch) -> Result<Box<dyn Events + '_>> {
+        Err(needs_jumps())
+    }
+
+    /// One jump of one clone; see [`Mutation::jump`].
+    fn jump_once(&self, _state: &mut [u64], _target: f64, _stream: &mut Stream) -> Result<(f64, Local)> {
+        Err(needs_jumps())
+    }
+}
+
+fn needs_jumps() -> Error {
+    Error::input("this model moves in steps, not by jumps in continuous time; use selection = \"resample\"")
+}
+
+impl<M: Mutation> Kernel for M {
+    fn local_at(&self, state: &[u64], _time: f64) -> Local {
+        self.local(state)
+    }
+
+    fn block_size(&self) -> usize {
+        usize::MAX
+    }
+
+    fn mutate(&self, interval: &mut Interval) -> Result<u64> {
+        self.mutate_in_lanes(interval).map_or_else(|| mutate_in_rounds(self, interval), Ok)
+    }
+
+    fn events(&self, states: &[u64], epoch: Epoch) -> Result<Box<dyn Events + '_>> {
+        Ok(begin_epoch(self, states, epoch))
+    }
+
+    fn jump_once(&self, state: &mut [u64], target: f64, stream: &mut Stream) -> Result<(f64, Local)> {
+        self.jump(Cpu::PLAIN, state, target, stream)
+    }
+}

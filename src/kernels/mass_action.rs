@@ -1,0 +1,148 @@
+//! The kernel for a few mass-action reactions of order at most 2. Recomputing them all without a branch costs less
+//! than looking up which ones have changed.
+
+use super::cpu::Cpu;
+use super::encoding::{Encoding, encode_reals};
+use super::kernel::Kernel;
+use super::mutation::Mutation;
+use crate::error::Result;
+use crate::model::Model;
+use crate::model::network::{Network, Propensity};
+use crate::numeric::random::Stream;
+use crate::tilt::{Local, Tilt, Tilted};
+use std::sync::Arc;
+
+/// The propensity is constant · (count[a]) · (count[b] − taken); the last place of a state holds the count 1.
+#[derive(Clone, Copy)]
+struct Channel<const PLACES: usize> {
+    species: [usize; 2],
+    taken: f64,
+    /// For unit counts.
+    tilted: Tilted,
+    increment: f64,
+    changes: [f64; PLACES],
+}
+
+struct Small<const REACTIONS: usize, const PLACES: usize> {
+    network: Arc<Network>,
+    k: f64,
+    channels: [Channel<PLACES>; REACTIONS],
+    /// f where it is constant.
+    fixed_term: Option<f64>,
+    /// Below this total rate no propensity can have passed its limit.
+    safe_rate: f64,
+}
+
+/// `None` if the network does not fit this kernel.
+pub fn mass_action_kernel(network: &Arc<Network>, k: f64) -> Result<Option<Box<dyn Kernel>>> {
+    let tilt = Tilt::new(k);
+    let factors =
+        network.scheme.reactions.iter().map(|one| tilt.transition(1.0, one.increment)).collect::<Result<Vec<_>>>()?;
+    Ok((Small::<2, 4>::boxed(network, &factors, k))
+        .or_else(|| Small::<4, 4>::boxed(network, &factors, k))
+        .or_else(|| Small::<8, 8>::boxed(network, &factors, k)))
+}
+
+impl<const REACTIONS: usize, const PLACES: usize> Small<REACTIONS, PLACES> {
+    fn boxed(network: &Arc<Network>, factors: &[Tilted], k: f64) -> Option<Box<dyn Kernel>> {
+        let one = PLACES - 1;
+        if factors.len() > REACTIONS || network.width() > one || network.parallel.is_some() {
+            return None;
+        }
+        let idle = Channel {
+            species: [one; 2],
+            taken: 0.0,
+            tilted: Tilted::default(),
+            increment: 0.0,
+            changes: [0.0; PLACES],
+        };
+        let mut channels = [idle; REACTIONS];
+        for ((channel, reaction), factor) in channels.iter_mut().zip(&network.scheme.reactions).zip(factors) {
+            let Propensity::MassAction { rate, reactants } = &reaction.propensity else { return None };
+            let (species, taken) = match reactants[..] {
+                [] => ([one, one], 0.0),
+                [(a, 1)] => ([a, one], 0.0),
+                [(a, 1), (b, 1)] => ([a, b], 0.0),
+                [(a, 2)] => ([a, a], 1.0),
+                _ => return None,
+            };
+            *channel = Channel {
+                species,
+                taken,
+                tilted: factor.times(rate / (1.0 + taken)),
+                increment: reaction.increment,
+                ..idle
+            };
+            reaction.changes.iter().for_each(|&(species, change)| channel.changes[species] = change);
+        }
+        let safe_rate = network.max_propensity * factors.iter().fold(1.0, |least, factor| factor.rate.min(least));
+        let fixed_term = network.state_term.as_constant();
+        Some(Box::new(Self { network: network.clone(), k, channels, fixed_term, safe_rate }))
+    }
+
+    #[inline(always)]
+    fn ways(channel: &Channel<PLACES>, counts: &[f64]) -> f64 {
+        counts[channel.species[0] % PLACES] * (counts[channel.species[1] % PLACES] - channel.taken)
+    }
+
+    #[cold]
+    fn check(&self, counts: &[f64]) -> Result<()> {
+        self.network
+            .scheme
+            .reactions
+            .iter()
+            .try_for_each(|reaction| self.network.propensity(reaction, counts).map(drop))?;
+        Tilt::new(self.k).state_term(self.network.term_at(counts)?).map(drop)
+    }
+}
+
+impl<const REACTIONS: usize, const PLACES: usize> Encoding for Small<REACTIONS, PLACES> {
+    #[inline(always)]
+    fn words(&self) -> usize {
+        PLACES
+    }
+
+    fn load(&self, values: &[f64], state: &mut [u64]) -> Result<()> {
+        state.fill(0);
+        encode_reals(values, state);
+        state[PLACES - 1] = 1f64.to_bits();
+        self.check(bytemuck::cast_slice(state))
+    }
+
+    fn cost(&self) -> f64 {
+        8.0 + 2.0 * REACTIONS as f64
+    }
+}
+
+impl<const REACTIONS: usize, const PLACES: usize> Mutation for Small<REACTIONS, PLACES> {
+    #[inline(always)]
+    fn local(&self, state: &[u64]) -> Local {
+        let counts: &[f64] = bytemuck::cast_slice(&state[..PLACES]);
+        let state_term = self.fixed_term.unwrap_or_else(|| self.network.state_term.at(counts));
+        let mut local = Local { rate: 0.0, potential: self.k * state_term, state_term };
+        for channel in &self.channels {
+            let ways = Self::ways(channel, counts);
+            local.rate += ways * channel.tilted.rate;
+            local.potential += ways * channel.tilted.excess;
+        }
+        local
+    }
+
+    #[inline(always)]
+    fn jump(&self, _: Cpu, state: &mut [u64], target: f64, _: &mut Stream) -> Result<(f64, Local)> {
+        let counts: &mut [f64] = bytemuck::cast_slice_mut(&mut state[..PLACES]);
+        // The running sum repeats that of `local`, so a target below the rate falls on a reaction that can fire.
+        let (mut passed, mut end) = (0, 0.0);
+        for channel in &self.channels[..REACTIONS - 1] {
+            end += Self::ways(channel, counts) * channel.tilted.rate;
+            passed += usize::from(end <= target);
+        }
+        let channel = &self.channels[passed];
+        counts.iter_mut().zip(channel.changes).for_each(|(count, change)| *count += change);
+        let local = self.local(state);
+        if !(local.rate <= self.safe_rate && local.state_term.is_finite()) {
+            self.check(bytemuck::cast_slice(state))?;
+        }
+        Ok((channel.increment, local))
+    }
+}

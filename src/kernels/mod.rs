@@ -1,0 +1,35 @@
+//! Ways to move clones fast. [`kernel_for`] picks one for a model; every jump model can have the [`Plain`] one, and each
+//! other is tested against it. All `unsafe` and all vector code is here.
+
+// What a kernel is, and the loops that every kernel shares.
+pub mod cpu;
+mod encoding;
+mod events;
+mod generators;
+mod kernel;
+mod mutation;
+mod noise;
+mod rounds;
+
+// The kernels.
+mod bits;
+mod choose;
+mod draws;
+mod euler;
+pub mod guided;
+mod listed;
+mod mass_action;
+mod plain;
+mod sampled;
+mod tree;
+
+pub use choose::kernel_for;
+pub use encoding::{Encoding, Interval};
+pub use events::thinning::{Call, Ending, Epoch, Events, Party};
+pub use kernel::Kernel;
+pub use listed::rows::listed_kernel;
+pub use noise::Noise;
+pub use plain::Plain;
+
+#[cfg(test)]
+mod tests;

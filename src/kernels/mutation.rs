@@ -1,0 +1,68 @@
+//! The one thing that a kernel for a jump process must do: make a jump. The loops around it are written once.
+
+use super::cpu::Cpu;
+use super::encoding::{Encoding, Interval};
+use crate::error::Result;
+use crate::numeric::math::BLOCK;
+use crate::numeric::random::Stream;
+use crate::tilt::Local;
+
+/// A tilted jump process.
+pub trait Mutation: Encoding {
+    fn local(&self, state: &[u64]) -> Local;
+    /// Makes the jump that `target`, uniform below the rate, falls on. Returns g and the new state's [`Local`].
+    fn jump(&self, cpu: Cpu, state: &mut [u64], target: f64, stream: &mut Stream) -> Result<(f64, Local)>;
+    /// Hears of a jump that is likely to come soon, and may fetch what that needs from memory.
+    fn foresee(&self, _state: &[u64], _target: f64) {}
+    /// As [`Self::jump`] for each clone of a round, whose outcome goes to `done` with its place in the round. A kernel
+    /// with a long chain of dependent steps takes each step for all clones in turn, so that the processor overlaps them.
+    #[inline(always)]
+    fn jump_all(&self, cpu: Cpu, round: &mut Round, mut done: impl FnMut(usize, f64, Local)) -> Result<()> {
+        let (words, count) = (self.words(), round.clones.len().min(BLOCK));
+        let start = |place: usize| round.clones[place] as usize * words;
+        for place in 0..count {
+            let soon = (place + 8).min(count - 1);
+            self.foresee(&round.states[start(soon)..][..words], round.targets[soon]);
+            let (increment, local) =
+                self.jump(cpu, &mut round.states[start(place)..][..words], round.targets[place], round.stream)?;
+            done(place, increment, local);
+        }
+        Ok(())
+    }
+    /// Mutates clones in vector registers and returns their jumps, if this kernel can do so over that interval.
+    fn mutate_in_lanes(&self, _flight: &mut Interval) -> Option<u64> {
+        None
+    }
+    /// Whether a state is one word and [`Self::try_in_lanes`] does its work.
+    const TRIES_IN_LANES: bool = false;
+    /// Makes the jump of each state whose target is below its rate, with the bits that [`Self::jump`] would give, and
+    /// reports on every lane.
+    fn try_in_lanes(&self, _cpu: Cpu, _trials: Trials, _report: impl FnMut(usize, Trial)) {}
+}
+
+/// One jump for each of some clones of an interval.
+pub struct Round<'a> {
+    pub states: &'a mut [u64],
+    /// For each place in the round, the clone and the target of its jump.
+    pub clones: &'a [u32],
+    pub targets: &'a [f64; BLOCK],
+    pub stream: &'a mut Stream,
+}
+
+/// As many clones as a vector register has bytes.
+pub const GROUP: usize = 32;
+
+/// Proposed jumps of one-word states.
+pub struct Trials<'a> {
+    pub states: &'a [u64; GROUP],
+    pub targets: &'a [f64; GROUP],
+    pub next_states: &'a mut [u64; GROUP],
+}
+
+/// What came of one of the [`Trials`].
+pub struct Trial {
+    pub before: Local,
+    pub after: Local,
+    /// g, or 0 if it did not jump.
+    pub increment: f64,
+}

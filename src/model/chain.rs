@@ -1,0 +1,76 @@
+//! A Markov chain given by its matrix, in continuous or discrete time. A state's one value is its index.
+
+use super::observable::entropy;
+use super::process::{Clock, JumpModel, Model, Transition};
+use super::states::Graph;
+use crate::error::Result;
+use crate::numeric::random::Stream;
+use rand::Rng;
+
+
+pub struct Chain {
+    pub graph: Graph,
+    /// The states that it can start in, each with the running sum of their weights.
+    initial: Vec<(usize, f64)>,
+}
+
+impl Chain {
+    /// `initial` must not be empty.
+    pub fn new(graph: Graph, mut initial: Vec<(usize, f64)>) -> Self {
+        (1..initial.len()).for_each(|place| initial[place].1 += initial[place - 1].1);
+        Self { graph, initial }
+    }
+}
+
+/// Sets g = log W(x,y)/W(y,x) in a graph whose rows are sorted by target.
+pub fn count_entropy(graph: &mut Graph) -> Result<()> {
+    for from in 0..graph.states() {
+        for edge in graph.row(from) {
+            let to = graph.targets[edge] as usize;
+            let back = graph.row(to);
+            let found = graph.targets[back.clone()].binary_search(&(from as u32));
+            let reverse = found.map_or(0.0, |place| graph.rates[back.start + place]);
+            graph.increments[edge] = entropy(graph.rates[edge], reverse, || format!("the jump {from} → {to}"))?;
+        }
+    }
+    Ok(())
+}
+
+impl Model for Chain {
+    fn clock(&self) -> Clock {
+        if self.graph.discrete { Clock::Discrete } else { Clock::Jumps }
+    }
+
+    fn width(&self) -> usize {
+        1
+    }
+
+    fn largest_value(&self) -> Option<u64> {
+        Some(u32::MAX.into())
+    }
+
+    fn start(&self, stream: &mut Stream, values: &mut [f64]) {
+        let last = self.initial.len() - 1;
+        let point = stream.random::<f64>() * self.initial[last].1;
+        values[0] = self.initial[self.initial.partition_point(|&(_, end)| end <= point).min(last)].0 as f64;
+    }
+
+    fn jumps(&self) -> Option<&dyn JumpModel> {
+        Some(self)
+    }
+}
+
+impl JumpModel for Chain {
+    fn starts(&self, visit: &mut dyn FnMut(&[f64]) -> Result<()>) -> Result<()> {
+        self.initial.iter().try_for_each(|&(state, _)| visit(&[state as f64]))
+    }
+
+    fn transitions(&self, values: &[f64], _: usize, visit: &mut dyn FnMut(Transition)) -> Result<f64> {
+        let (graph, state) = (&self.graph, values[0] as usize);
+        for edge in graph.row(state) {
+            let changes = &[(0, graph.targets[edge].into())];
+            visit(Transition { rate: graph.rates[edge], increment: graph.increments[edge], changes });
+        }
+        Ok(graph.state_terms[state])
+    }
+}

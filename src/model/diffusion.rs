@@ -1,0 +1,48 @@
+//! Itô diffusions dxᵢ = Fᵢ dt + sᵢ dWᵢ, with A_t = ∫ f dt + Σ ∫ gᵢ ∘ dxᵢ, by Euler steps.
+
+use super::process::{Clock, Model};
+use crate::expr::Expr;
+use crate::numeric::random::Stream;
+
+/// One variable. In expressions the variables take the first slots, and time the one after them.
+#[derive(Clone)]
+pub struct Axis {
+    pub name: String,
+    pub initial: f64,
+    pub drift: Expr,
+    pub noise: Expr,
+    /// g.
+    pub current: Expr,
+}
+
+impl Axis {
+    pub fn variance(&self) -> Expr {
+        self.noise.clone() * self.noise.clone()
+    }
+}
+
+#[derive(Clone)]
+pub struct Diffusion {
+    pub axes: Vec<Axis>,
+    /// f.
+    pub state_term: Expr,
+    pub step: f64,
+}
+
+impl Model for Diffusion {
+    fn clock(&self) -> Clock {
+        Clock::Stepped(self.step)
+    }
+
+    fn width(&self) -> usize {
+        self.axes.len()
+    }
+
+    fn names(&self) -> Vec<String> {
+        self.axes.iter().map(|axis| axis.name.clone()).collect()
+    }
+
+    fn start(&self, _: &mut Stream, values: &mut [f64]) {
+        values.iter_mut().zip(&self.axes).for_each(|(value, axis)| *value = axis.initial);
+    }
+}

@@ -1,0 +1,29 @@
+//! x ← next(x, z) with independent draws z.
+
+use super::law::Law;
+use crate::expr::Expr;
+use crate::model::process::{Clock, Model};
+use crate::numeric::random::Stream;
+
+pub struct Recursion {
+    pub law: Law,
+    pub initial: f64,
+    /// In x and z.
+    pub next: Expr,
+    /// f(x).
+    pub term: Expr,
+}
+
+impl Model for Recursion {
+    fn clock(&self) -> Clock {
+        Clock::Discrete
+    }
+
+    fn width(&self) -> usize {
+        1
+    }
+
+    fn start(&self, _: &mut Stream, values: &mut [f64]) {
+        values[0] = self.initial;
+    }
+}

@@ -1,0 +1,27 @@
+//! Models as mathematics: states, transitions and the observable. `process` has the traits, and each family a file.
+
+mod chain;
+mod counting;
+mod diffusion;
+mod discrete;
+mod hidden_entropy;
+pub mod lattice;
+pub mod network;
+mod observable;
+mod packing;
+pub mod particles;
+mod process;
+pub mod square_ising;
+mod states;
+pub mod user;
+mod walk;
+
+pub use chain::{Chain, count_entropy};
+pub use diffusion::{Axis, Diffusion};
+pub use discrete::{Iid, Law, Recursion};
+pub use hidden_entropy::hides_entropy;
+pub use observable::Observable;
+pub use packing::Packing;
+pub use process::{Clock, JumpModel, LARGEST_RATE, Model, Transition};
+pub use states::{Graph, MOST_STATES, StateIndex, StateSpace};
+pub use walk::Walk;

@@ -1,0 +1,32 @@
+//! What the work is given from outside: its ranks, a way to be stopped, and a watcher.
+
+use crate::engine::Ranks;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Instant;
+
+/// Watches the work.
+pub trait Observer: Sync {
+    fn begin(&self, _stage: &str, _done: u64, _total: u64) {}
+    fn advance(&self, _ticks: u64) {}
+}
+
+pub struct Silent;
+
+impl Observer for Silent {}
+
+#[derive(Clone, Copy)]
+pub struct Control<'a> {
+    pub ranks: &'a dyn Ranks,
+    /// Set by a signal.
+    pub interrupted: &'a AtomicBool,
+    pub deadline: Option<Instant>,
+    pub observer: &'a dyn Observer,
+    /// Whether to spread each population over the ranks even when each could have its own.
+    pub spread: bool,
+}
+
+impl Control<'_> {
+    pub fn stopped(&self) -> bool {
+        self.interrupted.load(Ordering::Relaxed) || self.deadline.is_some_and(|deadline| Instant::now() >= deadline)
+    }
+}
