@@ -1,7 +1,7 @@
 //! Memory, checkpoints, and the commands that have a time to meet.
 
 use crate::tools::Target::{self, AtMost};
-use crate::tools::{Outcome, RING, binary, command, heading, rounded, row, run, scratch};
+use crate::tools::{Outcome, RING, binary, command, heading, median_pair, ratio, rounded, row, run, scratch};
 use rand::{Rng, SeedableRng};
 use std::io::Write;
 use std::process::Stdio;
@@ -56,6 +56,17 @@ fn checkpoint() {
     row("its checkpoint, as a share of the default 60 s", seconds / 0.6, "%", "", AtMost(3.0));
 }
 
+/// A finished run of one population, with its trajectory, goes on for a tenth of its time.
+fn extension() {
+    let pair = |_| {
+        let first = run(RING, "run.replicas=1 run.clones=4096 run.time=2000").number("cpu_seconds");
+        let mut command = binary();
+        command.arg("resume").arg(scratch("bench.h5")).args(["--time", "2200", "--json", "--threads", "1"]);
+        [Outcome::of(command).number("cpu_seconds") - first, first]
+    };
+    ratio("extending a run by a tenth, over the run itself", median_pair(5, pair), "s", AtMost(0.3));
+}
+
 fn series() {
     let mut file = std::io::BufWriter::new(std::fs::File::create(scratch("series.csv")).expect("the file opens"));
     let mut random = rand_pcg::Pcg64::seed_from_u64(1);
@@ -72,6 +83,7 @@ pub fn run_all() {
     heading();
     memory();
     checkpoint();
+    extension();
     series();
     let taylor = run(include_str!("../../configs/papers/taylor-in-time.toml"), "").number("wall_seconds");
     row("Taylor's exponent b(t) to t = 100", taylor, " s", "", AtMost(1.0));
