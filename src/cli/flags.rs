@@ -2,7 +2,7 @@
 
 use super::context::Context;
 use crate::config::Config;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::store::Output;
 use clap::{Args, ValueHint};
 use std::path::PathBuf;
@@ -55,10 +55,9 @@ pub fn keep_inputs(output: &std::path::Path, inputs: &[PathBuf]) -> Result<()> {
         .canonicalize()
         .is_ok_and(|real| inputs.iter().any(|input| input.canonicalize().is_ok_and(|input| input == real)))
     {
-        true => Err(crate::Error::input(format!(
-            "{} is an input of this command; choose another file with -o",
-            output.display()
-        ))),
+        true => {
+            Err(Error::input(format!("{} is an input of this command; choose another file with -o", output.display())))
+        }
         false => Ok(()),
     }
 }

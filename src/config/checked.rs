@@ -5,7 +5,7 @@ use super::document::Document;
 use super::event::Event;
 use super::files::{self, Files};
 use super::run::{self, Run};
-use super::spec::Spec;
+use super::spec::{EntropyBy, Spec};
 use crate::error::{Error, Result};
 use crate::model::user::{JumpProcess, Own, SampledProcess};
 use crate::model::{Model, Observable, hides_entropy};
@@ -79,9 +79,11 @@ impl Config {
 
     /// Doubts about the model that hold at every k.
     pub(crate) fn warnings(&self) -> Vec<Warning> {
-        let by_state = self.spec.observable.as_ref().is_some_and(|observable| observable.kind == Observable::Entropy);
+        let by_state = self.spec.observable.as_ref().is_some_and(|observable| {
+            observable.kind == Observable::Entropy && observable.by != Some(EntropyBy::Channel)
+        });
         let message = "several rules or reactions make the same jump, and the entropy sees only their summed rate, so it falls short \
- of what their reservoirs produce; to count each channel, use kind = \"custom\" with the log of each one's rate over its reverse's";
+ of what their reservoirs produce; to count each channel, add by = \"channel\" to [observable]";
         (by_state && hides_entropy(&*self.model)).then(|| Warning::new("hidden-entropy", message)).into_iter().collect()
     }
 

@@ -9,9 +9,9 @@ use toml::de::{DeTable, DeValue};
 use toml::{Table, Value};
 
 /// Tables whose keys are the user's own names, in which letter case matters.
-const NAMED_BY_USER: [&str; 3] = ["species", "parameters", "jump"];
+const NAMED_BY_USER: [&str; 4] = ["species", "parameters", "fields", "jump"];
 /// Keys whose value is one of our words.
-const WORDS: [&str; 7] = ["kind", "selection", "guide", "boundary", "at", "distribution", "method"];
+const WORDS: [&str; 8] = ["by", "kind", "selection", "guide", "boundary", "at", "distribution", "method"];
 const DEEPEST_KEY: usize = 8;
 
 pub struct Document {
@@ -87,7 +87,7 @@ impl Document {
 
 /// Lowers the case of our own keys and words.
 fn fold_case(value: &mut Value, key: &str) -> Result<()> {
-    let last = key.rsplit('.').next().unwrap_or_default();
+    let last = key.rsplit('.').next().and_then(|last| last.split('[').next()).unwrap_or_default();
     match value {
         Value::String(word) if WORDS.contains(&last) => *word = word.trim().to_lowercase().replace(['_', ' '], "-"),
         Value::Array(items) => {

@@ -3,8 +3,10 @@
 mod build;
 mod checked;
 mod document;
+mod edge_list;
 mod event;
 mod files;
+mod lattice_spec;
 mod matrix_file;
 mod model_spec;
 mod run;

@@ -1,13 +1,13 @@
 //! The `[model]` section of each kind, as it is written. The comments here are also the help in the JSON Schema.
 
-use super::values::{Count, Counts, Formula, Formulas, Reals};
-use crate::model::lattice::rules::Place;
+use super::lattice_spec::{
+    ContactSpec, ExclusionSpec, FacilitatedSpec, InclusionSpec, IsingSpec, LatticeSpec, ZeroRangeSpec,
+};
+use super::values::sections;
+use super::values::{Count, Formula, Formulas, Parameters, Reals};
 use indexmap::IndexMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
-
-/// Names for numbers, to use in expressions.
-pub type Parameters = IndexMap<String, f64>;
 
 macro_rules! kinds {
     ($($(#[$doc:meta])* $name:literal => $variant:ident($spec:ty),)*) => {
@@ -52,7 +52,7 @@ kinds! {
     "contact" => Contact(ContactSpec),
     /// The Ising model with Glauber dynamics.
     "ising" => Ising(IsingSpec),
-    /// A one-dimensional lattice with your own rules.
+    /// A lattice or graph with your own rules.
     "lattice" => Lattice(LatticeSpec),
     /// The zero-range process.
     "zero-range" => ZeroRange(ZeroRangeSpec),
@@ -83,18 +83,6 @@ impl ModelSpec {
     }
 }
 
-fn one() -> f64 {
-    1.0
-}
-
-macro_rules! sections {
-    ($($item:item)*) => {
-        $(#[derive(Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
-        #[serde(deny_unknown_fields)]
-        $item)*
-    };
-}
-
 sections! {
     /// A matrix with row = from, or the path of a CSV or Matrix Market file.
     #[serde(untagged, expecting = "expected a matrix of numbers, such as [[0, 1], [3, 0]], or the path of a file")]
@@ -108,21 +96,6 @@ sections! {
         Index(Count),
         Law(Vec<f64>),
         Named(String),
-    }
-
-    /// Digits, repeated to fill the lattice, or a list of values.
-    #[serde(untagged, expecting = "expected digits in quotes, such as \"10\", or a list of whole numbers")]
-    pub enum SiteValues {
-        Digits(String),
-        List(Vec<Count>),
-    }
-
-    #[derive(Copy, Default)]
-    #[serde(rename_all = "kebab-case")]
-    pub enum Boundary {
-        #[default]
-        Ring,
-        Open,
     }
 
     pub struct ChainSpec {
@@ -140,110 +113,11 @@ sections! {
         /// Each coordinate runs from −radius to radius.
         pub radius: Count,
         /// The rate of a step up, on each axis.
-        #[serde(default = "one")]
-        pub forward: f64,
+        #[serde(default = "Formula::one")]
+pub forward: Formula,
         /// The rate of a step down. Default: as `forward`.
-        pub backward: Option<f64>,
-    }
-
-    pub struct ExclusionSpec {
-        pub sites: Count,
-        #[serde(default)]
-        pub boundary: Boundary,
-        /// On a ring. Default: half the sites.
-        pub particles: Option<Count>,
-        /// The rate of a hop to the right.
-        #[serde(default = "one")]
-        pub right: f64,
-        /// The rate of a hop to the left.
-        #[serde(default)]
-        pub left: f64,
-        /// Open: the rate of entering on the left.
-        pub alpha: Option<f64>,
-        /// Open: the rate of leaving on the right.
-        pub beta: Option<f64>,
-        /// Open: the rate of leaving on the left.
-        pub gamma: Option<f64>,
-        /// Open: the rate of entering on the right.
-        pub delta: Option<f64>,
-        pub initial: Option<SiteValues>,
-    }
-
-    pub struct FacilitatedSpec {
-        pub sites: Count,
-        /// The stationary density of ones.
-        pub c: f64,
-        pub initial: Option<SiteValues>,
-    }
-
-    pub struct ContactSpec {
-        pub sites: Count,
-        /// The rate 0 → 1 for each occupied neighbour.
-        pub infection: f64,
-        /// The rate 1 → 0.
-        #[serde(default = "one")]
-        pub recovery: f64,
-        /// The spontaneous rate 0 → 1.
-        #[serde(default)]
-        pub field: f64,
-        pub initial: Option<SiteValues>,
-    }
-
-    pub struct IsingSpec {
-        /// L for a ring, or [Lx, Ly].
-        pub sites: Counts,
-        /// The inverse temperature.
-        pub beta: f64,
-        #[serde(default)]
-        pub field: f64,
-        /// 1 is up and 0 is down.
-        pub initial: Option<SiteValues>,
-    }
-
-    pub struct LatticeSpec {
-        pub sites: Count,
-        #[serde(default)]
-        pub boundary: Boundary,
-        pub initial: SiteValues,
-        pub rule: Vec<RuleSpec>,
-    }
-
-    #[serde(expecting = "a [[model.rule]] section")]
-    pub struct RuleSpec {
-        /// For `observable.jump`. Rules may share a name.
-        pub name: Option<String>,
-        /// Site values; `*` matches any.
-        pub from: String,
-        /// Site values; `*` leaves a site as it is.
-        pub to: String,
-        pub rate: f64,
-        #[serde(default)]
-        pub at: Place,
-    }
-
-    pub struct ZeroRangeSpec {
-        pub sites: Count,
-        pub particles: Option<Count>,
-        /// The rate of leaving a site that holds n.
-        pub rate: Formula,
-        #[serde(default = "one")]
-        pub right: f64,
-        #[serde(default)]
-        pub left: f64,
-        pub initial: Option<SiteValues>,
-        pub parameters: Option<Parameters>,
-    }
-
-    pub struct InclusionSpec {
-        pub sites: Count,
-        pub particles: Option<Count>,
-        /// A hop from n particles to m has the rate n·(d + m).
-        pub d: f64,
-        #[serde(default = "one")]
-        pub right: f64,
-        #[serde(default)]
-        pub left: f64,
-        pub initial: Option<SiteValues>,
+        pub backward: Option<Formula>,
+pub parameters: Option<Parameters>,
     }
 
     pub struct NetworkSpec {

@@ -33,6 +33,10 @@ pub struct Spec {
 #[serde(deny_unknown_fields, expecting = "a section")]
 pub struct ObservableSpec {
     pub kind: Observable,
+    /// For currents: which offset of `model.bonds` they are counted along, from 0. Default 0.
+    pub axis: Option<Count>,
+    /// For "entropy": whether rules or reactions that make the same jump are summed first. Default "state".
+    pub by: Option<EntropyBy>,
     /// g, added at each jump: a matrix or its file, a table of rule or reaction names, or an expression.
     pub jump: Option<Term>,
     /// f, integrated over time: a vector or its file, or an expression.
@@ -40,12 +44,12 @@ pub struct ObservableSpec {
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(untagged, expecting = "expected a list, a matrix of numbers, a table of names and numbers, or text in quotes")]
+#[serde(untagged, expecting = "expected a list, a matrix of numbers, a table of names and amounts, or text in quotes")]
 pub enum Term {
     Single(Formula),
     Vector(Vec<Formula>),
     Matrix(Vec<Vec<f64>>),
-    Named(IndexMap<String, f64>),
+    Named(IndexMap<String, Formula>),
 }
 
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -127,7 +131,7 @@ pub struct OutputSpec {
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a section")]
 pub struct ExactSpec {
-    /// For a network: reactions that would take a count past this are left out.
+    /// For unbounded counts: jumps that would take a count past this are left out.
     pub max_count: Option<Count>,
 }
 
@@ -171,4 +175,13 @@ pub enum Method {
     Cloned,
     /// The original process.
     Direct,
+}
+
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum EntropyBy {
+    /// log W(x,y)/W(y,x), with W summed over all that makes the jump.
+    State,
+    /// Each rule or reaction against its own reverse.
+    Channel,
 }

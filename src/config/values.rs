@@ -2,6 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::model::LARGEST_RATE;
+use indexmap::IndexMap;
 use schemars::JsonSchema;
 use serde::de::{self, Deserializer, Unexpected};
 use serde::{Deserialize, Serialize};
@@ -122,3 +123,40 @@ pub fn steps(key: &str, value: f64, discrete: bool) -> Result<f64> {
 pub fn seed(given: Option<Count>) -> u64 {
     given.map_or_else(|| rand::random::<u64>() >> 11, |seed| seed.0)
 }
+
+/// Names for numbers, to use in expressions.
+pub type Parameters = IndexMap<String, f64>;
+
+impl Formula {
+    pub fn one() -> Self {
+        Self::Number(1.0)
+    }
+}
+
+impl Default for Formula {
+    fn default() -> Self {
+        Self::Number(0.0)
+    }
+}
+
+impl Formulas {
+    pub fn one() -> Self {
+        Self::One(Formula::one())
+    }
+}
+
+impl Default for Formulas {
+    fn default() -> Self {
+        Self::One(Formula::default())
+    }
+}
+
+/// Declares the types of a config's sections.
+macro_rules! sections {
+    ($($item:item)*) => {
+        $(#[derive(Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+        #[serde(deny_unknown_fields)]
+        $item)*
+    };
+}
+pub(super) use sections;

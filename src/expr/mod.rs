@@ -10,7 +10,7 @@ mod range;
 mod tree;
 
 pub use factors::Product;
-pub use parse::{is_name, parse};
+pub use parse::{Extension, is_name, parse};
 pub use tree::{Binary, Expr, Unary};
 
 #[cfg(test)]

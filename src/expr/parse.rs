@@ -6,7 +6,7 @@ use crate::text::suggest;
 
 const LONGEST: usize = 20_000;
 const DEEPEST: usize = 100;
-const FUNCTIONS: [(&str, Unary); 7] = [
+const FUNCTIONS: [(&str, Unary); 8] = [
     ("exp", Unary::Exp),
     ("log", Unary::Log),
     ("sqrt", Unary::Sqrt),
@@ -14,6 +14,7 @@ const FUNCTIONS: [(&str, Unary); 7] = [
     ("cos", Unary::Cos),
     ("tanh", Unary::Tanh),
     ("abs", Unary::Abs),
+    ("floor", Unary::Floor),
 ];
 
 /// Whether an expression could refer to `text`.
@@ -25,14 +26,29 @@ fn is_name_part(c: char) -> bool {
     c.is_alphanumeric() || c == '_'
 }
 
+/// Names and functions that a kind of model adds to the language.
+pub trait Extension {
+    /// `arguments` is `None` for a plain name. Returns `None` for a name that it does not know.
+    fn resolve(&mut self, _name: &str, _arguments: Option<&[Expr]>) -> Option<Result<Expr>> {
+        None
+    }
+    /// Its plain names and its functions, for suggestions.
+    fn known(&self) -> [Vec<&str>; 2] {
+        Default::default()
+    }
+}
+
+impl Extension for () {}
+
+/// `names` go before those of the `extension`, and that before the language's own functions.
 /// `names` gives what each name stands for; the first of two equal names counts.
-pub fn parse(text: &str, names: &[(String, Expr)]) -> Result<Expr> {
+pub fn parse(text: &str, names: &[(String, Expr)], extension: &mut dyn Extension) -> Result<Expr> {
     if text.len() > LONGEST {
         return Err(Error::input(format!("the expression is longer than the limit of {LONGEST} bytes")));
     }
     // Formulas pasted from a paper carry the typographic minus and product signs.
     let text = text.replace('−', "-").replace(['×', '·'], "*");
-    let mut parser = Parser { text: &text, rest: &text, names, depth: 0 };
+    let mut parser = Parser { text: &text, rest: &text, names, extension, depth: 0 };
     let expr = parser.comparison()?;
     if parser.rest.trim_start().is_empty() { Ok(expr) } else { Err(parser.expected("an operator such as * or +")) }
 }
@@ -41,6 +57,7 @@ struct Parser<'a> {
     text: &'a str,
     rest: &'a str,
     names: &'a [(String, Expr)],
+    extension: &'a mut dyn Extension,
     depth: usize,
 }
 
@@ -133,15 +150,16 @@ impl<'a> Parser<'a> {
             return Err(self.expected("a number, a name or `(`"));
         }
         if self.take("(") {
-            return self.call(&name.to_lowercase());
+            return self.call(name);
         }
         match self.names.iter().find(|(known, _)| known == name) {
             Some((_, expr)) => Ok(expr.clone()),
             None if name.eq_ignore_ascii_case("pi") => Ok(Expr::constant(std::f64::consts::PI)),
-            None => {
-                let known = self.names.iter().map(|(known, _)| known.as_str());
+            None => self.extension.resolve(name, None).unwrap_or_else(|| {
+                let [plain, _] = self.extension.known();
+                let known = self.names.iter().map(|(known, _)| known.as_str()).chain(plain);
                 Err(Error::input(format!("unknown name `{name}`; {}", suggest(name, known))))
-            }
+            }),
         }
     }
 
@@ -164,10 +182,21 @@ impl<'a> Parser<'a> {
         if !self.take(")") {
             return Err(self.expected("`)`"));
         }
-        let first = arguments.remove(0);
+        if let Some(resolved) = self.extension.resolve(name, Some(&arguments)) {
+            return resolved;
+        }
+        let (first, name) = (arguments.remove(0), &name.to_lowercase()[..]);
         match (name, FUNCTIONS.iter().find(|(known, _)| *known == name)) {
             (_, Some((_, op))) if arguments.is_empty() => Ok(first.apply(*op)),
-            (_, Some(_)) => Err(Error::input(format!("`{name}` takes one argument"))),
+            ("ceil", _) if arguments.is_empty() => {
+                Ok(first.apply(Unary::Negate).apply(Unary::Floor).apply(Unary::Negate))
+            }
+            // With the sign of the divisor, as in Python.
+            ("mod", _) if arguments.len() == 1 => {
+                Self::bounded(first.clone() - arguments[0].clone() * (first / arguments[0].clone()).apply(Unary::Floor))
+            }
+            ("mod", _) => Err(Error::input("`mod` takes two arguments")),
+            ("ceil", _) | (_, Some(_)) => Err(Error::input(format!("`{name}` takes one argument"))),
             ("min" | "max", _) if arguments.is_empty() => {
                 Err(Error::input(format!("`{name}` takes two or more arguments")))
             }
@@ -176,7 +205,8 @@ impl<'a> Parser<'a> {
                 arguments.into_iter().try_fold(first, |left, right| Self::bounded(left.combine(op, right)))
             }
             _ => {
-                let known = FUNCTIONS.iter().map(|(known, _)| *known).chain(["min", "max"]);
+                let [_, own] = self.extension.known();
+                let known = FUNCTIONS.iter().map(|(known, _)| *known).chain(["ceil", "mod", "min", "max"]).chain(own);
                 Err(Error::input(format!("unknown function `{name}`; {}", suggest(name, known))))
             }
         }

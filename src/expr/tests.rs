@@ -1,12 +1,11 @@
 use super::parse::parse;
 use super::tree::Expr;
-
 use crate::numeric::math::BLOCK;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 fn read(text: &str) -> crate::error::Result<Expr> {
-    parse(text, &[("x".into(), Expr::slot(0)), ("a".into(), Expr::constant(3.0))])
+    parse(text, &[("x".into(), Expr::slot(0)), ("a".into(), Expr::constant(3.0))], &mut ())
 }
 
 #[test]

@@ -100,6 +100,16 @@ impl Expr {
         self.size
     }
 
+    /// With each slot replaced by an expression.
+    pub fn substituted(&self, slots: &[Self]) -> Self {
+        match &*self.node {
+            Node::Constant(_) => self.clone(),
+            Node::Slot(index) => slots[*index].clone(),
+            Node::Unary(op, inner) => inner.substituted(slots).apply(*op),
+            Node::Binary(op, left, right) => left.substituted(slots).combine(*op, right.substituted(slots)),
+        }
+    }
+
     /// The slots that the value depends on, in order.
     pub fn slots(&self) -> Vec<usize> {
         let (mut found, mut pending) = (Vec::new(), vec![self]);

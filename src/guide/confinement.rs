@@ -30,7 +30,7 @@ fn outflow(model: &dyn Model, start: &[f64], set: &[usize], far: f64, alone: boo
             .filter(|&&(species, new)| loss > 0.0 && new > counts[species])
             .for_each(|change| fed(change.0));
     };
-    let listed = model.jumps().is_some_and(|listing| listing.all_transitions(&counts, &mut add).is_ok());
+    let listed = model.jumps().is_some_and(|listing| listing.all_transitions(&counts, 0.0, &mut add).is_ok());
     if listed { outflow } else { 0.0 }
 }
 

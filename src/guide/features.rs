@@ -7,11 +7,10 @@ use super::{confinement, polynomial, quadratic};
 use crate::error::{Error, Result};
 use crate::kernels::guided::fixed_point::FixedPoint;
 use crate::kernels::guided::kernel::guided_kernel;
-use crate::kernels::{Kernel, Plain};
+use crate::kernels::{Kernel, Plain, Strip};
 use crate::model::Model;
-use crate::model::lattice::rules::Lattice;
+use crate::model::lattice::Lattice;
 use crate::model::network::Network;
-use crate::model::particles::Particles;
 use crate::tilt::Tilt;
 use std::sync::Arc;
 
@@ -19,20 +18,31 @@ use std::sync::Arc;
 const WIDEST_LATTICE: usize = 4096;
 const WIDEST_OTHER: usize = 1024;
 
+fn strip_of(model: &Arc<dyn Model>) -> Option<Strip> {
+    Strip::of(&*model.of_family::<Lattice>()?)
+}
+
+fn is_ring_of_particles(lattice: &Lattice) -> bool {
+    lattice.has_counts
+        && lattice.top.is_some()
+        && lattice.geometry().grid().is_some_and(|grid| grid.axes == 1 && grid.periodic[0])
+}
+
 /// `None` for a model that has no family of guides.
 pub fn features_of(model: &Arc<dyn Model>) -> Option<Box<dyn Features + '_>> {
-    let width = model.width();
+    let width = Some(model.width()).filter(|_| model.period().is_none())?;
     let jumps = |terms: Terms, windows: Windows| Box::new(JumpFeatures { model, terms, windows }) as Box<dyn Features>;
-    let features =
-        if let Some(lattice) = model.of_family::<Lattice>().filter(|own| own.top == 1 && width <= WIDEST_LATTICE) {
-            jumps(Terms::sites(width, lattice.ring), Windows::new(&lattice))
-        } else if model.of_family::<Particles>().is_some() && width <= WIDEST_OTHER {
-            jumps(Terms::occupancies(width), Windows::none())
-        } else if model.of_family::<Network>().is_some() && width <= WIDEST_OTHER {
-            jumps(Terms::species(&model.names(), &confinement::of_network(&**model)), Windows::none())
-        } else {
-            Box::new(polynomial::Polynomial::new(model.of_family()?))
-        };
+    let features = if let Some(strip) = strip_of(model).filter(|_| width <= WIDEST_LATTICE) {
+        jumps(Terms::sites(width, strip.ring), Windows::new(&strip))
+    } else if model.of_family::<Lattice>().is_some_and(|lattice| is_ring_of_particles(&lattice))
+        && width <= WIDEST_OTHER
+    {
+        jumps(Terms::occupancies(width), Windows::none())
+    } else if model.of_family::<Network>().is_some() && width <= WIDEST_OTHER {
+        jumps(Terms::species(&model.names(), &confinement::of_network(&**model)), Windows::none())
+    } else {
+        Box::new(polynomial::Polynomial::new(model.of_family()?))
+    };
     Some(features).filter(|features| !features.labels().is_empty())
 }
 
@@ -68,7 +78,7 @@ impl Features for JumpFeatures<'_> {
                 values[place] = value;
             };
         let local = Tilt::new(k).local(
-            |each| listing.all_transitions(values, each),
+            |each| listing.all_transitions(values, 0.0, each),
             |_| None,
             |step, rate| {
                 expansion.terms.push((Link::Exponential, rate));
@@ -94,7 +104,7 @@ impl Features for JumpFeatures<'_> {
     }
 
     fn kernel(&self, k: f64, fitted: &Fitted) -> Result<Box<dyn Kernel>> {
-        if let Some(lattice) = self.model.of_family::<Lattice>() {
+        if let Some(lattice) = strip_of(self.model) {
             let (terms, coefficients) = (&self.terms, &fitted.coefficients);
             if !coefficients.iter().all(|value| value.is_finite()) {
                 return Err(Error::run("the guide's coefficients are not finite; use guide = \"none\""));

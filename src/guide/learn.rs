@@ -319,7 +319,7 @@ fn runs_away(features: &dyn Features, pilot: &Pilot) -> bool {
 fn affordable_states(subject: &Subject, budget: f64) -> usize {
     let (start, mut transitions) = (subject.model.some_start(), 0.0);
     // A fault at the start is the run's to report.
-    let _ = subject.model.jumps().map(|jumps| jumps.all_transitions(&start, &mut |_| transitions += 1.0));
+    let _ = subject.model.jumps().map(|jumps| jumps.all_transitions(&start, 0.0, &mut |_| transitions += 1.0));
     let numbers = transitions + Packing::of(&*subject.model).words() as f64;
     (budget / EIGENVECTOR_COST.0.max(EIGENVECTOR_COST.1 * numbers)).min(MOST_LISTED / numbers) as usize
 }

@@ -2,7 +2,7 @@
 //!
 //! A coupling is free at short range, then piecewise linear between ever wider knots, and constant beyond the last.
 
-use crate::model::lattice::rules::Lattice;
+use crate::kernels::Strip;
 use crate::numeric::math::{add_scaled, sum};
 
 /// Counts below this each have a term of their own on a ring of occupancies.
@@ -289,7 +289,7 @@ impl Windows {
     }
 
     /// Up to six sites; fewer where a jump's surroundings would wrap round or outgrow a table that fits the cache.
-    pub fn new(lattice: &Lattice) -> Self {
+    pub fn new(lattice: &Strip) -> Self {
         let length = (lattice.sites.min(14).saturating_sub(lattice.span()) / 2 + 1).min(6);
         let products: Vec<usize> =
             (0..1usize << length).filter(|bits| bits & 1 == 1 && bits.count_ones() >= 3).collect();

@@ -2,6 +2,7 @@
 
 use super::bits::long::long_kernel;
 use super::bits::short::kernel::short_kernel;
+use super::bits::strip::Strip;
 use super::bits::words::BitRule;
 use super::draws::iid::TiltedIid;
 use super::draws::recursion::TiltedRecursion;
@@ -10,9 +11,11 @@ use super::listed::rows::listed_kernel;
 use super::mass_action::mass_action_kernel;
 use super::plain::Plain;
 use super::sampled::Sampled;
+use super::table::kernel::table_kernel;
+use super::table::units::MOST_UNITS;
 use super::tree::Tree;
 use crate::error::Result;
-use crate::model::lattice::rules::Lattice;
+use crate::model::lattice::Lattice;
 use crate::model::network::Network;
 use crate::model::user::{Own, SampledProcess};
 use crate::model::{Chain, Diffusion, Iid, Model, Recursion, StateSpace, Walk};
@@ -22,11 +25,13 @@ use std::sync::Arc;
 /// Up to this many states a table of all a walker's transitions fits the cache and is the faster kernel.
 const MOST_LISTED_WALK: usize = 20_000;
 
+/// A jump on a long strip costs in proportion to its windows, and past this many the table kernel is the faster.
+const MOST_LONG_RULES: usize = 4;
+
 /// The fastest kernel for `model` tilted by k.
 pub fn kernel_for(model: &Arc<dyn Model>, k: f64) -> Result<Box<dyn Kernel>> {
-    if let Some(lattice) = model.of_family::<Lattice>().filter(|lattice| lattice.top == 1) {
-        let rules = BitRule::all(&lattice, k)?;
-        return Ok(short_kernel(&lattice, &rules).unwrap_or_else(|| long_kernel(&lattice, rules)));
+    if let Some(lattice) = model.of_family::<Lattice>() {
+        return lattice_kernel(lattice, k);
     }
     if let Some(chain) = model.of_family::<Chain>() {
         return listed_kernel(&chain.graph, k, None, None);
@@ -53,4 +58,17 @@ pub fn kernel_for(model: &Arc<dyn Model>, k: f64) -> Result<Box<dyn Kernel>> {
         return Ok(Box::new(Tree::new(Sampled { model: own, k }, model.width())));
     }
     Plain::kernel(model.clone(), k, None)
+}
+
+fn lattice_kernel(lattice: Arc<Lattice>, k: f64) -> Result<Box<dyn Kernel>> {
+    if let Some(strip) = Strip::of(&lattice) {
+        let rules = BitRule::all(&strip, k)?;
+        let long = |rules: Vec<BitRule>| {
+            (rules.len() <= MOST_LONG_RULES || strip.sites > MOST_UNITS).then(|| long_kernel(&strip, rules))
+        };
+        if let Some(kernel) = short_kernel(&strip, &rules).or_else(|| long(rules)) {
+            return Ok(kernel);
+        }
+    }
+    table_kernel(&lattice, k).map_or_else(|| Plain::kernel(lattice, k, None), Ok)
 }

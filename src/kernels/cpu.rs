@@ -63,7 +63,11 @@ fn nth_set_bit_by_bytes(mask: u64, nth: u32) -> u32 {
 /// Asks for the cache line of `items[index]` ahead of its use.
 #[inline(always)]
 pub fn prefetch<T>(items: &[T], index: usize) {
-    let address = items.as_ptr().wrapping_add(index);
+    prefetch_at(items.as_ptr().wrapping_add(index));
+}
+
+#[inline(always)]
+pub fn prefetch_at<T>(address: *const T) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: a prefetch is a hint that never faults, whatever the address, and SSE is part of x86-64.
     unsafe {

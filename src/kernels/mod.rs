@@ -21,8 +21,10 @@ mod listed;
 mod mass_action;
 mod plain;
 mod sampled;
+mod table;
 mod tree;
 
+pub use bits::strip::Strip;
 pub use choose::kernel_for;
 pub use encoding::{Encoding, Interval};
 pub use events::thinning::{Call, Ending, Epoch, Events, Party};

@@ -7,11 +7,25 @@ use crate::numeric::math::BLOCK;
 use crate::numeric::random::Stream;
 use crate::tilt::Local;
 
+/// The g of a proposal that a kernel which thins has turned down. No jump has it: their 0 is positive.
+pub const REJECTED: f64 = -0.0;
+
 /// A tilted jump process.
 pub trait Mutation: Encoding {
     fn local(&self, state: &[u64]) -> Local;
     /// Makes the jump that `target`, uniform below the rate, falls on. Returns g and the new state's [`Local`].
     fn jump(&self, cpu: Cpu, state: &mut [u64], target: f64, stream: &mut Stream) -> Result<(f64, Local)>;
+    /// Whether its rates are bounds that lie a little above the true ones, so that a jump may be [`REJECTED`].
+    const THINS: bool = false;
+    /// 1 for a real jump with this g, and 0 for none.
+    #[inline(always)]
+    fn jumps_made(increment: f64) -> u64 {
+        u64::from(!Self::THINS || increment.to_bits() != REJECTED.to_bits())
+    }
+    /// How many clones take turns to jump: enough to overlap their work, and few enough to stay in the cache.
+    fn running_at_once(&self) -> usize {
+        BLOCK
+    }
     /// Hears of a jump that is likely to come soon, and may fetch what that needs from memory.
     fn foresee(&self, _state: &[u64], _target: f64) {}
     /// As [`Self::jump`] for each clone of a round, whose outcome goes to `done` with its place in the round. A kernel
@@ -30,7 +44,7 @@ pub trait Mutation: Encoding {
         Ok(())
     }
     /// Mutates clones in vector registers and returns their jumps, if this kernel can do so over that interval.
-    fn mutate_in_lanes(&self, _flight: &mut Interval) -> Option<u64> {
+    fn mutate_in_lanes(&self, _interval: &mut Interval) -> Option<u64> {
         None
     }
     /// Whether a state is one word and [`Self::try_in_lanes`] does its work.

@@ -46,10 +46,10 @@ impl<M: Model + ?Sized> Plain<M> {
     fn survey(&self, state: &[f64], unit: usize, visit: impl FnMut(&Transition, f64)) -> Result<Local> {
         let ((values, cache), jumps) = (state.split_at(self.width), self.jumps()?);
         match &self.guide {
-            None => self.tilt.local(|each| jumps.transitions(values, unit, each), |_| None, visit),
+            None => self.tilt.local(|each| jumps.transitions(values, unit, 0.0, each), |_| None, visit),
             Some(guide) => {
                 let log_ratio = |own: &Transition| Some(guide.log_ratio(values, own.changes, cache));
-                self.tilt.local(|each| jumps.all_transitions(values, each), log_ratio, visit)
+                self.tilt.local(|each| jumps.all_transitions(values, 0.0, each), log_ratio, visit)
             }
         }
     }

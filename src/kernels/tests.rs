@@ -1,10 +1,11 @@
 //! Every fast kernel against the plain list of a model's transitions.
 
 use super::choose::kernel_for;
+use super::mutation::REJECTED;
 use crate::config::Config;
 use crate::model::Packing;
 use crate::numeric::random::{stream, unit};
-use proptest::prelude::{Strategy, any, prop, proptest};
+use proptest::prelude::{Strategy, any, prop, prop_oneof, proptest};
 use rand::Rng;
 
 const K: f64 = 0.4;
@@ -18,7 +19,7 @@ fn assert_follows_the_list(text: &str) {
     kernel.load(&values, &mut state).unwrap();
     for step in 0..200 {
         let (mut listed, mut escape) = (Vec::new(), 0.0);
-        let state_term = model.jumps().unwrap().all_transitions(&values, &mut |one| {
+        let state_term = model.jumps().unwrap().all_transitions(&values, 0.0, &mut |one| {
             let mut next = values.clone();
             one.changes.iter().for_each(|&(place, value)| next[place] = value);
             listed.push((next, one.increment, one.rate * (K * one.increment).exp()));
@@ -28,21 +29,26 @@ fn assert_follows_the_list(text: &str) {
         let rate: f64 = listed.iter().map(|one| one.2).sum();
         let errors =
             [local.rate - rate, local.potential - (rate - escape + K * state_term), local.state_term - state_term];
-        assert!(errors.iter().all(|error| error.abs() < 1e-10 * (1.0 + rate)), "{text}: {errors:?}");
+        assert!(errors[1..].iter().all(|error| error.abs() < 1e-10 * (1.0 + rate)), "{text}: {errors:?}");
+        // A kernel that thins rounds each unit's rate up to a step of 2⁻³⁰ of the largest total.
+        assert!((-1e-10..1e-3).contains(&(errors[0] / (1.0 + rate))), "{text}: {errors:?}");
         if listed.is_empty() {
             return;
         }
         let mut jump = |state: &mut [u64], share: f64| {
             let increment = kernel.jump_once(state, share * local.rate, &mut stream(&[])).unwrap().0;
             values = kernel.values(Packing::of(&*model), state);
+            if increment.to_bits() == REJECTED.to_bits() && errors[0] > 1e-10 {
+                return None;
+            }
             let same = |one: &(Vec<f64>, f64, f64)| one.0 == values && (one.1 - increment).abs() < 1e-12;
-            listed.iter().position(same).unwrap_or_else(|| panic!("{text}: an unlisted jump to {values:?}"))
+            Some(listed.iter().position(same).unwrap_or_else(|| panic!("{text}: an unlisted jump to {values:?}")))
         };
         if step == 100 && model.width() < 200 {
             let (points, mut shares) = (2000, vec![0.0; listed.len()]);
             (0..points).for_each(|point| {
-                shares[jump(&mut state.clone(), (f64::from(point) + 0.5) / f64::from(points))] +=
-                    1.0 / f64::from(points)
+                let made = jump(&mut state.clone(), (f64::from(point) + 0.5) / f64::from(points));
+                made.into_iter().for_each(|own| shares[own] += 1.0 / f64::from(points));
             });
             for (own, share) in listed.iter().zip(shares).filter(|&(_, share)| share > 0.0) {
                 let twins = listed.iter().filter(|other| other.0 == own.0 && (other.1 - own.1).abs() < 1e-12);
@@ -109,6 +115,48 @@ fn rule(top: u8) -> impl Strategy<Value = String> {
     })
 }
 
+/// A geometry, and whether it is a grid of two axes.
+fn geometry() -> impl Strategy<Value = (String, bool)> {
+    let boundary = || prop::sample::select(vec!["'ring'", "'open'"]);
+    let offsets = prop::sample::subsequence(vec![[1, 0], [0, 1], [1, 1], [1, -1], [2, 0], [-1, 2]], 1..4);
+    let plane = (5..9, 5..8, boundary(), boundary(), offsets, prop::sample::select(vec!["", ", outside = 1"]));
+    let edges = prop::collection::vec((0..12, 1..12, 1..4), 8..40);
+    prop_oneof![
+        plane.prop_map(|(x, y, first, second, bonds, outside)| {
+            (format!("sites = [{x}, {y}], boundary = [{first}, {second}], bonds = {bonds:?}{outside}"), true)
+        }),
+        (3..5, boundary()).prop_map(|(z, boundary)| (format!("sites = [3, 4, {z}], boundary = {boundary}"), false)),
+        edges.prop_map(|edges| {
+            let rows = edges.iter().map(|(from, step, weight)| format!("[{from}, {}, {weight}]", (from + step) % 12));
+            (format!("graph = [[0, 11, 0.5], {}]", rows.collect::<Vec<_>>().join(", ")), false)
+        }),
+    ]
+}
+
+/// What a rule does, and the factors of its rate. The last factor needs a grid of two axes.
+fn reading_rule(counts: bool) -> impl Strategy<Value = (&'static str, Vec<&'static str>)> {
+    let moves = match counts {
+        true => vec!["change = [1]", "change = [-1]", "change = [-1, 1]", "change = [2, -1]", "change = [-2]"],
+        false => vec![
+            "from = '0', to = '1'",
+            "from = '1', to = '2'",
+            "from = '2', to = '0'",
+            "from = '10', to = '01'",
+            "from = '12', to = '21'",
+            "from = '*1', to = '*0'",
+        ],
+    };
+    let factors = vec![
+        "c",
+        "(1 + value(0))",
+        "neighbours(0)",
+        "exp(-c * neighbours(0, 1))",
+        "(1 + mod(i, 3))",
+        "(c + site(1, -1))",
+    ];
+    (prop::sample::select(moves), prop::sample::subsequence(factors, 1..4))
+}
+
 proptest! {
     #![proptest_config(proptest::test_runner::Config {
         cases: 100,
@@ -126,6 +174,25 @@ proptest! {
         let (rules, boundary) = (rules.join(", "), if ring { "ring" } else { "open" });
         assert_follows_the_list(&format!(
             "model = {{ kind = 'lattice', sites = {sites}, boundary = '{boundary}', initial = '11010', rule = [{rules}] }}\nobservable.kind = 'activity'"
+        ));
+    }
+
+    #[test]
+    fn rules_on_any_geometry_follow_their_lists(
+        (geometry, plane) in geometry(),
+        rules in any::<bool>().prop_flat_map(|counts| prop::collection::vec(reading_rule(counts), 1..4)),
+        observable in prop::sample::select(vec![
+            "kind = 'activity'",
+            "kind = 'custom', jump = { r0 = 'value(0) - neighbours(0)' }, state = 'value(0) * neighbours(0, 0)'",
+        ]),
+    ) {
+        let rules = rules.iter().enumerate().map(|(number, (change, factors))| {
+            let factors = factors.iter().filter(|factor| plane || !factor.contains("site")).chain(&["1.3"]);
+            format!("{{ name = 'r{number}', {change}, rate = '{}' }}", factors.copied().collect::<Vec<_>>().join(" * "))
+        });
+        let rules = rules.collect::<Vec<_>>().join(", ");
+        assert_follows_the_list(&format!(
+            "model = {{ kind = 'lattice', {geometry}, initial = '11020', parameters.c = 0.3, rule = [{rules}] }}\nobservable = {{ {observable} }}"
         ));
     }
 }

@@ -7,7 +7,6 @@ use crate::error::Result;
 use crate::numeric::random::Stream;
 use rand::Rng;
 
-
 pub struct Chain {
     pub graph: Graph,
     /// The states that it can start in, each with the running sum of their weights.
@@ -65,7 +64,7 @@ impl JumpModel for Chain {
         self.initial.iter().try_for_each(|&(state, _)| visit(&[state as f64]))
     }
 
-    fn transitions(&self, values: &[f64], _: usize, visit: &mut dyn FnMut(Transition)) -> Result<f64> {
+    fn transitions(&self, values: &[f64], _: usize, _: f64, visit: &mut dyn FnMut(Transition)) -> Result<f64> {
         let (graph, state) = (&self.graph, values[0] as usize);
         for edge in graph.row(state) {
             let changes = &[(0, graph.targets[edge].into())];

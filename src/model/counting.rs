@@ -35,3 +35,14 @@ pub fn each_filling(
         spare = if total.is_some() { freed } else { 0.0 };
     }
 }
+
+/// Visits every order of `values`, which must be sorted.
+pub fn each_order(mut values: Vec<f64>, visit: &mut dyn FnMut(&[f64]) -> Result<()>) -> Result<()> {
+    loop {
+        visit(&values)?;
+        let Some(rise) = values.windows(2).rposition(|pair| pair[0] < pair[1]) else { return Ok(()) };
+        let next = rise + values[rise..].iter().rposition(|&value| value > values[rise]).unwrap_or(0);
+        values.swap(rise, next);
+        values[rise + 1..].reverse();
+    }
+}

@@ -21,7 +21,7 @@ fn listed(jumps: &dyn JumpModel, values: &[f64]) -> Option<Vec<(Changes, f64)>> 
         changes.sort_by_key(|change| change.0);
         found.push((changes, transition.rate));
     };
-    jumps.all_transitions(values, &mut note).ok()?;
+    jumps.all_transitions(values, 0.0, &mut note).ok()?;
     Some(found)
 }
 

@@ -9,9 +9,9 @@ pub mod lattice;
 pub mod network;
 mod observable;
 mod packing;
-pub mod particles;
+
 mod process;
-pub mod square_ising;
+
 mod states;
 pub mod user;
 mod walk;

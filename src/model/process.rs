@@ -26,8 +26,16 @@ pub trait Model: Any + Send + Sync {
     fn clock(&self) -> Clock {
         Clock::Jumps
     }
+    /// The period of the rates and the observable, if they depend on time.
+    fn period(&self) -> Option<f64> {
+        None
+    }
     /// Values in a state.
     fn width(&self) -> usize;
+    /// The lengths of the axes, if the values are the sites of a grid.
+    fn shape(&self) -> Vec<usize> {
+        Vec::new()
+    }
     /// A bound on all values, if they are whole numbers and not negative.
     fn largest_value(&self) -> Option<u64> {
         None
@@ -88,8 +96,8 @@ pub trait JumpModel: Sync {
     fn units(&self) -> usize {
         1
     }
-    /// Visits a unit's transitions of positive rate, and returns its share of f(x).
-    fn transitions(&self, values: &[f64], unit: usize, visit: &mut dyn FnMut(Transition)) -> Result<f64>;
+    /// Visits a unit's transitions of positive rate at `time`, and returns its share of f(x).
+    fn transitions(&self, values: &[f64], unit: usize, time: f64, visit: &mut dyn FnMut(Transition)) -> Result<f64>;
     /// Visits the units that depend on the value at `place`.
     fn dependents(&self, _place: usize, visit: &mut dyn FnMut(usize)) {
         visit(0);
@@ -106,7 +114,7 @@ pub trait JumpModel: Sync {
     }
 
     /// Visits the transitions of all units, and returns f(x).
-    fn all_transitions(&self, values: &[f64], visit: &mut dyn FnMut(Transition)) -> Result<f64> {
-        (0..self.units()).map(|unit| self.transitions(values, unit, visit)).sum()
+    fn all_transitions(&self, values: &[f64], time: f64, visit: &mut dyn FnMut(Transition)) -> Result<f64> {
+        (0..self.units()).map(|unit| self.transitions(values, unit, time, visit)).sum()
     }
 }

@@ -152,7 +152,7 @@ impl StateSpace {
             let state = graph.states();
             index.values(state, &mut values);
             let mut refusal = Ok(());
-            let state_term = jumps.all_transitions(&values, &mut |step| {
+            let state_term = jumps.all_transitions(&values, 0.0, &mut |step| {
                 if cap.is_some_and(|cap| step.changes.iter().any(|&(_, value)| value > cap)) {
                     return at_cap.extend((at_cap.last() != Some(&state)).then_some(state));
                 }

@@ -125,7 +125,7 @@ impl Model for Own<dyn JumpProcess> {
 }
 
 impl JumpModel for Own<dyn JumpProcess> {
-    fn transitions(&self, state: &[f64], _: usize, visit: &mut dyn FnMut(Transition)) -> Result<f64> {
+    fn transitions(&self, state: &[f64], _: usize, _: f64, visit: &mut dyn FnMut(Transition)) -> Result<f64> {
         let mut transitions = Transitions { state, visit, fault: Ok(()) };
         self.process.transitions(state, &mut transitions);
         transitions.fault.map(|()| self.process.state_term(state))

@@ -47,7 +47,7 @@ impl Model for Walk {
 
 impl JumpModel for Walk {
     #[inline]
-    fn transitions(&self, values: &[f64], _: usize, visit: &mut dyn FnMut(Transition)) -> Result<f64> {
+    fn transitions(&self, values: &[f64], _: usize, _: f64, visit: &mut dyn FnMut(Transition)) -> Result<f64> {
         let on_first_axis = values[1..self.dimension].iter().all(|&value| value == 0.0);
         for (axis, &here) in values[..self.dimension].iter().enumerate() {
             for (side, step) in [1.0, -1.0].into_iter().enumerate().filter(|&(side, _)| self.rates[side] > 0.0) {

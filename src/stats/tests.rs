@@ -2,7 +2,6 @@ use super::basic::{Measured, correlation_time, student};
 use super::extrapolate::{Rung, exponent, extrapolate};
 use super::growth::Curves;
 use super::scan;
-
 use crate::numeric::random::stream;
 use rand::Rng;
 

@@ -116,6 +116,7 @@ pub fn record(bytes: &[u8]) -> Result<Record> {
         sized,
         width,
         names,
+        shape: Vec::new(),
         exact,
         warnings,
         cpu_seconds,
@@ -186,7 +187,7 @@ impl<'a> Migration<'a> {
                 Err(_) => fill(&|axis| whole[axis].into()),
             },
             (Some(ModelSpec::ZeroRange(_) | ModelSpec::Inclusion(_)), None) => fill(&|site| whole[site].into()),
-            (Some(ModelSpec::Ising(ising)), _) if ising.sites.items().len() == 2 => fill(&|site| bytes[site].into()),
+            (Some(ModelSpec::Ising(_)), _) if self.config.model.shape().len() == 2 => fill(&|site| bytes[site].into()),
             (Some(ModelSpec::Lattice(_)), _) if self.config.model.largest_value() > Some(1) => {
                 fill(&|site| bytes[site].into())
             }

@@ -53,6 +53,9 @@ pub struct Header {
     /// Stored values in a state, the derived ones included.
     pub width: usize,
     pub names: Vec<String>,
+    /// The lengths of the axes, if the values are the sites of a grid.
+    #[serde(default)]
+    pub shape: Vec<usize>,
     /// Λ from the exact solver, if it was asked for.
     pub exact: Option<Vec<f64>>,
     /// Doubts about the model that hold at every k.

@@ -63,6 +63,7 @@ impl<'a> Study<'a> {
             sized: run.target_error.is_none(),
             width: start.len() + config.model.derived(&start).len(),
             names: config.model.names(),
+            shape: config.model.shape(),
             exact: None,
             warnings: config.warnings(),
             cpu_seconds: 0.0,

@@ -4,8 +4,8 @@ mod chain;
 mod continuous;
 mod lattice;
 mod network;
-mod particles;
 mod terms;
+mod walk;
 
 pub use network::check_stored;
 
@@ -25,21 +25,22 @@ pub fn model(spec: &mut Spec, files: &mut Files) -> Result<Arc<dyn Model>> {
     let observable = spec.observable.as_ref().ok_or_else(missing)?;
     check_observable(model, observable)?;
     let max_count = spec.exact.as_ref().and_then(|exact| exact.max_count);
-    if max_count.is_some() && !matches!(model, ModelSpec::Network(_)) {
-        return Err(Error::at("exact.max_count", "applies to networks alone; remove it"));
+    if max_count.is_some() && !(model.has_sites() || matches!(model, ModelSpec::Network(_))) {
+        return Err(Error::at("exact.max_count", "applies to networks and to counts on sites; remove it"));
     }
+    let around = &mut lattice::Surroundings { observable, max_count, files };
     let built: Result<Arc<dyn Model>> = match model {
-        ModelSpec::Chain(chain) => chain::chain(chain, observable, files),
-        ModelSpec::Walk(walk) => particles::walk(walk, observable),
-        ModelSpec::Exclusion(exclusion) => lattice::exclusion(exclusion, observable),
-        ModelSpec::East(east) => lattice::facilitated(east, false, observable),
-        ModelSpec::Fa(fa) => lattice::facilitated(fa, true, observable),
-        ModelSpec::Contact(contact) => lattice::contact(contact, observable),
-        ModelSpec::Ising(ising) => lattice::ising(ising, observable),
-        ModelSpec::Lattice(own) => lattice::rules(own, observable),
-        ModelSpec::ZeroRange(zero_range) => particles::zero_range(zero_range, observable),
-        ModelSpec::Inclusion(inclusion) => particles::inclusion(inclusion, observable),
-        ModelSpec::Network(network) => network::network(network, observable, max_count, files),
+        ModelSpec::Chain(chain) => chain::chain(chain, observable, around.files),
+        ModelSpec::Walk(walk) => walk::walk(walk, observable),
+        ModelSpec::Exclusion(exclusion) => lattice::presets::exclusion(exclusion, around),
+        ModelSpec::East(east) => lattice::presets::facilitated(east, false, around),
+        ModelSpec::Fa(fa) => lattice::presets::facilitated(fa, true, around),
+        ModelSpec::Contact(contact) => lattice::presets::contact(contact, around),
+        ModelSpec::Ising(ising) => lattice::presets::ising(ising, around),
+        ModelSpec::Lattice(own) => lattice::rules::own_rules(own, around),
+        ModelSpec::ZeroRange(zero_range) => lattice::presets::zero_range(zero_range, around),
+        ModelSpec::Inclusion(inclusion) => lattice::presets::inclusion(inclusion, around),
+        ModelSpec::Network(network) => network::network(network, observable, max_count, around.files),
         ModelSpec::Iid(draw) => continuous::iid(draw, observable),
         ModelSpec::Recursion(draw) => continuous::recursion(draw, observable),
         ModelSpec::Diffusion(diffusion) => continuous::diffusion(diffusion, observable),
@@ -59,9 +60,9 @@ fn check_observable(model: &ModelSpec, observable: &ObservableSpec) -> Result<()
         ModelSpec::East(_) | ModelSpec::Fa(_) | ModelSpec::Contact(_) | ModelSpec::Network(_) => {
             &[Activity, Entropy, Occupation, Custom]
         }
-        ModelSpec::Ising(_) => &[Activity, Entropy, Occupation, Magnetisation, Energy],
+        ModelSpec::Ising(_) => &[Activity, Entropy, Occupation, Magnetisation, Energy, Custom],
         ModelSpec::ZeroRange(_) | ModelSpec::Inclusion(_) => {
-            &[Activity, Current, BondCurrent, BondActivity, Entropy, Occupation]
+            &[Activity, Current, BondCurrent, BondActivity, Entropy, Occupation, Custom]
         }
         ModelSpec::Iid(_) | ModelSpec::Recursion(_) => &[Occupation, Custom],
         ModelSpec::Diffusion(_) => &[Current, Occupation, Custom],
@@ -72,6 +73,14 @@ fn check_observable(model: &ModelSpec, observable: &ObservableSpec) -> Result<()
             "observable.kind",
             format!("is not defined for the kind \"{}\"; use {}", model.kind(), names.join(", ")),
         ));
+    }
+    if observable.by.is_some() && observable.kind != Entropy {
+        return Err(Error::at("observable.by", "needs kind = \"entropy\""));
+    }
+    if observable.axis.is_some()
+        && !(model.has_sites() && matches!(observable.kind, Current | BondCurrent | BondActivity))
+    {
+        return Err(Error::at("observable.axis", "picks the offset of a current on a lattice; remove it"));
     }
     match (observable.kind, &observable.jump, &observable.state) {
         (Custom, None, None) => Err(Error::at("observable.kind", "\"custom\" needs `jump`, `state` or both")),

@@ -55,9 +55,10 @@ pub fn network(
             format!("the reaction `{}` changes more than the limit of {MOST_CHANGES} species", wide.name),
         ));
     }
-    set_increments(&mut scheme.reactions, &splits, observable)?;
+
     let mut names = Names::new(scheme.species.iter().map(String::as_str), None)?;
     names.0.extend(scheme.derived.iter().chain(&scheme.constants).cloned());
+    set_increments(&mut scheme.reactions, &splits, observable, &names)?;
     let state_term = names.state_term(observable, scheme.species.len())?;
     let highest = scheme.initial.iter().fold(1.0, |highest, count| count.max(highest)) as usize;
     let max_count = max_count.map(|cap| cap.within("exact.max_count", highest..=LARGEST_COUNT as usize)).transpose()?;
@@ -80,13 +81,24 @@ pub fn check_stored(stored: &Spec, rebuilt: &Spec) -> Result<()> {
 }
 
 /// The name of a split reaction counts its net flux, on top of what the names of its halves count.
-fn set_increments(reactions: &mut [Reaction], splits: &[sbml::Split], observable: &ObservableSpec) -> Result<()> {
+fn set_increments(
+    reactions: &mut [Reaction],
+    splits: &[sbml::Split],
+    observable: &ObservableSpec,
+    known: &Names,
+) -> Result<()> {
     let names = splits.iter().map(|split| &split.name).chain(reactions.iter().map(|reaction| &reaction.name));
-    let increment = increments(observable, &names.map(String::as_str).collect::<Vec<_>>())?;
-    reactions.iter_mut().for_each(|reaction| reaction.increment = increment(&reaction.name));
+    let formula = increments(observable, &names.map(String::as_str).collect::<Vec<_>>())?;
+    let increment = |name: &str| {
+        let (key, formula) = formula(name);
+        known.number(&key, &formula)
+    };
+    for reaction in reactions.iter_mut() {
+        reaction.increment = increment(&reaction.name)?;
+    }
     for split in splits.iter().filter(|_| observable.jump.is_some()) {
-        reactions[split.forward].increment += increment(&split.name);
-        reactions[split.forward + 1].increment -= increment(&split.name);
+        reactions[split.forward].increment += increment(&split.name)?;
+        reactions[split.forward + 1].increment -= increment(&split.name)?;
     }
     Ok(())
 }

@@ -1,10 +1,9 @@
 //! What the kinds of model share: names in expressions, and the terms of a `custom` observable.
 
-use crate::config::model_spec::Parameters;
 use crate::config::spec::{ObservableSpec, Term};
-use crate::config::values::{Formula, finite};
+use crate::config::values::{Formula, Parameters, finite};
 use crate::error::{Error, Result};
-use crate::expr::{self, Expr};
+use crate::expr::{self, Expr, Extension};
 use crate::model::Observable;
 use crate::text::suggest;
 use std::collections::HashSet;
@@ -29,9 +28,20 @@ impl Names {
     }
 
     pub fn compile(&self, key: &str, formula: &Formula) -> Result<Expr> {
+        self.compile_with(key, formula, &mut ())
+    }
+
+    /// A formula in the parameters alone.
+    pub fn number(&self, key: &str, formula: &Formula) -> Result<f64> {
+        self.compile(key, formula)?
+            .as_constant()
+            .ok_or_else(|| Error::at(key, "must be a number, or an expression in the parameters alone"))
+    }
+
+    pub fn compile_with(&self, key: &str, formula: &Formula, extension: &mut dyn Extension) -> Result<Expr> {
         let expr = match formula {
             Formula::Number(value) => Expr::constant(*value),
-            Formula::Text(text) => expr::parse(text, &self.0).map_err(|error| error.blaming(key))?,
+            Formula::Text(text) => expr::parse(text, &self.0, extension).map_err(|error| error.blaming(key))?,
         };
         expr.as_constant().map_or(Ok(0.0), |value| finite(key, value))?;
         Ok(expr)
@@ -53,8 +63,11 @@ impl Names {
     }
 }
 
-/// g by the name of a rule or reaction, from `jump = { name = 1 }`.
-pub fn increments<'a>(observable: &'a ObservableSpec, known: &[&str]) -> Result<impl Fn(&str) -> f64 + 'a> {
+/// The key and formula of g by the name of a rule or reaction, from `jump = { name = 1 }`.
+pub fn increments<'a>(
+    observable: &'a ObservableSpec,
+    known: &[&str],
+) -> Result<impl Fn(&str) -> (String, Formula) + 'a> {
     let table = match &observable.jump {
         None => None,
         Some(Term::Named(table)) => Some(table),
@@ -66,7 +79,7 @@ pub fn increments<'a>(observable: &'a ObservableSpec, known: &[&str]) -> Result<
         }
     };
     let listed: HashSet<&str> = known.iter().copied().collect();
-    for (name, &value) in table.into_iter().flatten() {
+    for name in table.into_iter().flat_map(|table| table.keys()) {
         let key = format!("observable.jump.{name}");
         if !listed.contains(name.as_str()) {
             return Err(Error::at(
@@ -74,10 +87,14 @@ pub fn increments<'a>(observable: &'a ObservableSpec, known: &[&str]) -> Result<
                 format!("no rule or reaction has this name; {}", suggest(name, known.iter().copied())),
             ));
         }
-        finite(&key, value)?;
     }
     let otherwise = if observable.kind == Observable::Activity { 1.0 } else { 0.0 };
-    Ok(move |name: &str| table.and_then(|table| table.get(name)).copied().unwrap_or(otherwise))
+    Ok(move |name: &str| {
+        (
+            format!("observable.jump.{name}"),
+            table.and_then(|table| table.get(name)).cloned().unwrap_or(Formula::Number(otherwise)),
+        )
+    })
 }
 
 /// `state` as a list of `length` numbers, one for each `item`.

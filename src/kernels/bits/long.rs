@@ -1,6 +1,7 @@
 //! The kernel for two-valued lattices of any length. A jump touches one word, and a tree of each rule's running
 //! counts of matches leads to that word in a few steps of vector compares.
 
+use super::strip::Strip;
 use super::words::{BitRule, Words};
 use crate::error::Result;
 use crate::kernels::cpu::{self, Cpu};
@@ -8,7 +9,6 @@ use crate::kernels::encoding::Encoding;
 use crate::kernels::kernel::Kernel;
 use crate::kernels::mutation::{Mutation, Round};
 use crate::model::Packing;
-use crate::model::lattice::rules::Lattice;
 use crate::numeric::random::Stream;
 use crate::tilt::Local;
 use bytemuck::{Pod, cast_slice, cast_slice_mut};
@@ -85,7 +85,7 @@ struct Search {
     place: u32,
 }
 
-pub fn long_kernel(lattice: &Lattice, rules: Vec<BitRule>) -> Box<dyn Kernel> {
+pub fn long_kernel(lattice: &Strip, rules: Vec<BitRule>) -> Box<dyn Kernel> {
     let layout = Words::new(lattice);
     match (rules.len(), lattice.span()) {
         _ if layout.len() > FANOUT * FANOUT => Box::new(Long::<i32, 0, 0>::new(lattice, layout, rules)),
@@ -99,7 +99,7 @@ pub fn long_kernel(lattice: &Lattice, rules: Vec<BitRule>) -> Box<dyn Kernel> {
 impl<C: Count, const RULES: usize, const SPAN: usize> Long<C, RULES, SPAN> {
     const NODE_WORDS: usize = size_of::<Node<C>>() / 8;
 
-    fn new(lattice: &Lattice, layout: Words, rules: Vec<BitRule>) -> Self {
+    fn new(lattice: &Strip, layout: Words, rules: Vec<BitRule>) -> Self {
         let (mut levels, mut tree, mut children) = (Vec::new(), 0, layout.len());
         let first = layout.len().div_ceil(Self::NODE_WORDS);
         while levels.len() < C::LEVELS || children > 1 {

@@ -2,4 +2,5 @@
 
 pub mod long;
 pub mod short;
+pub mod strip;
 pub mod words;

@@ -1,7 +1,8 @@
 //! Two-valued lattices as bits: rules as masks, and long lattices as overlapping words.
 
+use super::strip::Strip;
 use crate::error::Result;
-use crate::model::lattice::rules::{LONGEST_RULE, Lattice};
+use crate::model::lattice::LONGEST_RULE;
 use crate::numeric::math::{count_to_real, lesser, whole_part};
 use crate::tilt::{Local, Tilt, Tilted};
 use std::ops::Range;
@@ -24,7 +25,7 @@ pub struct BitRule {
 }
 
 impl BitRule {
-    pub fn all(lattice: &Lattice, k: f64) -> Result<Vec<Self>> {
+    pub fn all(lattice: &Strip, k: f64) -> Result<Vec<Self>> {
         let tilt = Tilt::new(k);
         let all_if = |holds: bool| if holds { u64::MAX } else { 0 };
         (lattice.rules.iter())
@@ -107,7 +108,7 @@ pub struct Words {
 }
 
 impl Words {
-    pub fn new(lattice: &Lattice) -> Self {
+    pub fn new(lattice: &Strip) -> Self {
         let copies = lattice.span() - 1;
         let (sites, count) = (lattice.sites, lattice.sites.div_ceil(64 - copies));
         let border = |word: usize| word * sites / count;

@@ -174,7 +174,7 @@ impl<'a, M: Mutation, P: Picker + 'a> Thinning<'a, M, P> {
         let (increment, new) = self.mutation.jump(cpu, state, target, &mut self.noise.stream)?;
         observables[clone] += increment + (old.state_term - new.state_term) * sums.elapsed;
         sums.total_excess += new.potential - old.potential;
-        sums.jumps += 1;
+        sums.jumps += M::jumps_made(increment);
         self.picker.set_rate(clone, event_rate(new.rate, new.potential, self.epoch.reference));
         Ok(None)
     }

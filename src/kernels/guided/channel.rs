@@ -1,10 +1,10 @@
 //! The tables of a channel, and how a move in one changes the slots of all.
 
-use super::fixed_point::{FixedPoint, Rows, narrowed};
+use super::fixed_point::{FixedPoint, FixedRows, narrowed};
 use super::plan::{Member, Plan, extent};
 use super::rates::{self, SLOTS};
 use super::sites::{self, around, is_filled, site_at};
-use crate::model::lattice::rules::Lattice;
+use crate::kernels::bits::strip::Strip;
 use std::ops::Range;
 
 /// Neighbouring slots of a channel.
@@ -19,13 +19,13 @@ struct Run {
 /// What a move at each place of some channel does to this one.
 struct Link {
     /// The change of its fields, if the move fills its first site.
-    rows: Rows,
+    rows: FixedRows,
     /// The slots whose entries may change: two runs, where they pass the end of a ring.
     touched: Vec<[Run; 2]>,
 }
 
 impl Link {
-    fn new(lattice: &Lattice, guide: &FixedPoint, from: &Plan, to: &Plan) -> Self {
+    fn new(lattice: &Strip, guide: &FixedPoint, from: &Plan, to: &Plan) -> Self {
         let change = |moved: usize, place: usize| {
             from.flipped(lattice, moved).map(|(site, sign)| sign * to.added_by(lattice, guide, site, place)).sum()
         };
@@ -43,7 +43,7 @@ impl Link {
             }
             runs
         };
-        let rows = Rows::new(lattice, from.places.clone(), to.places.clone(), change);
+        let rows = FixedRows::new(lattice, from.places.clone(), to.places.clone(), change);
         Self { rows, touched: from.places.clone().map(touched).collect() }
     }
 }
@@ -64,7 +64,7 @@ pub struct Channel {
 
 impl Channel {
     /// A channel for each plan, with their slots in that order.
-    pub fn all(plans: &[Plan], lattice: &Lattice, guide: &FixedPoint, log_rates: &[i64]) -> Vec<Self> {
+    pub fn all(plans: &[Plan], lattice: &Strip, guide: &FixedPoint, log_rates: &[i64]) -> Vec<Self> {
         let mut channels: Vec<Self> = Vec::new();
         for plan in plans {
             let (outcomes, first) = (plan.outcomes(guide, log_rates), channels.last().map_or(0, |last| last.slots.end));
@@ -105,7 +105,7 @@ impl Channel {
     /// The field and the entry of each place. `couplings` are each site's to all that are filled.
     pub fn survey(
         &self,
-        lattice: &Lattice,
+        lattice: &Strip,
         guide: &FixedPoint,
         words: &[u64],
         couplings: &[i64],

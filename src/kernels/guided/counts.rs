@@ -1,8 +1,8 @@
 //! The matches of each rule, which give the rates without the guide, and f.
 
 use super::sites::{self, CENTRE, around, site_at};
+use crate::kernels::bits::strip::Strip;
 use crate::kernels::bits::words::BitRule;
-use crate::model::lattice::rules::Lattice;
 use crate::numeric::math::count_to_real;
 use crate::tilt::Local;
 
@@ -17,7 +17,7 @@ pub struct Counter {
 }
 
 impl Counter {
-    pub fn new(lattice: &Lattice, rules: Vec<BitRule>) -> Self {
+    pub fn new(lattice: &Strip, rules: Vec<BitRule>) -> Self {
         let (span, mut watched) = (lattice.span(), Vec::new());
         for site in 0..lattice.sites {
             watched.extend(rules.iter().map(|rule| {

@@ -1,7 +1,7 @@
 //! log u in fixed point, so that every update is exact. The guide that runs is this rounded one.
 
 use super::rates::{OCTAVE, SLOTS};
-use crate::model::lattice::rules::Lattice;
+use crate::kernels::bits::strip::Strip;
 use std::ops::Range;
 
 pub const STEP: f64 = std::f64::consts::LN_2 / OCTAVE as f64;
@@ -16,21 +16,21 @@ pub fn narrowed(value: i64) -> i32 {
 }
 
 /// A matrix from some sites to some others, with rows of whole blocks.
-pub struct Rows {
+pub struct FixedRows {
     values: Vec<i32>,
     starts: Vec<usize>,
     length: usize,
 }
 
-impl Rows {
+impl FixedRows {
     /// The numbers that [`Self::new`] would hold.
-    pub fn size(lattice: &Lattice, from: usize, to: usize) -> usize {
+    pub fn size(lattice: &Strip, from: usize, to: usize) -> usize {
         let length = to.next_multiple_of(SLOTS);
         2 * from + if lattice.ring { lattice.sites + length } else { from * length }
     }
 
     /// On a ring `value` depends on the difference of its sites alone, and each row is a shift of the same one.
-    pub fn new(lattice: &Lattice, from: Range<usize>, to: Range<usize>, value: impl Fn(usize, usize) -> i64) -> Self {
+    pub fn new(lattice: &Strip, from: Range<usize>, to: Range<usize>, value: impl Fn(usize, usize) -> i64) -> Self {
         let (sites, length) = (lattice.sites, to.len().next_multiple_of(SLOTS));
         if lattice.ring {
             let values = (0..sites + length).map(|site| narrowed(value(0, site % sites))).collect();
@@ -51,7 +51,7 @@ impl Rows {
 
 pub struct FixedPoint {
     fields: Vec<i64>,
-    couplings: Rows,
+    couplings: FixedRows,
     /// The terms of the window that starts at a site, by its pattern.
     windows: Vec<i64>,
 }
@@ -59,14 +59,14 @@ pub struct FixedPoint {
 impl FixedPoint {
     /// From each site's field, each pair's coupling, and the terms of a window by its pattern.
     pub fn new(
-        lattice: &Lattice,
+        lattice: &Strip,
         field: impl Fn(usize) -> f64,
         coupling: impl Fn(usize, usize) -> f64,
         windows: &[f64],
     ) -> Self {
         Self {
             fields: (0..lattice.sites).map(|site| in_steps(field(site))).collect(),
-            couplings: Rows::new(lattice, 0..lattice.sites, 0..lattice.sites, |a, b| in_steps(coupling(a, b))),
+            couplings: FixedRows::new(lattice, 0..lattice.sites, 0..lattice.sites, |a, b| in_steps(coupling(a, b))),
             windows: windows.iter().copied().map(in_steps).collect(),
         }
     }

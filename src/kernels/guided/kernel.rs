@@ -7,12 +7,12 @@ use super::plan::Plan;
 use super::rates::{self, Block, RANGE, SLOTS};
 use super::sites::{CENTRE, Sites, around, is_filled};
 use crate::error::{Error, Result};
+use crate::kernels::bits::strip::Strip;
 use crate::kernels::bits::words::BitRule;
 use crate::kernels::cpu::{Cpu, prefetch};
 use crate::kernels::encoding::{Encoding, cached_local};
 use crate::kernels::kernel::Kernel;
 use crate::kernels::mutation::Mutation;
-use crate::model::lattice::rules::Lattice;
 use crate::model::{LARGEST_RATE, Packing};
 use crate::numeric::random::Stream;
 use crate::tilt::Local;
@@ -27,7 +27,7 @@ const BLOCK_WORDS: usize = size_of::<Block>() / 8;
 const TAIL: usize = 4;
 
 struct GuidedLattice {
-    lattice: Lattice,
+    lattice: Strip,
     sites: Sites,
     counter: Counter,
     channels: Vec<Channel>,
@@ -50,7 +50,7 @@ struct Parts<'a> {
     tail: &'a mut [u64; TAIL],
 }
 
-pub fn guided_kernel(lattice: &Lattice, k: f64, guide: FixedPoint) -> Result<Box<dyn Kernel>> {
+pub fn guided_kernel(lattice: &Strip, k: f64, guide: FixedPoint) -> Result<Box<dyn Kernel>> {
     let refusal = |cause: &str| Error::run(format!("{cause}; use guide = \"none\""));
     let rules = BitRule::all(lattice, k)?;
     let plans = Plan::all(lattice, (0..rules.len()).filter(|&rule| rules[rule].each.rate > 0.0), guide.reach());

@@ -2,9 +2,10 @@
 //! each place. The log of a slot's rate is an *entry*, which follows from the sites nearby, plus or minus its *field*:
 //! the change of the pair terms in the move that fills its first site.
 
-use super::fixed_point::{FixedPoint, Rows};
+use super::fixed_point::{FixedPoint, FixedRows};
 use super::sites::CENTRE;
-use crate::model::lattice::rules::{LONGEST_RULE, Lattice};
+use crate::kernels::bits::strip::Strip;
+use crate::model::lattice::LONGEST_RULE;
 use std::ops::Range;
 
 /// A rule as seen from the first site that it flips, which is bit [`CENTRE`].
@@ -34,7 +35,7 @@ pub fn extent(bits: u64) -> usize {
 
 impl Plan {
     /// One plan for a rule, or two where its places pass the end of a ring.
-    fn of(lattice: &Lattice, index: usize, reach: usize) -> impl Iterator<Item = Self> {
+    fn of(lattice: &Strip, index: usize, reach: usize) -> impl Iterator<Item = Self> {
         let rule = &lattice.rules[index];
         let (first, way) = rule.changes[0];
         let flips: Vec<_> =
@@ -64,7 +65,7 @@ impl Plan {
     }
 
     /// The channels of these rules, for windows of `reach` + 1 sites.
-    pub fn all(lattice: &Lattice, rules: impl Iterator<Item = usize>, reach: usize) -> Vec<Self> {
+    pub fn all(lattice: &Strip, rules: impl Iterator<Item = usize>, reach: usize) -> Vec<Self> {
         let mut plans: Vec<Self> = Vec::new();
         for single in rules.flat_map(|rule| Self::of(lattice, rule, reach)) {
             match plans.iter_mut().find(|plan| plan.admits(&single)) {
@@ -84,8 +85,9 @@ impl Plan {
     }
 
     /// The numbers that its tables would hold, among `all` channels.
-    pub fn size(&self, lattice: &Lattice, all: &[Self]) -> usize {
-        let link = |other: &Self| Rows::size(lattice, self.places.len(), other.places.len()) + 4 * self.places.len();
+    pub fn size(&self, lattice: &Strip, all: &[Self]) -> usize {
+        let link =
+            |other: &Self| FixedRows::size(lattice, self.places.len(), other.places.len()) + 4 * self.places.len();
         all.iter().map(link).sum::<usize>() + (2 << extent(self.seen))
     }
 
@@ -102,12 +104,12 @@ impl Plan {
     }
 
     /// Each site that flips at a place, with its sign.
-    pub fn flipped(&self, lattice: &Lattice, place: usize) -> impl Iterator<Item = (usize, i64)> {
+    pub fn flipped(&self, lattice: &Strip, place: usize) -> impl Iterator<Item = (usize, i64)> {
         self.flips.iter().map(move |&(offset, sign)| (lattice.site(place, offset), sign))
     }
 
     /// The field of a place on the empty lattice.
-    pub fn bare_field(&self, lattice: &Lattice, guide: &FixedPoint, place: usize) -> i64 {
+    pub fn bare_field(&self, lattice: &Strip, guide: &FixedPoint, place: usize) -> i64 {
         let terms = |way: i64| {
             let filled = self.flipped(lattice, place).filter(|flip| flip.1 == way);
             guide.pair_terms(&filled.map(|flip| flip.0).collect::<Vec<_>>())
@@ -116,7 +118,7 @@ impl Plan {
     }
 
     /// What a filled site adds to the field of a place.
-    pub fn added_by(&self, lattice: &Lattice, guide: &FixedPoint, site: usize, place: usize) -> i64 {
+    pub fn added_by(&self, lattice: &Strip, guide: &FixedPoint, site: usize, place: usize) -> i64 {
         let sum = self.flipped(lattice, place).map(|(own, sign)| sign * guide.coupling(site, own)).sum();
         if self.flipped(lattice, place).any(|(own, _)| own == site) { 0 } else { sum }
     }

@@ -1,6 +1,7 @@
 //! The sites as one run of bits, padded so that the surroundings of any site are a single shift away.
 
-use crate::model::lattice::rules::{LONGEST_RULE, Lattice};
+use crate::kernels::bits::strip::Strip;
+use crate::model::lattice::LONGEST_RULE;
 
 /// The bit of [`around`] that holds the site itself.
 pub const CENTRE: usize = LONGEST_RULE;
@@ -13,14 +14,14 @@ pub struct Sites {
 }
 
 /// The site at `place`, which counts from `back` sites before the first.
-pub fn site_at(lattice: &Lattice, place: usize, back: usize) -> Option<usize> {
+pub fn site_at(lattice: &Strip, place: usize, back: usize) -> Option<usize> {
     let site = place as isize - back as isize;
     (lattice.ring || (0..lattice.sites as isize).contains(&site))
         .then(|| site.rem_euclid(lattice.sites as isize) as usize)
 }
 
 /// The bits of [`around`] at which a stretch of `length` sites starts if it meets the `width` from the centre on.
-pub fn starts(lattice: &Lattice, length: usize, width: usize) -> impl Iterator<Item = usize> {
+pub fn starts(lattice: &Strip, length: usize, width: usize) -> impl Iterator<Item = usize> {
     // A small ring would show a stretch twice.
     (CENTRE + 1 - length..CENTRE + width).take(if lattice.ring { lattice.sites } else { usize::MAX })
 }
@@ -36,7 +37,7 @@ pub fn is_filled(words: &[u64], site: usize) -> bool {
 }
 
 impl Sites {
-    pub fn new(lattice: &Lattice) -> Self {
+    pub fn new(lattice: &Strip) -> Self {
         let mut copies = vec![[(0, 0); 2]; lattice.sites];
         for bit in 0..lattice.sites + 63 {
             if let Some(site) = site_at(lattice, bit, CENTRE) {

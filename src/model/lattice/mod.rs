@@ -1,6 +1,16 @@
-//! One-dimensional lattices with local rules. The presets are data for the same rules that users write.
+//! Sites with values, on a grid or a graph, that change by local rules. The presets are data for the same rules.
 
-mod observe;
+mod channels;
+mod currents;
+mod geometry;
+mod model;
 pub mod presets;
-pub mod rules;
-pub mod start;
+mod reading;
+mod rules;
+mod start;
+
+pub use geometry::{Geometry, Grid, MOST_BONDS, MOST_SITES, Offset, Web};
+pub use model::{Counting, Lattice};
+pub use reading::{Input, Operand, Read, Reads};
+pub use rules::{Action, LONGEST_RULE, Place, Rule};
+pub use start::Start;

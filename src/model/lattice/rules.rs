@@ -1,12 +1,9 @@
-//! A lattice and its rules.
+//! Rules, and the places where they act.
 
-use super::start::Start;
-use crate::error::Result;
-use crate::model::process::{JumpModel, Model, Transition};
-use crate::numeric::random::Stream;
+use super::geometry::{Geometry, Offset};
+use crate::expr::Expr;
 use serde::{Deserialize, Serialize};
-use std::ops::Range;
-use std::sync::Arc;
+use smallvec::{SmallVec, smallvec};
 
 /// The most sites that one rule spans.
 pub const LONGEST_RULE: usize = 16;
@@ -18,154 +15,164 @@ pub enum Place {
     /// Wherever it fits.
     #[default]
     Bulk,
-    /// On the first sites.
+    /// On the face where the first axis begins.
     Left,
-    /// On the last sites.
+    /// On the face where it ends.
     Right,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Rule {
     pub name: String,
-    /// What each site of the window must hold.
+    /// What each site of the pattern must hold.
     pub from: Vec<Option<u8>>,
-    /// (offset, new value) of the sites that change; `from` names their old values.
-    pub changes: Vec<(usize, u8)>,
-    pub rate: f64,
-    /// g.
-    pub increment: f64,
-    /// What each match adds to f. A rule of rate 0 only counts.
-    pub state_term: f64,
+    /// (j, what is added) for each site that changes. No move takes a value below 0.
+    pub changes: Vec<(usize, f64)>,
+    /// On a grid, a pattern of several sites lies along each of these.
+    pub along: Vec<Offset>,
     pub place: Place,
-    /// Where the window's first site may be.
-    pub positions: Range<usize>,
+    pub rate: Expr,
+    /// g, where the observable gives it by a formula.
+    pub increment: Expr,
+    /// The name of the rule that the entropy of its channel sets it against.
+    pub reverse: Option<String>,
 }
 
-#[derive(Clone)]
-pub struct Lattice {
-    pub sites: usize,
-    pub ring: bool,
-    /// The largest site value.
-    pub top: u8,
-    pub start: Start,
-    pub rules: Vec<Rule>,
-}
-
-impl Lattice {
-    pub fn new(sites: usize, ring: bool, top: u8, start: Start) -> Self {
-        Self { sites, ring, top, start, rules: Vec::new() }
+impl Rule {
+    /// A rule that adds to counts, on the bulk and along no offset yet.
+    pub fn adding(name: &str, amounts: &[f64], rate: Expr) -> Self {
+        let changes = amounts.iter().copied().enumerate().filter(|&(_, amount)| amount != 0.0).collect();
+        let (from, increment) = (vec![None; amounts.len()], Expr::constant(0.0));
+        Self { name: name.into(), from, changes, along: Vec::new(), place: Place::Bulk, rate, increment, reverse: None }
     }
 
-    /// Adds a rule written as two equally long rows of digits and `*`. Returns its parts: one for each value of a
-    /// site that `from` leaves open and `to` sets, less those that change nothing.
-    pub fn add(&mut self, name: &str, from: &str, to: &str, rate: f64, place: Place) -> &mut [Rule] {
+    /// The same for two equally long rows of digits and `*`: one rule for each value up to `top` of a site that `from`
+    /// leaves open and `to` sets, less those that change nothing.
+    pub fn replacing(name: &str, from: &str, to: &str, top: u8, rate: Expr) -> Vec<Self> {
         let digits =
             |text: &str| -> Vec<Option<u8>> { text.chars().map(|c| c.to_digit(10).map(|d| d as u8)).collect() };
-        let (to, mut windows) = (digits(to), vec![digits(from)]);
-        for offset in 0..to.len() {
-            if to[offset].is_some() && windows[0][offset].is_none() {
-                let with = |window: &Vec<Option<u8>>, value| {
-                    [&window[..offset], &[Some(value)], &window[offset + 1..]].concat()
-                };
-                windows =
-                    windows.iter().flat_map(|window| (0..=self.top).map(move |value| with(window, value))).collect();
+        let (to, mut patterns) = (digits(to), vec![digits(from)]);
+        for j in 0..to.len() {
+            if to[j].is_some() && patterns[0][j].is_none() {
+                let with =
+                    |pattern: &Vec<Option<u8>>, value| [&pattern[..j], &[Some(value)], &pattern[j + 1..]].concat();
+                patterns =
+                    patterns.iter().flat_map(|pattern| (0..=top).map(move |value| with(pattern, value))).collect();
             }
         }
-        let fitting = (self.sites + 1).saturating_sub(to.len());
-        let positions = match place {
-            Place::Bulk => 0..if self.ring { self.sites } else { fitting },
-            Place::Left => 0..fitting.min(1),
-            Place::Right => fitting.saturating_sub(1)..fitting,
+        let rule = |from: Vec<Option<u8>>| {
+            let amount = |(old, new): (&Option<u8>, &Option<u8>)| {
+                old.zip(*new).map_or(0.0, |(old, new)| f64::from(new) - f64::from(old))
+            };
+            let amounts: Vec<f64> = from.iter().zip(&to).map(amount).collect();
+            Self { from, ..Self::adding(name, &amounts, rate.clone()) }
         };
-        let first = self.rules.len();
-        for from in windows {
-            let changes: Vec<_> =
-                (0..to.len()).filter(|&at| to[at] != from[at]).filter_map(|at| Some((at, to[at]?))).collect();
-            if !changes.is_empty() && !positions.is_empty() {
-                let (name, positions) = (name.to_string(), positions.clone());
-                self.rules.push(Rule { name, from, changes, rate, increment: 0.0, state_term: 0.0, place, positions });
-            }
-        }
-        &mut self.rules[first..]
+        patterns.into_iter().map(rule).filter(|rule| !rule.changes.is_empty()).collect()
     }
 
-    /// The most sites that a rule spans.
-    pub fn span(&self) -> usize {
-        self.rules.iter().map(|rule| rule.from.len()).max().unwrap_or(1)
-    }
-
-    /// The site `offset` to the right of `position`.
-    #[inline(always)]
-    pub fn site(&self, position: usize, offset: usize) -> usize {
-        if position + offset >= self.sites { position + offset - self.sites } else { position + offset }
+    /// What the pattern holds after the jump.
+    pub fn to(&self) -> Vec<Option<u8>> {
+        let mut to = self.from.clone();
+        self.changes.iter().for_each(|&(j, amount)| to[j] = to[j].map(|old| (f64::from(old) + amount) as u8));
+        to
     }
 }
 
-impl Model for Lattice {
-    fn width(&self) -> usize {
-        self.sites
-    }
-
-    fn start(&self, stream: &mut Stream, values: &mut [f64]) {
-        self.start.draw(stream, values);
-    }
-
-    fn ordered_starts(&self) -> Vec<Vec<f64>> {
-        self.start.ordered(self.sites)
-    }
-
-    fn shrunk(&self, sites: usize) -> Option<Arc<dyn Model>> {
-        let uniform = self.ring && self.top == 1 && self.rules.iter().all(|rule| rule.positions == (0..self.sites));
-        let rules = self.rules.iter().map(|rule| Rule { positions: 0..sites, ..rule.clone() }).collect();
-        uniform.then(|| Arc::new(Self { sites, start: self.start.shrunk(self.sites, sites), rules, ..*self }) as _)
-    }
-
-    fn largest_value(&self) -> Option<u64> {
-        Some(self.top.into())
-    }
-
-    fn jumps(&self) -> Option<&dyn JumpModel> {
-        Some(self)
-    }
+/// A rule at one place.
+#[derive(Clone)]
+pub struct Action {
+    pub rule: usize,
+    /// Those of its pattern.
+    pub sites: SmallVec<[usize; 2]>,
+    /// On a grid, what the pattern lies along; on a graph, its bond's index first.
+    pub offset: Offset,
+    pub weight: f64,
 }
 
-impl JumpModel for Lattice {
-    fn least_states(&self) -> f64 {
-        self.start.count(self.sites)
-    }
+/// (site, what is added), in the order of the sites.
+pub type Changes = SmallVec<[(usize, f64); 2]>;
 
-    fn starts(&self, visit: &mut dyn FnMut(&[f64]) -> Result<()>) -> Result<()> {
-        self.start.each(self.sites, visit)
-    }
+#[derive(Clone)]
+pub struct Rules {
+    pub geometry: Geometry,
+    pub list: Vec<Rule>,
+}
 
-    fn units(&self) -> usize {
-        self.sites
-    }
-
-    fn transitions(&self, values: &[f64], position: usize, visit: &mut dyn FnMut(Transition)) -> Result<f64> {
-        let holds = |(offset, wanted): (usize, &Option<u8>)| {
-            wanted.is_none_or(|wanted| values[self.site(position, offset)] == f64::from(wanted))
+impl Rules {
+    /// Visits the actions of one rule whose pattern has its site `j` on `site`.
+    #[inline]
+    pub fn place(&self, index: usize, j: usize, site: usize, mut visit: impl FnMut(Action)) {
+        let (rule, length) = (&self.list[index], self.list[index].from.len() as i64);
+        let single = || Action { rule: index, sites: smallvec![site], offset: [0; 3], weight: 1.0 };
+        let grid = match &self.geometry {
+            Geometry::Grid(grid) => grid,
+            Geometry::Graph(_) if length == 1 => return visit(single()),
+            Geometry::Graph(web) => {
+                for (bond, ends, weight) in web.bonds_at(site).filter(|bond| bond.1[j] == site) {
+                    visit(Action { rule: index, sites: ends.into(), offset: [bond as i64, 0, 0], weight });
+                }
+                return;
+            }
         };
-        let (mut state_term, mut changes) = (0.0, [(0, 0.0); LONGEST_RULE]);
-        for rule in &self.rules {
-            if rule.positions.contains(&position) && rule.from.iter().enumerate().all(holds) {
-                for (change, &(offset, new)) in changes.iter_mut().zip(&rule.changes) {
-                    *change = (self.site(position, offset), new.into());
-                }
-                if rule.rate > 0.0 {
-                    visit(Transition {
-                        rate: rule.rate,
-                        increment: rule.increment,
-                        changes: &changes[..rule.changes.len()],
-                    });
-                }
-                state_term += rule.state_term;
+        let (at, j) = (grid.coordinates(site), j as i64);
+        for &offset in if length == 1 { &[[0; 3]][..] } else { &rule.along } {
+            let ends = [at[0] - j * offset[0], at[0] + (length - 1 - j) * offset[0]];
+            let on_its_face = match rule.place {
+                Place::Bulk => true,
+                Place::Left => ends[0].min(ends[1]) == 0,
+                Place::Right => ends[0].max(ends[1]) + 1 == grid.shape[0] as i64,
+            };
+            if on_its_face && let Some(sites) = (0..length).map(|own| grid.shifted(at, offset, own - j)).collect() {
+                visit(Action { sites, offset, ..single() });
             }
         }
-        Ok(state_term)
     }
 
-    fn dependents(&self, site: usize, visit: &mut dyn FnMut(usize)) {
-        (0..self.span()).rev().for_each(|back| visit(self.site(site, (self.sites - back) % self.sites)));
+    /// The actions whose pattern starts on `site`.
+    pub fn actions_from(&self, site: usize) -> Vec<Action> {
+        let mut actions = Vec::new();
+        (0..self.list.len()).for_each(|rule| self.place(rule, 0, site, |action| actions.push(action)));
+        actions
+    }
+
+    /// The first action of a rule, if it fits anywhere.
+    pub fn first_action(&self, rule: usize) -> Option<Action> {
+        (0..self.geometry.sites()).find_map(|site| {
+            let mut found = None;
+            self.place(rule, 0, site, |action| found = found.take().or(Some(action)));
+            found
+        })
+    }
+
+    #[inline]
+    pub fn changes(&self, action: &Action) -> Changes {
+        let mut changes: Changes =
+            self.list[action.rule].changes.iter().map(|&(j, amount)| (action.sites[j], amount)).collect();
+        changes.sort_unstable_by_key(|change| change.0);
+        changes
+    }
+
+    /// The actions that can make the same jump as this one, itself included, and those that can undo it.
+    pub fn parallel(&self, action: &Action) -> [Vec<Action>; 2] {
+        let (changes, mut found) = (self.changes(action), [Vec::new(), Vec::new()]);
+        let undoing: Changes = changes.iter().map(|&(site, amount)| (site, -amount)).collect();
+        let rule = &self.list[action.rule];
+        let held = [rule.from.clone(), rule.to()];
+        for (index, other) in self.list.iter().enumerate().filter(|(_, other)| other.changes.len() == changes.len()) {
+            for &(j, _) in &other.changes {
+                self.place(index, j, changes[0].0, |candidate| {
+                    let own = self.changes(&candidate);
+                    let Some(side) = [&changes, &undoing].into_iter().position(|wanted| *wanted == own) else { return };
+                    let clashes = |(site, wanted): (&usize, &Option<u8>)| {
+                        let known = action.sites.iter().position(|own| own == site).and_then(|j| held[side][j]);
+                        known.zip(*wanted).is_some_and(|(known, wanted)| known != wanted)
+                    };
+                    if !candidate.sites.iter().zip(&other.from).any(clashes) {
+                        found[side].push(candidate);
+                    }
+                });
+            }
+        }
+        found
     }
 }

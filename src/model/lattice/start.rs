@@ -1,9 +1,10 @@
 //! Initial laws of a lattice.
 
 use crate::error::Result;
-use crate::model::counting::{each_filling, ways};
+use crate::model::counting::{each_filling, each_order, ways};
 use crate::numeric::random::Stream;
 use rand::Rng;
+use rand::seq::SliceRandom;
 
 #[derive(Clone)]
 pub enum Start {
@@ -15,6 +16,17 @@ pub enum Start {
     Independent(f64),
     /// The same, given that some site is 1.
     NotEmpty(f64),
+    /// Uniform among the states with so many sites of each value.
+    Counts(Vec<usize>),
+    /// Each site has each value with these chances, on its own.
+    Chances(Vec<f64>),
+    /// So many particles, each on a uniform site.
+    Scattered(usize),
+}
+
+/// The state with so many sites of each value, the lowest first.
+fn sorted(counts: &[usize]) -> Vec<f64> {
+    counts.iter().enumerate().flat_map(|(value, &count)| std::iter::repeat_n(value as f64, count)).collect()
 }
 
 impl Start {
@@ -27,6 +39,25 @@ impl Start {
                 values.iter_mut().zip(pattern.iter().cycle()).for_each(|(value, &own)| *value = own)
             }
             Self::Independent(chance) => independent(values, chance),
+            Self::Counts(ref counts) => {
+                values.copy_from_slice(&sorted(counts));
+                values.shuffle(stream);
+            }
+            Self::Chances(ref chances) => values.fill_with(|| {
+                let mut point = stream.random::<f64>();
+                let passed = chances
+                    .iter()
+                    .take_while(|&&chance| {
+                        point -= chance;
+                        point >= 0.0
+                    })
+                    .count();
+                passed.min(chances.iter().rposition(|&chance| chance > 0.0).unwrap_or(0)) as f64
+            }),
+            Self::Scattered(particles) => {
+                values.fill(0.0);
+                (0..particles).for_each(|_| values[stream.random_range(0..sites)] += 1.0);
+            }
             Self::NotEmpty(chance) => {
                 // The first 1 is a truncated geometric draw; redrawing empty states would stall at a small chance.
                 independent(values, chance);
@@ -53,10 +84,14 @@ impl Start {
         }
     }
 
-    /// The states that it can give in which the ones lie together, with none, one, all but one or all sites taken.
+    /// The states that it can give in which like values lie together, with none, one, all but one or all sites taken.
     pub fn ordered(&self, sites: usize) -> Vec<Vec<f64>> {
         let counts = match *self {
-            Self::Pattern(_) => Vec::new(),
+            Self::Pattern(_) | Self::Chances(_) => Vec::new(),
+            Self::Counts(ref counts) => return vec![sorted(counts)],
+            Self::Scattered(particles) => {
+                return vec![(0..sites).map(|site| if site == 0 { particles as f64 } else { 0.0 }).collect()];
+            }
             Self::Count(ones) => vec![ones],
             Self::Independent(_) => vec![0, 1, sites - 1, sites],
             Self::NotEmpty(_) => vec![1, sites - 1, sites],
@@ -64,14 +99,25 @@ impl Start {
         counts.into_iter().map(|ones| (0..sites).map(|site| u8::from(site < ones).into()).collect()).collect()
     }
 
-    /// A start of about the same density for a two-valued lattice that shrinks from `from` sites to `to`.
-    pub fn shrunk(&self, from: usize, to: usize) -> Self {
-        let ones = match self {
-            Self::Count(ones) => *ones,
-            Self::Pattern(pattern) => pattern.iter().cycle().take(from).filter(|&&value| value != 0.0).count(),
-            _ => return self.clone(),
-        };
-        Self::Count((ones * to).div_ceil(from).min(to - 1))
+    /// The largest sum of the values that it can give.
+    pub fn largest_total(&self, sites: usize) -> u64 {
+        match *self {
+            Self::Pattern(ref pattern) => pattern.iter().cycle().take(sites).sum::<f64>() as u64,
+            Self::Count(total) | Self::Scattered(total) => total as u64,
+            Self::Counts(ref counts) => counts.iter().enumerate().map(|(value, count)| (value * count) as u64).sum(),
+            Self::Chances(ref chances) => ((chances.len() - 1) * sites) as u64,
+            Self::Independent(_) | Self::NotEmpty(_) => sites as u64,
+        }
+    }
+
+    /// A start of about the same density for counts, or for two values, on a ring that shrinks `from` some sites `to` fewer.
+    pub fn shrunk(&self, from: usize, to: usize, of_counts: bool) -> Option<Self> {
+        let total = (self.largest_total(from) as usize * to).div_ceil(from);
+        match self {
+            Self::Chances(_) | Self::Independent(_) | Self::NotEmpty(_) => Some(self.clone()),
+            _ if of_counts => Some(Self::Scattered(total)),
+            _ => (total <= to).then(|| Self::Count(total.min(to - 1))),
+        }
     }
 
     /// How many states it can give.
@@ -79,6 +125,17 @@ impl Start {
         match *self {
             Self::Pattern(_) => 1.0,
             Self::Count(ones) => ways(sites, ones),
+            Self::Counts(ref counts) => counts
+                .iter()
+                .scan(0, |placed, &count| {
+                    *placed += count;
+                    Some(ways(*placed, count))
+                })
+                .product(),
+            Self::Chances(ref chances) => {
+                (chances.iter().filter(|&&chance| chance > 0.0).count() as f64).powf(sites as f64)
+            }
+            Self::Scattered(particles) => ways(particles + sites - 1, sites - 1),
             Self::Independent(_) | Self::NotEmpty(_) => (sites as f64).exp2() - 1.0,
         }
     }
@@ -88,6 +145,15 @@ impl Start {
             Self::Pattern(ref pattern) => visit(&pattern.iter().copied().cycle().take(sites).collect::<Vec<_>>()),
             Self::Count(ones) => each_filling(sites, 1, Some(ones), visit),
             Self::Independent(_) => each_filling(sites, 1, None, visit),
+            Self::Scattered(particles) => each_filling(sites, particles, Some(particles), visit),
+            Self::Counts(ref counts) => each_order(sorted(counts), visit),
+            Self::Chances(ref chances) => {
+                let possible: Vec<f64> =
+                    (0..chances.len()).filter(|&value| chances[value] > 0.0).map(|value| value as f64).collect();
+                each_filling(sites, possible.len() - 1, None, &mut |picks| {
+                    visit(&picks.iter().map(|&pick| possible[pick as usize]).collect::<Vec<_>>())
+                })
+            }
             Self::NotEmpty(_) => {
                 each_filling(sites, 1, None, &mut |values| if values.contains(&1.0) { visit(values) } else { Ok(()) })
             }

@@ -249,7 +249,7 @@ impl JumpModel for Network {
     }
 
     #[inline]
-    fn transitions(&self, counts: &[f64], unit: usize, visit: &mut dyn FnMut(Transition)) -> Result<f64> {
+    fn transitions(&self, counts: &[f64], unit: usize, _: f64, visit: &mut dyn FnMut(Transition)) -> Result<f64> {
         let Some(reaction) = self.scheme.reactions.get(unit) else { return self.term_at(counts) };
         let rate = self.propensity(reaction, counts)?;
         if rate > 0.0 {

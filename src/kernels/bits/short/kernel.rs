@@ -3,17 +3,17 @@
 use super::group::{Group, NO_JUMP, Rates};
 use super::matches::{Short, all_if_negative, counts_at};
 use crate::error::Result;
+use crate::kernels::bits::strip::Strip;
 use crate::kernels::bits::words::BitRule;
 use crate::kernels::cpu::{self, Cpu};
 use crate::kernels::encoding::{Encoding, Interval};
 use crate::kernels::kernel::Kernel;
 use crate::kernels::mutation::{GROUP, Mutation, Trial, Trials};
-use crate::model::lattice::rules::Lattice;
 use crate::numeric::random::Stream;
 use crate::tilt::Local;
 
 /// `None` if the lattice does not fit this kernel.
-pub fn short_kernel(lattice: &Lattice, rules: &[BitRule]) -> Option<Box<dyn Kernel>> {
+pub fn short_kernel(lattice: &Strip, rules: &[BitRule]) -> Option<Box<dyn Kernel>> {
     Some(match (lattice.sites, rules.len(), lattice.span()) {
         (2..=64, ..=1, ..=2) => Box::new(Short::<1, 2>::new(lattice, rules)),
         (2..=64, ..=2, ..=2) => Box::new(Short::<2, 2>::new(lattice, rules)),

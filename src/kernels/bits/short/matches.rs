@@ -1,9 +1,9 @@
 //! Finds, counts and chooses the matches of the rules in one word.
 
+use crate::kernels::bits::strip::Strip;
 use crate::kernels::bits::words::{BitRule, count_matches};
 use crate::kernels::cpu::Cpu;
 use crate::kernels::mutation::GROUP;
-use crate::model::lattice::rules::Lattice;
 use crate::tilt::Local;
 
 /// The sizes are constants so that every loop over rules and offsets unrolls; spare rules never match.
@@ -27,7 +27,7 @@ fn turned(bits: u64, places: u32, sites: u32) -> u64 {
 }
 
 impl<const RULES: usize, const SPAN: usize> Short<RULES, SPAN> {
-    pub fn new(lattice: &Lattice, rules: &[BitRule]) -> Self {
+    pub fn new(lattice: &Strip, rules: &[BitRule]) -> Self {
         let (sites, reach) = (lattice.sites as u32, SPAN as u32 - 1);
         let within = |bits: u64, places: u32| turned(bits, places, sites) & u64::MAX >> (64 - sites);
         let mut rules: [BitRule; RULES] = std::array::from_fn(|index| rules.get(index).cloned().unwrap_or_default());

@@ -1,0 +1,10 @@
+//! `lattice` and its presets.
+
+mod draft;
+mod formulas;
+pub mod geometry;
+mod initial;
+pub mod presets;
+pub mod rules;
+
+pub use draft::Surroundings;

@@ -1,0 +1,136 @@
+//! The tables of a lattice at one k.
+//!
+//! Their numbers are whole, so that sums over units can be updated for ever with no rounding error. V and f have 61
+//! bits for that. Rates have 31, and are rounded up; a jump then checks its target against the true rates, and is turned
+//! down in the small gap that is left. That is exact thinning.
+
+use super::units::{Layout, Unit};
+use crate::error::Result;
+use crate::kernels::mutation::REJECTED;
+use crate::model::lattice::{Input, Lattice};
+use crate::tilt::Tilt;
+
+/// A lattice whose slowest unit would have more proposals than this turned down for each jump needs another kernel.
+const MOST_WASTE: f64 = 16.0;
+/// The outcomes of an entry that one comparison tells apart.
+pub const COMPARED: usize = 4;
+
+/// The rate, V and f, in their steps, and the number of things that the tables do not cover.
+#[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub struct Totals(pub [i64; 4]);
+
+/// One way in which a unit can jump.
+#[derive(Clone, Copy)]
+pub struct Outcome {
+    /// The rates of this one and those before it, in steps.
+    pub end: f64,
+    pub increment: f64,
+    /// Its part of [`Tables::changes`].
+    pub first_change: u32,
+    pub changes: u32,
+    /// Among the unit's actions.
+    pub action: usize,
+}
+
+#[derive(Clone, Copy)]
+pub struct Change {
+    /// Among the sites that the unit changes.
+    pub place: u32,
+    pub amount: i32,
+}
+
+#[derive(Default)]
+pub struct Tables {
+    /// What 1 stands for in the rate, V and f.
+    pub steps: [f64; 3],
+    /// For each entry: its totals, the ends of its first outcomes, and where its outcomes begin.
+    pub totals: Vec<Totals>,
+    pub ends: Vec<[f64; COMPARED]>,
+    pub first_outcomes: Vec<u32>,
+    /// Those of an entry end with one that changes nothing.
+    pub outcomes: Vec<Outcome>,
+    pub changes: Vec<Change>,
+}
+
+impl Tables {
+    /// `None` if the rates span too wide a range.
+    pub fn new(lattice: &Lattice, layout: &Layout, tilt: &Tilt) -> Option<Self> {
+        let (mut tables, mut locals, mut largest) = (Self::default(), Vec::new(), [0.0f64; 3]);
+        for (unit, first, members) in &layout.classes {
+            tables.add_class(lattice, unit, tilt, &mut locals);
+            for (part, largest) in largest.iter_mut().enumerate() {
+                let sizes = locals[*first..].iter().flatten().map(|local: &[f64; 3]| local[part].abs());
+                *largest += *members as f64 * sizes.fold(0.0, f64::max);
+            }
+        }
+        // Powers of two, so that whole numbers stay exact. Each unit may be rounded up by one step.
+        let room = [f64::from(i32::MAX) - layout.first_entries.len() as f64, 2f64.powi(61), 2f64.powi(61)];
+        tables.steps =
+            std::array::from_fn(|part| libm::exp2(libm::log2(largest[part].max(1e-200) / room[part]).floor() + 1.0));
+        let [rate_step, potential_step, term_step] = tables.steps;
+        if locals.iter().flatten().any(|local| local[0] > 0.0 && MOST_WASTE * local[0] < rate_step) {
+            return None;
+        }
+        let whole = |[rate, potential, term]: [f64; 3]| {
+            Totals(
+                [(rate / rate_step).ceil(), (potential / potential_step).round(), (term / term_step).round(), 0.0]
+                    .map(|own| own as i64),
+            )
+        };
+        tables.totals = locals.into_iter().map(|local| local.map_or(Totals([0, 0, 0, 1]), whole)).collect();
+        tables.outcomes.iter_mut().for_each(|outcome| outcome.end /= rate_step);
+        let ends = |&first: &u32| {
+            let mut own = tables.outcomes[first as usize..]
+                .iter()
+                .map(|outcome| outcome.end)
+                .take_while(|end| end.is_finite())
+                .fuse();
+            [0; COMPARED].map(|_| own.next().unwrap_or(f64::INFINITY))
+        };
+        tables.ends = tables.first_outcomes.iter().map(ends).collect();
+        Some(tables)
+    }
+
+    /// Adds the rate, V and f of each entry to `locals`; `None` where a formula fails. That may be for a code that no
+    /// state has, so it is an error only once a clone gets there.
+    fn add_class(&mut self, lattice: &Lattice, unit: &Unit, tilt: &Tilt, locals: &mut Vec<Option<[f64; 3]>>) {
+        let mut blanks = Vec::new();
+        for (index, action) in unit.actions.iter().enumerate() {
+            let (changes, first_change) = (lattice.rules.changes(action), self.changes.len() as u32);
+            blanks.push(Outcome {
+                end: 0.0,
+                increment: 0.0,
+                first_change,
+                changes: changes.len() as u32,
+                action: index,
+            });
+            let place = |site: usize| unit.place(site) as u32;
+            self.changes
+                .extend(changes.into_iter().map(|(site, amount)| Change { place: place(site), amount: amount as i32 }));
+        }
+        for code in 0..unit.entries() {
+            let (state, mut local) = (|input: Input| unit.digit(code, input), [0.0; 3]);
+            self.first_outcomes.push(self.outcomes.len() as u32);
+            let mut fill = || -> Result<()> {
+                for (action, &blank) in unit.actions.iter().zip(&blanks) {
+                    let Some((rate, increment)) = lattice.outcome(action, 0.0, &state)? else { continue };
+                    let tilted = tilt.transition(rate, increment)?;
+                    local = [local[0] + tilted.rate, local[1] + tilted.excess, 0.0];
+                    self.outcomes.push(Outcome { end: local[0], increment: increment + 0.0, ..blank });
+                }
+                local[2] = unit.term.map_or(Ok(0.0), |site| lattice.site_term(site, 0.0, &state))?;
+                local[1] += tilt.state_term(local[2])?;
+                Ok(())
+            };
+            locals.push(fill().ok().map(|()| local));
+            self.outcomes.push(Outcome {
+                end: f64::INFINITY,
+                increment: REJECTED,
+                first_change: 0,
+                changes: 0,
+                action: 0,
+            });
+        }
+    }
+}
