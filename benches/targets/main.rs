@@ -6,13 +6,15 @@
 mod closed_forms;
 mod engine;
 mod guides;
+mod lattices;
 mod peers;
 mod resources;
 mod tools;
 
 fn main() {
-    let sections: [(&str, fn()); 4] = [
+    let sections: [(&str, fn()); 5] = [
         ("engine", engine::run_all),
+        ("lattices", lattices::run_all),
         ("peers", peers::run_all),
         ("resources", resources::run_all),
         ("guides", guides::run_all),

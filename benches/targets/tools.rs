@@ -1,4 +1,4 @@
-//! Starts fkclone and its rivals, and prints rows of a table.
+//! Starts fkclone and the programs that it is compared with, and prints rows of a table.
 
 use serde_json::Value;
 use std::path::{Path, PathBuf};
