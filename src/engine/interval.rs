@@ -1,4 +1,4 @@
-//! The time between two looks at the weights, in which every clone mutates on its own.
+//! The time between two checks of the weights, in which every clone mutates on its own.
 
 use super::population::{Dynamics, LOG_FACTOR_SPREAD, Population};
 use super::scheme::Selection;

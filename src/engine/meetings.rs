@@ -1,4 +1,5 @@
-//! One epoch of a scheme that selects event by event: joins the kernel's events to the population's books.
+//! One epoch, of some N events, of a scheme that selects event by event. The kernel makes the events, and this file
+//! applies them to the population.
 
 use super::population::{Dynamics, Population};
 use crate::error::Result;
@@ -8,7 +9,7 @@ use rand::Rng;
 pub struct Meetings<'a> {
     population: &'a mut Population,
     events: Box<dyn Events + 'a>,
-    /// c.
+    /// The reference potential c.
     reference: f64,
     until: f64,
     selections: u64,

@@ -1,6 +1,7 @@
 //! The particle system: N clones under mutation and selection.
 //!
-//! [`Population`] is the entry. Each scheme's loop stands beside its equation in `mean_field`, `cloning` and `resample`.
+//! [`Population`] is the entry. Each scheme's loop stands beside its equation, in `mean_field`, `cloning` and
+//! `resample`.
 
 mod clones;
 mod cloning;

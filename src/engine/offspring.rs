@@ -32,7 +32,8 @@ struct Unpaired {
     copied: u64,
 }
 
-/// Gives each clone N·w/Σw offspring, rounded with one common `offset`, and puts them in their own segment if it has room.
+/// Gives each clone N·w/Σw offspring, rounded with one common `offset`, and puts them in their own segment if it has
+/// room.
 fn systematic(population: &mut Population, segments: &[Sums], total: &Sums, offset: f64) -> Unpaired {
     let (count, length) = (population.partition.clones, population.partition.segment);
     let scale = |segment: &Sums| exp(segment.top - total.top) * count as f64 / total.weight;
@@ -91,7 +92,7 @@ fn refill(clones: &mut Clones, dynamics: &Dynamics, Unpaired { vacant, donors, c
         lengths.scan(0, |end, length| Some((std::mem::replace(end, *end + length), *end))).collect()
     };
     let (vacant_spans, donor_spans) = (spans(0), spans(1));
-    // The part of an own list that pairs with another rank's span.
+    // The part of this rank's list that pairs with another rank's span.
     let paired = |own: (usize, usize), other: (usize, usize)| {
         other.0.clamp(own.0, own.1) - own.0..other.1.clamp(own.0, own.1) - own.0
     };

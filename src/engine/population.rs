@@ -13,7 +13,8 @@ use rand::Rng;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
-/// The standard deviation of ∫V over an interval that the interval aims at.
+/// The standard deviation of ∫V that an adaptive interval aims at. A shorter interval costs more checks of the weights,
+/// and a longer one lets them grow uneven.
 pub const LOG_FACTOR_SPREAD: f64 = 0.3;
 
 /// All that stays the same while a population evolves.

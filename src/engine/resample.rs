@@ -1,4 +1,4 @@
-//! Weighted clones. Between two looks at the weights each clone mutates on its own, and
+//! Weighted clones. Between two checks of the weights each clone mutates on its own, and
 //!
 //! ```text
 //! wᵢ ← wᵢ · exp ∫ V(xᵢ(s)) ds

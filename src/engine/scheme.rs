@@ -26,7 +26,7 @@ impl Selection {
 #[derive(Clone, Copy, PartialEq)]
 pub struct Scheme {
     pub selection: Selection,
-    /// A fixed time between looks at the weights.
+    /// A fixed time between checks of the weights.
     pub interval: Option<f64>,
     /// The share of N below which the effective size brings on a resampling.
     pub resample_below: f64,

@@ -18,7 +18,7 @@ pub struct Sums {
     pub potential: f64,
     /// Σ w·A.
     pub observable: f64,
-    /// Σ of the last log_factors, unweighted and less a reference; likewise their squares.
+    /// Σ ∫V over the last interval, unweighted and less a reference; likewise its square.
     pub log_factor: f64,
     pub log_factor_square: f64,
     pub jumps: f64,

@@ -1,8 +1,8 @@
 //! Makes V_u flat over a sample of states, by damped Gauss–Newton steps with a ridge.
 //!
-//! The noise of a run is Var V_u times its correlation time. The least variance is bought with a slow remainder, so
-//! the last fits weigh the part of V_u that lies along the features, which are slow, far above the rest. That is
-//! nearly Galerkin's condition, Cov(φ, V_u) = 0.
+//! The noise of a run is Var V_u times its correlation time, and a fit for the least variance can leave a remainder
+//! that decays slowly. The features are slow, so the last fits count the part of V_u that is correlated with them far
+//! above the rest. That is nearly Galerkin's condition, Cov(φ, V_u) = 0.
 
 use super::expansion::{Expansion, Link};
 use crate::kernels::cpu;
@@ -24,7 +24,7 @@ const OUTLYING_SCALE: f64 = 0.3;
 pub enum Aim {
     /// Takes no step, and only measures the start.
     Check,
-    /// The safer from a poor start.
+    /// The least Var V_u, which is the safer aim from a poor start.
     Variance,
     SlowPart,
 }
@@ -83,14 +83,14 @@ pub struct States {
     typical: Vec<Expansion>,
     /// How many of those the features tell apart.
     distinct: usize,
-    /// Further out. V_u may be as low there as it likes, since such a clone only dies, but where it is high, one clone
-    /// that gets there takes the population with it.
+    /// States beyond the pilot's. A low V_u there is harmless, since such a clone only dies, but where it is high, one
+    /// clone that gets there takes the population with it.
     pub outlying: Vec<Expansion>,
 }
 
 impl States {
     pub fn new(typical: Vec<Expansion>) -> Self {
-        // The sums that make a feature round differently after a shift along a ring.
+        // Rounding makes a feature's sum differ slightly after a shift along a ring.
         let key = |state: &Expansion| state.features.iter().map(|&value| (value as f32).to_bits()).collect::<Vec<_>>();
         Self { distinct: typical.iter().map(key).collect::<HashSet<_>>().len(), typical, outlying: Vec::new() }
     }
@@ -140,8 +140,8 @@ impl<'a> Sample<'a> {
         Self { states, outlying, basis }
     }
 
-    /// A vector whose squared length is the norm of `values`, one for each state and then for each outlying state. Those count
-    /// where `potentials` are above the mean.
+    /// A vector whose squared length is the norm of `values`, one for each state and then for each outlying state.
+    /// An outlying state counts only where `potentials` are above the mean.
     fn embed(&self, values: &[f64], potentials: &[f64]) -> Vec<f64> {
         let ((typical, outer), count) = (values.split_at(self.states.len()), self.states.len() as f64);
         let (centre, level) = (mean(typical), mean(&potentials[..typical.len()]));

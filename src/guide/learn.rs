@@ -21,7 +21,7 @@ use rayon::prelude::*;
 /// The share of the unguided run's work that learning may take before it has shown any gain; twice that under
 /// strong selection, where a guide nearly always pays.
 const BUDGET_SHARE: f64 = 0.2;
-/// Once a fit promises this gain, the share is one of the guided run's work.
+/// Once a fit promises this gain, learning may take that share of the guided run's work instead.
 const SURE_GAIN: f64 = 2.0;
 /// A fit that promises less is given up.
 const LEAST_PROMISE: f64 = 0.8;
@@ -31,7 +31,7 @@ const LEAST_BUDGET: f64 = 2e7;
 const LEAST_GAIN: f64 = 1.0;
 /// A fit that aims at the slow part may raise the pilot's noise, which is that of the fast part, by this factor.
 const MOST_WORSENING: f64 = 2.0;
-/// How often a first guide that leads its pilot misled_to is fitted again, with the states where it went.
+/// How often a first guide that misleads its pilot is fitted again, with the states that the pilot reached.
 const MOST_SETBACKS: usize = 2;
 /// Nominal nanoseconds for each state of an exact guide, and for each number that listing it takes.
 const EIGENVECTOR_COST: (f64, f64) = (2e4, 1e3);
@@ -70,7 +70,7 @@ impl PlannedRun<'_> {
     }
 }
 
-/// The guide depends on the planned alone. `None` if it was stopped.
+/// The guide depends on the model and the planned run alone. `None` if it was stopped.
 pub fn learn(subject: &Subject, planned: &PlannedRun) -> Result<Option<Guide>> {
     let guide = attempt(subject, planned, LEAST_PROMISE);
     if (planned.stop)() { Ok(None) } else { guide.map(Some) }
@@ -128,7 +128,7 @@ struct Learner<'a> {
     pilots: u64,
     /// Whether the pilots are in an ordered phase, which a weaker tilt might melt.
     ordered: bool,
-    /// States to which a fitted guide has lured a pilot. They join every later sample.
+    /// States to which a fitted guide has misled a pilot. They join every later sample.
     misled_to: Vec<Vec<f64>>,
 }
 
@@ -223,7 +223,7 @@ impl Learner<'_> {
 
     fn learn(&mut self, features: &dyn Features, first: &Pilot, warm: Option<Vec<f64>>) -> Result<Option<Guide>> {
         let (k, labels) = (self.planned.k, features.labels());
-        // The tilts to fit at, as shares of k. A warm start flies as it is, since its pilot gives the better sample.
+        // The tilts to fit at, as shares of k. A warm start is run unchanged first: its pilot gives the better sample.
         let stages: &[(f64, Aim)] = match warm {
             Some(_) => &[(1.0, Check), (1.0, SlowPart), (1.0, SlowPart)],
             None if !self.ordered && first.is_strongly_selected() => {
@@ -289,7 +289,7 @@ impl Learner<'_> {
         }
     }
 
-    /// Sets `guided`, which ran under `fitted` on states that its fit had not seen, against a pilot with no guide.
+    /// Compares `guided`, which ran under `fitted` on states that its fit had not seen, with a pilot without a guide.
     fn judge(&mut self, features: &dyn Features, fitted: Fitted, guided: &Pilot, unguided_noise: f64) -> Result<Guide> {
         let unguided = self.run_pilot(self.plain, self.planned.k, guided)?;
         let without = unguided.noise.max(unguided_noise) * self.planned.price(self.plain, &unguided);

@@ -1,5 +1,5 @@
-//! Guides: a positive function u turns the mutation into Ŵ(x,y)·u(y)/u(x) and the potential into V_u, with the same Λ.
-//! The nearer u is to the right eigenvector, the less V_u varies and the less selection is left to do.
+//! Guides. The Doob transform by a positive function u turns the mutation into Ŵ(x,y)·u(y)/u(x) and the potential into
+//! V_u, with the same Λ. The nearer u is to the right eigenvector, the less V_u varies and the less selection is left.
 
 mod confinement;
 mod eigenvector;

@@ -44,7 +44,7 @@ pub fn scout(
 
 impl OrderedPhase {
     /// Whether any of a few pilots from the initial law stays behind for all of `plan`, which must be long, under the
-    /// kernel that the run will follow. One may escape by luck, but a run needs all its replicas to.
+    /// kernel that the run will follow. One may escape by luck, but a run needs all its replicas to escape.
     pub fn is_out_of_reach(&self, plan: &PilotPlan, kernel: &dyn Kernel, k: f64, streams: [Stream; 4]) -> bool {
         let [own, others @ ..] = streams;
         let Ok(ordered) = plan.run_pilot(kernel, k, Origin::After(&self.pilot), own, f64::INFINITY) else {

@@ -1,4 +1,4 @@
-//! A small, short population that supplies states to the fit and measures what a guide gains.
+//! A pilot run: a small, short-lived population that supplies states to the fit and measures what a guide gains.
 
 use crate::engine::{Alone, Dynamics, Population, Scheme};
 use crate::error::{Error, Result};
@@ -9,9 +9,9 @@ use crate::stats::{Measured, mean, variance};
 
 pub const CLONES: usize = 64;
 pub const SNAPSHOTS: usize = 32;
-/// Stretches of the same length as those between snapshots that pass before the first.
+/// The burn-in before the first snapshot, in units of the time between snapshots.
 const SETTLING: usize = 8;
-/// Parts of the watched time whose scatter gives the error of the growth.
+/// Parts of the time after the burn-in, whose scatter gives the error of the growth.
 const BLOCKS: usize = 8;
 
 #[derive(Clone)]
@@ -90,7 +90,7 @@ impl PilotPlan<'_> {
             }
         }
         let (first, last, watched) = (marks[0], marks[SNAPSHOTS], stretch * SNAPSHOTS as f64);
-        // Over the whole pilot too, since the pending variance can shrink by chance within the watched part.
+        // Over the whole pilot too, since the weights' variance can shrink by chance after the burn-in.
         let noise = ((last.0 - first.0) / watched).max(0.25 * (last.0 - 1.0) / self.duration).max(0.0);
         let blocks: Vec<f64> = (0..BLOCKS)
             .map(|block| {
@@ -121,7 +121,7 @@ impl Pilot {
         self.growth.value - 3.0 * self.variance.sqrt() - 4.0 * self.growth.stderr.unwrap_or(0.0) - 1.0 / self.duration
     }
 
-    /// Whether this one, at the same k as `sound`, has been led misled_to: its V is far rougher, or far lower.
+    /// Whether its guide has misled this pilot: V varies far more, or is far lower, than in `sound` at the same k.
     pub fn strays_from(&self, sound: &Self) -> bool {
         self.variance > 10.0 * sound.variance || self.growth.value < sound.least_growth()
     }

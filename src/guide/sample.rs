@@ -22,7 +22,7 @@ pub fn draw(pilot: &Pilot, snapshots: usize) -> [Vec<&[f64]>; 2] {
     [training, held_out]
 }
 
-/// States on the ways out of a narrow sample: some of its own after unguided jumps, from one to enough to forget them.
+/// States near a narrow sample: some of its own after unguided jumps, from one jump to enough to forget the start.
 pub fn outlying(states: &[&[f64]], plain: &dyn Kernel, packing: Packing, stream: &mut Stream) -> Vec<Vec<f64>> {
     let wander = |start: &&[f64]| {
         let mut state = plain.state(start).ok()?;

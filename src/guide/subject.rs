@@ -8,7 +8,7 @@ use crate::kernels::{Kernel, kernel_for, listed_kernel};
 use crate::model::{MOST_STATES, Model, StateSpace};
 use std::sync::{Arc, Mutex, PoisonError};
 
-/// A guide must be positive, so states from which the leading class is out of reach get this much less than the rest.
+/// A guide must be positive, so states that cannot reach the leading class get a log u this far below the rest.
 const LOG_FLOOR: f64 = -30.0;
 
 /// A model, with its states listed at most once for all the guides that need them.

@@ -290,7 +290,7 @@ impl Sampler<'_> {
             let missed = sum(&|side| libm::log(-libm::expm1(0.05f64.ln() / side.tally.paths as f64)));
             let (chernoff, unresolved) = (chernoff.unwrap_or(0.0), sum(&|side| side.tally.log_unresolved()));
             // Under a tilted law a hit weighs at most Chernoff's bound. Under a guide it may weigh more, and the clones
-            // of a population are no independent trials, which leaves that bound alone.
+            // of a population are not independent trials, so only Chernoff's bound itself is left.
             let bound = match sides.iter().all(|side| side.point.k == 0.0 || matches!(side.route, Route::TiltedLaw)) {
                 true => log_sum_exp(&[missed + chernoff, unresolved]).min(chernoff),
                 false => chernoff,

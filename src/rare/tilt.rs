@@ -75,8 +75,8 @@ impl<'a> Sampler<'a> {
         Dynamics { model: &*self.subject.model, kernel, tilted: kernel, k, scheme, ranks: &Alone }
     }
 
-    /// The kernel to sample with, and its route. The eigenvector shuns states that lead nowhere, such as absorbing ones,
-    /// and where many paths of the event end in those, a population does the work.
+    /// The kernel to sample with, and its route. The eigenvector steers paths away from states that lead nowhere, such
+    /// as absorbing ones. Where many paths of the event end in those, a cloned population does the work.
     pub fn kernel(&self, k: f64, time: f64) -> Result<(Box<dyn Kernel>, Route)> {
         let guide = match self.route {
             _ if k == 0.0 => None,

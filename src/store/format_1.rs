@@ -1,5 +1,5 @@
-//! Reads the checkpoints of format 1, which hold their fields by position, and clones as the kernels of that time kept
-//! them. The types here are that layout, and never change.
+//! Reads the checkpoints of format 1, which hold their fields by position, and clones in the encodings of that
+//! release's kernels. The types here are that layout, and never change.
 
 use crate::config::{Config, Files, ModelSpec};
 use crate::engine::{PackedClones, Progress, Sample};

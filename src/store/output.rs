@@ -76,7 +76,7 @@ impl Output {
         let (alive, ended) = bounded(0);
         std::thread::spawn(move || {
             while ended.recv_timeout(HEARTBEAT) == Err(RecvTimeoutError::Timeout) {
-                // A missed beat matters only to a rival on another host.
+                // A missed beat matters only to another writer on another host.
                 let _ = file.set_modified(SystemTime::now());
             }
         });

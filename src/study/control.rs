@@ -1,4 +1,4 @@
-//! What the work is given from outside: its ranks, a way to be stopped, and a watcher.
+//! What the work is given from outside: its ranks, a way to be stopped, and an observer of its progress.
 
 use crate::engine::Ranks;
 use std::sync::atomic::{AtomicBool, Ordering};

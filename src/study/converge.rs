@@ -1,4 +1,4 @@
-//! A ladder of N, each read at a ladder of t, extrapolated to N, t → ∞.
+//! Several values of N (the *ladder*), each read at several times t, extrapolated to N, t → ∞.
 
 use super::record::{Header, JobRecord};
 use super::window::{FALSE_ALARM, Window, estimate, resolution};
@@ -8,7 +8,7 @@ use crate::stats::extrapolate::{self, Extrapolation, exponent, l2_error};
 use crate::stats::{Measured, mean};
 use crate::text::format::{grouped, short};
 
-/// Times on the ladder, each about twice the last.
+/// The times at which each size is read, each about twice the last.
 const READINGS: usize = 6;
 
 fn fit(

@@ -10,7 +10,7 @@ use crate::results::{Estimate, GuideReport, Results, RunSettings, Settings, Warn
 use crate::stats::{Measured, scan};
 use crate::text::format::{grouped, round_up, short};
 
-/// What a fitted guide adds to the doubts. `watched` is the time after the burn-in, summed over all clones.
+/// A fitted guide's floor on the error, and its warning. `watched` is the time after the burn-in, over all clones.
 fn allow_for_guide(estimate: &mut Estimate, scgf: &mut Measured, guides: &[&Guide], watched: f64) {
     let fitted = || guides.iter().filter(|guide| guide.used && matches!(guide.function, Function::Fitted(_)));
     if fitted().next().is_none() {

@@ -36,7 +36,7 @@ impl Study<'_> {
     /// The guides of `tilts` in turn, up to the first that a stop cuts short.
     fn scan(&self, source: usize, tilts: &[usize], control: &Control) -> Result<Vec<Guide>> {
         let (run, source) = (&self.run, &self.header.sources[source]);
-        // A target's sizes are not known yet; σ² = 1 gives their order.
+        // The sizes that `target_error` will choose are not known yet; σ² = 1 gives their order of magnitude.
         let for_target = run.target_error.map_or(0.0, |error| 1.0 / (error * error * run.time));
         let clones = ((self.header.ladder.iter().sum::<usize>() * source.replicas) as f64).max(for_target);
         let mut guides: Vec<Guide> = Vec::new();

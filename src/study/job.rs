@@ -1,4 +1,4 @@
-//! One population from start to end: its samples, its lines, and what a checkpoint keeps of it.
+//! One population from start to end: its samples, its ancestral lines, and what a checkpoint keeps of it.
 
 use super::record::{FORMAT_VERSION, JobRecord, Part, States, Values, decode, encode};
 use crate::engine::collectors::{Ancestry, Census, Collector, Line, Replay};
@@ -78,7 +78,8 @@ pub enum Tracer {
 /// One population on its way from time 0 to the end.
 ///
 /// The first pass is the job itself. Another follows only to find its lines: a replay of the pass before, if that has
-/// had to drop its snapshots, or a run with a new ancestry, if the first was begun by a release that cannot be replayed.
+/// had to drop its snapshots, or a run with a new ancestry, if the first was begun by a release that this one cannot
+/// replay.
 struct Pass {
     population: Population,
     /// The samples that it has passed.

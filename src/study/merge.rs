@@ -56,7 +56,8 @@ pub fn merge(inputs: &[(String, &Record, &Files)]) -> Result<Record> {
                     "{name} has the seed of another file but other replicas or trajectories, so it is not a shard of that run"
                 )));
             }
-            // Shards on unlike processors can find an exact guide to different last digits, and then cannot be continued as one.
+            // Shards on unlike processors can find an exact guide to different last digits, and then cannot be
+            // continued as one.
             if known.guides != source.guides && !(record.complete() && first.complete()) {
                 return Err(Error::input(format!(
                     "{name} has other guides than its fellow shards; finish all of them first"

@@ -27,7 +27,7 @@ pub fn add_moments(results: &mut Results, record: &Record) {
             };
             moments.push(Moment { time, scgf: scgf.value, stderr: scgf.stderr, ci95: scgf.ci95() });
         }
-        // The others concern the limit of long times, which is not asked for here.
+        // The other warnings concern the limit of long times, which is not asked for here.
         estimate.warnings.retain(|warning| warning.code == "few-ancestors");
         estimate.warnings.extend(doubtful.map(|time| {
             let message = format!(

@@ -161,7 +161,7 @@ impl Ancestry {
             (generation, survivors)
         });
         self.spare.par_extend(traced.par_bridge().filter_map(|(generation, survivors)| {
-            // Thinning counts bits, which the plain build has no instruction for.
+            // Thinning counts bits, which is slow in the baseline instruction set.
             cpu::narrow(
                 #[inline(always)]
                 |_| generation.thin(survivors, stride?),
