@@ -4,12 +4,14 @@ from . import plot
 from ._command import FkcloneError, FkcloneWarning, converge, exact, probability, run
 from ._estimate import moments, reestimate
 from ._files import load
+from ._states import frames
 
 __all__ = [
     "FkcloneError",
     "FkcloneWarning",
     "converge",
     "exact",
+    "frames",
     "load",
     "moments",
     "plot",

@@ -7,7 +7,7 @@ import tomllib
 import h5py
 import xarray as xr
 
-_FORMAT_VERSION = 1
+_FORMAT_VERSION = 2
 # Datasets that are the axes of others, and so take the name of their dimension.
 _AXES = {"converge/clones": "clones", "converge/reading": "reading"}
 
@@ -43,6 +43,8 @@ def _add(data: xr.Dataset, path: str, item: h5py.HLObject) -> None:
     dimensions = [str(label) for label in item.attrs["DIMENSION_LABELS"]]
     name = _AXES.get(path, path.removeprefix("estimate/").replace("/", "_"))
     data[name] = (dimensions, item[()], {"description": item.attrs["description"]})
+    if "shape" in item.attrs:
+        data[name].attrs["shape"] = [int(length) for length in item.attrs["shape"]]
     if "names" in item.attrs:
         names = item.attrs["names"]
         data.coords[dimensions[-1]] = names.split("\n") if isinstance(names, str) else [str(one) for one in names]

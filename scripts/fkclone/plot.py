@@ -5,12 +5,16 @@ import tomllib
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import Event, KeyEvent
+from matplotlib.widgets import Slider
 
+from . import _states
 from ._estimate import history, mean_and_error
+from ._states import ancestral_line, at_tilt
 
-__all__ = ["against_clones", "against_time", "guide", "histories", "rate", "scgf", "trajectory"]
+__all__ = ["against_clones", "against_time", "frames", "guide", "histories", "rate", "scgf", "trajectory"]
 
-_LATTICES = {"exclusion", "east", "fa", "contact", "ising", "lattice", "zero-range", "inclusion"}
+_LATTICES = {"exclusion", "east", "fa", "contact", "ising", "lattice", "zero-range", "inclusion", "kmp"}
 
 
 def _axes(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
@@ -21,12 +25,6 @@ def _axes(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
         ax = pyplot.subplots(layout="constrained")[1]
     ax.set(xlabel=xlabel, ylabel=ylabel)
     return ax
-
-
-def _at(data: xr.Dataset, k: float | None) -> xr.Dataset:
-    """The nearest k, or the one farthest from 0."""
-    ks = data["k"].values
-    return data.isel(k=int(np.abs(ks).argmax() if k is None else np.abs(ks - k).argmin()))
 
 
 def _curve(ax: Axes, data: xr.Dataset, x: str, y: str, errors: xr.DataArray | None, label: str | None) -> Axes:
@@ -52,7 +50,7 @@ def rate(data: xr.Dataset, ax: Axes | None = None, *, label: str | None = None) 
 
 def histories(data: xr.Dataset, k: float | None = None, ax: Axes | None = None) -> Axes:
     """Each replica's running estimate, with the estimate and the end of the burn-in."""
-    one, ax = _at(data, k), _axes(ax, "$t$", r"$(1/t)\,\log Z_t$")
+    one, ax = at_tilt(data, k), _axes(ax, "$t$", r"$(1/t)\,\log Z_t$")
     ax.plot(one["time"], history(one, "scgf").T, color="tab:blue", alpha=0.4, linewidth=0.8)
     ax.axhline(float(one["scgf"]), color="tab:orange")
     ax.axvline(data.attrs["burn_in"], color="grey", linestyle="--")
@@ -70,7 +68,7 @@ def against_clones(data: xr.Dataset, k: float | None = None, ax: Axes | None = N
     """Each size of a `converge` file at the last time, less b/t, against 1/N, with the fit."""
     if "converge_scgf" not in data:
         raise ValueError("these data hold one size of population; use `converge`")
-    one = _at(data, k).isel(reading=-1)
+    one = at_tilt(data, k).isel(reading=-1)
     values = one["converge_scgf"] - one["converge_per_time"] / one["reading"]
     fit = float(one["scgf"]), float(one["converge_per_clones"])
     return _ladder(_axes(ax, "$1/N$", "estimate"), 1 / one["clones"], values, one["converge_stderr"], fit)
@@ -78,7 +76,7 @@ def against_clones(data: xr.Dataset, k: float | None = None, ax: Axes | None = N
 
 def against_time(data: xr.Dataset, k: float | None = None, ax: Axes | None = None) -> Axes:
     """The mean running estimate against 1/t, with the line that it approaches."""
-    one = _at(data, k)
+    one = at_tilt(data, k)
     samples = one.sizes["time"]
     chosen = sorted({max(samples // part, 1) - 1 for part in range(1, 11)})
     mean, stderr = mean_and_error(history(one, "scgf").isel(time=chosen))
@@ -91,9 +89,7 @@ def against_time(data: xr.Dataset, k: float | None = None, ax: Axes | None = Non
 
 def trajectory(data: xr.Dataset, k: float | None = None, ax: Axes | None = None, *, line: int = 0) -> Axes:
     """One ancestral line: a space-time picture of a lattice, and otherwise each component against time."""
-    if line >= data.sizes.get("line", 0):
-        raise ValueError(f"these data hold no line {line}; raise output.trajectories")
-    states = _at(data, k)["trajectories_state"].isel(line=line)
+    states = ancestral_line(data, k, line)
     if tomllib.loads(data.attrs["config"]).get("model", {}).get("kind") in _LATTICES:
         ax = _axes(ax, "$t$", "site")
         ax.pcolormesh(states["time"], states["component"], states.T, cmap="Greys", vmin=0, rasterized=True)
@@ -106,11 +102,45 @@ def trajectory(data: xr.Dataset, k: float | None = None, ax: Axes | None = None,
     return ax
 
 
+def frames(data: xr.Dataset, k: float | None = None, ax: Axes | None = None, *, line: int = 0) -> Slider:
+    """One ancestral line on two axes, a frame at a time; with three, the slices in z stand side by side.
+
+    Returns the slider, whose `set_val(i)` shows sample i. The left and right arrow keys move it too.
+    """
+    states = _states.frames(data, k, line=line)
+    pictures, ax = states.values, _axes(ax, "$x$", "$y$")
+    if "z" in states.dims:
+        parted = np.pad(pictures, [(0, 0), (0, 0), (0, 0), (0, 1)], constant_values=np.nan)
+        pictures = np.concatenate(list(parted.swapaxes(0, 1)), axis=-1)[..., :-1]
+        slices = np.arange(states.sizes["z"])
+        ax.set_xticks(slices * parted.shape[-1] + (states.sizes["x"] - 1) / 2, [str(z) for z in slices])
+        ax.set_xlabel("$x$, in the slice at each $z$")
+    top, last = float(states.fillna(0).max()) or 1.0, len(pictures) - 1
+    image = ax.imshow(pictures[0], origin="lower", cmap="Blues", vmin=0, vmax=top)
+    slider = Slider(ax.inset_axes((0.05, 1.03, 0.8, 0.05)), "$t$", 0, max(last, 1), valinit=0, valstep=1)
+
+    def show(value: float) -> None:
+        sample = min(int(value), last)
+        image.set_data(pictures[sample])
+        slider.valtext.set_text(f"{float(states['time'][sample]):g}")
+        ax.figure.canvas.draw_idle()
+
+    def step(event: Event) -> None:
+        if isinstance(event, KeyEvent) and event.key in ("left", "right"):
+            slider.set_val(min(max(slider.val + (1 if event.key == "right" else -1), 0), last))
+
+    slider.on_changed(show)
+    # The canvas holds this function, and so keeps the slider alive.
+    ax.figure.canvas.mpl_connect("key_press_event", step)
+    show(0)
+    return slider
+
+
 def guide(data: xr.Dataset, k: float | None = None, ax: Axes | None = None) -> Axes:
     """The learned pair terms against distance, or for a model without them all coefficients."""
     if "guide_coefficients" not in data:
         raise ValueError('these data hold no fitted guide; use guide = "auto"')
-    coefficients = _at(data, k)["guide_coefficients"]
+    coefficients = at_tilt(data, k)["guide_coefficients"]
     names = [str(name) for name in coefficients["feature"].values]
     pairs = [name for name in names if name.startswith("pair ")]
     ax = _axes(ax, "distance" if pairs else "term", r"coefficient in $\log u$")

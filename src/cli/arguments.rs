@@ -1,5 +1,6 @@
 //! The commands and their flags.
 
+use super::new::TEMPLATES;
 use super::{check, empirical, exact, merge, probability, report, run, show};
 use clap::{Parser, Subcommand};
 
@@ -69,8 +70,8 @@ pub enum Command {
     /// Print a commented config that runs as it is
     #[command(after_help = "Example:\n  fkclone new network > gene.toml")]
     New {
-        /// The kind of model
-        #[arg(ignore_case = true, value_parser = crate::config::ModelSpec::KINDS.to_vec())]
+        /// The kind of model; lattice-2d and graph show rules on other geometries
+        #[arg(ignore_case = true, value_parser = super::new::TEMPLATES.iter().map(|(name, _)| *name).collect::<Vec<_>>())]
         kind: String,
     },
     /// Print the JSON Schema of a config, for editors

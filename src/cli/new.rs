@@ -8,23 +8,28 @@ macro_rules! templates {
     };
 }
 
+/// One for each kind of model, and two that show other geometries.
+pub const TEMPLATES: &[(&str, &str)] = &templates![
+    "chain",
+    "walk",
+    "exclusion",
+    "east",
+    "fa",
+    "contact",
+    "ising",
+    "lattice",
+    "lattice-2d",
+    "graph",
+    "zero-range",
+    "inclusion",
+    "kmp",
+    "network",
+    "iid",
+    "recursion",
+    "diffusion"
+];
+
 pub fn template(kind: &str) -> Result<&'static str> {
-    let templates = templates![
-        "chain",
-        "walk",
-        "exclusion",
-        "east",
-        "fa",
-        "contact",
-        "ising",
-        "lattice",
-        "zero-range",
-        "inclusion",
-        "network",
-        "iid",
-        "recursion",
-        "diffusion"
-    ];
-    let found = templates.into_iter().find(|(name, _)| name.eq_ignore_ascii_case(kind));
-    found.map(|(_, text)| text).ok_or_else(|| Error::input(format!("there is no config for `{kind}`")))
+    let found = TEMPLATES.iter().find(|(name, _)| name.eq_ignore_ascii_case(kind));
+    found.map(|&(_, text)| text).ok_or_else(|| Error::input(format!("there is no config for `{kind}`")))
 }

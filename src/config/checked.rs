@@ -7,6 +7,7 @@ use super::files::{self, Files};
 use super::run::{self, Run};
 use super::spec::{EntropyBy, Spec};
 use crate::error::{Error, Result};
+use crate::kernels::has_heavy_tails;
 use crate::model::user::{JumpProcess, Own, SampledProcess};
 use crate::model::{Model, Observable, hides_entropy};
 use crate::results::Warning;
@@ -85,6 +86,14 @@ impl Config {
         let message = "several rules or reactions make the same jump, and the entropy sees only their summed rate, so it falls short \
  of what their reservoirs produce; to count each channel, add by = \"channel\" to [observable]";
         (by_state && hides_entropy(&*self.model)).then(|| Warning::new("hidden-entropy", message)).into_iter().collect()
+    }
+
+    /// What is known to be doubtful in a run at some of `ks`, before it starts.
+    pub(crate) fn warnings_at(&self, ks: &[f64]) -> Vec<(f64, Warning)> {
+        let message = "Λ(2k) is infinite, so rare large energies carry the weight, and the estimate may be too low by \
+                       more than its error; check it with `fkclone converge`";
+        let heavy = ks.iter().filter(|&&k| has_heavy_tails(&self.model, k));
+        heavy.map(|&k| (k, Warning::new("heavy-tails", message))).collect()
     }
 
     /// Gives an error that names a key its file and line.

@@ -1,7 +1,7 @@
 //! The `[model]` section of the kinds on sites, as it is written. The comments are also the help in the JSON Schema.
 
 use super::values::sections;
-use super::values::{Count, Counts, Formula, Formulas, Parameters};
+use super::values::{Count, Counts, Formula, Formulas, Parameters, Reals};
 use crate::model::lattice::Place;
 use indexmap::IndexMap;
 use schemars::JsonSchema;
@@ -174,6 +174,13 @@ on_sites! {
         pub field: Formula,
         /// 1 is up and 0 is down.
         pub initial: Option<SiteValues>,
+    }
+
+    pub struct KmpSpec {
+        /// Where the first axis is open: the temperatures of the reservoirs on the left and the right.
+        pub temperatures: Option<Vec<Formula>>,
+        /// The energy of each site, or a list that is repeated to fill the lattice. Default 1.
+        pub initial: Option<Reals>,
     }
 
     pub struct LatticeSpec {

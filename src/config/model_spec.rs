@@ -1,10 +1,11 @@
 //! The `[model]` section of each kind, as it is written. The comments here are also the help in the JSON Schema.
 
 use super::lattice_spec::{
-    ContactSpec, ExclusionSpec, FacilitatedSpec, InclusionSpec, IsingSpec, LatticeSpec, ZeroRangeSpec,
+    ContactSpec, ExclusionSpec, FacilitatedSpec, InclusionSpec, IsingSpec, KmpSpec, LatticeSpec, ZeroRangeSpec,
 };
 use super::values::sections;
 use super::values::{Count, Formula, Formulas, Parameters, Reals};
+use crate::model::kmp::Kmp;
 use indexmap::IndexMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};
@@ -58,6 +59,8 @@ kinds! {
     "zero-range" => ZeroRange(ZeroRangeSpec),
     /// The inclusion process.
     "inclusion" => Inclusion(InclusionSpec),
+    /// The Kipnis–Marchioro–Presutti model of heat conduction.
+    "kmp" => Kmp(KmpSpec),
     /// A reaction network.
     "network" => Network(NetworkSpec),
     /// Independent draws in discrete time.

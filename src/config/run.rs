@@ -213,6 +213,7 @@ impl Run {
             samples: Some(count(self.samples)),
             trajectories: Some(count(self.trajectories)),
             population: Some(self.population),
+            extendable: Some(self.extendable),
             ..output
         };
         let converge =

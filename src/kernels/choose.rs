@@ -7,6 +7,7 @@ use super::bits::words::BitRule;
 use super::draws::iid::TiltedIid;
 use super::draws::recursion::TiltedRecursion;
 use super::kernel::Kernel;
+use super::kmp::kmp_kernel;
 use super::listed::rows::listed_kernel;
 use super::mass_action::mass_action_kernel;
 use super::plain::Plain;
@@ -15,6 +16,7 @@ use super::table::kernel::table_kernel;
 use super::table::units::MOST_UNITS;
 use super::tree::Tree;
 use crate::error::Result;
+use crate::model::kmp::Kmp;
 use crate::model::lattice::Lattice;
 use crate::model::network::Network;
 use crate::model::user::{Own, SampledProcess};
@@ -53,6 +55,9 @@ pub fn kernel_for(model: &Arc<dyn Model>, k: f64) -> Result<Box<dyn Kernel>> {
     }
     if let Some(model) = model.of_family::<Recursion>() {
         return Ok(Box::new(TiltedRecursion { model, k }));
+    }
+    if let Some(kmp) = model.of_family::<Kmp>() {
+        return kmp_kernel(kmp, k);
     }
     if let Some(own) = model.of_family::<Own<dyn SampledProcess>>() {
         return Ok(Box::new(Tree::new(Sampled { model: own, k }, model.width())));

@@ -93,6 +93,7 @@ impl Generators {
 /// The compiler does not vectorise a recurrence, so these are spelt out.
 #[cfg(target_arch = "x86_64")]
 mod avx2 {
+    use super::Single;
     use super::WIDTH;
     use crate::numeric::math::{EXPONENTIAL, SHARE_STEP};
     use crate::numeric::random::BELOW_ONE;
@@ -126,13 +127,13 @@ mod avx2 {
     }
 
     #[target_feature(enable = "avx2")]
-    pub fn singles(state: &mut State, kind: super::Single, out: &mut [f32]) -> bool {
+    pub fn singles(state: &mut State, kind: Single, out: &mut [f32]) -> bool {
         let (out, mut least) = (out.as_chunks_mut::<{ 2 * WIDTH }>().0, _mm256_set1_epi8(-1));
         let mut leading = |bits: __m256i| {
             least = _mm256_min_epu16(least, bits);
             _mm256_cvtepi32_ps(_mm256_srli_epi32::<1>(bits))
         };
-        if kind == super::Single::Share {
+        if kind == Single::Share {
             fill(state, out, |bits| cast(_mm256_mul_ps(leading(bits), _mm256_set1_ps(SHARE_STEP))));
         } else {
             // Hidden from the compiler, which would broadcast each anew in every turn of the loop.

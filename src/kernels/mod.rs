@@ -1,5 +1,6 @@
 //! Ways to move clones fast. [`kernel_for`] picks one for a model; every jump model can have the [`Plain`] one, and each
-//! other is tested against it. All `unsafe` and all vector code is here.
+//! other is tested against the transitions that the plain one asks the model for.
+//! All `unsafe` and all vector code is here.
 
 // What a kernel is, and the loops that every kernel shares.
 pub mod cpu;
@@ -17,6 +18,7 @@ mod choose;
 mod draws;
 mod euler;
 pub mod guided;
+mod kmp;
 mod listed;
 mod mass_action;
 mod plain;
@@ -29,6 +31,7 @@ pub use choose::kernel_for;
 pub use encoding::{Encoding, Interval};
 pub use events::thinning::{Call, Ending, Epoch, Events, Party};
 pub use kernel::Kernel;
+pub use kmp::has_heavy_tails;
 pub use listed::rows::listed_kernel;
 pub use noise::Noise;
 pub use plain::Plain;

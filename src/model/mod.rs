@@ -5,6 +5,7 @@ mod counting;
 mod diffusion;
 mod discrete;
 mod hidden_entropy;
+pub mod kmp;
 pub mod lattice;
 pub mod network;
 mod observable;

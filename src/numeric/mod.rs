@@ -4,6 +4,7 @@
 //! vector instructions change the speed and never the result.
 
 pub mod alias;
+pub mod decay;
 
 pub mod math;
 pub mod random;

@@ -5,7 +5,7 @@ use crate::engine::{Alone, Dynamics, Population, Sample, Scheme};
 use crate::error::{Error, Result};
 use crate::exact::solve;
 use crate::guide::{PlannedRun, Subject, eigenvector_guide, learn};
-use crate::kernels::{Kernel, kernel_for};
+use crate::kernels::{Kernel, has_heavy_tails, kernel_for};
 use crate::model::{Iid, StateSpace};
 use crate::numeric::random::stream;
 use crate::study::Control;
@@ -134,6 +134,7 @@ impl<'a> Sampler<'a> {
                     (|k: f64| tilted(k).map(|kernel| kernel.local_at(&[0], 0.0).potential), 1e-5 * k.abs().max(1e-3));
                 (scgf(k)?, (scgf(k + step)? - scgf(k - step)?) / (2.0 * step))
             }
+            _ if has_heavy_tails(&self.subject.model, k) => return Err(Error::run("the weights have no variance")),
             _ => {
                 let kernel = tilted(k)?;
                 let dynamics = self.dynamics(&*kernel, k, &self.route);

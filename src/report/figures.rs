@@ -1,6 +1,7 @@
 //! What the page plots.
 
 use super::charts::{Mark, Series, plot, space_time, span};
+use super::frames::frames;
 use crate::error::Result;
 use crate::guide::{Fitted, Function};
 use crate::results::{Estimate, Results};
@@ -15,7 +16,8 @@ const MOST_POINTS: usize = 400;
 
 pub struct Figure {
     pub caption: String,
-    pub svg: String,
+    /// SVG, or HTML for frames.
+    pub picture: String,
     /// Labels with their colours.
     pub legend: Vec<(String, [u8; 3])>,
 }
@@ -28,7 +30,7 @@ fn figure(
 ) -> Result<Figure> {
     let legend =
         series.iter().filter_map(|one| Some((one.label.clone()?, [one.rgb().0, one.rgb().1, one.rgb().2]))).collect();
-    Ok(Figure { caption, svg: plot(axes, &series, heights)?, legend })
+    Ok(Figure { caption, picture: plot(axes, &series, heights)?, legend })
 }
 
 fn thinned(points: impl ExactSizeIterator<Item = (f64, f64)>) -> Vec<(f64, f64)> {
@@ -214,8 +216,16 @@ impl Figures<'_> {
                 jobs.iter().find_map(|job| self.record.lines_of(job).into_iter().find(|line| !line.1.is_empty()))?;
             let (rows, caption): (Vec<&[f64]>, _) =
                 (states.chunks(header.width).collect(), format!("k = {}", estimate.k));
+            if header.shape.len() > 1 && header.shape.iter().product::<usize>() == header.width {
+                let picture = frames(&header.times, &rows, &header.shape);
+                return Some(Ok(Figure { caption, picture, legend: Vec::new() }));
+            }
             if self.spatial {
-                return Some(space_time(&header.times, &rows).map(|svg| Figure { caption, svg, legend: Vec::new() }));
+                return Some(space_time(&header.times, &rows).map(|picture| Figure {
+                    caption,
+                    picture,
+                    legend: Vec::new(),
+                }));
             }
             let component = |place: usize| {
                 let label = header

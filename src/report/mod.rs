@@ -2,6 +2,7 @@
 
 mod charts;
 mod figures;
+mod frames;
 mod page;
 mod printed;
 mod table;

@@ -1,6 +1,7 @@
-//! One self-contained HTML page. It has no script, and all text from a config or a file is escaped.
+//! One self-contained HTML page. All text from a config or a file is escaped, and only frames bring a script.
 
 use super::figures::{Figure, Figures};
+use super::frames::SCRIPT;
 use super::table::{Column, estimate_columns, filled, footer};
 use crate::config::{Run, Spec};
 use crate::error::Result;
@@ -13,6 +14,8 @@ h2{margin-top:1.6em;border-bottom:1px solid #ddd}table{border-collapse:collapse;
 td,th{padding:.15em .8em;text-align:right;white-space:nowrap}th{border-bottom:1px solid #999}.wide{overflow-x:auto}\
 figure{display:inline-block;vertical-align:top;width:520px;max-width:100%;margin:.6em 1em .6em 0}svg{max-width:100%;height:auto}\
 figcaption{font-weight:600}small span{margin-right:1em}rect{shape-rendering:crispEdges}\
+.frames canvas{width:100%;max-height:420px;object-fit:contain;image-rendering:pixelated}\
+.frames p{display:flex;gap:.5em;margin:.3em 0}.frames input{flex:1}.frames output{width:7em}\
 pre{background:#f5f5f5;padding:1em;overflow:auto;max-height:40em}.alert{background:#fff3e0;border-left:4px solid #d55e00;padding:.4em .8em}";
 /// Characters of a config that are shown; an inline matrix can run to millions.
 const LONGEST_CONFIG: usize = 100_000;
@@ -45,7 +48,7 @@ fn drawn(figures: Vec<Figure>) -> String {
         format!(
             "<figure><figcaption>{}</figcaption>{}<small>{legend}</small></figure>\n",
             escaped(&figure.caption),
-            figure.svg
+            figure.picture
         )
     };
     figures.into_iter().map(draw).collect()
@@ -105,6 +108,10 @@ pub fn page(name: &str, record: &Record, results: &Results, exact: &[(f64, f64, 
             drawn(figures.transients()?),
         )
     };
+    let mut trajectories = drawn(figures.trajectories()?);
+    if trajectories.contains("<canvas") {
+        trajectories += SCRIPT;
+    }
     let config: String = record.header.config.chars().take(LONGEST_CONFIG).collect();
     let body = [
         format!(
@@ -132,7 +139,7 @@ pub fn page(name: &str, record: &Record, results: &Results, exact: &[(f64, f64, 
         section(
             "Rare trajectories",
             "The ancestral line of one final clone. It is typical of the tilted ensemble, except near its two ends.",
-            drawn(figures.trajectories()?),
+            trajectories,
         ),
         section(
             "The learned guide",

@@ -1,7 +1,7 @@
 //! Reads the checkpoints of format 1, which hold their fields by position, and clones in the encodings of that
 //! release's kernels. The types here are that layout, and never change.
 
-use crate::config::{Config, Files, ModelSpec};
+use crate::config::{Config, Files, ModelSpec, Spec};
 use crate::engine::{PackedClones, Progress, Sample};
 use crate::error::{Error, Result};
 use crate::guide::{Fitted, Function, Guide, Subject};
@@ -106,6 +106,13 @@ pub fn record(bytes: &[u8]) -> Result<Record> {
     });
     let (sources, shard, warnings) =
         (sources.collect(), old.shard.map(|(index, count)| Shard { index, count }), Vec::new());
+    // Only this kind could have two axes.
+    let shape = match Spec::stored(&config)?.model {
+        Some(ModelSpec::Ising(ising)) => {
+            ising.sites.iter().flat_map(|sites| sites.items()).map(|length| length.0 as usize).collect()
+        }
+        _ => Vec::new(),
+    };
     let header = Header {
         config,
         times,
@@ -116,9 +123,10 @@ pub fn record(bytes: &[u8]) -> Result<Record> {
         sized,
         width,
         names,
-        shape: Vec::new(),
+        shape,
         exact,
         warnings,
+        warnings_at: Vec::new(),
         cpu_seconds,
         wall_seconds,
     };

@@ -115,7 +115,12 @@ fn ladder(file: &File, record: &Record, results: &Results) -> Result<()> {
     put(file, "converge/per_time", &[("k", tilts)], "b in the fit scgf + a/N + b/t", &per_time).map(drop)
 }
 
+/// Says what the components of a state are: the lengths of a grid's axes, or their names.
 fn name_values(dataset: &hdf5::Dataset, record: &Record) -> Result<()> {
+    let shape: Vec<u64> = record.header.shape.iter().map(|&length| length as u64).collect();
+    if !shape.is_empty() {
+        dataset.new_attr_builder().with_data(&shape[..]).create("shape")?;
+    }
     if record.header.names.is_empty() { Ok(()) } else { set_texts(dataset, "names", &record.header.names) }
 }
 

@@ -109,7 +109,8 @@ pub fn summarise(record: &Record) -> Result<Results> {
         estimate
             .warnings
             .extend(missed_target(&estimate, &run).filter(|_| record.complete() && header.shard.is_none()));
-        estimate.warnings.extend(header.warnings.iter().cloned());
+        let own = header.warnings_at.iter().filter(|own| own.0 == estimate.k).map(|own| &own.1);
+        estimate.warnings.extend(header.warnings.iter().chain(own).cloned());
         estimate.extras.guide = guide.map(|guide| GuideReport {
             used: guide.used,
             variance_before: guide.variance_before,

@@ -21,6 +21,7 @@ fn difference((a, a_files): (&Record, &Files), (b, b_files): (&Record, &Files)) 
         (a_run.scheme == b_run.scheme, "the selection"),
         (a_run.guide == b_run.guide && a_spec.exact == b_spec.exact, "the guide or [exact]"),
         (a_run.population == b_run.population, "output.population"),
+        (a_run.extendable == b_run.extendable, "output.extendable"),
     ];
     Ok(checks.into_iter().find(|(same, _)| !same).map(|(_, what)| what))
 }

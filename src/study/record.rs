@@ -60,6 +60,9 @@ pub struct Header {
     pub exact: Option<Vec<f64>>,
     /// Doubts about the model that hold at every k.
     pub warnings: Vec<Warning>,
+    /// Those that hold at one k.
+    #[serde(default)]
+    pub warnings_at: Vec<(f64, Warning)>,
     pub cpu_seconds: f64,
     pub wall_seconds: f64,
 }

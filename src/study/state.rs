@@ -66,6 +66,7 @@ impl<'a> Study<'a> {
             shape: config.model.shape(),
             exact: None,
             warnings: config.warnings(),
+            warnings_at: config.warnings_at(&run.ks),
             cpu_seconds: 0.0,
             wall_seconds: 0.0,
         };

@@ -5,6 +5,7 @@
 
 use super::control::{Control, Silent};
 use super::estimate::summarise;
+use super::record::Header;
 use super::sharing::any;
 use super::state::Study;
 use crate::config::{GuideChoice, MOST_CLONES, Run};
@@ -45,8 +46,7 @@ impl Study<'_> {
         let fresh =
             Study::unchecked(self.config, self.subject.clone(), run.clone(), vec![run.clones], self.header.shard)?;
         let earlier = std::mem::replace(self, fresh).header;
-        self.header =
-            super::Header { sources: earlier.sources, exact: earlier.exact, sized: true, ..self.header.clone() };
+        self.header = Header { sources: earlier.sources, exact: earlier.exact, sized: true, ..self.header.clone() };
         self.arrange(control.ranks, control.spread).map(|()| true)
     }
 

@@ -11,7 +11,7 @@ fn every_new_config_runs_and_agrees_with_the_solver() {
         let folder = Folder::with(Folder::with("").text(&format!("new {kind}")));
         let solved = folder.command("exact c.toml --json").output().unwrap();
         let exact = serde_json::from_slice(&solved.stdout).map_or(Vec::new(), |printed| results(&printed));
-        assert_eq!(exact.is_empty(), ["iid", "recursion", "diffusion"].contains(&kind), "{kind}");
+        assert_eq!(exact.is_empty(), ["iid", "recursion", "diffusion", "kmp"].contains(&kind), "{kind}");
         for (found, exact) in folder.run("").iter().zip(exact) {
             assert_agrees(found, number(&exact, "scgf"), 0.03);
         }

@@ -3,7 +3,8 @@ use crate::support::{Folder, RING, ends_with, project_files, sets};
 fn page(folder: &Folder) -> String {
     folder.text("report c.h5 --force");
     let page = String::from_utf8(folder.read("c.html")).unwrap();
-    assert!(!page.contains("NaN") && !page.contains("<script") && !page.contains("src=") && !page.contains("href="));
+    assert_eq!(page.matches("<script").count(), usize::from(page.contains("<canvas")), "only frames need a script");
+    assert!(!page.contains("NaN") && !page.contains("src=") && !page.contains("href="));
     page
 }
 

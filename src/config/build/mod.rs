@@ -37,6 +37,7 @@ pub fn model(spec: &mut Spec, files: &mut Files) -> Result<Arc<dyn Model>> {
         ModelSpec::Fa(fa) => lattice::presets::facilitated(fa, true, around),
         ModelSpec::Contact(contact) => lattice::presets::contact(contact, around),
         ModelSpec::Ising(ising) => lattice::presets::ising(ising, around),
+        ModelSpec::Kmp(kmp) => lattice::kmp::kmp(kmp, around),
         ModelSpec::Lattice(own) => lattice::rules::own_rules(own, around),
         ModelSpec::ZeroRange(zero_range) => lattice::presets::zero_range(zero_range, around),
         ModelSpec::Inclusion(inclusion) => lattice::presets::inclusion(inclusion, around),
@@ -60,6 +61,7 @@ fn check_observable(model: &ModelSpec, observable: &ObservableSpec) -> Result<()
         ModelSpec::East(_) | ModelSpec::Fa(_) | ModelSpec::Contact(_) | ModelSpec::Network(_) => {
             &[Activity, Entropy, Occupation, Custom]
         }
+        ModelSpec::Kmp(_) => &[Activity, Current, BondCurrent, BondActivity, Entropy, Occupation, Energy, Custom],
         ModelSpec::Ising(_) => &[Activity, Entropy, Occupation, Magnetisation, Energy, Custom],
         ModelSpec::ZeroRange(_) | ModelSpec::Inclusion(_) => {
             &[Activity, Current, BondCurrent, BondActivity, Entropy, Occupation, Custom]

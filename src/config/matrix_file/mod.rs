@@ -46,7 +46,6 @@ pub fn matrix(name: &str, bytes: &[u8], role: Role, remarks: &mut Remarks) -> Re
 }
 
 /// The numbers of a file that holds one row or one column, in the order of its index if it has one.
-
 pub fn vector(bytes: &[u8]) -> Result<Vec<f64>> {
     let remarks = &mut Remarks::default();
     let vector = vector::read(bytes, false, remarks)?;

@@ -14,20 +14,17 @@ use crate::kernels::kernel::Kernel;
 use crate::kernels::mutation::{Mutation, REJECTED, Round};
 use crate::model::lattice::Lattice;
 use crate::model::{JumpModel, Model, Packing, Transition};
-use crate::numeric::math::{LANES, largest, lesser};
+use crate::numeric::math::{largest, lesser};
 use crate::numeric::random::Stream;
 use crate::tilt::{Local, Tilt};
 use arrayvec::ArrayVec;
 use std::slice::from_raw_parts_mut;
 use std::sync::Arc;
 
-/// The largest counts that tables are tried for, where nothing bounds them.
+/// The largest counts that tables are tried for, where nothing bounds them or the bound is too high.
 const COUNT_LIMITS: [usize; 3] = [255, 63, 15];
 /// The clones that go through each stage of a jump together.
 const TOGETHER: usize = 64;
-
-/// The bytes that the states of those clones should stay within, for the sake of the cache.
-const WORKING_SET: usize = 1 << 18;
 
 /// A state is the packed values, each unit's code, `LEVELS` levels of rates from the units' up, and its [`Root`]. While
 /// the tables do not cover a state, its transitions are listed by the model, and its [`Local`] stands at its end.
@@ -52,10 +49,9 @@ const TAIL: usize = (size_of::<Root>() + size_of::<Local>()) / 8;
 /// `None` if the lattice does not fit this kernel.
 pub fn table_kernel(lattice: &Arc<Lattice>, k: f64) -> Option<Box<dyn Kernel>> {
     let (tilt, start) = (Tilt::new(k), largest(&(&**lattice as &dyn Model).some_start()) as usize);
-    let tops: Vec<usize> = lattice
-        .top
-        .map_or(COUNT_LIMITS.into_iter().filter(|&top| top >= 2 * start).collect(), |top| vec![top as usize]);
-    let built = tops.into_iter().find_map(|top| {
+    let bound = lattice.top.map(|top| top as usize);
+    let capped = COUNT_LIMITS.into_iter().filter(|&top| top >= 2 * start && bound.is_none_or(|bound| top < bound));
+    let built = bound.into_iter().chain(capped).find_map(|top| {
         let layout = Layout::new(lattice, top)?;
         Some((Tables::new(lattice, &layout, &tilt)?, layout))
     });
@@ -89,7 +85,7 @@ impl<const LEVELS: usize> Table<LEVELS> {
             end - FANOUT * nodes
         });
         let scripts = Scripts::new(&lattice, &layout, packing.bits);
-        let scripted = lattice.top.map_or(layout.top, |_| u32::MAX);
+        let scripted = if lattice.top == Some(layout.top.into()) { u32::MAX } else { layout.top };
         Box::new(Self {
             lattice,
             tilt,
@@ -374,10 +370,7 @@ impl<const LEVELS: usize> Mutation for Table<LEVELS> {
     const THINS: bool = true;
 
     fn running_at_once(&self) -> usize {
-        if let Ok(n) = std::env::var("TOG") {
-            return n.parse().unwrap();
-        }
-        (WORKING_SET / (8 * self.words)).clamp(LANES, TOGETHER) / LANES * LANES
+        TOGETHER
     }
 
     #[inline(always)]

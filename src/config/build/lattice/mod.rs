@@ -4,6 +4,7 @@ mod draft;
 mod formulas;
 pub mod geometry;
 mod initial;
+pub mod kmp;
 pub mod presets;
 pub mod rules;
 

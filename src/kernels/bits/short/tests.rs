@@ -54,7 +54,7 @@ fn case(model: &str, observable: &str) -> Case {
     Case { strip: Strip::of(&model.of_family().unwrap()).unwrap(), model }
 }
 
-/// States, observables, log_factors and potentials after one interval from the initial law, and its jumps.
+/// States, observables, ∫V and potentials after one interval from the initial law, and its jumps.
 fn mutated(
     lattice: &Case,
     clones: usize,

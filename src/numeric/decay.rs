@@ -1,0 +1,110 @@
+//! The laws on [0, 1] whose density is in proportion to e^{−λv}/(1 + μv).
+
+use super::math::{exp, minus_log};
+use super::random::{Stream, unit};
+use rand::Rng;
+
+const EULER_GAMMA: f64 = 0.577_215_664_901_532_9;
+
+/// e^z·E₁(z) for z > 0. The exponential integral of `statrs` is unscaled, and uses the platform's `exp`.
+fn scaled_exponential_integral(z: f64) -> f64 {
+    if z < 3.0 {
+        let (mut power, mut sum) = (-1.0, -EULER_GAMMA - libm::log(z));
+        for n in (1..=12 + (6.0 * z) as u32).map(f64::from) {
+            power *= -z / n;
+            sum += power / n;
+        }
+        return libm::exp(z) * sum;
+    }
+    // The error of the continued fraction falls as exp(−4√(depth·z)).
+    let depths = (1..=6 + (64.0 / z) as u32).rev().map(f64::from);
+    1.0 / (z + 1.0 - depths.fold(0.0, |tail, n| n * n / (z + 2.0 * n + 1.0 - tail)))
+}
+
+/// ∫₀¹ (e^{xv} − 1) dv, which keeps its digits near x = 0.
+#[inline(always)]
+pub fn mean_expm1(x: f64) -> f64 {
+    const FACTORIALS: [f64; 8] = [362_880.0, 40_320.0, 5040.0, 720.0, 120.0, 24.0, 6.0, 2.0];
+    if x.abs() < 0.1 {
+        FACTORIALS.iter().fold(0.0, |sum, factorial| (sum + 1.0 / factorial) * x)
+    } else {
+        (exp(x.min(700.0)) - 1.0) / x - 1.0
+    }
+}
+
+/// The mean of a function that is smooth well beyond [0, 1], by Gauss–Legendre quadrature at six points.
+#[inline(always)]
+pub fn smooth_mean(function: impl Fn(f64) -> f64) -> f64 {
+    const POINTS: [(f64, f64); 3] = [
+        (0.238_619_186_083_196_9, 0.467_913_934_572_691),
+        (0.661_209_386_466_264_5, 0.360_761_573_048_138_6),
+        (0.932_469_514_203_152, 0.171_324_492_379_170_3),
+    ];
+    POINTS.iter().map(|(x, weight)| 0.5 * weight * (function(0.5 - 0.5 * x) + function(0.5 + 0.5 * x))).sum()
+}
+
+/// Neither number is negative.
+pub struct Decay {
+    pub lambda: f64,
+    pub mu: f64,
+}
+
+impl Decay {
+    /// ∫₀¹ e^{−λv}/(1 + μv) dv. The closed form is a difference, which loses its digits if both λ and μ are small.
+    pub fn mass(&self) -> f64 {
+        let (lambda, mu) = (self.lambda.max(1e-100), self.mu.max(1e-100));
+        let z = lambda / mu;
+        (scaled_exponential_integral(z) - exp(-lambda) * scaled_exponential_integral(z + lambda)) / mu
+    }
+
+    /// Draws from the factor that falls faster, and accepts by the other.
+    #[inline(always)]
+    pub fn draw(&self, stream: &mut Stream) -> f64 {
+        let Self { lambda, mu } = *self;
+        loop {
+            let uniform = unit(stream.random());
+            let (v, acceptance) = if lambda >= mu {
+                let v = match lambda {
+                    ..1e-16 => uniform,
+                    ..0.01 => -libm::log1p(uniform * libm::expm1(-lambda)) / lambda,
+                    _ => minus_log(1.0 - uniform * (1.0 - exp(-lambda))) / lambda,
+                };
+                (v, 1.0 / (1.0 + mu * v))
+            } else {
+                let v = if mu < 1e-16 { uniform } else { libm::expm1(uniform * libm::log1p(mu)) / mu };
+                (v, exp(-lambda * v))
+            };
+            if acceptance >= 1.0 || unit(stream.random()) < acceptance {
+                return v.clamp(0.0, 1.0);
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::numeric::random::stream;
+
+    #[test]
+    fn masses_and_draws_are_those_of_the_density() {
+        for (lambda, mu) in [(0.0, 3.0), (2.5, 0.0), (0.3, 40.0), (2.9, 1.0), (3.1, 1.0), (30.0, 0.2), (0.005, 0.6)] {
+            let moment = |power: i32| {
+                let density = |v: f64| v.powi(power) * (-lambda * v).exp() / (1.0 + mu * v);
+                (0..200).map(|piece| smooth_mean(|v| density((f64::from(piece) + v) / 200.0))).sum::<f64>() / 200.0
+            };
+            let (law, mut random, count) = (Decay { lambda, mu }, stream(&[1]), 200_000);
+            assert!((law.mass() / moment(0) - 1.0).abs() < 1e-11, "{lambda} {mu}");
+            let (mean, square) = (moment(1) / moment(0), moment(2) / moment(0));
+            let drawn = (0..count).map(|_| law.draw(&mut random)).sum::<f64>() / f64::from(count);
+            assert!((drawn - mean).abs() < 4.0 * ((square - mean * mean) / f64::from(count)).sqrt(), "{lambda} {mu}");
+        }
+    }
+
+    #[test]
+    fn the_mean_of_expm1_keeps_its_digits() {
+        for x in [-1.0, -0.099, -1e-12, 1e-5, 0.099, 0.101, 1.0] {
+            assert!((mean_expm1(x) / smooth_mean(|v| (x * v).exp_m1()) - 1.0).abs() < 1e-10, "{x}");
+        }
+    }
+}
