@@ -27,6 +27,7 @@ mod text;
 
 mod expr;
 mod model;
+mod periodic;
 mod tilt;
 
 mod kernels;

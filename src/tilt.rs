@@ -156,6 +156,7 @@ pub struct TiltedDiffusion {
     pub flow: Expr,
     pub log_guide: Option<Expr>,
     pub step: f64,
+    pub period: Option<f64>,
 }
 
 impl TiltedDiffusion {
@@ -171,6 +172,13 @@ impl TiltedDiffusion {
             potential = potential + push.clone() * axis.drift.clone() + spreading;
             axis.drift = axis.drift.clone() + variance * push;
         }
-        Self { axes, potential: potential + number(k) * flow.clone(), flow, log_guide, step: diffusion.step }
+        Self {
+            axes,
+            potential: potential + number(k) * flow.clone(),
+            flow,
+            log_guide,
+            step: diffusion.step,
+            period: diffusion.period,
+        }
     }
 }

@@ -12,6 +12,8 @@ use std::path::PathBuf;
 
 /// The exact curve is drawn for models of up to this many states, which takes a second or two.
 const CHEAP_STATES: usize = 5000;
+/// The same where each point takes an integration over a period.
+const CHEAP_PERIODIC_STATES: usize = 200;
 const CURVE_POINTS: usize = 60;
 
 #[derive(clap::Args)]
@@ -27,7 +29,8 @@ fn exact_curve(stored: &Stored, ks: impl Iterator<Item = f64>) -> Result<Vec<(f6
     let config = Config::stored(&stored.record.header.config, stored.files()?, None)?;
     let (low, high) = ks.fold((0.0f64, 0.0f64), |(low, high), k| (low.min(k), high.max(k)));
     let grid = (0..=CURVE_POINTS).map(|point| low + (high - low) * point as f64 / CURVE_POINTS as f64);
-    let solved = Solved::new(&config, grid.collect(), CHEAP_STATES, false)?;
+    let most = if config.model.period().is_some() { CHEAP_PERIODIC_STATES } else { CHEAP_STATES };
+    let solved = Solved::new(&config, grid.collect(), most, false)?;
     let sound = solved
         .results(true)
         .results

@@ -1,5 +1,6 @@
 //! `[event]`, checked.
 
+use super::run::allows_guide;
 use super::spec::{EventSpec, GuideName, GuideSpec, Method, Spec};
 use super::values::{self, finite, positive, rate, steps};
 use crate::error::{Error, Result};
@@ -77,6 +78,7 @@ impl Event {
             }
         };
         let guided = match run.guide {
+            _ if !allows_guide(spec)? => false,
             Some(GuideSpec::Stored { .. }) => {
                 return Err(Error::at(
                     "run.guide",

@@ -19,5 +19,5 @@ pub use checked::Config;
 pub use event::{Bound, Event, Goal};
 pub use files::Files;
 pub use model_spec::ModelSpec;
-pub use run::{GuideChoice, MOST_CLONES, Run};
+pub use run::{GuideChoice, MOST_CLONES, Run, whole_periods};
 pub use spec::{Method, Spec};

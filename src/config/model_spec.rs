@@ -76,6 +76,23 @@ impl ModelSpec {
         matches!(self, Self::Iid(_) | Self::Recursion(_) | Self::Chain(ChainSpec { probabilities: Some(_), .. }))
     }
 
+    pub fn period(&self) -> Option<f64> {
+        match self {
+            Self::Chain(ChainSpec { period, .. })
+            | Self::Network(NetworkSpec { period, .. })
+            | Self::Diffusion(DiffusionSpec { period, .. })
+            | Self::Lattice(LatticeSpec { period, .. })
+            | Self::Exclusion(ExclusionSpec { period, .. })
+            | Self::East(FacilitatedSpec { period, .. })
+            | Self::Fa(FacilitatedSpec { period, .. })
+            | Self::Contact(ContactSpec { period, .. })
+            | Self::Ising(IsingSpec { period, .. })
+            | Self::ZeroRange(ZeroRangeSpec { period, .. })
+            | Self::Inclusion(InclusionSpec { period, .. }) => *period,
+            _ => None,
+        }
+    }
+
     /// Whether a state is a row of site values.
     pub fn has_sites(&self) -> bool {
         !(self.moves_in_steps() || matches!(self, Self::Chain(_) | Self::Walk(_) | Self::Network(_)))
@@ -87,10 +104,10 @@ impl ModelSpec {
 }
 
 sections! {
-    /// A matrix with row = from, or the path of a CSV or Matrix Market file.
+    /// A matrix with row = from, whose entries may be expressions, or the path of a CSV or Matrix Market file.
     #[serde(untagged, expecting = "expected a matrix of numbers, such as [[0, 1], [3, 0]], or the path of a file")]
     pub enum MatrixSpec {
-        Rows(Vec<Vec<f64>>),
+        Rows(Vec<Vec<Formula>>),
         File(String),
     }
 
@@ -108,6 +125,9 @@ sections! {
         pub probabilities: Option<MatrixSpec>,
         /// "stationary" (the default), a state's index from 0, or a distribution.
         pub initial: Option<ChainStart>,
+        /// The rates repeat after this time, and may depend on `t`.
+        pub period: Option<f64>,
+        pub parameters: Option<Parameters>,
     }
 
     pub struct WalkSpec {
@@ -117,10 +137,10 @@ sections! {
         pub radius: Count,
         /// The rate of a step up, on each axis.
         #[serde(default = "Formula::one")]
-pub forward: Formula,
+        pub forward: Formula,
         /// The rate of a step down. Default: as `forward`.
         pub backward: Option<Formula>,
-pub parameters: Option<Parameters>,
+        pub parameters: Option<Parameters>,
     }
 
     pub struct NetworkSpec {
@@ -134,6 +154,8 @@ pub parameters: Option<Parameters>,
         pub species: Option<IndexMap<String, Count>>,
         /// Names for numbers; with `sbml`, global parameters to change.
         pub parameters: Option<Parameters>,
+        /// The rates repeat after this time, and may depend on `t`.
+        pub period: Option<f64>,
         pub reaction: Option<Vec<ReactionSpec>>,
     }
 
@@ -147,6 +169,8 @@ pub parameters: Option<Parameters>,
         pub rate: Option<Formula>,
         /// Any expression in the counts.
         pub propensity: Option<Formula>,
+        /// For the entropy by channel: the name of the reaction that undoes this one, where several could.
+        pub reverse: Option<String>,
     }
 
     #[derive(Copy)]
@@ -163,19 +187,19 @@ pub parameters: Option<Parameters>,
     pub struct DrawSpec {
         pub distribution: Distribution,
         /// Of "normal" and "laplace" (default 0), and of "poisson".
-        pub mean: Option<f64>,
+        pub mean: Option<Formula>,
         /// Of "normal". Default 1.
-        pub sd: Option<f64>,
+        pub sd: Option<Formula>,
         /// Of "exponential". Default 1.
-        pub rate: Option<f64>,
+        pub rate: Option<Formula>,
         /// Of "bernoulli".
-        pub p: Option<f64>,
+        pub p: Option<Formula>,
         /// Of "uniform". Default 0.
-        pub low: Option<f64>,
+        pub low: Option<Formula>,
         /// Of "uniform". Default 1.
-        pub high: Option<f64>,
+        pub high: Option<Formula>,
         /// Of "laplace". Default 1.
-        pub scale: Option<f64>,
+        pub scale: Option<Formula>,
         /// For a recursion: the next state, from `x` and the draw `z`.
         pub next: Option<Formula>,
         /// For a recursion. Default 0.
@@ -194,6 +218,8 @@ pub parameters: Option<Parameters>,
         pub initial: Option<Reals>,
         /// The longest Euler step.
         pub step: f64,
+        /// With one, expressions see `t` modulo it, and runs last whole periods.
+        pub period: Option<f64>,
         pub parameters: Option<Parameters>,
     }
 }

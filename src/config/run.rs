@@ -8,6 +8,8 @@ use crate::error::{Error, Result};
 /// Slots are counted in 32 bits.
 pub const MOST_CLONES: usize = 4_000_000_000;
 const MOST_TILTS: usize = 10_000;
+/// Past this, a time no longer tells where in its period it lies.
+const MOST_PERIODS: f64 = 1e11;
 
 #[derive(Clone, PartialEq)]
 pub enum GuideChoice {
@@ -35,6 +37,48 @@ pub struct Run {
     /// `None` leaves the interval to the study.
     pub checkpoint_seconds: Option<f64>,
     pub discrete: bool,
+    pub period: Option<f64>,
+}
+
+/// `time`, rounded up to whole periods if there is a period.
+pub fn whole_periods(time: f64, period: Option<f64>) -> f64 {
+    period.map_or(time, |period| (time / period * (1.0 - 1e-13)).ceil() * period)
+}
+
+/// Refuses every guide but "auto" where the model has a period, and says whether a guide may be used.
+pub fn allows_guide(spec: &Spec) -> Result<bool> {
+    match (spec.period()?, spec.run.as_ref().and_then(|run| run.guide.as_ref())) {
+        (None, _) => Ok(true),
+        (_, None | Some(GuideSpec::Named(GuideName::None | GuideName::Auto))) => Ok(false),
+        _ => Err(Error::at("run.guide", "a guide does not depend on time, and this model has a period; remove it")),
+    }
+}
+
+/// The time and the burn-in.
+fn times(run: &RunSpec, direct: bool, discrete: bool, period: Option<f64>) -> Result<(f64, f64)> {
+    let time = steps("run.time", positive("run.time", run.time.unwrap_or(100.0))?, discrete)?;
+    if period.is_some_and(|period| time / period > MOST_PERIODS) {
+        return Err(Error::at(
+            "run.time",
+            format!("holds over {MOST_PERIODS:e} periods; give less, or a longer period"),
+        ));
+    }
+    let time = whole_periods(time, period);
+    let fifth = match period {
+        Some(period) if time < 1.5 * period => 0.0,
+        _ if discrete => (time / 5.0).floor(),
+        _ => time / 5.0,
+    };
+    let burn_in = rate("run.burn_in", run.burn_in.unwrap_or(if direct { 0.0 } else { fifth }))?;
+    let burn_in = whole_periods(steps("run.burn_in", burn_in, discrete)?, period);
+    if burn_in >= time * (1.0 - 1e-9) {
+        let rounded = if period.is_some() { " in whole periods" } else { "" };
+        return Err(Error::at(
+            "run.burn_in",
+            format!("is {burn_in}{rounded}, but `time` is {time} and includes it; give less, or a longer time"),
+        ));
+    }
+    Ok((time, burn_in))
 }
 
 pub fn ks(spec: &Spec) -> Result<Vec<f64>> {
@@ -93,24 +137,17 @@ impl Run {
         let discrete = spec.model.as_ref().is_some_and(|model| model.is_discrete());
         let scheme = scheme(&run, spec.model.as_ref().is_some_and(|model| model.moves_in_steps()))?;
         let direct = scheme.selection == Selection::None;
-        let time = steps("run.time", positive("run.time", run.time.unwrap_or(100.0))?, discrete)?;
-        let fifth = if discrete { (time / 5.0).floor() } else { time / 5.0 };
-        let burn_in = steps(
-            "run.burn_in",
-            rate("run.burn_in", run.burn_in.unwrap_or(if direct { 0.0 } else { fifth }))?,
-            discrete,
-        )?;
-        if burn_in >= time * (1.0 - 1e-9) {
-            return Err(Error::at(
-                "run.burn_in",
-                format!("is {burn_in}, but `time` is {time} and includes it; give less, or a longer time"),
-            ));
+        let period = spec.period()?;
+        let (time, burn_in) = times(&run, direct, discrete, period)?;
+        if period.is_some() && scheme.reference.is_some() {
+            return Err(Error::at("run.reference", "with a period, the reference is the mean potential; remove it"));
         }
         if scheme.interval.is_some_and(|interval| interval < 1e-12 * time) {
             return Err(Error::at("run.interval", "is too short for this time; remove it to have it chosen"));
         }
         let guide = match run.guide {
             None | Some(GuideSpec::Named(GuideName::None)) => GuideChoice::None,
+            _ if !allows_guide(spec)? => GuideChoice::None,
             _ if direct => {
                 return Err(Error::at(
                     "run.guide",
@@ -130,7 +167,7 @@ impl Run {
         let clones = run.clones.unwrap_or(Count(1024)).within("run.clones", 2..=MOST_CLONES)?;
         let replicas = run.replicas.unwrap_or(Count(8)).within("run.replicas", 1..=10_000_000)?;
         let most_samples = if discrete { time.min(1e6) as usize } else { 1_000_000 };
-        Ok(Self {
+        let mut checked = Self {
             ks,
             clones,
             time,
@@ -155,7 +192,30 @@ impl Run {
                 .map(|seconds| rate("output.checkpoint_seconds", seconds))
                 .transpose()?,
             discrete,
-        })
+            period,
+        };
+        checked.fit_samples();
+        Ok(checked)
+    }
+
+    /// With a period, samples lie whole periods apart, or equally many fall in each period.
+    pub fn fit_samples(&mut self) {
+        let periods = self.period.map_or(usize::MAX, |period| (self.time / period).round() as usize);
+        if self.samples > periods {
+            self.samples -= self.samples % periods;
+        }
+    }
+
+    /// The time for a sample near `at`, in a history that has so many `samples` in a `length` of time.
+    pub fn on_grid(&self, at: f64, (length, samples): (f64, usize)) -> f64 {
+        match self.period {
+            Some(period) => {
+                let in_period = (samples as f64 * period / length).round().max(1.0);
+                (at / period * in_period).round() / in_period * period
+            }
+            None if self.discrete => at.round(),
+            None => at,
+        }
     }
 
     /// The sizes for `converge`, rising.
@@ -185,12 +245,12 @@ impl Run {
         Ok(sizes)
     }
 
-    /// The times of the history: time·i/samples, in discrete time rounded to whole steps.
+    /// The times of the history: time·i/samples, rounded to whole steps or to equal parts of a period.
     pub fn sample_times(&self) -> Vec<f64> {
         let at = |sample: usize| {
             if sample == self.samples { self.time } else { self.time * sample as f64 / self.samples as f64 }
         };
-        (1..=self.samples).map(|sample| if self.discrete { at(sample).round() } else { at(sample) }).collect()
+        (1..=self.samples).map(|sample| self.on_grid(at(sample), (self.time, self.samples))).collect()
     }
 
     /// `spec` with every default of these settings written out, and the `ladder` if it has several sizes.

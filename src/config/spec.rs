@@ -1,8 +1,9 @@
 //! The sections of a config as they are written. The comments here are also the help in the JSON Schema.
 
 use super::model_spec::ModelSpec;
-use super::values::{Count, Formula, Reals};
+use super::values::{Count, Formula, Reals, positive};
 use crate::engine::Selection;
+use crate::error::Result;
 use crate::model::Observable;
 use indexmap::IndexMap;
 use schemars::JsonSchema;
@@ -29,6 +30,13 @@ pub struct Spec {
     pub event: Option<EventSpec>,
 }
 
+impl Spec {
+    /// `model.period`, checked.
+    pub fn period(&self) -> Result<Option<f64>> {
+        self.model.as_ref().and_then(ModelSpec::period).map(|period| positive("model.period", period)).transpose()
+    }
+}
+
 #[derive(Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a section")]
 pub struct ObservableSpec {
@@ -48,7 +56,7 @@ pub struct ObservableSpec {
 pub enum Term {
     Single(Formula),
     Vector(Vec<Formula>),
-    Matrix(Vec<Vec<f64>>),
+    Matrix(Vec<Vec<Formula>>),
     Named(IndexMap<String, Formula>),
 }
 

@@ -3,6 +3,7 @@
 //! [`Population`] is the entry. Each scheme's loop stands beside its equation, in `mean_field`, `cloning` and
 //! `resample`.
 
+mod at_intervals;
 mod clones;
 mod cloning;
 pub mod collectors;

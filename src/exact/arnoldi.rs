@@ -19,7 +19,7 @@ pub fn perron(matrix: &Matrix) -> Option<Perron> {
     let mut balanced = None;
     for _ in 0..6 {
         let current: &Matrix = balanced.as_ref().unwrap_or(matrix);
-        let (right, left) = rayon::join(|| leading_vector(current), || leading_vector(&current.transposed()));
+        let (right, left) = rayon::join(|| right_vector(current), || right_vector(&current.transposed()));
         let (right, left) = (right?, left?);
         let log = |vector: &[f64], floor: f64| -> Vec<f64> { vector.iter().map(|x| libm::log(x.max(floor))).collect() };
         // Nearly orthogonal eigenvectors magnify every rounding error; scaling by √(right/left) makes them equal.
@@ -74,7 +74,7 @@ fn combination(basis: &[Vec<f64>], shares: &[f64]) -> Vec<f64> {
 }
 
 /// The positive right eigenvector, of length 1.
-fn leading_vector(matrix: &Matrix) -> Option<Vec<f64>> {
+fn right_vector(matrix: &Matrix) -> Option<Vec<f64>> {
     // Shifted to a positive diagonal, the Perron root has the largest modulus, also in a periodic chain.
     let mut diagonal = matrix.diagonal();
     let lowest = diagonal.iter().copied().fold(f64::INFINITY, f64::min);
@@ -91,11 +91,15 @@ fn leading_vector(matrix: &Matrix) -> Option<Vec<f64>> {
         }
         from
     };
-
-    let mut basis = vec![vec![1.0 / (matrix.size() as f64).sqrt(); matrix.size()]];
-    let mut projected = Mat::<f64>::zeros(BASIS + 1, BASIS);
     let cycle_work = (BASIS - KEPT) * (POWER * matrix.entries.len() + 3 * BASIS * matrix.size());
-    for _ in 0..MOST_RESTARTS.min((MOST_WORK / cycle_work as f64) as usize + 3) {
+    leading_vector(matrix.size(), MOST_RESTARTS.min((MOST_WORK / cycle_work as f64) as usize + 3), apply)
+}
+
+/// The leading eigenvector, of length 1, of a linear map `apply` that keeps vectors positive.
+pub fn leading_vector(length: usize, restarts: usize, apply: impl Fn(&[f64]) -> Vec<f64>) -> Option<Vec<f64>> {
+    let mut basis = vec![vec![1.0 / (length as f64).sqrt(); length]];
+    let mut projected = Mat::<f64>::zeros(BASIS + 1, BASIS);
+    for _ in 0..restarts {
         let ritz = loop {
             let size = basis.len();
             let mut next = apply(&basis[size - 1]);

@@ -3,7 +3,10 @@
 mod arnoldi;
 mod banded;
 mod classes;
+mod floquet;
 mod matrix;
 mod solve;
 
+pub use floquet::generator::list_states;
+pub use floquet::solve::solve_periodic;
 pub use solve::{Solution, solve, stationary_law};

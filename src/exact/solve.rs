@@ -20,6 +20,8 @@ pub struct Solution {
     pub log_right: Vec<f64>,
     /// log μ, with Σ μ = 1.
     pub log_left: Vec<f64>,
+    /// With a period, the eigenvectors are those at its start, and this is the weight at the cap over the whole of it.
+    pub mean_weight_at_cap: Option<f64>,
     /// Whether classes with different slopes share the leading eigenvalue, so that Λ has a corner here.
     pub corner: bool,
     /// Whether the eigenvectors converged outside the leading class too.
@@ -30,9 +32,10 @@ impl Solution {
     /// Above this share of the tilted ensemble at a cap on counts, the ninth digit of Λ is in doubt.
     pub const NEGLIGIBLE_WEIGHT: f64 = 1e-10;
 
-    /// The share of the tilted ensemble that is in these states.
-    pub fn weight_of(&self, states: &[usize]) -> f64 {
-        states.iter().map(|&state| (self.log_left[state] + self.log_right[state]).exp()).sum::<f64>() + 0.0
+    /// The share of the tilted ensemble that is in the states `at_cap`.
+    pub fn weight_of(&self, at_cap: &[usize]) -> f64 {
+        let weights = at_cap.iter().map(|&state| (self.log_left[state] + self.log_right[state]).exp());
+        self.mean_weight_at_cap.unwrap_or_else(|| weights.sum::<f64>() + 0.0)
     }
 
     /// Fails if the states `at_cap` make this the solution of another process than the one without a cap.
@@ -183,6 +186,7 @@ pub fn solve(graph: &Graph, k: f64) -> Result<Solution> {
         slope: slopes[0],
         log_right,
         log_left,
+        mean_weight_at_cap: None,
         corner: slopes.iter().any(|slope| (slope - slopes[0]).abs() > 1e-9 * (1.0 + slope.abs())),
         vectors_converged: right_converged && left_converged,
     })

@@ -3,6 +3,7 @@
 //! It is our own because diffusions need derivatives and evaluation by the array, and SBML builds trees directly.
 
 mod derivative;
+mod enclosure;
 mod evaluate;
 mod factors;
 mod parse;

@@ -1,5 +1,6 @@
 //! Expressions as trees.
 
+use std::hash::{Hash, Hasher};
 use std::sync::Arc;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -102,11 +103,16 @@ impl Expr {
 
     /// With each slot replaced by an expression.
     pub fn substituted(&self, slots: &[Self]) -> Self {
+        self.substituting(&|index| slots[index].clone())
+    }
+
+    /// The same, where `slot` gives each of them.
+    pub fn substituting(&self, slot: &impl Fn(usize) -> Self) -> Self {
         match &*self.node {
             Node::Constant(_) => self.clone(),
-            Node::Slot(index) => slots[*index].clone(),
-            Node::Unary(op, inner) => inner.substituted(slots).apply(*op),
-            Node::Binary(op, left, right) => left.substituted(slots).combine(*op, right.substituted(slots)),
+            Node::Slot(index) => slot(*index),
+            Node::Unary(op, inner) => inner.substituting(slot).apply(*op),
+            Node::Binary(op, left, right) => left.substituting(slot).combine(*op, right.substituting(slot)),
         }
     }
 
@@ -145,6 +151,30 @@ impl Expr {
         }
     }
 
+    /// As a constant that is finite and not negative, times the rest.
+    pub fn split_factor(&self) -> (f64, Self) {
+        let (factor, rest) = match &*self.node {
+            Node::Constant(value) => (value.abs(), Self::constant(value.signum())),
+            Node::Binary(op @ (Binary::Multiply | Binary::Divide), left, right) => {
+                let (left, right) = (left.split_factor(), right.split_factor());
+                (op.of(left.0, right.0), left.1.combine(*op, right.1))
+            }
+            _ => (1.0, self.clone()),
+        };
+        if factor.is_finite() { (factor, rest) } else { (1.0, self.clone()) }
+    }
+
+    /// As a constant plus the rest, where it is written so.
+    pub fn split_offset(&self) -> (f64, Self) {
+        match &*self.node {
+            Node::Constant(value) => (*value, Self::constant(0.0)),
+            Node::Binary(Binary::Add, left, right) => {
+                left.as_constant().map_or((0.0, self.clone()), |offset| (offset, right.clone()))
+            }
+            _ => (0.0, self.clone()),
+        }
+    }
+
     /// Whether it has the form a + Σ bᵢ·slotᵢ.
     pub fn is_affine(&self) -> bool {
         match &*self.node {
@@ -156,6 +186,26 @@ impl Expr {
                 matches!(op, Binary::Multiply | Binary::Divide) && right.as_constant().is_some() && left.is_affine()
             }
         }
+    }
+}
+
+/// A tree with a NaN in it does not equal itself, so a map merely fails to find it again.
+impl Eq for Expr {}
+
+impl Hash for Expr {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        match &*self.node {
+            Node::Constant(value) => (value + 0.0).to_bits().hash(state),
+            Node::Slot(index) => index.hash(state),
+            Node::Unary(op, inner) => (*op as u8, inner).hash(state),
+            Node::Binary(op, left, right) => (*op as u8, left, right).hash(state),
+        }
+    }
+}
+
+impl std::iter::Sum for Expr {
+    fn sum<I: Iterator<Item = Self>>(terms: I) -> Self {
+        terms.fold(Self::constant(0.0), |sum, term| sum + term)
     }
 }
 

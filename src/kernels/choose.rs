@@ -10,6 +10,7 @@ use super::kernel::Kernel;
 use super::kmp::kmp_kernel;
 use super::listed::rows::listed_kernel;
 use super::mass_action::mass_action_kernel;
+use super::periodic::kernel::periodic_kernel;
 use super::plain::Plain;
 use super::sampled::Sampled;
 use super::table::kernel::table_kernel;
@@ -32,6 +33,9 @@ const MOST_LONG_RULES: usize = 4;
 
 /// The fastest kernel for `model` tilted by k.
 pub fn kernel_for(model: &Arc<dyn Model>, k: f64) -> Result<Box<dyn Kernel>> {
+    if let Some(period) = model.period().filter(|_| model.jumps().is_some()) {
+        return periodic_kernel(model.clone(), period, k);
+    }
     if let Some(lattice) = model.of_family::<Lattice>() {
         return lattice_kernel(lattice, k);
     }

@@ -3,6 +3,7 @@
 use super::encoding::{Encoding, Interval};
 use super::kernel::Kernel;
 use crate::error::{Error, Result};
+use crate::model::phase_of;
 use crate::numeric::math::{BLOCK, add_scaled, sum};
 use crate::tilt::{Local, TiltedDiffusion};
 use rand::Rng;
@@ -25,7 +26,7 @@ impl Encoding for TiltedDiffusion {
 
 impl Kernel for TiltedDiffusion {
     fn local_at(&self, state: &[u64], time: f64) -> Local {
-        let slots = [bytemuck::cast_slice(state), &[time]].concat();
+        let slots = [bytemuck::cast_slice(state), &[self.shown(time)]].concat();
         Local { rate: 1.0 / self.step, potential: self.potential.at(&slots), state_term: self.flow.at(&slots) }
     }
 
@@ -34,7 +35,7 @@ impl Kernel for TiltedDiffusion {
         let steps = (interval.duration / self.step - 1e-9).ceil().max(1.0);
         let step = interval.duration / steps;
         let states: &mut [f64] = bytemuck::cast_slice_mut(interval.states);
-        let (mut columns, mut moves) = (vec![[interval.from; BLOCK]; width + 1], vec![[0.0; BLOCK]; width]);
+        let (mut columns, mut moves) = (vec![[self.shown(interval.from); BLOCK]; width + 1], vec![[0.0; BLOCK]; width]);
         states.iter().enumerate().for_each(|(place, &value)| columns[place % width][place / width] = value);
         let mut scratch = [0.0; BLOCK];
         let scratch = &mut scratch[..count];
@@ -61,7 +62,7 @@ impl Kernel for TiltedDiffusion {
                 return Err(self.fault(&columns, &moves, count));
             }
             columns.iter_mut().zip(&moves).for_each(|(column, moves)| add_scaled(column, 1.0, &moves[..count]));
-            columns[width][..count].fill(interval.from + done as f64 * step);
+            columns[width][..count].fill(self.shown(interval.from + done as f64 * step));
         }
         self.potential.over(&columns, interval.potentials);
         states.iter_mut().enumerate().for_each(|(place, value)| *value = columns[place % width][place / width]);
@@ -70,6 +71,11 @@ impl Kernel for TiltedDiffusion {
 }
 
 impl TiltedDiffusion {
+    /// The time as expressions see it.
+    fn shown(&self, time: f64) -> f64 {
+        self.period.map_or(time, |period| phase_of(time, period))
+    }
+
     /// Names the term that made the step of some clone infinite or NaN.
     #[cold]
     fn fault(&self, columns: &[[f64; BLOCK]], moves: &[[f64; BLOCK]], count: usize) -> Error {

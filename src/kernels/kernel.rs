@@ -12,7 +12,7 @@ use crate::tilt::Local;
 
 /// A tilted model of any clock. Every [`Mutation`] is one; models that move in steps implement it directly.
 pub trait Kernel: Encoding {
-    /// For models that move in steps, the rate is the number of steps in unit time.
+    /// For models that move in steps, the rate is the number of steps in unit time; with a period, a bound.
     fn local_at(&self, state: &[u64], time: f64) -> Local;
 
     /// The most clones in one call of [`Self::mutate`].
@@ -22,6 +22,11 @@ pub trait Kernel: Encoding {
 
     /// Mutates clones without selection, and returns the number of jumps or steps.
     fn mutate(&self, interval: &mut Interval) -> Result<u64>;
+
+    /// The same, but a clone stops once its A_t exceeds `level`. A kernel that moves in steps is given one at a time.
+    fn mutate_to_level(&self, interval: &mut Interval, _level: f64) -> Result<u64> {
+        self.mutate(interval)
+    }
 
     /// Begins an epoch of events among the clones with these `states`.
     fn events(&self, _states: &[u64], _epoch: Epoch) -> Result<Box<dyn Events + '_>> {

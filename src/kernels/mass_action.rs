@@ -36,8 +36,12 @@ struct Small<const REACTIONS: usize, const PLACES: usize> {
 /// `None` if the network does not fit this kernel.
 pub fn mass_action_kernel(network: &Arc<Network>, k: f64) -> Result<Option<Box<dyn Kernel>>> {
     let tilt = Tilt::new(k);
-    let factors =
-        network.scheme.reactions.iter().map(|one| tilt.transition(1.0, one.increment)).collect::<Result<Vec<_>>>()?;
+    let factors = network
+        .scheme
+        .reactions
+        .iter()
+        .map(|one| tilt.transition(1.0, one.increment_at(0.0)))
+        .collect::<Result<Vec<_>>>()?;
     Ok((Small::<2, 4>::boxed(network, &factors, k))
         .or_else(|| Small::<4, 4>::boxed(network, &factors, k))
         .or_else(|| Small::<8, 8>::boxed(network, &factors, k)))
@@ -70,7 +74,7 @@ impl<const REACTIONS: usize, const PLACES: usize> Small<REACTIONS, PLACES> {
                 species,
                 taken,
                 tilted: factor.times(rate / (1.0 + taken)),
-                increment: reaction.increment,
+                increment: reaction.increment_at(0.0),
                 ..idle
             };
             reaction.changes.iter().for_each(|&(species, change)| channel.changes[species] = change);
@@ -91,8 +95,8 @@ impl<const REACTIONS: usize, const PLACES: usize> Small<REACTIONS, PLACES> {
             .scheme
             .reactions
             .iter()
-            .try_for_each(|reaction| self.network.propensity(reaction, counts).map(drop))?;
-        Tilt::new(self.k).state_term(self.network.term_at(counts)?).map(drop)
+            .try_for_each(|reaction| self.network.propensity(reaction, counts, 0.0).map(drop))?;
+        Tilt::new(self.k).state_term(self.network.term_at(counts, 0.0)?).map(drop)
     }
 }
 

@@ -21,6 +21,7 @@ pub mod guided;
 mod kmp;
 mod listed;
 mod mass_action;
+mod periodic;
 mod plain;
 mod sampled;
 mod table;

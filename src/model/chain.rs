@@ -26,9 +26,7 @@ pub fn count_entropy(graph: &mut Graph) -> Result<()> {
     for from in 0..graph.states() {
         for edge in graph.row(from) {
             let to = graph.targets[edge] as usize;
-            let back = graph.row(to);
-            let found = graph.targets[back.clone()].binary_search(&(from as u32));
-            let reverse = found.map_or(0.0, |place| graph.rates[back.start + place]);
+            let reverse = graph.edge(to, from).map_or(0.0, |back| graph.rates[back]);
             graph.increments[edge] = entropy(graph.rates[edge], reverse, || format!("the jump {from} → {to}"))?;
         }
     }

@@ -27,11 +27,17 @@ pub struct Diffusion {
     /// f.
     pub state_term: Expr,
     pub step: f64,
+    /// With one, expressions see the time modulo it.
+    pub period: Option<f64>,
 }
 
 impl Model for Diffusion {
     fn clock(&self) -> Clock {
         Clock::Stepped(self.step)
+    }
+
+    fn period(&self) -> Option<f64> {
+        self.period
     }
 
     fn width(&self) -> usize {

@@ -10,10 +10,12 @@ pub mod lattice;
 pub mod network;
 mod observable;
 mod packing;
+mod periodic_chain;
 
 mod process;
 
 mod states;
+mod timetable;
 pub mod user;
 mod walk;
 
@@ -23,6 +25,8 @@ pub use discrete::{Iid, Law, Recursion};
 pub use hidden_entropy::hides_entropy;
 pub use observable::Observable;
 pub use packing::Packing;
+pub use periodic_chain::PeriodicChain;
 pub use process::{Clock, JumpModel, LARGEST_RATE, Model, Transition};
 pub use states::{Graph, MOST_STATES, StateIndex, StateSpace};
+pub use timetable::{Timed, phase_of};
 pub use walk::Walk;

@@ -2,6 +2,7 @@
 //!
 //! A state is a row of numbers, its *values*. A model knows nothing of the tilt k, of guides or of speed.
 
+use super::timetable::Timetable;
 use crate::error::Result;
 use crate::numeric::random::{Stream, stream};
 use std::any::Any;
@@ -56,6 +57,10 @@ pub trait Model: Any + Send + Sync {
     }
     /// The transitions one by one, where a state has finitely many.
     fn jumps(&self) -> Option<&dyn JumpModel> {
+        None
+    }
+    /// Those transitions as formulas in the time, where the model can have a period.
+    fn timetable(&self) -> Option<&dyn Timetable> {
         None
     }
     /// The same ring at about the same density on fewer `sites`, if all its sites are alike.

@@ -1,7 +1,7 @@
 //! Lists the states that can be reached from the start, and the transitions between them.
 
 use super::packing::Packing;
-use super::process::{Clock, Model};
+use super::process::{Clock, JumpModel, Model, Transition};
 use crate::error::{Error, Result};
 use crate::numeric::random::key;
 use hashbrown::HashTable;
@@ -52,6 +52,11 @@ impl Graph {
 
     pub fn row(&self, state: usize) -> Range<usize> {
         self.row_starts[state]..self.row_starts[state + 1]
+    }
+
+    /// The place of a transition, in a graph whose rows are sorted by target.
+    pub fn edge(&self, from: usize, to: usize) -> Option<usize> {
+        self.targets[self.row(from)].binary_search(&(to as u32)).ok().map(|place| self.row_starts[from] + place)
     }
 }
 
@@ -131,9 +136,20 @@ pub struct StateSpace {
     pub at_cap: Vec<usize>,
 }
 
+/// Visits the transitions out of the state with some values, and returns its f.
+type Lister<'a> = dyn FnMut(&dyn JumpModel, &[f64], &mut dyn FnMut(Transition)) -> Result<f64> + 'a;
+
 impl StateSpace {
     /// Gives up past `most` states.
     pub fn list(model: &dyn Model, most: usize) -> Result<Self> {
+        if model.period().is_some() {
+            return Err(Error::input("a model with a period has no fixed matrix of rates"));
+        }
+        Self::explore(model, most, &mut |jumps, values, visit| jumps.all_transitions(values, 0.0, visit))
+    }
+
+    /// The same along the transitions that `transitions` gives.
+    pub fn explore(model: &dyn Model, most: usize, transitions: &mut Lister) -> Result<Self> {
         let jumps = model
             .jumps()
             .ok_or_else(|| Error::input("the states of this model cannot be listed; use `fkclone run`"))?;
@@ -152,7 +168,7 @@ impl StateSpace {
             let state = graph.states();
             index.values(state, &mut values);
             let mut refusal = Ok(());
-            let state_term = jumps.all_transitions(&values, 0.0, &mut |step| {
+            let state_term = transitions(jumps, &values, &mut |step| {
                 if cap.is_some_and(|cap| step.changes.iter().any(|&(_, value)| value > cap)) {
                     return at_cap.extend((at_cap.last() != Some(&state)).then_some(state));
                 }

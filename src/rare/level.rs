@@ -43,6 +43,8 @@ pub fn log_bound(sampler: &Sampler, root: Point, level: f64) -> Option<f64> {
 struct FirstPassage<'a> {
     dynamics: &'a Dynamics<'a>,
     level: f64,
+    /// Of a round; `None` where that is one jump of each clone.
+    duration: Option<f64>,
     /// The first `alive` have not crossed.
     clones: Clones,
     alive: usize,
@@ -75,22 +77,18 @@ impl FirstPassage<'_> {
     }
 
     fn round(&mut self, done: f64) -> Result<()> {
-        let duration = match self.dynamics.model.clock() {
-            Clock::Discrete => 1.0,
-            Clock::Stepped(step) => step,
-            Clock::Jumps => {
-                for clone in 0..self.alive {
-                    if !self.jump(clone)? {
-                        self.clones.log_weights[clone] = f64::NEG_INFINITY;
-                    }
+        let Some(duration) = self.duration else {
+            for clone in 0..self.alive {
+                if !self.jump(clone)? {
+                    self.clones.log_weights[clone] = f64::NEG_INFINITY;
                 }
-                return Ok(());
             }
+            return Ok(());
         };
         let (mut log_factors, mut potentials, words) = ([0.0; BLOCK], [0.0; BLOCK], self.clones.words);
         for start in (0..self.alive).step_by(BLOCK) {
             let end = self.alive.min(start + BLOCK);
-            self.dynamics.kernel.mutate(&mut Interval {
+            let mut interval = Interval {
                 from: done * duration,
                 duration,
                 states: &mut self.clones.states[start * words..end * words],
@@ -98,7 +96,8 @@ impl FirstPassage<'_> {
                 log_factors: &mut log_factors[..end - start],
                 potentials: &mut potentials[..end - start],
                 noise: &mut self.noise,
-            })?;
+            };
+            self.dynamics.kernel.mutate_to_level(&mut interval, self.level)?;
             self.clones.log_weights[start..end]
                 .iter_mut()
                 .zip(log_factors)
@@ -140,13 +139,16 @@ pub fn batch(
     stopped: &dyn Fn() -> bool,
 ) -> Result<Batch> {
     let noise = Noise::new(&[stream.random()]);
-    let mut passage = FirstPassage {
-        dynamics,
-        level,
-        clones: Population::start(dynamics, count, stream)?.clones,
-        alive: count,
-        noise,
+    let clones = Population::start(dynamics, count, stream)?.clones;
+    let duration = match dynamics.model.clock() {
+        Clock::Discrete => Some(1.0),
+        Clock::Stepped(step) => Some(step),
+        // Under periodic rates the clones keep a common time, and make about one jump in a round.
+        Clock::Jumps => {
+            dynamics.model.period().map(|period| period.min(1.0 / dynamics.kernel.local_at(clones.state(0), 0.0).rate))
+        }
     };
+    let mut passage = FirstPassage { dynamics, level, duration, clones, alive: count, noise };
     let (mut logs, mut jumps, mut rounds) = (Vec::new(), 0.0, 0u64);
     let log_unresolved = loop {
         passage.round(rounds as f64)?;

@@ -36,9 +36,8 @@ pub fn extrapolated(
 ) -> Option<(Estimate, Measured)> {
     // The form Λ + a/N + b/t holds only once the start is forgotten.
     let start = if run.burn_in > 0.0 { run.burn_in } else { run.time / 5.0 };
-    let window = |(&clones, jobs): (&usize, &&[&JobRecord])| {
-        Some((clones, Window::new(jobs, &header.times, run.burn_in, start)?))
-    };
+    let window =
+        |(&clones, jobs): (&usize, &&[&JobRecord])| Some((clones, Window::new(jobs, &header.times, run, start)?));
     let windows: Vec<(usize, Window)> = header.ladder.iter().zip(by_size).filter_map(window).collect();
     let (largest, top) = windows.last().filter(|_| windows.len() > 1)?;
     let ((found, rungs), slope) =

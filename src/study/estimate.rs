@@ -83,7 +83,7 @@ pub fn summarise(record: &Record) -> Result<Results> {
     for (tilt, &k) in run.ks.iter().enumerate() {
         let exact = header.exact.as_ref().map(|values| values[tilt]);
         let found = match &by_size[..] {
-            [only] => Window::new(&only[tilt], &header.times, run.burn_in, run.burn_in)
+            [only] => Window::new(&only[tilt], &header.times, &run, run.burn_in)
                 .map(|window| estimate(k, &window, run.clones, run.scheme.selection)),
             _ => extrapolated(k, &by_size.iter().map(|jobs| &jobs[tilt][..]).collect::<Vec<_>>(), header, &run, exact),
         };

@@ -2,7 +2,7 @@
 
 use crate::config::Config;
 use crate::error::Result;
-use crate::exact::{Solution, solve};
+use crate::exact::{Solution, list_states, solve, solve_periodic};
 use crate::model::StateSpace;
 use crate::results::{Estimate, Results, Settings, Warning};
 use crate::text::format::short;
@@ -18,7 +18,10 @@ pub struct Solved {
 impl Solved {
     /// Refuses past `most` states. The eigenvectors are dropped unless `keep_vectors`.
     pub fn new(config: &Config, ks: Vec<f64>, most: usize, keep_vectors: bool) -> Result<Self> {
-        let space = StateSpace::list(&*config.model, most).map_err(|error| config.locate(error.blaming("model")))?;
+        let model = &*config.model;
+        let space =
+            model.period().map_or_else(|| StateSpace::list(model, most), |period| list_states(model, period, most));
+        let space = space.map_err(|error| config.locate(error.blaming("model")))?;
         // Rates grow with |k|, so the outermost values speak for all.
         for tilt in [f64::min, f64::max].into_iter().filter_map(|pick| ks.iter().copied().reduce(pick)).map(Tilt::new) {
             let mut transitions = space.graph.rates.iter().zip(&space.graph.increments);
@@ -27,7 +30,10 @@ impl Solved {
                 .map_err(|error| config.locate(error.blaming("run.k")))?;
         }
         let solve = |&k: &f64| {
-            let mut solution = solve(&space.graph, k).map_err(|error| error.within(format!("at k = {k}")))?;
+            let solution = model
+                .period()
+                .map_or_else(|| solve(&space.graph, k), |period| solve_periodic(model, period, &space, k));
+            let mut solution = solution.map_err(|error| error.within(format!("at k = {k}")))?;
             if !keep_vectors && space.at_cap.is_empty() {
                 (solution.log_left, solution.log_right) = (Vec::new(), Vec::new());
             }

@@ -4,7 +4,7 @@ use super::job::Job;
 use super::memory::Needs;
 use super::record::{Header, JobRecord, Record, Shard, Source};
 use super::sharing::Sharing;
-use crate::config::{Config, GuideChoice, Run};
+use crate::config::{Config, GuideChoice, Run, whole_periods};
 use crate::engine::{Ranks, Selection};
 use crate::error::{Error, Result};
 use crate::guide::{Guide, Subject};
@@ -47,10 +47,11 @@ impl<'a> Study<'a> {
     pub(super) fn unchecked(
         config: &'a Config,
         subject: Arc<Subject>,
-        run: Run,
+        mut run: Run,
         ladder: Vec<usize>,
         shard: Option<Shard>,
     ) -> Result<Self> {
+        run.fit_samples();
         let start = config.model.some_start();
         let guides = vec![(run.guide == GuideChoice::None).then(Guide::default); run.ks.len()];
         let header = Header {
@@ -99,6 +100,7 @@ impl<'a> Study<'a> {
     /// Moves the end to `time`, keeping the burn-in and the spacing of samples.
     pub fn extend(&mut self, time: f64) -> Result<()> {
         let (end, (length, samples)) = (self.run.time, self.header.grid);
+        let time = whole_periods(time, self.run.period);
         let fault = match time {
             _ if time == end => return Ok(()),
             _ if !(time > end && time.is_finite()) => {
@@ -118,8 +120,7 @@ impl<'a> Study<'a> {
             return Err(Error::input(format!("--time {time} {fault}")));
         }
         let grid = (samples + 1..).map(|sample| length * sample as f64 / samples as f64);
-        let grid =
-            grid.map(|at| if self.run.discrete { at.round() } else { at }).skip_while(|&at| at <= end * (1.0 + 1e-12));
+        let grid = grid.map(|at| self.run.on_grid(at, self.header.grid)).skip_while(|&at| at <= end * (1.0 + 1e-12));
         self.header.times.extend(grid.take_while(|&at| at < time * (1.0 - 1e-12)).chain([time]));
         (self.run.time, self.run.samples) = (time, self.header.times.len());
         self.header.config = self.run.resolve(&self.config.spec, &self.header.ladder).to_toml()?;
@@ -155,7 +156,7 @@ fn pace(subject: &Subject, kernel: &dyn Kernel) -> Result<f64> {
     let (mut local, mut elapsed) = (kernel.local_at(&state, 0.0), 0.0);
     for _ in 0..JUMPS {
         elapsed += 1.0 / local.rate;
-        if local.rate > 0.0 && subject.model.clock() == Clock::Jumps {
+        if local.rate > 0.0 && subject.model.clock() == Clock::Jumps && subject.model.period().is_none() {
             let target = local.rate * crate::numeric::random::unit(rand::Rng::random(&mut random));
             // A fault further on is the run's to report.
             let Ok((_, next)) = kernel.jump_once(&mut state, target, &mut random) else { return Ok(0.0) };

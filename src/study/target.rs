@@ -8,7 +8,7 @@ use super::estimate::summarise;
 use super::record::Header;
 use super::sharing::any;
 use super::state::Study;
-use crate::config::{GuideChoice, MOST_CLONES, Run};
+use crate::config::{GuideChoice, MOST_CLONES, Run, whole_periods};
 use crate::engine::Alone;
 use crate::error::Result;
 use crate::numeric::random::key;
@@ -138,11 +138,11 @@ impl Study<'_> {
         let clones =
             if variance / stderr > least { round_up(variance / stderr).min(MOST_CLONES as f64) } else { least };
         let needed = 1.25 * variance / (clones * replicas * stderr * stderr);
-        let whole = |time: f64| if self.run.discrete { time.ceil() } else { time };
+        let whole = |time: f64| if self.run.discrete { time.ceil() } else { whole_periods(time, self.run.period) };
         let (time, burn_in) = if needed > trial.time {
             // The burn-in grows too, since a smaller error shows a longer tail of the transient.
             let burn_in = trial.burn_in.max(whole(round_up(needed / 5.0)));
-            (burn_in + whole(round_up(0.8 * needed)), burn_in)
+            (whole(burn_in + whole(round_up(0.8 * needed))), burn_in)
         } else {
             (trial.time, trial.burn_in)
         };

@@ -1,7 +1,9 @@
 //! The estimate at one k and one size of population, with its warnings.
 
 use super::record::JobRecord;
+use crate::config::Run;
 use crate::engine::{Sample, Selection};
+use crate::model::phase_of;
 use crate::results::{Estimate, Warning};
 use crate::stats::growth::{Curves, ancestors};
 use crate::stats::{Measured, mean};
@@ -16,11 +18,13 @@ const FEWEST_ANCESTORS: f64 = 10.0;
 pub struct Window {
     pub times: Vec<f64>,
     samples: Vec<Vec<Sample>>,
+    is_periodic: bool,
 }
 
 impl Window {
     /// With `start` at the burn-in or later; `None` if nothing lies beyond it.
-    pub fn new(jobs: &[&JobRecord], times: &[f64], burn_in: f64, start: f64) -> Option<Self> {
+    pub fn new(jobs: &[&JobRecord], times: &[f64], run: &Run, start: f64) -> Option<Self> {
+        let burn_in = run.burn_in;
         let first = times.partition_point(|&time| time <= start * (1.0 + 1e-12));
         let past = || jobs.iter().filter(|job| job.samples.len() > first);
         let reached = if past().any(|job| job.samples.len() == times.len()) {
@@ -33,10 +37,26 @@ impl Window {
             let origin = if at_burn_in { job.at_burn_in? } else { job.samples[first - 1] };
             Some([&[origin], &job.samples[first..reached]].concat())
         };
-        Some(Self {
+        let window = Self {
             times: [&[if at_burn_in { burn_in } else { times[first - 1] }], &times[first..reached]].concat(),
             samples: past().filter(|job| job.samples.len() >= reached).filter_map(from_start).collect(),
+            is_periodic: run.period.is_some(),
+        };
+        let Some(period) = run.period else { return Some(window) };
+        // Within a period the growth waxes and wanes, which would pass for a trend or for noise.
+        let is_whole = |&place: &usize| phase_of(window.times[place], period) <= 1e-13 * window.times[place];
+        let kept: Vec<usize> = (0..window.times.len()).filter(is_whole).collect();
+        (kept.len() > 1).then(|| Self {
+            times: kept.iter().map(|&place| window.times[place]).collect(),
+            samples: window.samples.iter().map(|samples| kept.iter().map(|&place| samples[place]).collect()).collect(),
+            ..window
         })
+    }
+
+    /// The mean of m(V) from each sample to the next.
+    fn mean_potentials(&self) -> Vec<f64> {
+        let spans = self.samples.iter().flat_map(|samples| samples.windows(2).zip(self.times.windows(2)));
+        spans.map(|(samples, times)| (samples[1].log_z - samples[0].log_z) / (times[1] - times[0])).collect()
     }
 
     pub fn column(&self, field: fn(&Sample) -> f64) -> Vec<Vec<f64>> {
@@ -116,7 +136,10 @@ fn few_ancestors(window: &Window, bias: f64, clones: usize, selection: Selection
         mean(&window.samples.iter().map(|samples| samples[samples.len() - 1].effective).collect::<Vec<_>>())
     } else {
         let merging = window.growth(|sample| sample.coalescence).value;
-        ancestors(merging, mean(&later(|sample| sample.effective)), bias, &later(|sample| sample.potential))
+        let count = |potentials: &[f64]| ancestors(merging, mean(&later(|sample| sample.effective)), bias, potentials);
+        let sampled = count(&later(|sample| sample.potential));
+        // The samples all fall at the start of a period, where V may vary far less than at other times.
+        if window.is_periodic { sampled.max(count(&window.mean_potentials())) } else { sampled }
     };
     let remedy = match selection {
         Selection::None => {

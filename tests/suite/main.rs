@@ -3,6 +3,7 @@
 mod bad_input;
 mod cases;
 mod chain_files;
+mod channels;
 mod closed_forms;
 mod convergence;
 mod empirical;
@@ -22,6 +23,8 @@ mod networks;
 mod npy;
 mod own_models;
 mod papers;
+mod parameters;
+mod periodic;
 mod probability;
 mod reference;
 mod released;

@@ -12,13 +12,14 @@ use std::sync::Arc;
 const MOST_VARIABLES: usize = 256;
 
 fn law(spec: &mut DrawSpec) -> Result<Law> {
-    let mut used = Vec::new();
+    let (mut used, names) = (Vec::new(), Names::new([], spec.parameters.as_ref())?);
     let mut take =
-        |name: &'static str, value: &mut Option<f64>, default: Option<f64>, check: fn(&str, f64) -> Result<f64>| {
+        |name: &'static str, value: &mut Option<Formula>, default: Option<f64>, check: fn(&str, f64) -> Result<f64>| {
             used.push(name);
-            *value = value.or(default);
+            *value = value.take().or(default.map(Formula::Number));
             let key = format!("model.{name}");
-            check(&key, value.ok_or_else(|| Error::at(&key, format!("is missing; add `{name} = …`")))?)
+            let formula = value.as_ref().ok_or_else(|| Error::at(&key, format!("is missing; add `{name} = …`")))?;
+            check(&key, names.number(&key, formula)?)
         };
     let law = match spec.distribution {
         Distribution::Normal => Law::Normal {
@@ -38,13 +39,13 @@ fn law(spec: &mut DrawSpec) -> Result<Law> {
         Distribution::Poisson => Law::Poisson { mean: take("mean", &mut spec.mean, None, positive)? },
     };
     let given = [
-        ("mean", spec.mean),
-        ("sd", spec.sd),
-        ("rate", spec.rate),
-        ("p", spec.p),
-        ("low", spec.low),
-        ("high", spec.high),
-        ("scale", spec.scale),
+        ("mean", &spec.mean),
+        ("sd", &spec.sd),
+        ("rate", &spec.rate),
+        ("p", &spec.p),
+        ("low", &spec.low),
+        ("high", &spec.high),
+        ("scale", &spec.scale),
     ];
     if let Some((name, _)) = given.iter().find(|(name, value)| value.is_some() && !used.contains(name)) {
         return Err(Error::at(
@@ -66,7 +67,7 @@ fn step_term(spec: &DrawSpec, observable: &ObservableSpec) -> Result<Expr> {
     if observable.jump.is_some() {
         return Err(Error::at("observable.jump", "this model has no jumps to count; give `state`, an expression in x"));
     }
-    Names::new(["x"], spec.parameters.as_ref())?.state_term(observable, 1)
+    Names::new(["x"], spec.parameters.as_ref())?.state_term(observable, 1, &mut ())
 }
 
 pub fn iid(spec: &mut DrawSpec, observable: &ObservableSpec) -> Result<Arc<dyn Model>> {
@@ -132,7 +133,8 @@ pub fn diffusion(spec: &mut DiffusionSpec, observable: &ObservableSpec) -> Resul
     }
     Ok(Arc::new(Diffusion {
         axes,
-        state_term: names.state_term(observable, width)?,
+        state_term: names.state_term(observable, width, &mut ())?,
         step: positive("model.step", spec.step)?,
+        period: spec.period,
     }))
 }

@@ -17,6 +17,7 @@ use crate::model::{Model, Observable};
 use std::sync::Arc;
 
 pub fn model(spec: &mut Spec, files: &mut Files) -> Result<Arc<dyn Model>> {
+    spec.period()?;
     let model = spec
         .model
         .as_mut()

@@ -1,13 +1,14 @@
 //! `network`.
 
-use super::terms::{Names, increments};
+use super::terms::{Names, Time, increments};
 use crate::config::files::Files;
 use crate::config::model_spec::{ModelSpec, NetworkSpec, ReactionSpec};
 use crate::config::sbml;
-use crate::config::spec::{ObservableSpec, Spec, Term};
+use crate::config::spec::{EntropyBy, ObservableSpec, Spec, Term};
 use crate::config::values::{Count, Formula, positive, rate};
 use crate::error::{Error, Result};
 use crate::expr::{Expr, is_name};
+use crate::model::network::channels::{Channel, by_channel, by_state};
 use crate::model::network::{LARGEST_COUNT, MOST_CHANGES, Network, Propensity, Reaction, Reactions};
 use crate::model::{Model, Observable};
 use crate::text::suggest;
@@ -16,6 +17,8 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 const LARGEST_COEFFICIENT: u32 = 10_000;
+/// With a rate that depends on time, each molecule that a reaction takes is a factor in a formula.
+const HIGHEST_DRIVEN_ORDER: f64 = 100.0;
 
 pub fn network(
     spec: &mut NetworkSpec,
@@ -58,13 +61,48 @@ pub fn network(
 
     let mut names = Names::new(scheme.species.iter().map(String::as_str), None)?;
     names.0.extend(scheme.derived.iter().chain(&scheme.constants).cloned());
-    set_increments(&mut scheme.reactions, &splits, observable, &names)?;
-    let state_term = names.state_term(observable, scheme.species.len())?;
+    let mut time = Time(spec.period.map(|_| scheme.species.len()));
+    set_increments(&mut scheme.reactions, &splits, observable, &names, &time)?;
+    let state_term = names.state_term(observable, scheme.species.len(), &mut time)?;
     let highest = scheme.initial.iter().fold(1.0, |highest, count| count.max(highest)) as usize;
     let max_count = max_count.map(|cap| cap.within("exact.max_count", highest..=LARGEST_COUNT as usize)).transpose()?;
     let max_propensity = spec.max_propensity.map(|limit| positive("model.max_propensity", limit)).transpose()?;
-    let entropy = observable.kind == Observable::Entropy;
-    Ok(Arc::new(Network::new(scheme, state_term, entropy, max_propensity, max_count.map(|cap| cap as f64))?))
+    let channels = channels(spec, &scheme.reactions, &splits)?;
+    let parallel = match (observable.kind, observable.by) {
+        (Observable::Entropy, Some(EntropyBy::Channel)) => Some(by_channel(&channels)?),
+        (Observable::Entropy, _) => Some(by_state(&channels)?),
+        _ => None,
+    };
+    let max_count = max_count.map(|cap| cap as f64);
+    Ok(Arc::new(Network::new(scheme, state_term, parallel, spec.period, max_propensity, max_count)))
+}
+
+/// The reactions with their stated reverses. The halves of a split SBML reaction are each other's.
+fn channels<'a>(spec: &NetworkSpec, reactions: &'a [Reaction], splits: &[sbml::Split]) -> Result<Vec<Channel<'a>>> {
+    let plain = |own: &'a Reaction| Channel { name: &own.name, changes: &own.changes, sides: None, reverse: None };
+    let mut channels: Vec<Channel> = reactions.iter().map(plain).collect();
+    splits.iter().for_each(|split| channels[split.forward].reverse = Some(split.forward + 1));
+    let Some((listed, species)) = spec.reaction.as_ref().zip(spec.species.as_ref()) else { return Ok(channels) };
+    for (index, (written, channel)) in listed.iter().zip(&mut channels).enumerate() {
+        channel.sides = Some(equation(&written.equation, species)?.map(Reaction::net_changes));
+        let Some(name) = &written.reverse else { continue };
+        let undone = Reaction::net_changes(channel.changes.iter().map(|&(species, change)| (species, -change)));
+        channel.reverse = reactions.iter().position(|other| other.name == *name && other.changes == undone);
+        if channel.reverse.is_none() {
+            let fault = if reactions.iter().any(|other| other.name == *name) {
+                format!("`{name}` does not undo the change that `{}` makes", channel.name)
+            } else {
+                format!("no reaction has this name; {}", suggest(name, reactions.iter().map(|other| &other.name[..])))
+            };
+            return Err(Error::at(format!("model.reaction[{index}].reverse"), fault));
+        }
+    }
+    Ok(channels)
+}
+
+/// Whether a formula reads no count.
+fn is_of_time_alone(formula: &Expr, time: &Time) -> bool {
+    formula.slots().into_iter().all(|slot| Some(slot) == time.0)
 }
 
 /// Version 0.1 could take a net rate for one propensity, and such a run must not go on as another process.
@@ -86,19 +124,23 @@ fn set_increments(
     splits: &[sbml::Split],
     observable: &ObservableSpec,
     known: &Names,
+    time: &Time,
 ) -> Result<()> {
     let names = splits.iter().map(|split| &split.name).chain(reactions.iter().map(|reaction| &reaction.name));
     let formula = increments(observable, &names.map(String::as_str).collect::<Vec<_>>())?;
     let increment = |name: &str| {
         let (key, formula) = formula(name);
-        known.number(&key, &formula)
+        Some(known.compile_with(&key, &formula, &mut time.clone())?)
+            .filter(|increment| is_of_time_alone(increment, time))
+            .ok_or_else(|| Error::at(key, "must be a number, or an expression in the parameters alone"))
     };
     for reaction in reactions.iter_mut() {
         reaction.increment = increment(&reaction.name)?;
     }
     for split in splits.iter().filter(|_| observable.jump.is_some()) {
-        reactions[split.forward].increment += increment(&split.name)?;
-        reactions[split.forward + 1].increment -= increment(&split.name)?;
+        for (half, sign) in reactions[split.forward..].iter_mut().zip([1.0, -1.0]) {
+            half.increment = half.increment.clone() + Expr::constant(sign) * increment(&split.name)?;
+        }
     }
     Ok(())
 }
@@ -113,17 +155,19 @@ fn words(formula: &Formula) -> impl Iterator<Item = &str> {
 struct IndexedNames<'a> {
     all: &'a Names,
     index: HashMap<&'a str, &'a (String, Expr)>,
+    time: Time,
 }
 
 impl<'a> IndexedNames<'a> {
-    fn new(all: &'a Names) -> Self {
-        Self { all, index: all.0.iter().map(|entry| (entry.0.as_str(), entry)).collect() }
+    fn new(all: &'a Names, time: Time) -> Self {
+        Self { all, index: all.0.iter().map(|entry| (entry.0.as_str(), entry)).collect(), time }
     }
 
     fn compile(&self, key: &str, formula: &Formula) -> Result<Expr> {
         let used = Names(words(formula).filter_map(|word| self.index.get(word).copied().cloned()).collect());
         // The same fault, found among all names, can suggest the one that was meant.
-        used.compile(key, formula).or_else(|_| self.all.compile(key, formula))
+        let compile = |names: &Names| names.compile_with(key, formula, &mut self.time.clone());
+        compile(&used).or_else(|_| compile(self.all))
     }
 }
 
@@ -144,7 +188,7 @@ fn inline(spec: &NetworkSpec) -> Result<Reactions> {
     let listed = spec.reaction.as_ref().filter(|reactions| !reactions.is_empty());
     let listed =
         listed.ok_or_else(|| Error::at("model.reaction", "is missing; add at least one [[model.reaction]]"))?;
-    let indexed = IndexedNames::new(&names);
+    let indexed = IndexedNames::new(&names, Time(spec.period.map(|_| species.len())));
     let reactions = listed
         .iter()
         .enumerate()
@@ -164,12 +208,23 @@ fn reaction(
     let rate_key = format!("{key}.rate");
     let propensity = match (&spec.rate, &spec.propensity) {
         (Some(formula), None) => {
-            let constant = names.compile(&rate_key, formula)?.as_constant();
-            let constant = constant.ok_or_else(|| Error::at(&rate_key, "depends on a count; call it `propensity`"))?;
-            let reactants = Reaction::net_changes(reactants.iter().copied())
-                .into_iter()
-                .map(|(species, count)| (species, count as u32));
-            Propensity::MassAction { rate: rate(&rate_key, constant)?, reactants: reactants.collect() }
+            let formula = names.compile(&rate_key, formula)?;
+            if !is_of_time_alone(&formula, &names.time) {
+                return Err(Error::at(&rate_key, "depends on a count; call it `propensity`"));
+            }
+            let taken = Reaction::net_changes(reactants.iter().copied());
+            let order: f64 = taken.iter().map(|own| own.1).sum();
+            let reactants: Vec<_> = taken.into_iter().map(|(species, count)| (species, count as u32)).collect();
+            match formula.as_constant() {
+                Some(constant) => Propensity::MassAction { rate: rate(&rate_key, constant)?, reactants },
+                None if order <= HIGHEST_DRIVEN_ORDER => Propensity::driven(formula, &reactants),
+                None => {
+                    let fault = format!(
+                        "depends on `t`, for which a reaction may take at most {HIGHEST_DRIVEN_ORDER} molecules"
+                    );
+                    return Err(Error::at(&rate_key, fault));
+                }
+            }
         }
         (None, Some(formula)) => {
             let key = format!("{key}.propensity");
@@ -183,7 +238,7 @@ fn reaction(
         name: spec.name.clone().unwrap_or_else(|| spec.equation.clone()),
         changes: Reaction::net_changes(reactants.into_iter().map(|(species, count)| (species, -count)).chain(products)),
         propensity,
-        increment: 0.0,
+        increment: Expr::constant(0.0),
     })
 }
 

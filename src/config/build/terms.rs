@@ -48,7 +48,7 @@ impl Names {
     }
 
     /// f: the expression in `state`, or for `occupation` the sum of the first `width` slots.
-    pub fn state_term(&self, observable: &ObservableSpec, width: usize) -> Result<Expr> {
+    pub fn state_term(&self, observable: &ObservableSpec, width: usize, extension: &mut dyn Extension) -> Result<Expr> {
         // Summed by halves, so that the tree stays shallow for any number of species.
         fn total(slots: std::ops::Range<usize>) -> Expr {
             let middle = slots.start + slots.len() / 2;
@@ -57,9 +57,25 @@ impl Names {
         match &observable.state {
             None if observable.kind == Observable::Occupation => Ok(total(0..width)),
             None => Ok(Expr::constant(0.0)),
-            Some(Term::Single(formula)) => self.compile("observable.state", formula),
+            Some(Term::Single(formula)) => self.compile_with("observable.state", formula, extension),
             Some(_) => Err(Error::at("observable.state", "expected an expression in quotes")),
         }
+    }
+}
+
+/// Gives the name `t` its slot, where the model has a period.
+#[derive(Clone)]
+pub struct Time(pub Option<usize>);
+
+impl Time {
+    pub fn needs_period() -> Error {
+        Error::input("`t` needs model.period, the time after which the rates repeat")
+    }
+}
+
+impl Extension for Time {
+    fn resolve(&mut self, name: &str, arguments: Option<&[Expr]>) -> Option<Result<Expr>> {
+        (name == "t" && arguments.is_none()).then(|| self.0.map(Expr::slot).ok_or_else(Self::needs_period))
     }
 }
 
@@ -97,12 +113,10 @@ pub fn increments<'a>(
     })
 }
 
-/// `state` as a list of `length` numbers, one for each `item`.
-pub fn state_vector(term: &Term, length: usize, item: &str) -> Result<Vec<f64>> {
+/// `state` as a list of `length` formulas, one for each `item`.
+pub fn state_vector<'a>(term: &'a Term, length: usize, item: &str) -> Result<&'a [Formula]> {
     match term {
-        Term::Vector(items) if items.len() == length => {
-            items.iter().map(|item| Ok(Names(Vec::new()).compile("observable.state", item)?.at(&[]))).collect()
-        }
+        Term::Vector(items) if items.len() == length => Ok(items),
         _ => Err(Error::at("observable.state", format!("expected a list of {length} numbers, one for each {item}"))),
     }
 }

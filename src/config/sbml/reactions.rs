@@ -18,7 +18,7 @@ pub fn reaction(node: Node, symbols: &Symbols, scheme: &Reactions) -> Result<Vec
         name,
         propensity: propensity(symbols.in_molecules(rate), &changes),
         changes,
-        increment: 0.0,
+        increment: Expr::constant(0.0),
     };
     let rate = symbols.kinetic_law(node, Moment::Running)?;
     let is_stated = node.has_attribute("reversible");

@@ -8,6 +8,7 @@ pub mod presets;
 mod reading;
 mod rules;
 mod start;
+mod timetable;
 
 pub use geometry::{Geometry, Grid, MOST_BONDS, MOST_SITES, Offset, Web};
 pub use model::{Counting, Lattice};

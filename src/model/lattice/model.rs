@@ -10,6 +10,7 @@ use crate::error::{Error, Result};
 use crate::expr::Expr;
 use crate::model::observable::entropy;
 use crate::model::process::{JumpModel, LARGEST_RATE, Model, Transition};
+use crate::model::timetable::Timetable;
 use crate::numeric::random::Stream;
 use smallvec::SmallVec;
 use std::sync::{Arc, OnceLock};
@@ -95,20 +96,26 @@ impl Lattice {
     }
 
     #[inline]
-    fn evaluate(&self, formula: &Expr, sites: &[usize], time: f64, state: &impl Fn(Input) -> f64) -> f64 {
+    pub(super) fn evaluate(&self, formula: &Expr, sites: &[usize], time: f64, state: &impl Fn(Input) -> f64) -> f64 {
         formula.reading(&|slot| {
             let Operand { constant, scale, input } = self.operand(slot, sites, time);
             input.map_or(constant, |input| constant + scale * state(input))
         })
     }
 
-    /// 0 where the pattern does not match. `state` gives the inputs, here and below.
+    /// Whether the pattern is there, and no count would fall below 0. `state` gives the inputs, here and below.
+    #[inline]
+    pub(super) fn matches(&self, action: &Action, state: &impl Fn(Input) -> f64) -> bool {
+        let (rule, value) = (&self.rules.list[action.rule], |j: usize| state(Input::Value(action.sites[j])));
+        rule.from.iter().enumerate().all(|(j, wanted)| wanted.is_none_or(|wanted| value(j) == f64::from(wanted)))
+            && !rule.changes.iter().any(|&(j, amount)| amount < 0.0 && value(j) + amount < 0.0)
+    }
+
+    /// 0 where the action does not match.
     #[inline]
     fn rate(&self, action: &Action, time: f64, state: &impl Fn(Input) -> f64) -> Result<f64> {
-        let (rule, value) = (&self.rules.list[action.rule], |j: usize| state(Input::Value(action.sites[j])));
-        let matches =
-            rule.from.iter().enumerate().all(|(j, wanted)| wanted.is_none_or(|wanted| value(j) == f64::from(wanted)));
-        if !matches || rule.changes.iter().any(|&(j, amount)| amount < 0.0 && value(j) + amount < 0.0) {
+        let rule = &self.rules.list[action.rule];
+        if !self.matches(action, state) {
             return Ok(0.0);
         }
         match action.weight * self.evaluate(&rule.rate, &action.sites, time, state) {
@@ -128,9 +135,10 @@ impl Lattice {
         [same, undoing]
     }
 
-    fn entropy(&self, action: &Action, time: f64, state: &dyn Fn(Input) -> f64) -> Result<f64> {
-        let (changes, [same, undoing]) = (self.rules.changes(action), self.counterparts(action));
-        let after = |input: Input| {
+    /// The inputs once the action has been taken.
+    pub(super) fn after(&self, action: &Action, state: &dyn Fn(Input) -> f64) -> impl Fn(Input) -> f64 {
+        let changes = self.rules.changes(action);
+        move |input: Input| {
             let mut total = state(input);
             input.sites(self.geometry(), |site| {
                 if let Some(&(_, amount)) = changes.iter().find(|change| change.0 == site) {
@@ -139,7 +147,11 @@ impl Lattice {
                 }
             });
             total
-        };
+        }
+    }
+
+    fn entropy(&self, action: &Action, time: f64, state: &dyn Fn(Input) -> f64) -> Result<f64> {
+        let (after, [same, undoing]) = (self.after(action, state), self.counterparts(action));
         let forward = same.iter().map(|other| self.rate(other, time, &state)).sum::<Result<f64>>()?;
         let backward = undoing.iter().map(|other| self.rate(other, time, &after)).sum::<Result<f64>>()?;
         entropy(forward, backward, || format!("the jump `{}`", self.rules.list[action.rule].name))
@@ -252,6 +264,10 @@ impl Model for Lattice {
     }
 
     fn jumps(&self) -> Option<&dyn JumpModel> {
+        Some(self)
+    }
+
+    fn timetable(&self) -> Option<&dyn Timetable> {
         Some(self)
     }
 

@@ -1,13 +1,14 @@
-//! Reaction networks with unbounded counts.
+//! Reaction networks with unbounded counts. In formulas the species take the first slots, and time the one after them.
 
 use super::advice;
+use super::channels::Counterparts;
 use crate::error::{Error, Result};
-use crate::expr::Expr;
+use crate::expr::{Binary, Expr};
 use crate::model::observable::entropy;
 use crate::model::process::{JumpModel, LARGEST_RATE, Model, Transition};
+use crate::model::timetable::{Timetable, at_time};
 use crate::numeric::random::Stream;
 use smallvec::SmallVec;
-use std::collections::HashMap;
 
 /// Counts up to this are exact.
 pub const LARGEST_COUNT: f64 = 9e15;
@@ -26,8 +27,19 @@ pub enum Propensity {
 }
 
 impl Propensity {
+    /// Mass action with a rate that depends on time.
+    pub fn driven(rate: Expr, reactants: &[(usize, u32)]) -> Self {
+        let ways = reactants.iter().flat_map(|&(species, coefficient)| {
+            let left = move |taken: f64| {
+                (Expr::slot(species) - Expr::constant(taken)).combine(Binary::Max, Expr::constant(0.0))
+            };
+            (0..coefficient).map(f64::from).map(move |taken| left(taken) / Expr::constant(taken + 1.0))
+        });
+        Self::Formula(ways.fold(Expr::constant(1.0), |product, factor| product * factor) * rate)
+    }
+
     #[inline(always)]
-    fn at(&self, counts: impl Fn(usize) -> f64) -> f64 {
+    pub(super) fn at(&self, counts: impl Fn(usize) -> f64) -> f64 {
         match self {
             Self::Formula(formula) => formula.reading(&counts),
             Self::MassAction { rate, reactants } => reactants.iter().fold(*rate, |product, &(species, coefficient)| {
@@ -52,11 +64,20 @@ pub struct Reaction {
     /// (species, net change), in the order of the species and never 0.
     pub changes: Vec<(usize, f64)>,
     pub propensity: Propensity,
-    /// g.
-    pub increment: f64,
+    /// g, which may depend on the time but not on counts.
+    pub increment: Expr,
 }
 
 impl Reaction {
+    #[inline]
+    pub fn increment_at(&self, time: f64) -> f64 {
+        self.increment.reading(&|_| time)
+    }
+
+    pub(super) fn change_of(&self, species: usize) -> f64 {
+        self.changes.iter().find(|own| own.0 == species).map_or(0.0, |own| own.1)
+    }
+
     /// Adds up signed coefficients into [`Self::changes`].
     pub fn net_changes(terms: impl IntoIterator<Item = (usize, f64)>) -> Vec<(usize, f64)> {
         let mut net = std::collections::BTreeMap::new();
@@ -80,44 +101,37 @@ pub struct Network {
     pub scheme: Reactions,
     /// f.
     pub state_term: Expr,
-    /// Where g is the entropy: for each reaction, those that make the same change and those that undo it.
-    pub parallel: Option<Vec<[Vec<usize>; 2]>>,
+    /// For each reaction, where g is the entropy.
+    pub parallel: Option<Vec<Counterparts>>,
+    period: Option<f64>,
     pub max_propensity: f64,
     max_count: Option<f64>,
     /// For each species, the reactions that depend on it; f counts as one more reaction.
     dependents: Vec<Vec<usize>>,
 }
 
-/// See [`Network::parallel`].
-fn parallel_reactions(reactions: &[Reaction]) -> Result<Vec<[Vec<usize>; 2]>> {
-    let change = |reaction: &Reaction, sign: i64| -> Vec<(usize, i64)> {
-        reaction.changes.iter().map(|&(species, change)| (species, sign * change as i64)).collect()
-    };
-    let mut making: HashMap<_, Vec<usize>> = HashMap::new();
-    reactions
-        .iter()
-        .enumerate()
-        .for_each(|(index, reaction)| making.entry(change(reaction, 1)).or_default().push(index));
-    let both = |reaction: &Reaction| {
-        let both = [1, -1].map(|sign| making.get(&change(reaction, sign)).cloned().unwrap_or_default());
-        entropy(1.0, both[1].len() as f64, || format!("the reaction `{}`", reaction.name)).map(|_| both)
-    };
-    reactions.iter().map(both).collect()
+/// The count of a species, or in the slot after them the time.
+#[inline(always)]
+fn slots(counts: &[f64], time: f64) -> impl Fn(usize) -> f64 {
+    move |slot| counts.get(slot).copied().unwrap_or(time)
 }
 
 impl Network {
     pub fn new(
         scheme: Reactions,
         state_term: Expr,
-        counts_entropy: bool,
+        parallel: Option<Vec<Counterparts>>,
+        period: Option<f64>,
         max_propensity: Option<f64>,
         max_count: Option<f64>,
-    ) -> Result<Self> {
-        let parallel = counts_entropy.then(|| parallel_reactions(&scheme.reactions)).transpose()?;
-        let mut dependents = vec![Vec::new(); scheme.species.len()];
+    ) -> Self {
+        let mut dependents = vec![Vec::new(); scheme.species.len() + 1];
         for unit in 0..scheme.reactions.len() {
             let read = parallel.as_ref().map_or(vec![unit], |parallel| parallel[unit].concat());
-            for species in read.into_iter().flat_map(|reaction| scheme.reactions[reaction].propensity.species()) {
+            let read = read.into_iter().flat_map(|reaction| scheme.reactions[reaction].propensity.species());
+            // With a period, a reaction is checked for a shortage only when what it depends on has changed.
+            let consumed = scheme.reactions[unit].changes.iter().filter(|own| own.1 < 0.0 && period.is_some());
+            for species in read.chain(consumed.map(|own| own.0)) {
                 if dependents[species].last() != Some(&unit) {
                     dependents[species].push(unit);
                 }
@@ -128,13 +142,13 @@ impl Network {
         let near_start = scheme
             .reactions
             .iter()
-            .flat_map(|one| [one.propensity.at(|own| scheme.initial[own]), one.propensity.at(|own| raised[own])]);
+            .flat_map(|one| [&scheme.initial, &raised].map(|counts| one.propensity.at(slots(counts, 0.0))));
         let usual = near_start.filter(|rate| rate.is_finite()).fold(1.0, f64::max);
         let max_propensity = max_propensity.unwrap_or(EXPLOSIVE_GROWTH * usual);
-        Ok(Self { scheme, state_term, parallel, max_propensity, max_count, dependents })
+        Self { scheme, state_term, parallel, period, max_propensity, max_count, dependents }
     }
 
-    fn describe(&self, counts: &[f64]) -> String {
+    fn describe(&self, counts: &[f64], time: f64) -> String {
         const SHOWN: usize = 30;
         let parts: Vec<String> = self
             .scheme
@@ -144,17 +158,17 @@ impl Network {
             .take(SHOWN)
             .map(|(name, count)| format!("{name} = {count}"))
             .collect();
-        parts.join(", ") + if self.scheme.species.len() > SHOWN { ", …" } else { "" }
+        parts.join(", ") + if self.scheme.species.len() > SHOWN { ", …" } else { "" } + &at_time(self.period, time)
     }
 
     #[cold]
-    fn fault(&self, reaction: &Reaction, counts: &[f64], what: &str) -> Error {
-        Error::run(format!("the reaction `{}` {what}, in the state {}", reaction.name, self.describe(counts)))
+    fn fault(&self, reaction: &Reaction, counts: &[f64], time: f64, what: &str) -> Error {
+        Error::run(format!("the reaction `{}` {what}, in the state {}", reaction.name, self.describe(counts, time)))
     }
 
     #[inline(always)]
-    pub fn propensity(&self, reaction: &Reaction, counts: &[f64]) -> Result<f64> {
-        match reaction.propensity.at(|species| counts[species]) {
+    pub fn propensity(&self, reaction: &Reaction, counts: &[f64], time: f64) -> Result<f64> {
+        match reaction.propensity.at(slots(counts, time)) {
             // Adding 0 turns −0 into 0, whose inverse is the wait of a clone that cannot move.
             rate if rate >= 0.0 && rate <= self.max_propensity => Ok(rate + 0.0),
             rate if rate > 0.0 => {
@@ -162,15 +176,15 @@ impl Network {
                     "explodes: its propensity is {rate:.3e}, past model.max_propensity = {:.3e}",
                     self.max_propensity
                 );
-                Err(self.fault(reaction, counts, &what))
+                Err(self.fault(reaction, counts, time, &what))
             }
-            rate => Err(self.fault(reaction, counts, &format!("has the propensity {rate}"))),
+            rate => Err(self.fault(reaction, counts, time, &format!("has the propensity {rate}"))),
         }
     }
 
     /// Checks that a reaction that can fire leaves every count in range.
     #[inline(always)]
-    fn check_firing(&self, reaction: &Reaction, counts: &[f64]) -> Result<()> {
+    fn check_firing(&self, reaction: &Reaction, counts: &[f64], time: f64) -> Result<()> {
         match reaction
             .changes
             .iter()
@@ -185,34 +199,48 @@ impl Network {
                 } else {
                     "past 9e15, an explosion".into()
                 };
-                Err(self.fault(reaction, counts, &format!("has a positive propensity and would take {name} {bound}")))
+                Err(self.fault(
+                    reaction,
+                    counts,
+                    time,
+                    &format!("has a positive propensity and would take {name} {bound}"),
+                ))
             }
         }
     }
 
-    pub fn term_at(&self, counts: &[f64]) -> Result<f64> {
-        let state_term = self.state_term.at(counts);
+    pub fn term_at(&self, counts: &[f64], time: f64) -> Result<f64> {
+        let state_term = self.state_term.reading(&slots(counts, time));
         if state_term.abs() <= LARGEST_RATE {
             Ok(state_term)
         } else {
-            Err(Error::run(format!("observable.state is {state_term} in the state {}", self.describe(counts))))
+            Err(Error::run(format!("observable.state is {state_term} in the state {}", self.describe(counts, time))))
         }
     }
 
-    /// g = log W(x,y)/W(y,x), where W sums the reactions that make the same change.
-    fn entropy_of(&self, reaction: &Reaction, [same, reverse]: &[Vec<usize>; 2], counts: &[f64]) -> Result<f64> {
-        let change = |species: usize| reaction.changes.iter().find(|own| own.0 == species).map_or(0.0, |own| own.1);
+    /// g = log W(x,y)/W(y,x).
+    fn entropy_of(
+        &self,
+        reaction: &Reaction,
+        [same, reverse]: &Counterparts,
+        counts: &[f64],
+        time: f64,
+    ) -> Result<f64> {
         let total = |reactions: &[usize], made: f64| -> f64 {
-            let count = |species: usize| counts[species] + made * change(species);
+            let count = |species: usize| slots(counts, time)(species) + made * reaction.change_of(species);
             reactions.iter().map(|&own| self.scheme.reactions[own].propensity.at(count)).sum()
         };
         entropy(total(same, 0.0), total(reverse, 1.0), || {
-            format!("the reaction `{}` from {}", reaction.name, self.describe(counts))
+            format!("the reaction `{}` from {}", reaction.name, self.describe(counts, time))
         })
     }
 }
 
 impl Model for Network {
+    fn period(&self) -> Option<f64> {
+        self.period
+    }
+
     fn width(&self) -> usize {
         self.scheme.species.len()
     }
@@ -232,6 +260,10 @@ impl Model for Network {
     fn jumps(&self) -> Option<&dyn JumpModel> {
         Some(self)
     }
+
+    fn timetable(&self) -> Option<&dyn Timetable> {
+        Some(self)
+    }
 }
 
 impl JumpModel for Network {
@@ -249,15 +281,18 @@ impl JumpModel for Network {
     }
 
     #[inline]
-    fn transitions(&self, counts: &[f64], unit: usize, _: f64, visit: &mut dyn FnMut(Transition)) -> Result<f64> {
-        let Some(reaction) = self.scheme.reactions.get(unit) else { return self.term_at(counts) };
-        let rate = self.propensity(reaction, counts)?;
+    fn transitions(&self, counts: &[f64], unit: usize, time: f64, visit: &mut dyn FnMut(Transition)) -> Result<f64> {
+        let Some(reaction) = self.scheme.reactions.get(unit) else { return self.term_at(counts, time) };
+        let rate = self.propensity(reaction, counts, time)?;
         if rate > 0.0 {
-            self.check_firing(reaction, counts)?;
+            self.check_firing(reaction, counts, time)?;
             let increment = match &self.parallel {
-                Some(parallel) => self.entropy_of(reaction, &parallel[unit], counts)?,
-                None => reaction.increment,
+                Some(parallel) => self.entropy_of(reaction, &parallel[unit], counts, time)?,
+                None => reaction.increment_at(time),
             };
+            if !increment.is_finite() {
+                return Err(self.fault(reaction, counts, time, &format!("adds {increment} to the observable")));
+            }
             let changes: SmallVec<[_; 4]> =
                 reaction.changes.iter().map(|&(species, change)| (species, counts[species] + change)).collect();
             visit(Transition { rate, increment, changes: &changes });

@@ -1,5 +1,6 @@
 //! The matrices and vectors of a chain, with errors that say where they were written.
 
+use super::formulas::{Language, Varying};
 use crate::config::files::Files;
 use crate::config::matrix_file::{self, Entry, Remarks, Role, Sparse, States};
 use crate::config::model_spec::MatrixSpec;
@@ -34,16 +35,24 @@ pub struct Source {
 }
 
 impl Source {
-    pub fn read(key: &'static str, spec: &MatrixSpec, role: Role, files: &mut Files) -> Result<(Self, Sparse)> {
+    pub fn read(
+        key: &'static str,
+        spec: &MatrixSpec,
+        role: Role,
+        language: &Language,
+        files: &mut Files,
+    ) -> Result<(Self, Sparse, Varying)> {
         match spec {
             MatrixSpec::Rows(rows) => {
-                Ok((Self { key, file: None }, Sparse::from_rows(key, rows).map_err(|error| error.blaming(key))?))
+                let (rows, varying) = language.matrix(key, rows)?;
+                let matrix = Sparse::from_rows(key, &rows).map_err(|error| error.blaming(key))?;
+                Ok((Self { key, file: None }, matrix, varying))
             }
             MatrixSpec::File(name) => {
                 let bytes = files.get(name).map_err(|error| error.blaming(key))?;
                 let source = Self { key, file: Some(name.clone()) };
                 let matrix = source.remarking(files, |remarks| matrix_file::matrix(name, &bytes, role, remarks))?;
-                Ok((source, matrix))
+                Ok((source, matrix, Varying::new()))
             }
         }
     }

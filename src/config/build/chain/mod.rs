@@ -1,19 +1,23 @@
 //! `chain`.
 
+mod formulas;
 mod located;
 mod observable;
 mod rounding;
 mod transitions;
 
+use super::terms::{Names, Time};
 use crate::config::files::Files;
 use crate::config::matrix_file::{Remarks, Role, States};
 use crate::config::model_spec::{ChainSpec, ChainStart};
 use crate::config::spec::ObservableSpec;
 use crate::config::values::{Count, rate};
 use crate::error::{Error, Result};
-use crate::exact::stationary_law;
-use crate::model::{Chain, Graph, Model};
+use crate::exact::{list_states, solve_periodic, stationary_law};
+use crate::expr::Expr;
+use crate::model::{Chain, Graph, MOST_STATES, Model, Observable, PeriodicChain};
 use crate::text::suggest;
+use formulas::{Language, on_transitions};
 use located::{Source, remarking};
 use std::sync::Arc;
 
@@ -23,9 +27,15 @@ const INITIAL: &str = "model.initial";
 type Law = Vec<(usize, f64)>;
 
 pub fn chain(spec: &mut ChainSpec, observable: &ObservableSpec, files: &mut Files) -> Result<Arc<dyn Model>> {
-    let (source, mut matrix) = match (&spec.rates, &spec.probabilities) {
-        (Some(rates), None) => Source::read("model.rates", rates, Role::Rates, files)?,
-        (None, Some(probabilities)) => Source::read("model.probabilities", probabilities, Role::Probabilities, files)?,
+    let language = Language { names: Names::new([], spec.parameters.as_ref())?, time: Time(spec.period.map(|_| 0)) };
+    let (source, mut matrix, varying) = match (&spec.rates, &spec.probabilities) {
+        (Some(rates), None) => Source::read("model.rates", rates, Role::Rates, &language, files)?,
+        (None, Some(_)) if spec.period.is_some() => {
+            return Err(Error::at("model.period", "needs `rates`, in continuous time; remove it"));
+        }
+        (None, Some(probabilities)) => {
+            Source::read("model.probabilities", probabilities, Role::Probabilities, &language, files)?
+        }
         _ => {
             return Err(Error::at(
                 "model.rates",
@@ -33,6 +43,10 @@ pub fn chain(spec: &mut ChainSpec, observable: &ObservableSpec, files: &mut File
             ));
         }
     };
+    let has_diagonal = |row: usize| matrix.entries.iter().any(|entry| entry.place() == (row as u32, row as u32));
+    if let Some((row, ..)) = varying.iter().find(|entry| has_diagonal(entry.0)) {
+        return Err(Error::at(format!("model.rates[{row}][{row}]"), "must be 0 in a row that depends on `t`"));
+    }
     let discrete = spec.probabilities.is_some();
     let (states, mut graph) = source.remarking(files, |remarks| {
         transitions::tidy(&mut matrix, discrete, &source, remarks)?;
@@ -49,8 +63,38 @@ pub fn chain(spec: &mut ChainSpec, observable: &ObservableSpec, files: &mut File
         ChainStart::Index(index) => remarking(INITIAL, None, files, |remarks| indexed(*index, &states, remarks)),
         ChainStart::Law(law) => remarking(INITIAL, None, files, |remarks| distribution(law, &states, remarks)),
     }?;
-    observable::observe(&mut graph, &states, observable, files)?;
-    Ok(Arc::new(Chain::new(graph, initial)))
+    let terms = observable::observe(&mut graph, &states, observable, &language, files)?;
+    let Some(period) = spec.period else { return Ok(Arc::new(Chain::new(graph, initial))) };
+    let is_entropy = observable.kind == Observable::Entropy;
+    let mut chain = PeriodicChain {
+        period,
+        rates: on_transitions(&graph, &graph.rates, varying),
+        increments: (!is_entropy).then(|| on_transitions(&graph, &graph.increments, terms.jumps)),
+        state_terms: terms.states.unwrap_or_else(|| vec![Expr::constant(0.0); graph.states()]),
+        outline: Chain::new(graph, initial),
+    };
+    if matches!(&spec.initial, Some(ChainStart::Named(name)) if name.eq_ignore_ascii_case("stationary")) {
+        let law = periodic_law(&chain)?;
+        chain.outline = Chain::new(chain.outline.graph, law);
+    }
+    Ok(Arc::new(chain))
+}
+
+/// The law that comes back after each period, on the closed class that `chain` starts in.
+fn periodic_law(chain: &PeriodicChain) -> Result<Law> {
+    let space = list_states(chain, chain.period, MOST_STATES).map_err(|error| error.blaming("model"))?;
+    let refusal = |why: &str| {
+        Error::at(INITIAL, format!("the periodic steady state {why}; give a state's index or a distribution"))
+    };
+    // A rate that is 0 at all times may split the class.
+    stationary_law(&space.graph).map_err(|_| refusal("is not unique"))?;
+    let solution = solve_periodic(chain, chain.period, &space, 0.0).map_err(|_| refusal("is too costly to find"))?;
+    let chance = |(place, &log): (usize, &f64)| {
+        let mut state = [0.0];
+        space.index.values(place, &mut state);
+        (state[0] as usize, libm::exp(log))
+    };
+    Ok(solution.log_left.iter().enumerate().map(chance).collect())
 }
 
 fn stationary(graph: &Graph) -> Result<Law> {

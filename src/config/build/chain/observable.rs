@@ -1,5 +1,6 @@
 //! Puts an observable on the transitions and the states of a chain.
 
+use super::formulas::{Language, Varying};
 use super::located::{self, Source};
 use crate::config::build::terms::state_vector;
 use crate::config::files::Files;
@@ -8,14 +9,32 @@ use crate::config::model_spec::MatrixSpec;
 use crate::config::spec::{ObservableSpec, Term};
 use crate::config::values::{Formula, finite};
 use crate::error::{Error, Result};
+use crate::expr::Expr;
 use crate::model::{Graph, Observable, count_entropy};
 
-pub fn observe(graph: &mut Graph, states: &States, observable: &ObservableSpec, files: &mut Files) -> Result<()> {
+/// What a graph cannot hold of an observable that depends on time.
+#[derive(Default)]
+pub struct Terms {
+    pub jumps: Varying,
+    /// f of each state, if the observable has one.
+    pub states: Option<Vec<Expr>>,
+}
+
+pub fn observe(
+    graph: &mut Graph,
+    states: &States,
+    observable: &ObservableSpec,
+    language: &Language,
+    files: &mut Files,
+) -> Result<Terms> {
     if observable.kind == Observable::Entropy {
-        return count_entropy(graph);
+        return count_entropy(graph).map(|()| Terms::default());
     }
-    let jumps = observable.jump.as_ref().map(|term| jumps(term, graph, states, files)).transpose()?;
-    let values = observable.state.as_ref().map_or(Ok(vec![0.0; states.size]), |term| values(term, states, files))?;
+    let (jumps, varying) =
+        observable.jump.as_ref().map(|term| jumps(term, graph, states, language, files)).transpose()?.unzip();
+    let formulas = observable.state.as_ref().map(|term| values(term, states, language, files)).transpose()?;
+    let values =
+        formulas.as_ref().map_or_else(|| vec![0.0; states.size], |all| all.iter().map(|own| own.at(&[0.0])).collect());
     for from in 0..states.size {
         for edge in graph.row(from) {
             let to = graph.targets[edge] as usize;
@@ -27,21 +46,30 @@ pub fn observe(graph: &mut Graph, states: &States, observable: &ObservableSpec, 
     if !graph.discrete {
         graph.state_terms = values;
     }
-    Ok(())
+    Ok(Terms { jumps: varying.unwrap_or_default(), states: formulas })
 }
 
-fn values(term: &Term, states: &States, files: &mut Files) -> Result<Vec<f64>> {
+fn values(term: &Term, states: &States, language: &Language, files: &mut Files) -> Result<Vec<Expr>> {
     const KEY: &str = "observable.state";
-    match term {
+    let items = match term {
         Term::Single(Formula::Text(file)) => {
-            located::vector(KEY, file, states, files)?.into_iter().map(|value| finite(KEY, value)).collect()
+            let numbers = located::vector(KEY, file, states, files)?;
+            return numbers.into_iter().map(|value| finite(KEY, value).map(Expr::constant)).collect();
         }
-        Term::Vector(items) if items.len() == states.size => state_vector(term, states.size, "state"),
-        _ => Ok([vec![0.0; states.first], state_vector(term, states.count(), "state")?].concat()),
-    }
+        Term::Vector(items) if items.len() == states.size => items,
+        _ => state_vector(term, states.count(), "state")?,
+    };
+    let unused = std::iter::repeat_n(Expr::constant(0.0), states.size - items.len()).map(Ok);
+    unused.chain(items.iter().map(|item| language.compile(KEY, item))).collect()
 }
 
-fn jumps(term: &Term, graph: &Graph, states: &States, files: &mut Files) -> Result<Sparse> {
+fn jumps(
+    term: &Term,
+    graph: &Graph,
+    states: &States,
+    language: &Language,
+    files: &mut Files,
+) -> Result<(Sparse, Varying)> {
     const KEY: &str = "observable.jump";
     let spec = match term {
         Term::Matrix(rows) => MatrixSpec::Rows(rows.clone()),
@@ -53,7 +81,8 @@ fn jumps(term: &Term, graph: &Graph, states: &States, files: &mut Files) -> Resu
             ));
         }
     };
-    let (source, mut matrix) = Source::read(KEY, &spec, Role::Observable, files)?;
+    let (source, mut matrix, mut varying) = Source::read(KEY, &spec, Role::Observable, language, files)?;
+    let written = matrix.size;
     source.remarking(files, |remarks| {
         matrix.entries.iter().try_for_each(|entry| source.check(entry, finite).map(drop))?;
         drop_repeats(&mut matrix, &source, remarks)?;
@@ -65,7 +94,10 @@ fn jumps(term: &Term, graph: &Graph, states: &States, files: &mut Files) -> Resu
         }
         Ok(())
     })?;
-    Ok(matrix)
+    // A matrix that leaves out the unused state 0 has been moved down by one.
+    let shift = states.size.saturating_sub(written);
+    varying.iter_mut().for_each(|(row, column, _)| (*row, *column) = (*row + shift, *column + shift));
+    Ok((matrix, varying))
 }
 
 /// Two channels of one transition that each count 1 still count 1, so a table's repeats are not added. Matrix Market

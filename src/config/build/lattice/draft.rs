@@ -92,7 +92,9 @@ impl Draft {
             top.ok_or_else(|| Error::at("observable.state", "expected an expression in quotes, such as \"value(0)\""))?;
         let (value, mut sum) = (self.reads.formula(Read::Value { j: 0 }), Expr::constant(0.0));
         for (own, worth) in (0..).zip(state_vector(term, usize::from(top) + 1, "site value")?) {
-            sum = sum + Expr::constant(worth) * value.clone().combine(Binary::Equal, Expr::constant(own.into()));
+            sum = sum
+                + self.formula("observable.state", worth, 1)?
+                    * value.clone().combine(Binary::Equal, Expr::constant(own.into()));
         }
         Ok(sum)
     }

@@ -1,5 +1,6 @@
 //! The names and functions in the formulas of a model on sites.
 
+use crate::config::build::terms::Time;
 use crate::error::{Error, Result};
 use crate::expr::{Expr, Extension};
 use crate::model::lattice::{Geometry, Read, Reads};
@@ -21,7 +22,7 @@ impl Language<'_> {
         Some(match (name, ["x", "y", "z"].iter().position(|&axis| axis == name)) {
             ("i", _) => Ok(Read::Index { j: 0 }),
             ("t", _) if self.is_periodic => Ok(Read::Time),
-            ("t", _) => Err(Error::input("`t` needs model.period, the time after which the rates repeat")),
+            ("t", _) => Err(Time::needs_period()),
             (_, Some(axis)) if axis < axes => Ok(Read::Coordinate { axis, j: 0 }),
             (_, Some(_)) => {
                 Err(Error::input(format!("this geometry has no axis `{name}`; `i` is the index of a site")))

@@ -1,0 +1,7 @@
+//! Rates that are periodic in time, as piecewise polynomials. The periodic kernel and the exact solver share them.
+
+mod curve;
+mod unit;
+
+pub use curve::Curve;
+pub use unit::{Curves, Scaled, TiltedUnit};
