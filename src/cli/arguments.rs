@@ -1,6 +1,5 @@
 //! The commands and their flags.
 
-use super::new::TEMPLATES;
 use super::{check, empirical, exact, merge, probability, report, run, show};
 use clap::{Parser, Subcommand};
 

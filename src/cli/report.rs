@@ -6,7 +6,7 @@ use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::report::page;
 use crate::store::{Output, Stored};
-use crate::study::solved::Solved;
+use crate::study::curve::exact_curve;
 use crate::study::summarise;
 use std::path::PathBuf;
 
@@ -14,7 +14,6 @@ use std::path::PathBuf;
 const CHEAP_STATES: usize = 5000;
 /// The same where each point takes an integration over a period.
 const CHEAP_PERIODIC_STATES: usize = 200;
-const CURVE_POINTS: usize = 60;
 
 #[derive(clap::Args)]
 pub struct Report {
@@ -25,18 +24,11 @@ pub struct Report {
 }
 
 /// (k, Λ, Λ′) over the range of `ks` and 0.
-fn exact_curve(stored: &Stored, ks: impl Iterator<Item = f64>) -> Result<Vec<(f64, f64, f64)>> {
+fn stored_curve(stored: &Stored, ks: impl Iterator<Item = f64>) -> Result<Vec<(f64, f64, f64)>> {
     let config = Config::stored(&stored.record.header.config, stored.files()?, None)?;
     let (low, high) = ks.fold((0.0f64, 0.0f64), |(low, high), k| (low.min(k), high.max(k)));
-    let grid = (0..=CURVE_POINTS).map(|point| low + (high - low) * point as f64 / CURVE_POINTS as f64);
     let most = if config.model.period().is_some() { CHEAP_PERIODIC_STATES } else { CHEAP_STATES };
-    let solved = Solved::new(&config, grid.collect(), most, false)?;
-    let sound = solved
-        .results(true)
-        .results
-        .into_iter()
-        .filter(|one| one.warnings.iter().all(|warning| warning.code != "weight-at-cap"));
-    Ok(sound.filter_map(|one| Some((one.k, one.scgf?, one.slope?))).collect())
+    exact_curve(&config, low, high, most)
 }
 
 pub fn report(arguments: &Report, context: &Context) -> Result<()> {
@@ -46,7 +38,7 @@ pub fn report(arguments: &Report, context: &Context) -> Result<()> {
     let output = Output::claim(&path, arguments.target.force)?;
     let results = summarise(&stored.record)?;
     // Most models have no exact curve, and the page does without.
-    let exact = exact_curve(&stored, results.results.iter().map(|estimate| estimate.k)).unwrap_or_default();
+    let exact = stored_curve(&stored, results.results.iter().map(|estimate| estimate.k)).unwrap_or_default();
     let html =
         page(&arguments.file.file_name().unwrap_or_default().to_string_lossy(), &stored.record, &results, &exact)?;
     output.replace(|temporary| std::fs::write(temporary, html).map_err(|error| Error::run(error.to_string())))?;

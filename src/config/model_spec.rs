@@ -5,7 +5,6 @@ use super::lattice_spec::{
 };
 use super::values::sections;
 use super::values::{Count, Formula, Formulas, Parameters, Reals};
-use crate::model::kmp::Kmp;
 use indexmap::IndexMap;
 use schemars::JsonSchema;
 use serde::{Deserialize, Serialize};

@@ -1,18 +1,20 @@
-//! The kernel for a few mass-action reactions of order at most 2. Recomputing them all without a branch costs less
-//! than looking up which ones have changed.
+//! The kernel for a few reactions, each of mass action up to order 2 or with a formula. Recomputing them all without a
+//! branch costs less than looking up which ones have changed.
 
 use super::cpu::Cpu;
 use super::encoding::{Encoding, encode_reals};
 use super::kernel::Kernel;
 use super::mutation::Mutation;
 use crate::error::Result;
-use crate::model::Model;
+use crate::expr::Expr;
 use crate::model::network::{Network, Propensity};
+use crate::model::{JumpModel, Model};
 use crate::numeric::random::Stream;
 use crate::tilt::{Local, Tilt, Tilted};
 use std::sync::Arc;
 
 /// The propensity is constant · (count[a]) · (count[b] − taken); the last place of a state holds the count 1.
+/// The value of a formula is kept in a place after the species, as if it were one more count.
 #[derive(Clone, Copy)]
 struct Channel<const PLACES: usize> {
     species: [usize; 2],
@@ -23,10 +25,12 @@ struct Channel<const PLACES: usize> {
     changes: [f64; PLACES],
 }
 
-struct Small<const REACTIONS: usize, const PLACES: usize> {
+struct Small<const REACTIONS: usize, const PLACES: usize, const FORMULAS: bool> {
     network: Arc<Network>,
     k: f64,
     channels: [Channel<PLACES>; REACTIONS],
+    /// Each formula with its reaction.
+    formulas: Vec<(Expr, usize)>,
     /// f where it is constant.
     fixed_term: Option<f64>,
     /// Below this total rate no propensity can have passed its limit.
@@ -42,12 +46,14 @@ pub fn mass_action_kernel(network: &Arc<Network>, k: f64) -> Result<Option<Box<d
         .iter()
         .map(|one| tilt.transition(1.0, one.increment_at(0.0)))
         .collect::<Result<Vec<_>>>()?;
-    Ok((Small::<2, 4>::boxed(network, &factors, k))
-        .or_else(|| Small::<4, 4>::boxed(network, &factors, k))
-        .or_else(|| Small::<8, 8>::boxed(network, &factors, k)))
+    Ok((Small::<2, 4, false>::boxed(network, &factors, k))
+        .or_else(|| Small::<4, 4, false>::boxed(network, &factors, k))
+        .or_else(|| Small::<8, 8, false>::boxed(network, &factors, k))
+        .or_else(|| Small::<4, 4, true>::boxed(network, &factors, k))
+        .or_else(|| Small::<8, 12, true>::boxed(network, &factors, k)))
 }
 
-impl<const REACTIONS: usize, const PLACES: usize> Small<REACTIONS, PLACES> {
+impl<const REACTIONS: usize, const PLACES: usize, const FORMULAS: bool> Small<REACTIONS, PLACES, FORMULAS> {
     fn boxed(network: &Arc<Network>, factors: &[Tilted], k: f64) -> Option<Box<dyn Kernel>> {
         let one = PLACES - 1;
         if factors.len() > REACTIONS || network.width() > one || network.parallel.is_some() {
@@ -60,15 +66,23 @@ impl<const REACTIONS: usize, const PLACES: usize> Small<REACTIONS, PLACES> {
             increment: 0.0,
             changes: [0.0; PLACES],
         };
-        let mut channels = [idle; REACTIONS];
-        for ((channel, reaction), factor) in channels.iter_mut().zip(&network.scheme.reactions).zip(factors) {
-            let Propensity::MassAction { rate, reactants } = &reaction.propensity else { return None };
-            let (species, taken) = match reactants[..] {
-                [] => ([one, one], 0.0),
-                [(a, 1)] => ([a, one], 0.0),
-                [(a, 1), (b, 1)] => ([a, b], 0.0),
-                [(a, 2)] => ([a, a], 1.0),
-                _ => return None,
+        let (mut channels, mut formulas) = ([idle; REACTIONS], Vec::new());
+        for (index, ((channel, reaction), factor)) in
+            channels.iter_mut().zip(&network.scheme.reactions).zip(factors).enumerate()
+        {
+            let (species, taken, rate) = match &reaction.propensity {
+                Propensity::MassAction { rate, reactants } => match reactants[..] {
+                    [] => ([one, one], 0.0, *rate),
+                    [(a, 1)] => ([a, one], 0.0, *rate),
+                    [(a, 1), (b, 1)] => ([a, b], 0.0, *rate),
+                    [(a, 2)] => ([a, a], 1.0, *rate),
+                    _ => return None,
+                },
+                Propensity::Formula(formula) => {
+                    let place = Some(network.width() + formulas.len()).filter(|&place| FORMULAS && place < one)?;
+                    formulas.push((formula.clone(), index));
+                    ([place, one], 0.0, 1.0)
+                }
             };
             *channel = Channel {
                 species,
@@ -81,7 +95,7 @@ impl<const REACTIONS: usize, const PLACES: usize> Small<REACTIONS, PLACES> {
         }
         let safe_rate = network.max_propensity * factors.iter().fold(1.0, |least, factor| factor.rate.min(least));
         let fixed_term = network.state_term.as_constant();
-        Some(Box::new(Self { network: network.clone(), k, channels, fixed_term, safe_rate }))
+        Some(Box::new(Self { network: network.clone(), k, channels, formulas, fixed_term, safe_rate }))
     }
 
     #[inline(always)]
@@ -89,18 +103,28 @@ impl<const REACTIONS: usize, const PLACES: usize> Small<REACTIONS, PLACES> {
         counts[channel.species[0] % PLACES] * (counts[channel.species[1] % PLACES] - channel.taken)
     }
 
+    /// False if one of them is negative or NaN, or would let its reaction take a count below 0.
+    #[inline(always)]
+    fn evaluate_formulas(&self, counts: &mut [f64]) -> bool {
+        let mut is_sound = true;
+        for (place, (formula, reaction)) in (self.network.width()..).zip(&self.formulas) {
+            let (value, changes) = (formula.at(counts) + 0.0, &self.network.scheme.reactions[*reaction].changes);
+            is_sound &= value == 0.0 || value > 0.0 && changes.iter().all(|&(own, change)| counts[own] + change >= 0.0);
+            counts[place] = value;
+        }
+        is_sound
+    }
+
     #[cold]
     fn check(&self, counts: &[f64]) -> Result<()> {
-        self.network
-            .scheme
-            .reactions
-            .iter()
-            .try_for_each(|reaction| self.network.propensity(reaction, counts, 0.0).map(drop))?;
-        Tilt::new(self.k).state_term(self.network.term_at(counts, 0.0)?).map(drop)
+        let state_term = self.network.all_transitions(&counts[..self.network.width()], 0.0, &mut |_| {})?;
+        Tilt::new(self.k).state_term(state_term).map(drop)
     }
 }
 
-impl<const REACTIONS: usize, const PLACES: usize> Encoding for Small<REACTIONS, PLACES> {
+impl<const REACTIONS: usize, const PLACES: usize, const FORMULAS: bool> Encoding
+    for Small<REACTIONS, PLACES, FORMULAS>
+{
     #[inline(always)]
     fn words(&self) -> usize {
         PLACES
@@ -110,15 +134,18 @@ impl<const REACTIONS: usize, const PLACES: usize> Encoding for Small<REACTIONS, 
         state.fill(0);
         encode_reals(values, state);
         state[PLACES - 1] = 1f64.to_bits();
+        self.evaluate_formulas(bytemuck::cast_slice_mut(state));
         self.check(bytemuck::cast_slice(state))
     }
 
     fn cost(&self) -> f64 {
-        8.0 + 2.0 * REACTIONS as f64
+        8.0 + 2.0 * REACTIONS as f64 + self.formulas.iter().map(|own| 5.0 + 2.0 * own.0.size() as f64).sum::<f64>()
     }
 }
 
-impl<const REACTIONS: usize, const PLACES: usize> Mutation for Small<REACTIONS, PLACES> {
+impl<const REACTIONS: usize, const PLACES: usize, const FORMULAS: bool> Mutation
+    for Small<REACTIONS, PLACES, FORMULAS>
+{
     #[inline(always)]
     fn local(&self, state: &[u64]) -> Local {
         let counts: &[f64] = bytemuck::cast_slice(&state[..PLACES]);
@@ -143,8 +170,9 @@ impl<const REACTIONS: usize, const PLACES: usize> Mutation for Small<REACTIONS, 
         }
         let channel = &self.channels[passed];
         counts.iter_mut().zip(channel.changes).for_each(|(count, change)| *count += change);
+        let is_sound = !FORMULAS || self.evaluate_formulas(counts);
         let local = self.local(state);
-        if !(local.rate <= self.safe_rate && local.state_term.is_finite()) {
+        if !(is_sound && local.rate <= self.safe_rate && local.state_term.is_finite()) {
             self.check(bytemuck::cast_slice(state))?;
         }
         Ok((channel.increment, local))

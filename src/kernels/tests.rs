@@ -97,6 +97,9 @@ fn other_kinds_follow_their_lists() {
         "kind = 'chain', rates = [[0, 2, 0.5], [1, 0, 3], [1.5, 0.25, 0]]".into(),
         format!("kind = 'network', species = {{ A = 4, B = 1 }}, reaction = [{reactions}]"),
         format!(
+            "kind = 'network', species = {{ A = 4, B = 1 }}, reaction = [{reactions}, {{ equation = 'B -> 0', propensity = 'B/(1+A)' }}]"
+        ),
+        format!(
             "kind = 'network', species = {{ A = 4, B = 1 }}, reaction = [{reactions}, {{ equation = '3 A -> 0', rate = 1 }}, {{ equation = '0 -> B', propensity = '1/(1+A)' }}]"
         ),
     ] {

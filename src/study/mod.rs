@@ -3,6 +3,7 @@
 mod checkpoint;
 mod control;
 mod converge;
+pub mod curve;
 mod driver;
 mod estimate;
 mod guides;
