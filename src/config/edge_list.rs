@@ -10,7 +10,7 @@ use std::collections::HashSet;
 const COLUMNS: [&[&str]; 3] = [
     &["source", "from", "i", "u", "node1", "node_1", "v1", "src", "tail"],
     &["target", "to", "j", "v", "node2", "node_2", "v2", "dst", "head"],
-    &["weight", "w", "rate", "value"],
+    &["weight", "weights", "w", "rate", "value", "strength"],
 ];
 
 pub struct EdgeList {
@@ -87,7 +87,24 @@ impl EdgeList {
         // A file that counts from 1 names the site `sites`.
         let sites = self.sites;
         self.sites = sites.map(|sites| sites + 1);
-        let mut highest = (0, 0);
+        let (mut highest, mut notes) = ((0, 0), Vec::new());
+        let is_left_out = |(column, name): &(usize, &String)| !columns.contains(column) && !is_index_name(name);
+        let left_out: Vec<&str> =
+            rows.header.iter().enumerate().filter(is_left_out).map(|own| own.1.as_str()).collect();
+        if columns.len() == 2 && !left_out.is_empty() {
+            notes.push(format!("`{}` is not read; name a column `weight` to use it", left_out.join("`, `")));
+        }
+        // A first bond with no weight, or the bond 0 1 2, looks like a header.
+        let first: Option<Vec<f64>> =
+            rows.header.iter().filter(|name| !name.is_empty()).map(|name| name.parse().ok()).collect();
+        let begins = text.lines().map(str::trim_start).find(|line| !line.is_empty() && !line.starts_with(['#', '%']));
+        let is_bare = begins.is_some_and(|line| line.starts_with(|c: char| c.is_ascii_digit()));
+        let first = first.filter(|first| first.len() > 1 && is_bare && !rows.header_is_comment);
+        let columns = if first.is_some() { (0..rows.columns).collect() } else { columns };
+        if let Some(first) = first {
+            self.add(&first).map_err(|error| error.within("the first bond"))?;
+            highest = (first[0].max(first[1]) as usize, 1);
+        }
         while let Some(row) = rows.next_row()? {
             let given =
                 columns.iter().enumerate().filter(|&(place, &column)| place < 2 || !row.cell(column).is_empty());
@@ -100,7 +117,7 @@ impl EdgeList {
             highest = highest.max((numbers[0].max(numbers[1]) as usize, row.line));
         }
         self.sites = sites;
-        let mut notes = std::mem::take(&mut rows.notes);
+        notes.append(&mut rows.notes);
         if self.bonds.iter().all(|bond| !bond.0.contains(&0)) && sites.is_none_or(|sites| sites == highest.0) {
             self.bonds.iter_mut().for_each(|bond| bond.0 = bond.0.map(|end| end - 1));
             notes.push(

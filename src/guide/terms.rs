@@ -114,8 +114,11 @@ fn beside_empty(left: f64, right: f64) -> [f64; 2] {
 pub fn change_beside_empty(width: usize, count: impl Fn(usize) -> f64, (place, new): (usize, f64)) -> [f64; 2] {
     let left = count(if place == 0 { width - 1 } else { place - 1 });
     let right = count(if place + 1 == width { 0 } else { place + 1 });
-    let both = |own: f64, term: usize| beside_empty(left, own)[term] + beside_empty(own, right)[term];
-    [0, 1].map(|term| both(new, term) - both(count(place), term))
+    let old = count(place);
+    let (after, before) =
+        ([beside_empty(left, new), beside_empty(new, right)], [beside_empty(left, old), beside_empty(old, right)]);
+    let change = |term: usize| (after[0][term] + after[1][term]) - (before[0][term] + before[1][term]);
+    [change(0), change(1)]
 }
 
 /// [`beside_empty`], summed over a ring.

@@ -4,11 +4,12 @@
 use super::cpu::Cpu;
 use super::encoding::{Encoding, encode_reals};
 use super::kernel::Kernel;
-use super::mutation::Mutation;
+use super::mutation::{Mutation, Round};
 use crate::error::Result;
 use crate::expr::Expr;
 use crate::model::network::{Network, Propensity};
 use crate::model::{JumpModel, Model};
+use crate::numeric::math::BLOCK;
 use crate::numeric::random::Stream;
 use crate::tilt::{Local, Tilt, Tilted};
 use std::sync::Arc;
@@ -103,6 +104,32 @@ impl<const REACTIONS: usize, const PLACES: usize, const FORMULAS: bool> Small<RE
         counts[channel.species[0] % PLACES] * (counts[channel.species[1] % PLACES] - channel.taken)
     }
 
+    /// Makes the reaction that `target` falls on, and returns its g.
+    #[inline(always)]
+    fn fire(&self, state: &mut [u64], target: f64) -> f64 {
+        let counts: &mut [f64] = bytemuck::cast_slice_mut(&mut state[..PLACES]);
+        // The running sum repeats that of `local`, so a target below the rate falls on a reaction that can fire.
+        let (mut passed, mut end) = (0, 0.0);
+        for channel in &self.channels[..REACTIONS - 1] {
+            end += Self::ways(channel, counts) * channel.tilted.rate;
+            passed += usize::from(end <= target);
+        }
+        let channel = &self.channels[passed];
+        counts.iter_mut().zip(channel.changes).for_each(|(count, change)| *count += change);
+        channel.increment
+    }
+
+    /// The [`Local`] after a reaction.
+    #[inline(always)]
+    fn settle(&self, state: &mut [u64]) -> Result<Local> {
+        let is_sound = !FORMULAS || self.evaluate_formulas(bytemuck::cast_slice_mut(state));
+        let local = self.local(state);
+        if !(is_sound && local.rate <= self.safe_rate && local.state_term.is_finite()) {
+            self.check(bytemuck::cast_slice(state))?;
+        }
+        Ok(local)
+    }
+
     /// False if one of them is negative or NaN, or would let its reaction take a count below 0.
     #[inline(always)]
     fn evaluate_formulas(&self, counts: &mut [f64]) -> bool {
@@ -161,20 +188,19 @@ impl<const REACTIONS: usize, const PLACES: usize, const FORMULAS: bool> Mutation
 
     #[inline(always)]
     fn jump(&self, _: Cpu, state: &mut [u64], target: f64, _: &mut Stream) -> Result<(f64, Local)> {
-        let counts: &mut [f64] = bytemuck::cast_slice_mut(&mut state[..PLACES]);
-        // The running sum repeats that of `local`, so a target below the rate falls on a reaction that can fire.
-        let (mut passed, mut end) = (0, 0.0);
-        for channel in &self.channels[..REACTIONS - 1] {
-            end += Self::ways(channel, counts) * channel.tilted.rate;
-            passed += usize::from(end <= target);
+        Ok((self.fire(state, target), self.settle(state)?))
+    }
+
+    /// In two passes, since reading a state back at once would wait for its store.
+    #[inline(always)]
+    fn jump_all(&self, _: Cpu, round: &mut Round, mut done: impl FnMut(usize, f64, Local)) -> Result<()> {
+        let (states, mut increments) = (round.states.as_chunks_mut::<PLACES>().0, [0.0; BLOCK]);
+        for ((increment, &clone), &target) in increments.iter_mut().zip(round.clones).zip(round.targets) {
+            *increment = self.fire(&mut states[clone as usize], target);
         }
-        let channel = &self.channels[passed];
-        counts.iter_mut().zip(channel.changes).for_each(|(count, change)| *count += change);
-        let is_sound = !FORMULAS || self.evaluate_formulas(counts);
-        let local = self.local(state);
-        if !(is_sound && local.rate <= self.safe_rate && local.state_term.is_finite()) {
-            self.check(bytemuck::cast_slice(state))?;
+        for (place, (&increment, &clone)) in increments.iter().zip(round.clones).enumerate() {
+            done(place, increment, self.settle(&mut states[clone as usize])?);
         }
-        Ok((channel.increment, local))
+        Ok(())
     }
 }

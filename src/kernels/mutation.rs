@@ -36,7 +36,9 @@ pub trait Mutation: Encoding {
         let start = |place: usize| round.clones[place] as usize * words;
         for place in 0..count {
             let soon = (place + 8).min(count - 1);
-            self.foresee(&round.states[start(soon)..][..words], round.targets[soon]);
+            if let Some(state) = round.states.get(start(soon)..start(soon) + words) {
+                self.foresee(state, round.targets[soon]);
+            }
             let (increment, local) =
                 self.jump(cpu, &mut round.states[start(place)..][..words], round.targets[place], round.stream)?;
             done(place, increment, local);

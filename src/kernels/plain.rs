@@ -7,6 +7,7 @@ use crate::model::{JumpModel, Model, Transition};
 use crate::numeric::random::{Stream, stream};
 use crate::tilt::{Local, LogGuide, Tilt};
 use smallvec::SmallVec;
+use std::cell::Cell;
 use std::sync::Arc;
 
 /// `M` is `dyn Model`, or a family whose transitions are worth inlining.
@@ -28,7 +29,10 @@ impl<M: Model + ?Sized> Plain<M> {
             let (mut state, mut transitions) = (vec![0.0; plain.width + plain.cache_length()], 0.0);
             plain.model.start(&mut stream(&[]), &mut state[..plain.width]);
             plain.fill_cache(&mut state);
-            plain.survey(&state, 0, |_, _| transitions += 1.0)?;
+            plain.survey(&state, 0, |_, _| {
+                transitions += 1.0;
+                true
+            })?;
             plain.cost =
                 20.0 + transitions * if plain.guide.is_some() { 50.0 } else { 10.0 } + 5.0 * plain.width as f64;
         }
@@ -41,14 +45,16 @@ impl<M: Model + ?Sized> Plain<M> {
         self.model.jumps().ok_or_else(|| Error::run("the model does not list its transitions"))
     }
 
-    /// Visits each transition of a leaf with its Ŵ.
+    /// Visits each transition of a leaf with its Ŵ. Once `visit` returns false, the guide is no longer worked out.
     #[inline(always)]
-    fn survey(&self, state: &[f64], unit: usize, visit: impl FnMut(&Transition, f64)) -> Result<Local> {
+    fn survey(&self, state: &[f64], unit: usize, mut visit: impl FnMut(&Transition, f64) -> bool) -> Result<Local> {
+        let is_needed = Cell::new(true);
+        let visit = |transition: &Transition, rate: f64| is_needed.set(visit(transition, rate));
         let ((values, cache), jumps) = (state.split_at(self.width), self.jumps()?);
         match &self.guide {
             None => self.tilt.local(|each| jumps.transitions(values, unit, 0.0, each), |_| None, visit),
             Some(guide) => {
-                let log_ratio = |own: &Transition| Some(guide.log_ratio(values, own.changes, cache));
+                let log_ratio = |own: &Transition| is_needed.get().then(|| guide.log_ratio(values, own.changes, cache));
                 self.tilt.local(|each| jumps.all_transitions(values, 0.0, each), log_ratio, visit)
             }
         }
@@ -75,7 +81,7 @@ impl<M: Model + ?Sized> Leaves for Plain<M> {
 
     #[inline(always)]
     fn leaf(&self, state: &[f64], unit: usize) -> Result<Local> {
-        self.survey(state, unit, |_, _| {})
+        self.survey(state, unit, |_, _| true)
     }
 
     #[inline(always)]
@@ -88,6 +94,7 @@ impl<M: Model + ?Sized> Leaves for Plain<M> {
                 increment = transition.increment;
             }
             target -= rate;
+            target >= 0.0
         })?;
         let ((values, cache), jumps) = (state.split_at_mut(self.width), self.jumps()?);
         self.guide.iter().for_each(|guide| guide.update_cache(values, &chosen, cache));

@@ -112,7 +112,7 @@ pub fn mutate_in_rounds<M: Mutation>(mutation: &M, interval: &mut Interval) -> R
         |cpu| {
             let (all, running) = (interval.log_factors.len(), &mut <Running as bytemuck::Zeroable>::zeroed());
             let mut count = all.min(mutation.running_at_once()).min(BLOCK);
-            let (mut admitted, mut jumps) = (count, 0);
+            let (mut admitted, mut jumps, mut rejected) = (count, 0, 0);
             let (mut places, mut clones, mut targets) = ([0u8; BLOCK], [0; BLOCK], [0.0; BLOCK]);
             for clone in 0..count {
                 running.admit(clone, clone, mutation, interval);
@@ -138,10 +138,10 @@ pub fn mutate_in_rounds<M: Mutation>(mutation: &M, interval: &mut Interval) -> R
                     |own, increment, local| {
                         running.observables[usize::from(places[own])] += increment;
                         running.set(places[own].into(), local);
-                        jumps += M::jumps_made(increment);
+                        rejected += 1 - M::jumps_made(increment);
                     },
                 )?;
-
+                jumps += jumping as u64;
                 finished.each_from_last(
                     #[inline(always)]
                     |place| {
@@ -159,7 +159,7 @@ pub fn mutate_in_rounds<M: Mutation>(mutation: &M, interval: &mut Interval) -> R
                     },
                 );
             }
-            Ok(jumps)
+            Ok(jumps - rejected)
         },
     )
 }

@@ -30,8 +30,8 @@ fn assert_follows_the_list(text: &str) {
         let errors =
             [local.rate - rate, local.potential - (rate - escape + K * state_term), local.state_term - state_term];
         assert!(errors[1..].iter().all(|error| error.abs() < 1e-10 * (1.0 + rate)), "{text}: {errors:?}");
-        // A kernel that thins rounds each unit's rate up to a step of 2⁻³⁰ of the largest total.
-        assert!((-1e-10..1e-3).contains(&(errors[0] / (1.0 + rate))), "{text}: {errors:?}");
+        // A kernel that thins rounds each unit's rate up to a step of 2⁻³⁰ of the largest total, and turns the excess down.
+        assert!((-1e-10..0.02).contains(&(errors[0] / (1.0 + rate))), "{text}: {errors:?}");
         if listed.is_empty() {
             return;
         }
@@ -52,7 +52,7 @@ fn assert_follows_the_list(text: &str) {
             });
             for (own, share) in listed.iter().zip(shares).filter(|&(_, share)| share > 0.0) {
                 let twins = listed.iter().filter(|other| other.0 == own.0 && (other.1 - own.1).abs() < 1e-12);
-                assert!((share - twins.map(|other| other.2).sum::<f64>() / rate).abs() < 4e-3, "{text}");
+                assert!((share - twins.map(|other| other.2).sum::<f64>() / local.rate).abs() < 4e-3, "{text}");
             }
         }
         jump(&mut state, unit(random.random()));
@@ -86,6 +86,23 @@ fn presets_follow_their_lists_at_any_length() {
 fn a_lattice_with_a_deep_tree_follows_its_list() {
     let model = format!("kind = 'exclusion', sites = 17000, left = 0.5, initial = '110{}'", "0".repeat(1500));
     assert_follows_the_list(&format!("model = {{ {model} }}\nobservable.kind = 'current'"));
+}
+
+#[test]
+fn counts_beyond_the_tables_and_far_reads_follow_their_lists() {
+    let hops = "{ change = [-1, 1], rate = 'value(0) / 50' }, { change = [1, -1], rate = 'sqrt(value(1))' }";
+    let flips = "{ from = '0', to = '1', rate = 1 }, { from = '1', to = '0', rate = 1 }";
+    for (model, term) in [
+        (
+            format!("sites = 5, initial = [120], rule = [{hops}, {{ change = [9], rate = '9 * (i < 2)' }}]"),
+            "value(0)^2",
+        ),
+        (format!("sites = 200, boundary = 'open', initial = '1', rule = [{flips}]"), "site(-60)"),
+    ] {
+        assert_follows_the_list(&format!(
+            "model = {{ kind = 'lattice', {model} }}\nobservable = {{ kind = 'custom', state = '{term}' }}"
+        ));
+    }
 }
 
 #[test]

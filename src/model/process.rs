@@ -120,6 +120,10 @@ pub trait JumpModel: Sync {
 
     /// Visits the transitions of all units, and returns f(x).
     fn all_transitions(&self, values: &[f64], time: f64, visit: &mut dyn FnMut(Transition)) -> Result<f64> {
-        (0..self.units()).map(|unit| self.transitions(values, unit, time, visit)).sum()
+        let mut state_term = 0.0;
+        for unit in 0..self.units() {
+            state_term += self.transitions(values, unit, time, visit)?;
+        }
+        Ok(state_term)
     }
 }

@@ -67,12 +67,20 @@ pub fn line(x: &[f64], y: &[f64], weights: &[f64]) -> (f64, f64) {
 /// The integrated autocorrelation time of some equally spaced series, in steps: ½ for independent values. The sum
 /// stops at the first pair of lags that adds nothing (Geyer's rule).
 pub fn correlation_time(series: &[Vec<f64>]) -> f64 {
+    const MOST_LAGS: usize = 256;
+    const BLOCK: usize = 8;
     let centre = mean(&series.concat());
     let covariance = |lag: usize| -> f64 {
         let pairs = series.iter().flat_map(|values| values.iter().zip(values.iter().skip(lag)));
         pairs.map(|(a, b)| (a - centre) * (b - centre)).sum()
     };
     let (zero, longest) = (covariance(0), series.iter().map(Vec::len).max().unwrap_or(0));
-    let pairs = (0..longest.min(4000) / 2).map(|pair| covariance(2 * pair) + covariance(2 * pair + 1));
-    (pairs.take_while(|&sum| sum > 0.0).sum::<f64>() / zero - 0.5).max(0.5)
+    let pairs = (0..longest.min(MOST_LAGS) / 2).map(|pair| covariance(2 * pair) + covariance(2 * pair + 1));
+    let pairs: Vec<f64> = pairs.take_while(|&sum| sum > 0.0).collect();
+    if 2 * pairs.len() < MOST_LAGS {
+        return (pairs.iter().sum::<f64>() / zero - 0.5).max(0.5);
+    }
+    // The means of short blocks have the same variance of their total, and a shorter memory.
+    let blocks: Vec<Vec<f64>> = series.iter().map(|values| values.chunks_exact(BLOCK).map(mean).collect()).collect();
+    BLOCK as f64 * correlation_time(&blocks) * variance(&blocks.concat()) / variance(&series.concat())
 }

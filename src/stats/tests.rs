@@ -29,6 +29,15 @@ fn correlation_time_of_a_known_series() {
 }
 
 #[test]
+fn a_memory_of_thousands_of_samples_is_measured_whole() {
+    let curve = correlated_curve(1, 2000);
+    let series: Vec<f64> = curve.windows(2).map(|pair| pair[1] - pair[0]).collect();
+    // Holding each value for 1024 steps multiplies the time by that.
+    let held = series.iter().flat_map(|&value| [value; 1024]).collect();
+    assert!((correlation_time(&[held]) / (1024.0 * correlation_time(&[series])) - 1.0).abs() < 0.1);
+}
+
+#[test]
 fn blocks_of_one_correlated_history_cover_the_mean() {
     let times: Vec<f64> = (0..=800).map(f64::from).collect();
     let covers = |&seed: &u64| {

@@ -149,6 +149,10 @@ fn edge_lists_read_as_their_programs_save_them() {
         folder.write("edges.txt", format!("{head}{rows}"));
         assert!((solved(&folder, "") - exact).abs() < 1e-8, "{head}{rows}");
     }
+    folder.write("edges.txt", "0 1\n1 2 2\n2 0 0.5\n2 3 1.5\n4 3 1\n");
+    assert!((solved(&folder, "") - exact).abs() < 1e-8);
+    folder.write("edges.txt", "source,target,length\n0,1,2\n1,2,2\n3,4,1\n");
+    folder.fails("exact c.toml", 0, &["`length` is not read"]);
     for (text, cause) in [("0 1\n1 -2\n", "not a site"), ("0 1\n1 1\n", "itself"), ("0 1 1\n1 2 -1\n", "weight")] {
         folder.write("edges.txt", text);
         folder.fails("run c.toml", 2, &["edges.txt", "line 2", cause]);
@@ -192,6 +196,47 @@ fn entropy_by_channel_sets_each_rule_against_its_own_reverse() {
     let by_state = folder(&model, "kind = 'entropy'");
     assert!(solved(&by_state, "").abs() < 1e-12);
     by_state.fails("exact c.toml", 0, &["hidden-entropy"]);
+}
+
+#[test]
+fn unnamed_rules_are_channels_of_their_own_and_reverses_are_mutual() {
+    let rules = "{ from = '0', to = '1', rate = 2, at = 'left' }, { from = '1', to = '0', rate = 1, at = 'left' },
+        { from = '0', to = '1', rate = 1, at = 'right' }, { from = '1', to = '0', rate = 2, at = 'right' }";
+    let (by_channel, g) = ("kind = 'entropy', by = 'channel'", 2f64.ln());
+    let model = format!("kind = 'lattice', sites = 1, boundary = 'open', initial = '0', rule = [{rules}]");
+    let moves = [(0, 1, 2.0, g), (1, 0, 1.0, -g), (0, 1, 1.0, -g), (1, 0, 2.0, g)];
+    assert!((solved(&folder(&model, by_channel), "") - leading(&tilted(&moves, &[0.0; 2], K)).1).abs() < 1e-8);
+    let contact = folder("kind = 'contact', sites = 4, infection = 1, field = 0.2", by_channel);
+    contact.fails("exact c.toml", 2, &["no reverse of its own"]);
+}
+
+#[test]
+fn an_infection_does_not_depend_on_the_way_that_a_bond_points() {
+    let model = "kind = 'contact', fields.h = [0.1, 1, 5], infection = 'h(0)', field = 0.1, graph = [[0, 1], [1, 2]]";
+    let folder = folder(model, "kind = 'occupation'");
+    assert!((solved(&folder, "") - solved(&folder, "model.graph=[[1,0],[2,1]]")).abs() < 1e-9);
+}
+
+#[test]
+fn a_term_that_grows_fast_with_a_count_keeps_its_digits() {
+    let rules = "{ change = [1], rate = 0.3 }, { change = [-1], rate = 'value(0)' }";
+    let model = format!("kind = 'lattice', sites = 1, initial = [0], rule = [{rules}]");
+    let moves = |state: &[usize]| {
+        let birth = if state[0] < 6 { 0.3 } else { 0.0 };
+        vec![(vec![state[0] + 1], birth, 0.0), (vec![state[0].saturating_sub(1)], state[0] as f64, 0.0)]
+    };
+    let exact = scgf(&[0], moves, |state| -(state[0] as f64).exp2());
+    assert_agrees(&folder(&model, "kind = 'custom', state = '-(2^value(0))'").run("")[0], exact, 0.02);
+}
+
+#[test]
+fn marked_bonds_must_exist_and_any_offset_carries_a_current() {
+    let hops = "initial = '1000', rule = [{ from = '10', to = '01', rate = 1 }, { from = '01', to = '10', rate = 1 }]";
+    let model =
+        format!("kind = 'lattice', sites = [2, 2], boundary = 'open', bonds = [[1, 0], [0, 1], [-1, 1]], {hops}");
+    assert!(solved(&folder(&model, "kind = 'current', axis = 2"), "") > 1e-3);
+    let strip = "kind = 'exclusion', sites = [3, 2], boundary = ['ring', 'open']";
+    folder(strip, "kind = 'bond-activity', axis = 1").fails("run c.toml", 2, &["marked bonds"]);
 }
 
 #[test]

@@ -27,7 +27,7 @@ fn a_page_has_each_section_that_its_file_can_fill() {
 fn every_kind_of_model_has_a_page() {
     for path in project_files("configs/kinds", "toml") {
         let folder = Folder::copying(path);
-        folder.run("run.clones=50 run.time=10 run.k=0.1");
+        folder.run("run.clones=50 run.time=10 run.k=0.04");
         assert!(page(&folder).matches("<svg").count() >= 5);
     }
 }

@@ -55,8 +55,8 @@ pub fn solve_periodic(model: &dyn Model, period: f64, space: &StateSpace, k: f64
     let propagator = Propagator::new(&generator)?;
     let unconverged = || {
         Error::run(format!(
-            "the eigenvalue of the propagator over a period did not converge on {} states: it is too nearly degenerate; \
-             use `fkclone run`",
+            "the eigenvalue of the propagator over a period did not converge on {} states: it is too nearly \
+             degenerate; use `fkclone run`",
             generator.states
         ))
     };

@@ -3,7 +3,7 @@
 //! A rule that reads its surroundings becomes a few windows whose rates add up to its own.
 
 use crate::error::Result;
-use crate::model::lattice::{Action, Input, LONGEST_RULE, Lattice};
+use crate::model::lattice::{Action, Input, LONGEST_RULE, Lattice, Read};
 use std::ops::Range;
 
 /// The most sites that a rule may read beside its pattern, and the most windows.
@@ -62,7 +62,18 @@ impl Strip {
     /// `None` if the lattice is of another kind, or would take too many windows.
     pub fn of(lattice: &Lattice) -> Option<Self> {
         let grid = lattice.geometry().grid().filter(|grid| grid.axes == 1 && lattice.top == Some(1))?;
+        let read =
+            lattice.reads.slots.iter().filter_map(|read| if let Read::Site(at) = read { Some(at) } else { None });
+        let spans = lattice
+            .rules
+            .list
+            .iter()
+            .flat_map(|rule| rule.along.iter().map(|step| step[0] * (rule.from.len() as i64 - 1)));
+        // Near the ends such a lattice differs from its bulk further in than the margin.
+        let reaches_far =
+            read.chain(&grid.bonds).map(|step| step[0]).chain(spans).any(|span| span.abs() > LONGEST_RULE as i64);
         if lattice.has_counts
+            || reaches_far
             || lattice.period.is_some()
             || lattice.reads.depend_on_position() && grid.shape[0] > LONGEST_UNEVEN
         {

@@ -1,8 +1,8 @@
 //! One clone's path under periodic rates, with no time step.
 //!
 //! Each transition is proposed at the largest rate that it has in a period, and accepted with the ratio of its present
-//! rate to that (thinning). A unit's share of ∫V and ∫f is a difference of its curves' integrals, which is booked only
-//! when the unit changes.
+//! rate to that (thinning). A unit's share of ∫V and ∫f is a difference of its curves' integrals, which is booked
+//! only when the unit changes.
 
 use super::cache::{Cache, Subject};
 use crate::error::{Error, Result};
@@ -35,7 +35,7 @@ impl Moment {
     }
 }
 
-/// Where a path starts in the period, and how long it is followed: for `duration`, or until A has grown past `headroom`.
+/// A path is followed from `phase` for `duration`, or until A has grown by more than `headroom`.
 pub struct Stretch {
     pub phase: f64,
     pub duration: f64,
@@ -140,7 +140,7 @@ impl Path {
         }
     }
 
-    /// Makes the transition that `target`, uniform below the sum of the bounds, falls on, if that is accepted. Returns g.
+    /// Makes the transition that `target`, uniform below the sum of the bounds, falls on, if accepted. Returns g.
     #[inline(always)]
     fn propose(&mut self, subject: &Subject, values: &mut [f64], mut target: f64, phase: f64) -> Result<Option<f64>> {
         let (leaves, mut node) = (self.bounds.len() / 2, 1);

@@ -3,8 +3,10 @@
 //! The rules at a site form a *unit*. All that a unit reads is summed into one whole number, its *code*, and a table turns
 //! the code into its share of the rate, of V and of f. A jump adds to the codes of the units that read the changed sites.
 
+mod beyond;
 pub mod kernel;
 mod scripts;
 mod search;
+mod state;
 mod tables;
 pub mod units;

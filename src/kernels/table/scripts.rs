@@ -27,8 +27,8 @@ impl Scripts {
     pub fn new(lattice: &Lattice, layout: &Layout, bits: usize) -> Option<Self> {
         let (units, mut all) = (layout.first_entries.len(), Vec::new());
         let (most_actions, mut longest) = (layout.classes.iter().map(|class| class.0.actions.len()).max()?, 1);
-        for (unit, &first) in layout.first_entries.iter().enumerate() {
-            let class = &layout.classes[layout.classes.partition_point(|class| class.1 < first as usize)].0;
+        for unit in 0..units {
+            let class = layout.class_of(unit);
             for (index, action) in class.actions.iter().enumerate() {
                 let script = script(lattice, layout, bits, unit, class, action)?;
                 longest = longest.max(script.len());

@@ -8,10 +8,12 @@ use super::units::{Layout, Unit};
 use crate::error::Result;
 use crate::kernels::mutation::REJECTED;
 use crate::model::lattice::{Input, Lattice};
-use crate::tilt::Tilt;
+use crate::tilt::{Local, Tilt};
 
 /// A lattice whose slowest unit would have more proposals than this turned down for each jump needs another kernel.
 const MOST_WASTE: f64 = 16.0;
+/// The most that rounding may change an entry's V or f, as a share of it.
+const PRECISION: f64 = 1e-7;
 /// The outcomes of an entry that one comparison tells apart.
 pub const COMPARED: usize = 4;
 
@@ -44,7 +46,8 @@ pub struct Change {
 pub struct Tables {
     /// What 1 stands for in the rate, V and f.
     pub steps: [f64; 3],
-    /// For each entry: its totals, the ends of its first outcomes, and where its outcomes begin.
+    /// For each entry: its totals, the ends of its first outcomes, and where its outcomes begin. The totals end with
+    /// one more entry, of zeros.
     pub totals: Vec<Totals>,
     pub ends: Vec<[f64; COMPARED]>,
     pub first_outcomes: Vec<u32>,
@@ -53,8 +56,29 @@ pub struct Tables {
     pub changes: Vec<Change>,
 }
 
+/// A unit's share of the totals, where `state` gives its inputs. `visit` sees the index, Ŵ and g of each action that can
+/// happen.
+pub fn evaluate(
+    lattice: &Lattice,
+    unit: &Unit,
+    tilt: &Tilt,
+    state: &impl Fn(Input) -> f64,
+    mut visit: impl FnMut(usize, f64, f64),
+) -> Result<Local> {
+    let state_term = unit.term.map_or(Ok(0.0), |site| lattice.site_term(site, 0.0, state))?;
+    let mut local = Local { rate: 0.0, potential: tilt.state_term(state_term)?, state_term };
+    for (index, (action, counterparts)) in unit.actions.iter().zip(&unit.counterparts).enumerate() {
+        if let Some((rate, increment)) = lattice.outcome_among(action, Some(counterparts), 0.0, state)? {
+            let tilted = tilt.transition(rate, increment)?;
+            (local.rate, local.potential) = (local.rate + tilted.rate, local.potential + tilted.excess);
+            visit(index, tilted.rate, increment);
+        }
+    }
+    Ok(local)
+}
+
 impl Tables {
-    /// `None` if the rates span too wide a range.
+    /// `None` if the rates, V or f span too wide a range.
     pub fn new(lattice: &Lattice, layout: &Layout, tilt: &Tilt) -> Option<Self> {
         let (mut tables, mut locals, mut largest) = (Self::default(), Vec::new(), [0.0f64; 3]);
         for (unit, first, members) in &layout.classes {
@@ -69,7 +93,14 @@ impl Tables {
         tables.steps =
             std::array::from_fn(|part| libm::exp2(libm::log2(largest[part].max(1e-200) / room[part]).floor() + 1.0));
         let [rate_step, potential_step, term_step] = tables.steps;
-        if locals.iter().flatten().any(|local| local[0] > 0.0 && MOST_WASTE * local[0] < rate_step) {
+        let is_blurred = |&[rate, potential, term]: &[f64; 3]| {
+            // Less than this is what rounding leaves of terms that cancel.
+            let cancelled = 1e-13 * tilt.k.abs() * (rate + term.abs());
+            rate > 0.0 && MOST_WASTE * rate < rate_step
+                || potential.abs() > cancelled && PRECISION * potential.abs() < potential_step
+                || term != 0.0 && PRECISION * term.abs() < term_step
+        };
+        if locals.iter().flatten().any(is_blurred) {
             return None;
         }
         let whole = |[rate, potential, term]: [f64; 3]| {
@@ -79,6 +110,7 @@ impl Tables {
             )
         };
         tables.totals = locals.into_iter().map(|local| local.map_or(Totals([0, 0, 0, 1]), whole)).collect();
+        tables.totals.push(Totals::default());
         tables.outcomes.iter_mut().for_each(|outcome| outcome.end /= rate_step);
         let ends = |&first: &u32| {
             let mut own = tables.outcomes[first as usize..]
@@ -110,20 +142,13 @@ impl Tables {
                 .extend(changes.into_iter().map(|(site, amount)| Change { place: place(site), amount: amount as i32 }));
         }
         for code in 0..unit.entries() {
-            let (state, mut local) = (|input: Input| unit.digit(code, input), [0.0; 3]);
             self.first_outcomes.push(self.outcomes.len() as u32);
-            let mut fill = || -> Result<()> {
-                for (action, &blank) in unit.actions.iter().zip(&blanks) {
-                    let Some((rate, increment)) = lattice.outcome(action, 0.0, &state)? else { continue };
-                    let tilted = tilt.transition(rate, increment)?;
-                    local = [local[0] + tilted.rate, local[1] + tilted.excess, 0.0];
-                    self.outcomes.push(Outcome { end: local[0], increment: increment + 0.0, ..blank });
-                }
-                local[2] = unit.term.map_or(Ok(0.0), |site| lattice.site_term(site, 0.0, &state))?;
-                local[1] += tilt.state_term(local[2])?;
-                Ok(())
-            };
-            locals.push(fill().ok().map(|()| local));
+            let mut end = 0.0;
+            let local = evaluate(lattice, unit, tilt, &|input| unit.digit(code, input), |action, rate, increment| {
+                end += rate;
+                self.outcomes.push(Outcome { end, increment: increment + 0.0, ..blanks[action] });
+            });
+            locals.push(local.ok().map(bytemuck::must_cast));
             self.outcomes.push(Outcome {
                 end: f64::INFINITY,
                 increment: REJECTED,

@@ -7,6 +7,8 @@ use std::collections::HashMap;
 pub const MOST_UNITS: usize = 1 << 20;
 /// Entries in all tables, of about 150 bytes each.
 const MOST_ENTRIES: usize = 1 << 20;
+/// Rates that filling them may evaluate, which takes a few tenths of a second.
+const MOST_EVALUATIONS: usize = 1 << 22;
 /// Actions join a unit while its table stays within this, and so in the fastest cache.
 const SMALL_TABLE: usize = 256;
 const MOST_DEPENDENTS: usize = 1 << 25;
@@ -14,6 +16,8 @@ const MOST_DEPENDENTS: usize = 1 << 25;
 #[derive(Default)]
 pub struct Unit {
     pub actions: Vec<Action>,
+    /// For each action, those that its entropy reads.
+    pub counterparts: Vec<[Vec<Action>; 2]>,
     /// The site whose share of f it carries.
     pub term: Option<usize>,
     /// The digits of its code, the lowest first, each with the number of values that it takes.
@@ -59,8 +63,7 @@ impl Unit {
             // The entropy reads the inputs as they will be after the jump.
             words.extend(times.into_iter().filter(|_| matches!(lattice.counting, Counting::Entropy { .. })));
         }
-        for action in &self.actions {
-            let counterparts = lattice.counterparts(action);
+        for (action, counterparts) in self.actions.iter().zip(&self.counterparts) {
             words.extend(counterparts.iter().map(|side| side.len() as u64));
             words.push(lattice.fixed_increment(action).map_or(u64::MAX, f64::to_bits));
             words.extend(
@@ -100,6 +103,8 @@ pub struct Layout {
     /// The sites that each unit changes, at a fixed distance from one unit to the next.
     pub changed: Vec<u32>,
     pub most_changed: usize,
+    /// Those of each unit, where counts can pass the top.
+    pub inputs: Vec<Vec<Input>>,
     /// Site after site, and where each site's begin.
     pub dependents: Vec<Dependent>,
     pub dependent_starts: Vec<u32>,
@@ -141,6 +146,7 @@ fn units_at(lattice: &Lattice, homes: &[usize], site: usize, top: usize) -> Vec<
         for &(j, _) in &lattice.rules.list[action.rule].changes {
             unit.changed.extend((!unit.changed.contains(&action.sites[j])).then_some(action.sites[j]));
         }
+        unit.counterparts.push(lattice.counterparts(&action));
         unit.actions.push(action);
     };
     let mut actions = Vec::new();
@@ -159,6 +165,11 @@ fn units_at(lattice: &Lattice, homes: &[usize], site: usize, top: usize) -> Vec<
 }
 
 impl Layout {
+    /// The unit that stands for this one's class.
+    pub fn class_of(&self, unit: usize) -> &Unit {
+        &self.classes[self.classes.partition_point(|class| class.1 < self.first_entries[unit] as usize)].0
+    }
+
     #[inline(always)]
     pub fn dependents_of(&self, site: usize) -> &[Dependent] {
         &self.dependents[self.dependent_starts[site] as usize..self.dependent_starts[site + 1] as usize]
@@ -168,7 +179,7 @@ impl Layout {
     pub fn new(lattice: &Lattice, top: usize) -> Option<Self> {
         let sites = Some(lattice.width()).filter(|&sites| sites <= MOST_UNITS && top < MOST_ENTRIES)?;
         let homes: Vec<usize> = (0..lattice.rules.list.len()).map(|rule| home(lattice, rule)).collect();
-        let (mut layout, mut entries) = (Self { top: top as u32, ..Self::default() }, 0usize);
+        let (mut layout, mut entries, mut work) = (Self { top: top as u32, ..Self::default() }, 0, 0);
         let (mut classes, mut rows) = (HashMap::new(), HashMap::new());
         let (mut dependents, mut changed) = (Vec::new(), Vec::new());
         for unit in (0..sites).flat_map(|site| units_at(lattice, &homes, site, top)) {
@@ -200,15 +211,19 @@ impl Layout {
                 dependents.push((terms[0].0, Dependent { unit: changed.len() as u32, row: *row as u32 }));
             }
             changed.push(unit.changed.clone());
+            if lattice.top != Some(top as u64) {
+                layout.inputs.push(unit.inputs.iter().map(|input| input.0).collect());
+            }
             let class = *classes.entry(unit.signature(lattice)).or_insert(layout.classes.len());
             if class == layout.classes.len() {
                 let first = entries;
-                entries += unit.entries();
+                (entries, work) = (entries + unit.entries(), work + unit.entries() * unit.actions.len());
                 layout.classes.push((unit, first, 0));
             }
             layout.classes[class].2 += 1;
             layout.first_entries.push(layout.classes[class].1 as u32);
             if entries > MOST_ENTRIES
+                || work > MOST_EVALUATIONS
                 || changed.len() > MOST_UNITS
                 || dependents.len().max(layout.rows.len()) > MOST_DEPENDENTS
             {

@@ -70,7 +70,7 @@ impl Web {
     }
 
     /// The index, the two ends and the weight of each bond at a site.
-    pub fn bonds_at(&self, site: usize) -> impl Iterator<Item = (usize, [usize; 2], f64)> {
+    pub fn bonds_at(&self, site: usize) -> impl ExactSizeIterator<Item = (usize, [usize; 2], f64)> {
         self.ends[self.starts[site] as usize..self.starts[site + 1] as usize].iter().map(|&index| {
             let (ends, weight) = self.bonds[index as usize];
             (index as usize, ends.map(|end| end as usize), weight)

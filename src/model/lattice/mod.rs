@@ -6,6 +6,7 @@ mod geometry;
 mod model;
 pub mod presets;
 mod reading;
+mod resolved;
 mod rules;
 mod start;
 mod timetable;

@@ -4,6 +4,7 @@ use super::channels::pair_with_reverses;
 use super::currents::carried;
 use super::geometry::{Geometry, Grid};
 use super::reading::{Input, Operand, Reads};
+use super::resolved::Resolved;
 use super::rules::{Action, Changes, Place, Rule, Rules};
 use super::start::Start;
 use crate::error::{Error, Result};
@@ -17,6 +18,11 @@ use std::sync::{Arc, OnceLock};
 
 /// Counts are stored in 32 bits.
 const LARGEST_COUNT: u64 = u32::MAX as u64;
+
+/// Actions are resolved ahead within these limits: the sites that one changes and reads, and the nodes of all formulas.
+const RESOLVED_CHANGES: usize = 4;
+const RESOLVED_TERMS: usize = 64;
+const RESOLVED_SIZE: usize = 1 << 20;
 
 /// Where g comes from.
 #[derive(Clone, Copy, PartialEq)]
@@ -47,6 +53,7 @@ pub struct Lattice {
     pub max_count: Option<f64>,
     /// For each site, the units that read it. Only the plain kernel needs them.
     dependents: OnceLock<Vec<SmallVec<[u32; 4]>>>,
+    resolved: OnceLock<Vec<Vec<Resolved>>>,
 }
 
 impl Lattice {
@@ -66,22 +73,31 @@ impl Lattice {
             period: None,
             max_count: None,
             dependents: OnceLock::new(),
+            resolved: OnceLock::new(),
         }
     }
 
     /// Fails if the rules cannot have this observable.
     pub fn count(&mut self, counting: Counting) -> Result<()> {
-        self.counting = counting;
+        (self.counting, self.resolved) = (counting, OnceLock::new());
         match counting {
             Counting::Formula => Ok(()),
             Counting::Entropy { by_channel } => pair_with_reverses(&mut self.rules, by_channel),
             Counting::Current { axis } | Counting::Crossings { axis, .. } => {
-                let firsts = (0..self.rules.list.len()).filter_map(|rule| self.rules.first_action(rule));
-                let mut actions = firsts.flat_map(|first| self.rules.actions_from(first.sites[0]));
-                if self.rules.list.is_empty() || actions.any(|action| carried(&self.rules, &action, axis)[0] != 0.0) {
+                let part = usize::from(matches!(counting, Counting::Crossings { .. }));
+                // From both ends, where the marked bonds are.
+                let sites = (0..self.width()).flat_map(|place| [place, self.width() - 1 - place]).take(self.width());
+                let mut actions = sites.flat_map(|site| self.rules.actions_from(site));
+                if self.rules.list.is_empty() || actions.any(|own| carried(&self.rules, &own, axis)[part] != 0.0) {
                     return Ok(());
                 }
-                Err(Error::input("no rule of this model carries a particle over a bond; use \"activity\""))
+                Err(Error::input(match part {
+                    0 => "no rule of this model carries a particle over a bond; use \"activity\"",
+                    _ => {
+                        "no rule of this model carries a particle through the marked bonds, which are the left \
+                          reservoir's or those that close a periodic axis; use \"current\" or \"activity\""
+                    }
+                }))
             }
         }
     }
@@ -129,8 +145,8 @@ impl Lattice {
         let Counting::Entropy { by_channel } = self.counting else { return Default::default() };
         let (rule, [mut same, mut undoing]) = (&self.rules.list[action.rule], self.rules.parallel(action));
         if by_channel {
-            same.retain(|other| self.rules.list[other.rule].name == rule.name);
-            undoing.retain(|other| Some(&self.rules.list[other.rule].name) == rule.reverse.as_ref());
+            same.retain(|other| self.rules.list[other.rule].channel() == rule.channel());
+            undoing.retain(|other| Some(self.rules.list[other.rule].channel()) == rule.reverse.as_deref());
         }
         [same, undoing]
     }
@@ -150,8 +166,14 @@ impl Lattice {
         }
     }
 
-    fn entropy(&self, action: &Action, time: f64, state: &dyn Fn(Input) -> f64) -> Result<f64> {
-        let (after, [same, undoing]) = (self.after(action, state), self.counterparts(action));
+    fn entropy(
+        &self,
+        action: &Action,
+        [same, undoing]: &[Vec<Action>; 2],
+        time: f64,
+        state: &dyn Fn(Input) -> f64,
+    ) -> Result<f64> {
+        let after = self.after(action, state);
         let forward = same.iter().map(|other| self.rate(other, time, &state)).sum::<Result<f64>>()?;
         let backward = undoing.iter().map(|other| self.rate(other, time, &after)).sum::<Result<f64>>()?;
         entropy(forward, backward, || format!("the jump `{}`", self.rules.list[action.rule].name))
@@ -174,6 +196,18 @@ impl Lattice {
     /// The rate and g of an action, if it can happen.
     #[inline]
     pub fn outcome(&self, action: &Action, time: f64, state: &impl Fn(Input) -> f64) -> Result<Option<(f64, f64)>> {
+        self.outcome_among(action, None, time, state)
+    }
+
+    /// The same, for a caller that may know its [`Self::counterparts`].
+    #[inline]
+    pub fn outcome_among(
+        &self,
+        action: &Action,
+        counterparts: Option<&[Vec<Action>; 2]>,
+        time: f64,
+        state: &impl Fn(Input) -> f64,
+    ) -> Result<Option<(f64, f64)>> {
         let (rule, rate) = (&self.rules.list[action.rule], self.rate(action, time, state)?);
         let increment = match (rate > 0.0).then(|| self.fixed_increment(action)) {
             None => return Ok(None),
@@ -181,7 +215,10 @@ impl Lattice {
             Some(None) if self.counting == Counting::Formula => {
                 self.evaluate(&rule.increment, &action.sites, time, state)
             }
-            Some(None) => self.entropy(action, time, state)?,
+            Some(None) => match counterparts {
+                Some(known) => self.entropy(action, known, time, state)?,
+                None => self.entropy(action, &self.counterparts(action), time, state)?,
+            },
         };
         if increment.is_finite() {
             Ok(Some((rate, increment)))
@@ -223,6 +260,52 @@ impl Lattice {
             inputs.extend(operand.input.filter(|input| !inputs.contains(input)));
         }
         inputs
+    }
+
+    /// The actions from each site. Empty for a large lattice, and where rates depend on time or g on the state.
+    #[inline]
+    fn resolved(&self) -> &[Vec<Resolved>] {
+        self.resolved.get_or_init(|| {
+            let mut size = self.width();
+            let mut resolve = |action: Action| {
+                let rule = &self.rules.list[action.rule];
+                let mut terms = 1;
+                self.inputs(&action).iter().for_each(|input| input.sites(self.geometry(), |_| terms += 1));
+                size += terms * rule.rate.size();
+                let fits = terms <= RESOLVED_TERMS && size <= RESOLVED_SIZE && rule.changes.len() <= RESOLVED_CHANGES;
+                let increment = self.fixed_increment(&action).filter(|increment| fits && increment.is_finite())?;
+                let operand = |slot: usize| self.operand(slot, &action.sites, 0.0);
+                Some(Resolved::new(rule, &action, increment, self.geometry(), operand))
+            };
+            let sites =
+                (0..self.width()).map(|site| self.rules.actions_from(site).into_iter().map(&mut resolve).collect());
+            self.period.is_none().then(|| sites.collect::<Option<_>>()).flatten().unwrap_or_default()
+        })
+    }
+
+    /// The transitions of a site, straight from the rules.
+    #[inline(never)]
+    fn list_site(&self, values: &[f64], site: usize, time: f64, visit: &mut dyn FnMut(Transition)) -> Result<f64> {
+        let (state, mut fault) = (|input: Input| input.given(self.geometry(), |site| values[site]), Ok(()));
+        for (index, rule) in self.rules.list.iter().enumerate() {
+            if rule.from[0].is_some_and(|wanted| values[site] != f64::from(wanted)) {
+                continue;
+            }
+            self.rules.place(index, 0, site, |action| match self.outcome(&action, time, &state) {
+                Ok(Some((rate, increment))) => {
+                    let new = |&(j, amount): &(usize, f64)| (action.sites[j], values[action.sites[j]] + amount);
+                    let changes: Changes = rule.changes.iter().map(new).collect();
+                    if self.top.is_none() && changes.iter().any(|change| change.1 > LARGEST_COUNT as f64) {
+                        fault =
+                            Err(Error::run(format!("the rule `{}` takes a count past 4·10⁹, an explosion", rule.name)));
+                    }
+                    visit(Transition { rate, increment, changes: &changes });
+                }
+                Ok(None) => {}
+                Err(error) => fault = Err(error),
+            });
+        }
+        fault.and_then(|()| self.site_term(site, time, &state)).map_err(|error| self.located(error, site, values, time))
     }
 
     #[cold]
@@ -279,7 +362,7 @@ impl Model for Lattice {
         let start = self.start.shrunk(self.width(), sites, self.has_counts).filter(|_| uniform)?;
         let rules =
             Rules { geometry: Geometry::Grid(Grid { shape: [sites, 1, 1], ..grid.clone() }), ..self.rules.clone() };
-        Some(Arc::new(Self { rules, start, dependents: OnceLock::new(), ..self.clone() }))
+        Some(Arc::new(Self { rules, start, dependents: OnceLock::new(), resolved: OnceLock::new(), ..self.clone() }))
     }
 }
 
@@ -288,27 +371,30 @@ impl JumpModel for Lattice {
         self.width()
     }
 
+    #[inline(always)]
     fn transitions(&self, values: &[f64], site: usize, time: f64, visit: &mut dyn FnMut(Transition)) -> Result<f64> {
-        let (state, mut fault) = (|input: Input| input.given(self.geometry(), |site| values[site]), Ok(()));
-        for (index, rule) in self.rules.list.iter().enumerate() {
-            if rule.from[0].is_some_and(|wanted| values[site] != f64::from(wanted)) {
+        let Some(actions) = self.resolved().get(site) else { return self.list_site(values, site, time, visit) };
+        for action in actions {
+            let rate = action.rate(values);
+            if rate == 0.0 {
                 continue;
             }
-            self.rules.place(index, 0, site, |action| match self.outcome(&action, time, &state) {
-                Ok(Some((rate, increment))) => {
-                    let new = |&(j, amount): &(usize, f64)| (action.sites[j], values[action.sites[j]] + amount);
-                    let changes: Changes = rule.changes.iter().map(new).collect();
-                    if self.top.is_none() && changes.iter().any(|change| change.1 > LARGEST_COUNT as f64) {
-                        fault =
-                            Err(Error::run(format!("the rule `{}` takes a count past 4·10⁹, an explosion", rule.name)));
-                    }
-                    visit(Transition { rate, increment, changes: &changes });
-                }
-                Ok(None) => {}
-                Err(error) => fault = Err(error),
-            });
+            let (mut changes, mut total) = ([(0, 0.0); RESOLVED_CHANGES], 0.0);
+            for (change, &(site, amount)) in changes.iter_mut().zip(&action.amounts) {
+                *change = (site, values[site] + amount);
+                total += change.1;
+            }
+            if !(rate > 0.0 && rate <= LARGEST_RATE && total <= LARGEST_COUNT as f64) {
+                // This names the fault.
+                self.list_site(values, site, time, &mut |_| {})?;
+            }
+            visit(Transition { rate, increment: action.increment, changes: &changes[..action.amounts.len()] });
         }
-        fault.and_then(|()| self.site_term(site, time, &state)).map_err(|error| self.located(error, site, values, time))
+        if self.state_term.as_constant() == Some(0.0) {
+            return Ok(0.0);
+        }
+        let state = |input: Input| input.given(self.geometry(), |site| values[site]);
+        self.site_term(site, time, &state).map_err(|error| self.located(error, site, values, time))
     }
 
     fn dependents(&self, site: usize, visit: &mut dyn FnMut(usize)) {

@@ -68,8 +68,9 @@ impl Preset<'_> {
         }
     }
 
-    pub fn contact(&mut self, infection: Expr, recovery: Expr, field: Expr) {
-        self.in_bulk("infection", ["10", "11"], &infection);
+    /// `infection` is the rate of infecting the first site of a bond, and the second.
+    pub fn contact(&mut self, [infection, of_second]: [Expr; 2], recovery: Expr, field: Expr) {
+        self.in_bulk("infection", ["10", "11"], &of_second);
         self.in_bulk("infection", ["01", "11"], &infection);
         self.in_bulk("recovery", ["1", "0"], &recovery);
         self.in_bulk("field", ["0", "1"], &field);

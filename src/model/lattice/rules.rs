@@ -34,7 +34,9 @@ pub struct Rule {
     pub rate: Expr,
     /// g, where the observable gives it by a formula.
     pub increment: Expr,
-    /// The name of the rule that the entropy of its channel sets it against.
+    /// Its channel, where that is not all the rules of its name.
+    pub own_channel: Option<String>,
+    /// The channel that the entropy by channel sets it against.
     pub reverse: Option<String>,
 }
 
@@ -43,7 +45,17 @@ impl Rule {
     pub fn adding(name: &str, amounts: &[f64], rate: Expr) -> Self {
         let changes = amounts.iter().copied().enumerate().filter(|&(_, amount)| amount != 0.0).collect();
         let (from, increment) = (vec![None; amounts.len()], Expr::constant(0.0));
-        Self { name: name.into(), from, changes, along: Vec::new(), place: Place::Bulk, rate, increment, reverse: None }
+        Self {
+            name: name.into(),
+            from,
+            changes,
+            along: Vec::new(),
+            place: Place::Bulk,
+            rate,
+            increment,
+            own_channel: None,
+            reverse: None,
+        }
     }
 
     /// The same for two equally long rows of digits and `*`: one rule for each value up to `top` of a site that `from`
@@ -68,6 +80,10 @@ impl Rule {
             Self { from, ..Self::adding(name, &amounts, rate.clone()) }
         };
         patterns.into_iter().map(rule).filter(|rule| !rule.changes.is_empty()).collect()
+    }
+
+    pub fn channel(&self) -> &str {
+        self.own_channel.as_deref().unwrap_or(&self.name)
     }
 
     /// What the pattern holds after the jump.
@@ -158,9 +174,13 @@ impl Rules {
         let undoing: Changes = changes.iter().map(|&(site, amount)| (site, -amount)).collect();
         let rule = &self.list[action.rule];
         let held = [rule.from.clone(), rule.to()];
+        // A hub has too many bonds to search for each of them.
+        let degree =
+            |site: &usize| if let Geometry::Graph(web) = &self.geometry { web.bonds_at(*site).len() } else { 0 };
+        let anchor = changes.iter().map(|change| change.0).min_by_key(degree).unwrap_or(0);
         for (index, other) in self.list.iter().enumerate().filter(|(_, other)| other.changes.len() == changes.len()) {
             for &(j, _) in &other.changes {
-                self.place(index, j, changes[0].0, |candidate| {
+                self.place(index, j, anchor, |candidate| {
                     let own = self.changes(&candidate);
                     let Some(side) = [&changes, &undoing].into_iter().position(|wanted| *wanted == own) else { return };
                     let clashes = |(site, wanted): (&usize, &Option<u8>)| {

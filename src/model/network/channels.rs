@@ -41,7 +41,8 @@ pub fn by_channel(channels: &[Channel]) -> Result<Vec<Counterparts>> {
     let ambiguous = |own: usize, [first, second]: [usize; 2]| {
         let [own, first, second] = [own, first, second].map(|index| channels[index].name);
         Error::input(format!(
-            "`{first}` and `{second}` could both be the reverse of `{own}`; give each reaction a reverse of its own, and name it with reverse = \"…\""
+            "`{first}` and `{second}` could both be the reverse of `{own}`; give each reaction a reverse of its own, \
+             and name it with reverse = \"…\""
         ))
     };
     let mut reverses = Vec::new();

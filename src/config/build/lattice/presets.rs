@@ -114,7 +114,8 @@ pub fn contact(spec: &ContactSpec, around: &mut Surroundings) -> Result<Arc<dyn 
     let (infection, recovery) =
         (draft.rate("model.infection", &spec.infection, 1)?, draft.rate("model.recovery", &spec.recovery, 1)?);
     let field = draft.rate("model.field", &spec.field, 1)?;
-    let rules = draft.preset(|preset| preset.contact(infection, recovery, field))?;
+    let of_second = draft.reads.at_second_site(&infection).map_err(|error| error.blaming("model.infection"))?;
+    let rules = draft.preset(|preset| preset.contact([infection, of_second], recovery, field))?;
     draft.finish(rules, Some(1), start, around)
 }
 

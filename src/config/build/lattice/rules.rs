@@ -6,7 +6,7 @@ use super::initial::{MOST_PARTICLES, largest_named, start};
 use crate::config::lattice_spec::{Boundaries, Boundary, LatticeSpec, RuleSpec};
 use crate::error::{Error, Result};
 use crate::model::Model;
-use crate::model::lattice::{LONGEST_RULE, Offset, Place, Rule};
+use crate::model::lattice::{LONGEST_RULE, Offset, Place, Read, Rule};
 use crate::text::suggest;
 use std::sync::Arc;
 
@@ -138,7 +138,10 @@ pub fn own_rules(spec: &mut LatticeSpec, around: &mut Surroundings) -> Result<Ar
     let mut rules = Vec::new();
     for (index, rule) in spec.rule.iter().enumerate() {
         let key = format!("model.rule[{index}]");
-        let parts = parts(&key, rule, top, MOST_RULES - rules.len(), &mut draft)?;
+        let mut parts = parts(&key, rule, top, MOST_RULES - rules.len(), &mut draft)?;
+        for part in parts.iter_mut().filter(|_| rule.name.is_none()) {
+            part.own_channel = Some(format!("{} ({key})", part.name));
+        }
         rules.extend(placed(&key, rule, parts, &draft)?);
     }
     for (index, name) in spec.rule.iter().enumerate().filter_map(|(index, rule)| Some((index, rule.reverse.as_ref()?)))
@@ -147,6 +150,9 @@ pub fn own_rules(spec: &mut LatticeSpec, around: &mut Surroundings) -> Result<Ar
             let known = suggest(name, rules.iter().map(|rule| rule.name.as_str()));
             return Err(Error::at(format!("model.rule[{index}].reverse"), format!("no rule has this name; {known}")));
         }
+    }
+    if draft.reads.slots.iter().any(|read| matches!(read, Read::Neighbours { .. })) {
+        draft.check_wrapping("model.sites", draft.geometry.offsets(), 2)?;
     }
     draft.finish(rules, top, start, around)
 }
