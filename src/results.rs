@@ -1,6 +1,8 @@
 //! What the commands find, as plain data. The field names are those of the JSON output.
 
+use crate::text::format::shell_word;
 use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
 
 /// The outcome of a run or of the exact solver.
 #[derive(Clone, Debug, Default, Serialize)]
@@ -160,11 +162,33 @@ pub struct Warning {
     pub code: String,
     /// What is wrong and what to change.
     pub message: String,
+    /// The keys of the config to change, with their new values.
+    #[serde(default)]
+    pub(crate) remedy: Map<String, Value>,
 }
+
+/// Stands between a message and the flags of its remedy.
+const BEFORE_FLAGS: &str = ": --set ";
 
 impl Warning {
     pub(crate) fn new(code: &str, message: impl Into<String>) -> Self {
-        Self { code: code.into(), message: message.into() }
+        Self { code: code.into(), message: message.into(), remedy: Map::new() }
+    }
+
+    /// Adds to the remedy, which the message then ends with as flags.
+    pub(crate) fn with_remedy<'a>(mut self, changes: impl IntoIterator<Item = (&'a str, Value)>) -> Self {
+        if let Some(end) = self.message.rfind(BEFORE_FLAGS).filter(|_| !self.remedy.is_empty()) {
+            self.message.truncate(end);
+        }
+        self.remedy.extend(changes.into_iter().map(|(key, value)| (key.into(), value)));
+        let flag = |(key, value): (&String, &Value)| {
+            shell_word(&format!("{key}={}", value.as_str().map_or_else(|| value.to_string(), String::from)))
+        };
+        if !self.remedy.is_empty() {
+            self.message += BEFORE_FLAGS;
+            self.message += &self.remedy.iter().map(flag).collect::<Vec<_>>().join(" --set ");
+        }
+        self
     }
 }
 

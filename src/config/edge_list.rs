@@ -33,6 +33,21 @@ fn without_dictionaries(text: &str) -> String {
     text.split('\n').map(plain).collect::<Vec<String>>().join("\n")
 }
 
+/// Gives the weight 1 to the bonds that have none, where other lines have one.
+fn with_all_weights(text: String) -> String {
+    let has = |count: usize, line: &str, separator: char| {
+        let mut cells = line.split(separator).map(str::trim).filter(|cell| !cell.is_empty());
+        cells.clone().count() == count && cells.all(|cell| cell.parse::<f64>().is_ok())
+    };
+    let weighted = |&separator: &char| text.lines().any(|line| has(3, line, separator));
+    let Some(separator) = [',', ';', '\t', ' '].into_iter().find(weighted) else { return text };
+    let filled = |line: &str| match has(2, line, separator) {
+        true => format!("{}{separator}1", line.trim_end().trim_end_matches(separator)),
+        false => line.trim_end_matches('\r').into(),
+    };
+    text.split('\n').map(filled).collect::<Vec<String>>().join("\n")
+}
+
 impl EdgeList {
     pub fn new(sites: Option<usize>) -> Self {
         Self { sites, bonds: Vec::new() }
@@ -68,7 +83,7 @@ impl EdgeList {
 
     /// Adds the bonds of a file, and returns notes for the user.
     pub fn read(&mut self, bytes: &[u8]) -> Result<Vec<String>> {
-        let text = without_dictionaries(&decode(bytes));
+        let text = with_all_weights(without_dictionaries(&decode(bytes)));
         if text.trim_start().to_lowercase().starts_with("%%matrixmarket") {
             return Err(Error::input("this is a matrix; save the graph as an edge list, with a line for each bond"));
         }

@@ -106,13 +106,13 @@ pub fn estimate(k: f64, window: &Window, clones: usize, selection: Selection) ->
 
 fn population_bias(bias: f64, stderr: f64, clones: usize) -> Option<Warning> {
     // The bias falls as 1/N and the error as 1/√N; this N brings the one to half the other.
-    let needed = grouped(round_up(clones as f64 * (2.0 * bias / stderr).powi(2)));
+    let needed = round_up(clones as f64 * (2.0 * bias / stderr).powi(2));
     (bias.abs() > stderr).then(|| {
         let message = format!(
-            "the bias from {clones} clones, about {}, exceeds the standard error; use at least {needed} clones",
+            "the bias from {clones} clones, about {}, exceeds the standard error; use more clones",
             short(bias, 2)
         );
-        Warning::new("population-bias", message)
+        Warning::new("population-bias", message).with_remedy([("run.clones", (needed as u64).into())])
     })
 }
 
