@@ -1,5 +1,6 @@
 //! The sections of a config as they are written. The comments here are also the help in the JSON Schema.
 
+use super::event::{EventSpec, PathSpec};
 use super::model_spec::ModelSpec;
 use super::values::{Count, Formula, Reals, positive};
 use crate::engine::Selection;
@@ -28,6 +29,8 @@ pub struct Spec {
     pub converge: Option<ConvergeSpec>,
     /// For `fkclone probability`.
     pub event: Option<EventSpec>,
+    /// For `fkclone path`.
+    pub path: Option<PathSpec>,
 }
 
 impl Spec {
@@ -148,41 +151,6 @@ pub struct ExactSpec {
 pub struct ConvergeSpec {
     /// The ladder of N. Default: five sizes, each twice the last, ending at run.clones.
     pub clones: Option<Vec<Count>>,
-}
-
-#[derive(Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(deny_unknown_fields, expecting = "a section")]
-pub struct EventSpec {
-    /// t, or a list of times.
-    pub time: Option<Reals>,
-    /// The event A_t/t > this.
-    pub above: Option<f64>,
-    /// The event A_t/t ≥ this.
-    pub at_least: Option<f64>,
-    /// The event A_t/t < this.
-    pub below: Option<f64>,
-    /// The event A_t/t ≤ this.
-    pub at_most: Option<f64>,
-    /// In place of a time and a bound: A_t ever exceeds this.
-    pub level: Option<f64>,
-    /// The half-width of the 95% interval over the estimate. Default 0.05.
-    pub relative_error: Option<f64>,
-    /// Default: drawn, and printed.
-    pub seed: Option<Count>,
-    /// Default "tilted".
-    pub method: Option<Method>,
-}
-
-/// How the event is sampled.
-#[derive(Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
-#[serde(rename_all = "kebab-case")]
-pub enum Method {
-    /// Importance sampling, by the best route that the model allows.
-    Tilted,
-    /// Importance sampling by a cloned population, even where the states could be listed.
-    Cloned,
-    /// The original process.
-    Direct,
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]

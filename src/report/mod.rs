@@ -4,6 +4,7 @@ mod charts;
 mod figures;
 mod frames;
 mod page;
+pub mod paths;
 mod printed;
 mod table;
 

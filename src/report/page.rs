@@ -20,11 +20,11 @@ pre{background:#f5f5f5;padding:1em;overflow:auto;max-height:40em}.alert{backgrou
 /// Characters of a config that are shown; an inline matrix can run to millions.
 const LONGEST_CONFIG: usize = 100_000;
 
-fn escaped(text: &str) -> String {
+pub(super) fn escaped(text: &str) -> String {
     text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
 }
 
-fn table(columns: Vec<Column>) -> String {
+pub(super) fn table(columns: Vec<Column>) -> String {
     let columns = filled(columns);
     let head: String = columns.iter().map(|(heading, _)| format!("<th>{}</th>", escaped(heading))).collect();
     let row = |row: usize| {
@@ -39,7 +39,7 @@ fn table(columns: Vec<Column>) -> String {
     format!("<div class=\"wide\"><table><tr>{head}</tr>\n{body}</table></div>\n")
 }
 
-fn drawn(figures: Vec<Figure>) -> String {
+pub(super) fn drawn(figures: Vec<Figure>) -> String {
     let draw = |figure: Figure| {
         let entry = |(label, [red, green, blue]): &(String, [u8; 3])| {
             format!("<span><b style=\"color:rgb({red},{green},{blue})\">■</b> {}</span> ", escaped(label))
@@ -54,7 +54,7 @@ fn drawn(figures: Vec<Figure>) -> String {
     figures.into_iter().map(draw).collect()
 }
 
-fn section(heading: &str, lead: &str, body: String) -> String {
+pub(super) fn section(heading: &str, lead: &str, body: String) -> String {
     if body.is_empty() { body } else { format!("<h2>{heading}</h2>\n<p>{lead}</p>\n{body}") }
 }
 
@@ -148,10 +148,14 @@ pub fn page(name: &str, record: &Record, results: &Results, exact: &[(f64, f64, 
         ),
         section("Config", "With every default written out.", format!("<pre>{}</pre>\n", escaped(&config))),
     ];
-    Ok(format!(
+    Ok(document(name, &body.concat()))
+}
+
+pub(super) fn document(name: &str, body: &str) -> String {
+    format!(
         "<!DOCTYPE html>\n<html lang=\"en\"><head><meta charset=\"utf-8\"><meta name=\"viewport\" content=\"width=device-width\">\n\
          <title>{}</title><style>{STYLE}</style></head>\n<body>\n{}</body></html>\n",
         escaped(name),
-        body.concat()
-    ))
+        body
+    )
 }

@@ -5,7 +5,7 @@ mod conventions;
 mod datasets;
 mod format_1;
 mod layout;
-mod other;
+pub mod other;
 mod output;
 mod series;
 

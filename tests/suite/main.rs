@@ -24,6 +24,7 @@ mod npy;
 mod own_models;
 mod papers;
 mod parameters;
+mod passage;
 mod periodic;
 mod probability;
 mod reference;

@@ -1,8 +1,9 @@
 //! `[event]`, checked.
 
-use super::run::allows_guide;
-use super::spec::{EventSpec, GuideName, GuideSpec, Method, Spec};
-use super::values::{self, finite, positive, rate, steps};
+use super::spec::{EventSpec, Method};
+use crate::config::run::allows_guide;
+use crate::config::spec::{GuideName, GuideSpec, Spec};
+use crate::config::values::{self, finite, positive, rate, steps};
 use crate::error::{Error, Result};
 
 /// One side of an event: sense·A_t/t is above sense·value.

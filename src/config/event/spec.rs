@@ -1,0 +1,47 @@
+//! `[event]` and `[path]` as they are written. The comments here are also the help in the JSON Schema.
+
+use crate::config::values::{Count, Reals};
+use schemars::JsonSchema;
+use serde::{Deserialize, Serialize};
+
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "a section")]
+pub struct EventSpec {
+    /// t, or a list of times.
+    pub time: Option<Reals>,
+    /// The event A_t/t > this.
+    pub above: Option<f64>,
+    /// The event A_t/t ≥ this.
+    pub at_least: Option<f64>,
+    /// The event A_t/t < this.
+    pub below: Option<f64>,
+    /// The event A_t/t ≤ this.
+    pub at_most: Option<f64>,
+    /// In place of a time and a bound: A_t ever exceeds this.
+    pub level: Option<f64>,
+    /// The half-width of the 95% interval over the estimate. Default 0.05.
+    pub relative_error: Option<f64>,
+    /// Default: drawn, and printed.
+    pub seed: Option<Count>,
+    /// Default "tilted".
+    pub method: Option<Method>,
+}
+
+/// How the event is sampled.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum Method {
+    /// Importance sampling, by the best route that the model allows.
+    Tilted,
+    /// Importance sampling by a cloned population, even where the states could be listed.
+    Cloned,
+    /// The original process.
+    Direct,
+}
+
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "a section")]
+pub struct PathSpec {
+    /// How long the path takes.
+    pub time: Option<f64>,
+}

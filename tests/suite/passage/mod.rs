@@ -1,0 +1,1 @@
+//! Reaching a set, paths of least action, path sampling, and laws given by data.
