@@ -110,6 +110,8 @@ pub struct Extras {
 #[derive(Clone, Debug, Serialize)]
 pub struct GuideReport {
     pub used: bool,
+    /// "jumps" or "weights", if it is used.
+    pub acts: Option<crate::kernels::guided::choose::Acts>,
     pub variance_before: Option<f64>,
     pub variance_after: Option<f64>,
     pub reason: Option<String>,

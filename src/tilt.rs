@@ -10,8 +10,9 @@
 
 use crate::error::{Error, Result};
 use crate::expr::Expr;
-use crate::model::{Axis, Diffusion, LARGEST_RATE, Transition};
+use crate::model::{Axis, Diffusion, JumpModel, LARGEST_RATE, Transition};
 use crate::numeric::math::exp;
+use std::cell::Cell;
 
 /// What a state contributes to mutation and selection, or one unit's share of that.
 #[derive(Clone, Copy, Debug, Default, PartialEq, bytemuck::Pod, bytemuck::Zeroable)]
@@ -128,6 +129,41 @@ impl Tilt {
         fault?;
         Ok(Local { rate, potential: excess + self.state_term(state_term)?, state_term })
     }
+
+    /// The totals of all transitions of a state under a guide. Once `visit` returns false, the guide is left out.
+    #[inline(always)]
+    pub fn under_guide<G: LogGuide + ?Sized>(
+        &self,
+        jumps: &dyn JumpModel,
+        guide: &G,
+        values: &[f64],
+        cache: &[f64],
+        mut visit: impl FnMut(&Transition, f64) -> bool,
+    ) -> Result<Local> {
+        let (is_needed, fault) = (Cell::new(true), Cell::new(None));
+        let log_ratio = |own: &Transition| {
+            let log_ratio = is_needed.get().then(|| guide.log_ratio(values, own.changes, cache))?;
+            if !log_ratio.is_finite() {
+                let changes = if guide.log_guide(values, cache).is_finite() { own.changes } else { &[] };
+                fault.set(Some(not_finite(values, changes)));
+            }
+            Some(log_ratio)
+        };
+        let visit = |transition: &Transition, rate: f64| is_needed.set(visit(transition, rate));
+        let local = self.local(|each| jumps.all_transitions(values, 0.0, each), log_ratio, visit);
+        fault.take().map_or(local, Err)
+    }
+}
+
+/// For a guide that is not finite in the state that `changes` lead to.
+#[cold]
+pub fn not_finite(values: &[f64], changes: &[(usize, f64)]) -> Error {
+    const SHOWN: usize = 200;
+    let mut state = values.to_vec();
+    changes.iter().for_each(|&(place, value)| state[place] = value);
+    let shown: Vec<String> = state.iter().take(SHOWN).map(f64::to_string).collect();
+    let rest = if state.len() > SHOWN { ", …" } else { "" };
+    Error::run(format!("the guide's log u is not finite in the state [{}{rest}]", shown.join(", ")))
 }
 
 /// A guide u on the states of a jump model, with a cache of its own that follows exactly from a state's values.
@@ -139,6 +175,8 @@ pub trait LogGuide: Send + Sync {
     fn log_guide(&self, values: &[f64], cache: &[f64]) -> f64;
     /// log u(y)/u(x).
     fn log_ratio(&self, values: &[f64], changes: &[(usize, f64)], cache: &[f64]) -> f64;
+    /// The nominal nanoseconds to fill the cache, and to find one ratio.
+    fn cost(&self) -> [f64; 2];
 }
 
 /// A diffusion with drift F and noise s, tilted and guided. With the force p = k·g + ∂ log u on each axis,

@@ -19,6 +19,8 @@ pub struct Config {
     pub(crate) spec: Spec,
     pub(crate) files: Files,
     pub(crate) model: Arc<dyn Model>,
+    /// The same model with the log u of `run.guide` as its f.
+    pub(crate) guide_formula: Option<Arc<dyn Model>>,
     document: Document,
 }
 
@@ -75,7 +77,8 @@ impl Config {
             None => build::model(&mut spec, &mut files),
         };
         let model = model.map_err(|error| document.locate(error))?;
-        Ok(Self { spec, files, model, document })
+        let guide_formula = build::guide_formula(&spec, &mut files).map_err(|error| document.locate(error))?;
+        Ok(Self { spec, files, model, guide_formula, document })
     }
 
     /// Doubts about the model that hold at every k.

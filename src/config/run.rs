@@ -17,6 +17,8 @@ pub enum GuideChoice {
     Auto,
     Exact,
     From(String),
+    /// The formula in the config.
+    Given,
 }
 
 #[derive(Clone)]
@@ -157,6 +159,7 @@ impl Run {
             Some(GuideSpec::Named(GuideName::Auto)) => GuideChoice::Auto,
             Some(GuideSpec::Named(GuideName::Exact)) => GuideChoice::Exact,
             Some(GuideSpec::Stored { from }) => GuideChoice::From(from),
+            Some(GuideSpec::Given { .. }) => GuideChoice::Given,
         };
         if direct && run.target_error.is_some() {
             return Err(Error::at(

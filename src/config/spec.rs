@@ -80,7 +80,7 @@ pub struct RunSpec {
     pub seed: Option<Count>,
     /// Default: "mean-field" for jump processes, otherwise "resample".
     pub selection: Option<Selection>,
-    /// "none", "auto", "exact", or { from = "earlier.h5" }.
+    /// "none", "auto", "exact", { from = "earlier.h5" }, or { log = "expression" } with your own log u.
     pub guide: Option<GuideSpec>,
     /// For "resample": a fixed time between looks at the weights. Default: it follows the spread of the potential.
     pub interval: Option<f64>,
@@ -107,11 +107,12 @@ pub enum Tilts {
 #[serde(
     untagged,
     deny_unknown_fields,
-    expecting = "expected \"none\", \"auto\", \"exact\" or { from = \"earlier.h5\" }"
+    expecting = "expected \"none\", \"auto\", \"exact\", { from = \"earlier.h5\" } or { log = \"expression\" }"
 )]
 pub enum GuideSpec {
     Named(GuideName),
     Stored { from: String },
+    Given { log: Term },
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]

@@ -17,10 +17,12 @@ pub struct Clones {
     pub states: Vec<u64>,
     /// A_t along the ancestral line.
     pub observables: Vec<f64>,
-    /// ∫V since the last resampling.
+    /// ∫V since the last resampling, plus the change of `log_guides`.
     pub log_weights: Vec<f64>,
     /// log u(X₀) of the ancestral line.
     pub start_guides: Vec<f64>,
+    /// The log of a guide that acts in the weights, in the present state.
+    pub log_guides: Vec<f64>,
     /// The slot of the ancestor at the last sample.
     pub origins: Vec<u32>,
 }
@@ -32,6 +34,7 @@ pub struct Segment<'a> {
     observables: &'a mut [f64],
     pub log_weights: &'a mut [f64],
     start_guides: &'a mut [f64],
+    log_guides: &'a mut [f64],
     origins: &'a mut [u32],
 }
 
@@ -47,6 +50,9 @@ impl Segment<'_> {
         self.observables[to] = self.observables[from];
         if !self.start_guides.is_empty() {
             self.start_guides[to] = self.start_guides[from];
+            if !self.log_guides.is_empty() {
+                self.log_guides[to] = self.log_guides[from];
+            }
         }
         if !self.origins.is_empty() {
             self.origins[to] = self.origins[from];
@@ -66,13 +72,14 @@ impl Clones {
     /// See [`Segment::copy`].
     #[inline(always)]
     pub fn copy(&mut self, from: usize, to: usize) {
-        let Self { words, states, observables, log_weights, start_guides, origins, .. } = self;
-        Segment { words: *words, states, observables, log_weights, start_guides, origins }.copy(from, to);
+        let Self { words, states, observables, log_weights, start_guides, log_guides, origins, .. } = self;
+        Segment { words: *words, states, observables, log_weights, start_guides, log_guides, origins }.copy(from, to);
     }
 
     /// Runs of `length` weighted clones, for threads to share.
     pub fn segments(&mut self, length: usize) -> Vec<Segment<'_>> {
         let (mut start_guides, mut origins) = (self.start_guides.chunks_mut(length), self.origins.chunks_mut(length));
+        let mut log_guides = self.log_guides.chunks_mut(length);
         let columns = self.states.chunks_mut(length * self.words).zip(self.observables.chunks_mut(length));
         (columns.zip(self.log_weights.chunks_mut(length)))
             .map(|((states, observables), log_weights)| Segment {
@@ -81,14 +88,20 @@ impl Clones {
                 observables,
                 log_weights,
                 start_guides: start_guides.next().unwrap_or_default(),
+                log_guides: log_guides.next().unwrap_or_default(),
                 origins: origins.next().unwrap_or_default(),
             })
             .collect()
     }
 
+    /// log u in a clone's present state, wherever the guide acts.
+    pub fn log_guide(&self, encoding: &dyn Encoding, clone: usize) -> f64 {
+        encoding.log_guide(self.state(clone)).unwrap_or(0.0) + self.log_guides.get(clone).unwrap_or(&0.0)
+    }
+
     /// The log of a clone's share of Z_t, up to a constant: its pending weight times u(X₀)/u(X_t).
     pub fn full_log_weight(&self, encoding: &dyn Encoding, clone: usize) -> f64 {
-        let correction = encoding.log_guide(self.state(clone)).map_or(0.0, |now| self.start_guides[clone] - now);
+        let correction = self.start_guides.get(clone).map_or(0.0, |start| start - self.log_guide(encoding, clone));
         self.log_weights.get(clone).unwrap_or(&0.0) + correction
     }
 
@@ -122,12 +135,14 @@ impl Clones {
     pub fn export(&self, clone: usize, encoding: &dyn Encoding, packing: Packing, message: &mut Vec<u64>) {
         self.push_entry(clone, encoding, packing, message);
         message.extend(self.start_guides.get(clone).map(|guide| guide.to_bits()));
+        message.extend(self.log_guides.get(clone).map(|guide| guide.to_bits()));
         message.extend(self.origins.get(clone).map(|&origin| u64::from(origin)));
     }
 
     /// Words that [`Self::export`] appends.
     pub fn exported_words(&self, packing: Packing) -> usize {
-        packing.words() + 1 + usize::from(!self.start_guides.is_empty()) + usize::from(!self.origins.is_empty())
+        let lengths = [self.start_guides.len(), self.log_guides.len(), self.origins.len()];
+        packing.words() + 1 + lengths.into_iter().filter(|&length| length > 0).count()
     }
 
     pub fn import(&mut self, clone: usize, encoding: &dyn Encoding, packing: Packing, record: &[u64]) -> Result<()> {
@@ -135,6 +150,9 @@ impl Clones {
         self.observables[clone] = f64::from_bits(inherited[0]);
         if let Some(guide) = self.start_guides.get_mut(clone) {
             *guide = f64::from_bits(inherited[1]);
+        }
+        if let Some(guide) = self.log_guides.get_mut(clone) {
+            *guide = f64::from_bits(inherited[2]);
         }
         if let Some(origin) = self.origins.get_mut(clone) {
             *origin = record[record.len() - 1] as u32;

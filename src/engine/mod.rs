@@ -21,6 +21,7 @@ mod step;
 mod weights;
 
 pub use clones::Clones;
+pub use interval::dev;
 pub use packed::PackedClones;
 pub use population::{Dynamics, Population, Progress};
 pub use ranks::{Alone, Partition, Ranks};

@@ -21,6 +21,8 @@ pub struct PackedClones {
     pub log_weights: Vec<f64>,
     #[serde(with = "crate::numeric::raw")]
     pub start_guides: Vec<f64>,
+    #[serde(default, with = "crate::numeric::raw")]
+    pub log_guides: Vec<f64>,
     #[serde(with = "crate::numeric::raw")]
     pub origins: Vec<u32>,
 }
@@ -31,7 +33,8 @@ impl PackedClones {
         encoding.pack(packing, &clones.states, &mut rows);
         let (observables, log_weights) = (clones.observables.clone(), clones.log_weights.clone());
         let (start_guides, origins) = (clones.start_guides.clone(), clones.origins.clone());
-        Self { first: clones.first, packing, rows, observables, log_weights, start_guides, origins }
+        let log_guides = clones.log_guides.clone();
+        Self { first: clones.first, packing, rows, observables, log_weights, start_guides, log_guides, origins }
     }
 
     pub fn slots(&self) -> Range<usize> {
@@ -63,6 +66,7 @@ impl PackedClones {
             clones.observables.extend(&part.observables[taken.clone()]);
             clones.log_weights.extend(part.log_weights.get(taken.clone()).unwrap_or_default());
             clones.start_guides.extend(part.start_guides.get(taken.clone()).unwrap_or_default());
+            clones.log_guides.extend(part.log_guides.get(taken.clone()).unwrap_or_default());
             clones.origins.extend(part.origins.get(taken).unwrap_or_default());
         }
         if clones.len() == slots.len() {

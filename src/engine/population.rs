@@ -43,6 +43,18 @@ pub struct Progress {
     pub interval: f64,
     /// Whether the clones' rates differed widely in the last epoch.
     pub uneven: bool,
+    #[serde(default)]
+    pub mixed: Mixed,
+}
+
+/// The mixed estimator of a guide in the weights.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Mixed {
+    /// The weighted mean of V_u at each examination, times the time until the next.
+    pub integral: f64,
+    /// The time and the jumps since the last examination.
+    pub elapsed: f64,
+    pub jumps: f64,
 }
 
 impl Dynamics<'_> {
@@ -97,15 +109,22 @@ impl Population {
         let potential = total.log_factor / count as f64;
         let spread = (total.log_factor_square / count as f64 - potential * potential).max(0.0).sqrt();
         let weighted = !dynamics.scheme.selection.is_event_driven();
-        let clones = Clones {
+        let mut clones = Clones {
             first: slots.start,
             words,
-            start_guides: states.chunks_exact(words).map_while(|state| kernel.log_guide(state)).collect(),
             states,
             observables: vec![0.0; slots.len()],
             log_weights: vec![0.0; if weighted { slots.len() } else { 0 }],
-            origins: Vec::new(),
+            ..Clones::default()
         };
+        if let Some(guide) = kernel.weight_guide() {
+            clones.log_guides = vec![0.0; slots.len()];
+            guide.examine(&clones.states, &mut vec![0.0; slots.len()], &mut clones.log_guides)?;
+        }
+        if kernel.weight_guide().is_some() || clones.states.get(..words).and_then(|own| kernel.log_guide(own)).is_some()
+        {
+            clones.start_guides = (0..slots.len()).map(|clone| clones.log_guide(kernel, clone)).collect();
+        }
         let progress = Progress {
             time: 0.0,
             jumps: 0,
@@ -115,6 +134,7 @@ impl Population {
             settled_log_z: 0.0,
             interval: (LOG_FACTOR_SPREAD / spread).min(count as f64 / total.jumps),
             uneven: false,
+            mixed: Mixed::default(),
         };
         Ok(Self::resume(clones, progress, count))
     }
@@ -131,6 +151,9 @@ impl Population {
     pub fn measure(&self, dynamics: &Dynamics) -> Result<Sample> {
         let now = self.progress.now;
         let mut sample = Sample { log_moment: now.log_z, moment_observable: now.observable, ..now };
+        if dynamics.kernel.weight_guide().is_some() {
+            (sample.log_z, sample.surplus) = (self.progress.mixed.integral, now.log_z - self.progress.mixed.integral);
+        }
         let direct = dynamics.scheme.selection == Selection::None;
         if !direct && self.clones.start_guides.is_empty() {
             return Ok(sample);

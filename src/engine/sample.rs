@@ -10,7 +10,8 @@ use std::collections::HashMap;
 #[serde(default)]
 #[repr(C)]
 pub struct Sample {
-    /// ∫m(V) ds, or the log of the product of mean weights. Its growth is the estimate of Λ.
+    /// ∫m(V) ds, or the log of the product of mean weights; ∫m(V_u) ds under a guide in the weights. Its growth is the
+    /// estimate of Λ.
     pub log_z: f64,
     /// m(V).
     pub potential: f64,
@@ -24,11 +25,13 @@ pub struct Sample {
     pub effective: f64,
     /// The chance that two ancestral lines merge, summed over all selections so far.
     pub coalescence: f64,
+    /// Under a guide in the weights, the log of the product of mean weights less `log_z`. It sets the bias.
+    pub surplus: f64,
 }
 
 /// The fields of a [`Sample`], in order.
-const COLUMNS: [&str; 7] =
-    ["log_z", "potential", "observable", "log_moment", "moment_observable", "effective", "coalescence"];
+const COLUMNS: [&str; 8] =
+    ["log_z", "potential", "observable", "log_moment", "moment_observable", "effective", "coalescence", "surplus"];
 
 /// A history is stored as named columns.
 pub fn write_history<S: Serializer>(samples: &[Sample], serializer: S) -> Result<S::Ok, S::Error> {

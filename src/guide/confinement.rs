@@ -5,6 +5,8 @@
 //! give a wrong Λ with no noise at all. So a value takes part only if it is pulled back ever harder from far away.
 
 use crate::model::{Diffusion, Model, Transition};
+use crate::numeric::random::stream;
+use rand::Rng;
 
 /// A species that feeds more than this many is left out without a test, which would take too long.
 const LARGEST_SET: usize = 64;
@@ -35,8 +37,7 @@ fn outflow(model: &dyn Model, start: &[f64], set: &[usize], far: f64, alone: boo
 }
 
 pub fn of_network(model: &dyn Model) -> Vec<bool> {
-    let mut start = vec![0.0; model.width()];
-    model.start(&mut crate::numeric::random::stream(&[]), &mut start);
+    let start = model.some_start();
     // A species that only a partner removes is free whenever that partner is gone.
     let holds = |set: &[usize]| {
         [false, true]
@@ -66,6 +67,32 @@ pub fn of_network(model: &dyn Model) -> Vec<bool> {
         }
     }
     confined
+}
+
+/// Whether each species keeps going up and down among a few counts, as the states of a gene do, along one long path.
+pub fn switches(model: &dyn Model) -> Vec<bool> {
+    const JUMPS: usize = 20_000;
+    const HIGHEST: f64 = 4.0;
+    let (mut counts, mut random) = (model.some_start(), stream(&[]));
+    let (mut highest, mut senses) = (counts.clone(), vec![[false; 2]; counts.len()]);
+    for _ in 0..JUMPS / (1 + counts.len() / 16) {
+        // Every possible reaction is as likely as any other, so that slow ones are seen too.
+        let (mut seen, mut chosen) = (0, Vec::new());
+        let mut draw = |step: Transition| {
+            seen += 1;
+            if random.random_range(0..seen) == 0 {
+                chosen = step.changes.to_vec();
+            }
+        };
+        if model.jumps().is_none_or(|listing| listing.all_transitions(&counts, 0.0, &mut draw).is_err()) {
+            break;
+        }
+        for (species, new) in chosen {
+            senses[species][usize::from(new > counts[species])] = true;
+            (counts[species], highest[species]) = (new, highest[species].max(new));
+        }
+    }
+    highest.iter().zip(senses).map(|(&highest, senses)| highest <= HIGHEST && senses == [true; 2]).collect()
 }
 
 pub fn of_diffusion(diffusion: &Diffusion) -> Vec<usize> {

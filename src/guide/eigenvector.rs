@@ -5,8 +5,19 @@ use super::subject::Subject;
 use crate::error::Result;
 use crate::exact::Solution;
 use crate::kernels::{Kernel, kernel_for};
-use crate::model::StateSpace;
+use crate::model::{Packing, StateSpace};
 use std::sync::Arc;
+
+/// Nominal nanoseconds for each state of an exact guide, and for each number that listing it takes.
+const COST: (f64, f64) = (2e4, 1e3);
+/// The most such numbers, of about 20 bytes each, that are listed on the chance that the states are few.
+const MOST_LISTED: f64 = 5e6;
+
+/// How many states may be listed in search of an exact guide, for a `budget` of nominal nanoseconds.
+pub fn affordable_states(subject: &Subject, budget: f64) -> usize {
+    let numbers = subject.transitions_of(&subject.model.some_start()) + Packing::of(&*subject.model).words() as f64;
+    (budget / COST.0.max(COST.1 * numbers)).min(MOST_LISTED / numbers) as usize
+}
 
 /// The guide at k and the solution that it comes from; an error if there are more than `most` states.
 pub fn eigenvector_guide(subject: &Subject, k: f64, most: usize) -> Result<(Guide, Solution)> {

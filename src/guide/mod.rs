@@ -2,18 +2,21 @@
 //! V_u, with the same Λ. The nearer u is to the right eigenvector, the less V_u varies and the less selection is left.
 
 mod confinement;
+mod descent;
 mod eigenvector;
-mod expansion;
 mod features;
 mod fit;
+mod gain;
+mod given;
 mod learn;
+mod offered;
 mod phases;
 mod pilot;
 mod polynomial;
-mod quadratic;
-mod sample;
+mod sites;
 mod stored;
 mod subject;
+mod survey;
 mod terms;
 
 pub use eigenvector::eigenvector_guide;

@@ -8,9 +8,7 @@ use crate::numeric::random::Stream;
 use crate::stats::{Measured, mean, variance};
 
 pub const CLONES: usize = 64;
-pub const SNAPSHOTS: usize = 32;
-/// The burn-in before the first snapshot, in units of the time between snapshots.
-const SETTLING: usize = 8;
+const SNAPSHOTS: usize = 32;
 /// Parts of the time after the burn-in, whose scatter gives the error of the growth.
 const BLOCKS: usize = 8;
 
@@ -28,7 +26,9 @@ pub struct Pilot {
     pub jumps: f64,
     /// Its estimate of Λ.
     pub growth: Measured,
-    duration: f64,
+    pub duration: f64,
+    /// The time between snapshots.
+    pub spacing: f64,
 }
 
 /// Where a pilot's clones start.
@@ -44,11 +44,26 @@ pub enum Origin<'a> {
 #[derive(Clone, Copy)]
 pub struct PilotPlan<'a> {
     pub model: &'a dyn Model,
+    /// Its first fifth is a burn-in, and the snapshots divide the rest.
     pub duration: f64,
+    pub snapshots: usize,
     pub stop: &'a (dyn Fn() -> bool + Sync),
 }
 
-impl PilotPlan<'_> {
+impl<'a> PilotPlan<'a> {
+    pub fn new(model: &'a dyn Model, duration: f64, stop: &'a (dyn Fn() -> bool + Sync)) -> Self {
+        Self { model, duration, snapshots: SNAPSHOTS, stop }
+    }
+
+    /// The time in which a clone makes enough jumps for any pilot.
+    pub fn longest(model: &dyn Model, kernel: &dyn Kernel) -> Result<f64> {
+        Ok((2000.0 + 30.0 * model.width() as f64) / kernel.local_at(&kernel.state(&model.some_start())?, 0.0).rate)
+    }
+
+    pub fn spaced(&self, spacing: f64, snapshots: usize) -> Self {
+        Self { duration: spacing * (snapshots + snapshots.div_ceil(4)) as f64, snapshots, ..*self }
+    }
+
     /// Fails past `most_jumps`, and when stopped.
     pub fn run_pilot(
         &self,
@@ -65,18 +80,21 @@ impl PilotPlan<'_> {
             Origin::State(state) => values.copy_from_slice(state),
             Origin::After(pilot) => values.copy_from_slice(&pilot.states[pilot.states.len() - CLONES + slot]),
         })?;
-        let stretch = self.duration / (SETTLING + SNAPSHOTS) as f64;
+        let (snapshots, settling) = (self.snapshots, self.snapshots.div_ceil(4));
+        let stretch = self.duration / (settling + snapshots) as f64;
         let stretch = if self.model.clock() == Clock::Discrete { stretch.ceil() } else { stretch };
         let (mut states, mut potentials, mut marks) = (Vec::new(), Vec::new(), Vec::new());
-        for done in 1..=SETTLING + SNAPSHOTS {
+        for done in 1..=settling + snapshots {
             let until = stretch * done as f64;
+            // Snapshots carry no weights, so a guide in the weights must be examined at each.
+            population.progress.interval = population.progress.interval.min(stretch);
             while population.progress.time < until {
                 population.step(&dynamics, until)?;
                 if (self.stop)() || population.progress.jumps as f64 > most_jumps {
                     return Err(Error::run("the pilot run was cut short"));
                 }
             }
-            if done >= SETTLING {
+            if done >= settling {
                 let sample = population.measure(&dynamics)?;
                 marks.push((
                     CLONES as f64 * (sample.coalescence + 1.0 / sample.effective),
@@ -84,20 +102,21 @@ impl PilotPlan<'_> {
                     sample.log_z,
                 ));
             }
-            for clone in (0..CLONES).filter(|_| done > SETTLING) {
-                potentials.push(kernel.local_at(population.clones.state(clone), until).potential);
-                states.push(kernel.values(dynamics.packing(), population.clones.state(clone)));
+            if done > settling {
+                potentials.extend(kernel.potentials(&population.clones.states, until)?);
+                states
+                    .extend((0..CLONES).map(|clone| kernel.values(dynamics.packing(), population.clones.state(clone))));
             }
         }
-        let (first, last, watched) = (marks[0], marks[SNAPSHOTS], stretch * SNAPSHOTS as f64);
+        let (first, last, watched) = (marks[0], marks[snapshots], stretch * snapshots as f64);
         // Over the whole pilot too, since the weights' variance can shrink by chance after the burn-in.
         let noise = ((last.0 - first.0) / watched).max(0.25 * (last.0 - 1.0) / self.duration).max(0.0);
-        let blocks: Vec<f64> = (0..BLOCKS)
-            .map(|block| {
-                let (from, to) = (marks[block * SNAPSHOTS / BLOCKS].2, marks[(block + 1) * SNAPSHOTS / BLOCKS].2);
-                (to - from) * BLOCKS as f64 / watched
-            })
-            .collect();
+        let count = BLOCKS.min(snapshots);
+        let growth = |block: usize| {
+            let [from, to] = [block, block + 1].map(|end| end * snapshots / count);
+            (marks[to].2 - marks[from].2) / (stretch * (to - from) as f64)
+        };
+        let blocks: Vec<f64> = (0..count).map(growth).collect();
         Ok(Pilot {
             growth: Measured::of(&blocks),
             states,
@@ -106,14 +125,16 @@ impl PilotPlan<'_> {
             pace: (last.1 - first.1) / watched / CLONES as f64,
             jumps: last.1,
             duration: self.duration,
+            spacing: stretch,
         })
     }
 }
 
 impl Pilot {
-    /// Whether the weights gain a variance of order 1 within the memory of V.
-    pub fn is_strongly_selected(&self) -> bool {
-        self.noise * self.noise > 0.5 * self.variance
+    /// The same with at most so many snapshots, evenly spaced, of which the last is its own.
+    pub fn thinned(&self, most: usize) -> Self {
+        let snapshots = self.states.rchunks(CLONES).step_by((self.states.len() / CLONES).div_ceil(most));
+        Self { states: snapshots.rev().flatten().cloned().collect(), ..*self }
     }
 
     /// A value that Λ is all but sure to exceed: below nearly all the V that this pilot saw, or was too short to see.
@@ -130,7 +151,7 @@ impl Pilot {
     pub fn runs_away(&self, place: usize) -> bool {
         let origin = mean(&self.states[..CLONES].iter().map(|state| state[place]).collect::<Vec<_>>());
         let spread = |states: &[Vec<f64>]| states.iter().map(|state| (state[place] - origin).powi(2)).sum::<f64>();
-        let quarters: Vec<f64> = self.states.chunks(self.states.len() / 4).map(spread).collect();
+        let quarters: Vec<f64> = self.states.chunks_exact(self.states.len() / 4).map(spread).collect();
         quarters.is_sorted() && quarters[3] > 2.0 * quarters[0]
     }
 }

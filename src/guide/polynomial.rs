@@ -1,12 +1,14 @@
 //! Quadratic guides for diffusions. They add a linear force, which cannot make the process explode.
 
 use super::confinement;
-use super::expansion::{Expansion, Features, Link};
 use super::stored::Fitted;
+use super::survey::{Features, Survey};
 use crate::error::Result;
 use crate::expr::Expr;
 use crate::kernels::Kernel;
+use crate::kernels::guided::choose::{Acts, Guidable};
 use crate::model::Diffusion;
+use crate::numeric::math::dot;
 use crate::tilt::TiltedDiffusion;
 use std::sync::Arc;
 
@@ -44,31 +46,39 @@ impl Features for Polynomial {
     }
 
     /// With ψ = log u, V_u = V + Σ (F̂·∂ψ + ½s²·∂²ψ + ½s²·(∂ψ)²).
-    fn expand(&self, k: f64, values: &[f64], _: &[f64]) -> Result<Expansion> {
-        let tilted = TiltedDiffusion::new(&self.diffusion, k, None);
-        let features = self.monomials.iter().map(|(_, term)| term.at(values)).collect();
-        let mut expansion = Expansion { potential: tilted.potential.at(values), features, ..Expansion::default() };
-        for (&slot, derivatives) in self.guided.iter().zip(&self.derivatives) {
-            let (drift, variance) = (tilted.axes[slot].drift.at(values), tilted.axes[slot].variance().at(values));
-            expansion.terms.extend([(Link::Linear, 1.0), (Link::HalfSquare, variance)]);
-            expansion.directions.extend(
-                derivatives.iter().map(|[first, second]| drift * first.at(values) + 0.5 * variance * second.at(values)),
-            );
-            expansion.directions.extend(derivatives.iter().map(|[first, _]| first.at(values)));
-        }
-        Ok(expansion)
+    fn survey(&self, k: f64, fitted: &Fitted, states: &[&[f64]]) -> Result<Vec<Survey>> {
+        let (tilted, coefficients) = (TiltedDiffusion::new(&self.diffusion, k, None), &fitted.coefficients);
+        let variances: Vec<Expr> = tilted.axes.iter().map(|axis| axis.variance()).collect();
+        let of_state = |values: &&[f64]| {
+            let mut survey = Survey::empty(coefficients.len());
+            survey.features = self.monomials.iter().map(|(_, term)| term.at(values)).collect();
+            survey.potential = tilted.potential.at(values);
+            for (&slot, derivatives) in self.guided.iter().zip(&self.derivatives) {
+                let (drift, variance) = (tilted.axes[slot].drift.at(values), variances[slot].at(values));
+                let [first, second] =
+                    [0, 1].map(|order| derivatives.iter().map(|own| own[order].at(values)).collect::<Vec<_>>());
+                let force = dot(&first, coefficients);
+                survey.potential += drift * force + 0.5 * variance * (dot(&second, coefficients) + force * force);
+                survey.roughness += variance * force * force;
+                for (gradient, (first, second)) in survey.gradient.iter_mut().zip(first.iter().zip(&second)) {
+                    *gradient += (drift + variance * force) * first + 0.5 * variance * second;
+                }
+            }
+            survey
+        };
+        Ok(states.iter().map(of_state).collect())
     }
 
-    fn direction_cost(&self) -> f64 {
-        500.0 + 10.0 * self.monomials.len() as f64
+    fn survey_cost(&self, _: f64) -> f64 {
+        (200.0 + 20.0 * self.monomials.len() as f64) * self.guided.len() as f64
     }
 
-    fn kernel(&self, k: f64, fitted: &Fitted) -> Result<Box<dyn Kernel>> {
+    fn kernel(&self, tilted: &Guidable, fitted: &Fitted, _: Acts) -> Result<Box<dyn Kernel>> {
         let terms = self.monomials.iter().zip(&fitted.coefficients);
         let log_guide = terms.fold(Expr::constant(0.0), |sum, ((_, term), &coefficient)| {
             sum + Expr::constant(coefficient) * term.clone()
         });
-        Ok(Box::new(TiltedDiffusion::new(&self.diffusion, k, Some(log_guide))))
+        Ok(Box::new(TiltedDiffusion::new(&self.diffusion, tilted.k, Some(log_guide))))
     }
 
     fn unbounded(&self) -> Vec<usize> {

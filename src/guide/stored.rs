@@ -1,6 +1,8 @@
 //! A guide as plain data.
 
+use crate::kernels::guided::choose::Acts;
 use serde::{Deserialize, Serialize};
+use std::collections::HashMap;
 use std::sync::Arc;
 
 /// log u = θ·φ(x).
@@ -8,13 +10,20 @@ use std::sync::Arc;
 pub struct Fitted {
     pub labels: Vec<String>,
     pub coefficients: Vec<f64>,
-    /// Quadratic terms of a network stop growing at these counts, so that the guide cannot make it explode.
+    /// Quadratic terms stop growing at these counts, so that the guide cannot make the process explode.
     pub caps: Vec<f64>,
 }
 
 impl Fitted {
     pub fn scaled(&self, factor: f64) -> Self {
         Self { coefficients: self.coefficients.iter().map(|value| value * factor).collect(), ..self.clone() }
+    }
+
+    /// The same guide over other `labels`, with 0 for the terms that it lacks.
+    pub fn relabelled(&self, labels: Vec<String>) -> Self {
+        let known: HashMap<&String, f64> = self.labels.iter().zip(self.coefficients.iter().copied()).collect();
+        let coefficients = labels.iter().map(|label| known.get(label).copied().unwrap_or(0.0)).collect();
+        Self { labels, coefficients, caps: self.caps.clone() }
     }
 }
 
@@ -28,6 +37,8 @@ pub enum Function {
         fingerprint: u64,
     },
     Fitted(Fitted),
+    /// The formula in the config.
+    Given,
 }
 
 /// The guide for one k, frozen before any measurement.
@@ -37,6 +48,7 @@ pub struct Guide {
     pub function: Function,
     /// Whether the run follows it. One that does not pay is kept all the same, to be read and to start the next k.
     pub used: bool,
+    pub acts: Acts,
     /// Var V over the population without the guide and with it, where measured.
     pub variance_before: Option<f64>,
     pub variance_after: Option<f64>,
@@ -46,4 +58,11 @@ pub struct Guide {
     pub start: Option<Vec<f64>>,
     /// What a pilot without the guide showed Λ to exceed.
     pub least_scgf: Option<f64>,
+}
+
+impl Guide {
+    /// Whether it leaves V_u to vary.
+    pub fn is_approximate(&self) -> bool {
+        matches!(self.function, Function::Fitted(_) | Function::Given)
+    }
 }

@@ -1,12 +1,15 @@
 //! A model together with its listed states: what is needed to turn a stored guide into a kernel.
 
 use super::features::features_of;
+use super::given;
 use super::stored::{Function, Guide};
+use super::survey::Features;
 use crate::error::{Error, Result};
 use crate::exact::{Solution, solve};
+use crate::kernels::guided::choose::Guidable;
 use crate::kernels::{Kernel, kernel_for, listed_kernel};
 use crate::model::{MOST_STATES, Model, StateSpace};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 /// A guide must be positive, so states that cannot reach the leading class get a log u this far below the rest.
 const LOG_FLOOR: f64 = -30.0;
@@ -14,12 +17,34 @@ const LOG_FLOOR: f64 = -30.0;
 /// A model, with its states listed at most once for all the guides that need them.
 pub struct Subject {
     pub model: Arc<dyn Model>,
+    /// The same model with the user's log u as its f.
+    formula: Option<Arc<dyn Model>>,
     space: Mutex<Option<Arc<StateSpace>>>,
+    features: OnceLock<Option<Box<dyn Features>>>,
 }
 
 impl Subject {
     pub fn new(model: Arc<dyn Model>) -> Self {
-        Self { model, space: Mutex::new(None) }
+        Self::with_formula(model, None)
+    }
+
+    pub fn with_formula(model: Arc<dyn Model>, formula: Option<Arc<dyn Model>>) -> Self {
+        Self { model, formula, space: Mutex::new(None), features: OnceLock::new() }
+    }
+
+    pub(super) fn has_formula(&self) -> bool {
+        self.formula.is_some()
+    }
+
+    pub(super) fn features(&self) -> Option<&dyn Features> {
+        self.features.get_or_init(|| features_of(&self.model)).as_deref()
+    }
+
+    /// The number of transitions out of a state. A fault there is the run's to report.
+    pub(super) fn transitions_of(&self, values: &[f64]) -> f64 {
+        let mut count = 0.0;
+        let _ = self.model.jumps().map(|jumps| jumps.all_transitions(values, 0.0, &mut |_| count += 1.0));
+        count
     }
 
     /// The listed states, if there are at most `most`.
@@ -54,8 +79,22 @@ impl Subject {
                 listed_kernel(&space.graph, k, Some(space.index.clone()), Some(logs))
             }
             Function::Fitted(fitted) if guide.used => {
-                let features = features_of(&self.model).filter(|features| features.labels() == fitted.labels);
-                features.ok_or_else(misfit)?.kernel(k, fitted)
+                // A later release may know more terms.
+                let features = self.features().ok_or_else(misfit)?;
+                let labels = features.labels();
+                let is_sized = fitted.caps.is_empty() || fitted.caps.len() == self.model.width();
+                if !(is_sized && fitted.labels.iter().all(|label| labels.contains(label))) {
+                    return Err(misfit());
+                }
+                if !fitted.coefficients.iter().all(|value| value.is_finite()) {
+                    return Err(Error::run("the guide's coefficients are not finite; use guide = \"none\""));
+                }
+                features.kernel(&Guidable::new(self.model.clone(), k)?, &fitted.relabelled(labels), guide.acts)
+            }
+            Function::Given if guide.used => {
+                let missing = || Error::input("the stored guide is a formula; give it again as { log = \"…\" }");
+                let formula = self.formula.as_ref().ok_or_else(missing)?;
+                given::kernel(&Guidable::new(self.model.clone(), k)?, formula, guide.acts)
             }
             _ => kernel_for(&self.model, k),
         }

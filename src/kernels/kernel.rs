@@ -15,6 +15,11 @@ pub trait Kernel: Encoding {
     /// For models that move in steps, the rate is the number of steps in unit time; with a period, a bound.
     fn local_at(&self, state: &[u64], time: f64) -> Local;
 
+    /// V of each of these states, under the whole of any guide.
+    fn potentials(&self, states: &[u64], time: f64) -> Result<Vec<f64>> {
+        Ok(states.chunks_exact(self.words()).map(|state| self.local_at(state, time).potential).collect())
+    }
+
     /// The most clones in one call of [`Self::mutate`].
     fn block_size(&self) -> usize {
         BLOCK
@@ -28,6 +33,11 @@ pub trait Kernel: Encoding {
         self.mutate(interval)
     }
 
+    /// Whether it has [`Self::events`]. If not, every scheme selects at the ends of intervals.
+    fn has_events(&self) -> bool {
+        false
+    }
+
     /// Begins an epoch of events among the clones with these `states`.
     fn events(&self, _states: &[u64], _epoch: Epoch) -> Result<Box<dyn Events + '_>> {
         Err(needs_jumps())
@@ -37,6 +47,18 @@ pub trait Kernel: Encoding {
     fn jump_once(&self, _state: &mut [u64], _target: f64, _stream: &mut Stream) -> Result<(f64, Local)> {
         Err(needs_jumps())
     }
+
+    fn weight_guide(&self) -> Option<&dyn WeightGuide> {
+        None
+    }
+}
+
+/// A guide, or the part of one, that the jumps do not follow.
+pub trait WeightGuide: Sync {
+    /// Writes V_u of each state under the whole guide, and the log of this part up to a constant.
+    fn examine(&self, states: &[u64], potentials: &mut [f64], log_guides: &mut [f64]) -> Result<()>;
+    /// The nominal nanoseconds of that for one clone.
+    fn examination_cost(&self) -> f64;
 }
 
 fn needs_jumps() -> Error {
@@ -54,6 +76,10 @@ impl<M: Mutation> Kernel for M {
 
     fn mutate(&self, interval: &mut Interval) -> Result<u64> {
         self.mutate_in_lanes(interval).map_or_else(|| mutate_in_rounds(self, interval), Ok)
+    }
+
+    fn has_events(&self) -> bool {
+        true
     }
 
     fn events(&self, states: &[u64], epoch: Epoch) -> Result<Box<dyn Events + '_>> {

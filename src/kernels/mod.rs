@@ -31,11 +31,10 @@ pub use bits::strip::Strip;
 pub use choose::kernel_for;
 pub use encoding::{Encoding, Interval};
 pub use events::thinning::{Call, Ending, Epoch, Events, Party};
-pub use kernel::Kernel;
+pub use kernel::{Kernel, WeightGuide};
 pub use kmp::has_heavy_tails;
 pub use listed::rows::listed_kernel;
 pub use noise::Noise;
-pub use plain::Plain;
 
 #[cfg(test)]
 mod tests;

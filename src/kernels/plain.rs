@@ -7,7 +7,6 @@ use crate::model::{JumpModel, Model, Transition};
 use crate::numeric::random::{Stream, stream};
 use crate::tilt::{Local, LogGuide, Tilt};
 use smallvec::SmallVec;
-use std::cell::Cell;
 use std::sync::Arc;
 
 /// `M` is `dyn Model`, or a family whose transitions are worth inlining.
@@ -16,14 +15,14 @@ pub struct Plain<M: ?Sized> {
     width: usize,
     tilt: Tilt,
     /// Under a guide a jump changes every rate, so all the model's units make one leaf.
-    guide: Option<Box<dyn LogGuide>>,
+    guide: Option<Arc<dyn LogGuide>>,
     cost: f64,
 }
 
 type Changes = SmallVec<[(usize, f64); 4]>;
 
 impl<M: Model + ?Sized> Plain<M> {
-    pub fn kernel(model: Arc<M>, k: f64, guide: Option<Box<dyn LogGuide>>) -> Result<Box<dyn Kernel>> {
+    pub fn kernel(model: Arc<M>, k: f64, guide: Option<Arc<dyn LogGuide>>) -> Result<Box<dyn Kernel>> {
         let mut plain = Self { width: model.width(), model, tilt: Tilt::new(k), guide, cost: 30.0 };
         if plain.count() == 1 {
             let (mut state, mut transitions) = (vec![0.0; plain.width + plain.cache_length()], 0.0);
@@ -33,8 +32,9 @@ impl<M: Model + ?Sized> Plain<M> {
                 transitions += 1.0;
                 true
             })?;
+            let each = plain.guide.as_ref().map_or(10.0, |guide| 1.5 * (15.0 + guide.cost()[1]));
             plain.cost =
-                20.0 + transitions * if plain.guide.is_some() { 50.0 } else { 10.0 } + 5.0 * plain.width as f64;
+                20.0 + transitions * each + if plain.guide.is_some() { 25.0 } else { 5.0 } * plain.width as f64;
         }
         let width = plain.width;
         Ok(Box::new(Tree::new(plain, width)))
@@ -48,15 +48,13 @@ impl<M: Model + ?Sized> Plain<M> {
     /// Visits each transition of a leaf with its Ŵ. Once `visit` returns false, the guide is no longer worked out.
     #[inline(always)]
     fn survey(&self, state: &[f64], unit: usize, mut visit: impl FnMut(&Transition, f64) -> bool) -> Result<Local> {
-        let is_needed = Cell::new(true);
-        let visit = |transition: &Transition, rate: f64| is_needed.set(visit(transition, rate));
         let ((values, cache), jumps) = (state.split_at(self.width), self.jumps()?);
         match &self.guide {
-            None => self.tilt.local(|each| jumps.transitions(values, unit, 0.0, each), |_| None, visit),
-            Some(guide) => {
-                let log_ratio = |own: &Transition| is_needed.get().then(|| guide.log_ratio(values, own.changes, cache));
-                self.tilt.local(|each| jumps.all_transitions(values, 0.0, each), log_ratio, visit)
+            None => {
+                let visit = |transition: &Transition, rate: f64| _ = visit(transition, rate);
+                self.tilt.local(|each| jumps.transitions(values, unit, 0.0, each), |_| None, visit)
             }
+            Some(guide) => self.tilt.under_guide(jumps, &**guide, values, cache, visit),
         }
     }
 }

@@ -19,6 +19,12 @@ pub trait JumpProcess: Send + Sync + 'static {
     fn state_term(&self, _state: &[f64]) -> f64 {
         0.0
     }
+
+    /// Numbers φ(x) that describe a state, equally many for each. With any, `guide = "auto"` learns log u = θ·φ(x).
+    /// Leave out what drifts without bound, such as the distance travelled on a ring: a term in that could change Λ.
+    fn features(&self, _state: &[f64]) -> Vec<f64> {
+        Vec::new()
+    }
 }
 
 /// Collects the transitions of a [`JumpProcess`].

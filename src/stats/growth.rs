@@ -88,6 +88,16 @@ impl Curves<'_> {
     pub fn population_bias(&self, growth: &Measured) -> Option<f64> {
         growth.stderr.map(|stderr| 0.0 - 0.5 * self.duration() * stderr * stderr * self.values.len() as f64)
     }
+
+    /// The duration times the covariance of one replica's rates in these curves and in `others`, from blocks.
+    pub fn covariance(&self, others: &[Vec<f64>]) -> Measured {
+        let count =
+            self.independent_blocks().0.clamp(FEWEST_BLOCKS.div_ceil(self.values.len()), MOST_BLOCKS).min(self.steps());
+        let [own, other] = [self.values, others].map(|values| Curves { values, ..*self }.blocks(count).concat());
+        let (centres, length) = ([mean(&own), mean(&other)], self.duration() / count as f64);
+        let products = own.iter().zip(&other).map(|(a, b)| length * (a - centres[0]) * (b - centres[1]));
+        Measured::of(&products.collect::<Vec<_>>())
+    }
 }
 
 /// The number of distinct ancestors that the population has one correlation time earlier.

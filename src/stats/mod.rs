@@ -5,7 +5,7 @@ pub mod extrapolate;
 pub mod growth;
 pub mod scan;
 
-pub use basic::{Measured, correlation_time, mean, student, variance};
+pub use basic::{Measured, correlation_time, line, mean, student, variance};
 
 #[cfg(test)]
 mod tests;

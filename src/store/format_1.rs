@@ -66,7 +66,7 @@ fn by_position<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
 }
 
 fn sample([log_z, potential, observable, log_moment, moment_observable, effective, coalescence]: OldSample) -> Sample {
-    Sample { log_z, potential, observable, log_moment, moment_observable, effective, coalescence }
+    Sample { log_z, potential, observable, log_moment, moment_observable, effective, coalescence, ..Sample::default() }
 }
 
 fn guide((function, used, variance_before, variance_after, reason, start, least_scgf): OldGuide) -> Guide {
@@ -75,7 +75,7 @@ fn guide((function, used, variance_before, variance_after, reason, start, least_
         OldFunction::Tabulated(logs) => Function::Tabulated { logs, fingerprint: 0 },
         OldFunction::Fitted(labels, coefficients, caps) => Function::Fitted(Fitted { labels, coefficients, caps }),
     };
-    Guide { function, used, variance_before, variance_after, reason, start, least_scgf }
+    Guide { function, used, variance_before, variance_after, reason, start, least_scgf, ..Guide::default() }
 }
 
 fn job(old: OldJob) -> JobRecord {
@@ -85,9 +85,18 @@ fn job(old: OldJob) -> JobRecord {
             (OldValues::Reals(reals), numbers) => States { values: Values::Reals(reals), numbers },
         })
     });
-    let progress = old.progress.map(|(time, jumps, selections, now, stream, settled_log_z, interval, uneven)| {
-        Progress { time, jumps, selections, now: sample(now), stream, settled_log_z, interval, uneven }
-    });
+    let progress =
+        old.progress.map(|(time, jumps, selections, now, stream, settled_log_z, interval, uneven)| Progress {
+            time,
+            jumps,
+            selections,
+            now: sample(now),
+            stream,
+            settled_log_z,
+            interval,
+            uneven,
+            mixed: Default::default(),
+        });
     let ((clones, tilt, seed, replica), samples) = (old.key, old.samples.into_iter().map(sample).collect());
     let (key, at_burn_in) = (JobKey { clones, tilt, seed, replica }, old.at_burn_in.map(sample));
     JobRecord { key, progress, at_burn_in, samples, lines, finals, finished: old.finished }
@@ -167,7 +176,8 @@ impl<'a> Migration<'a> {
             self.read_clone(&job.key, core, &mut values)?;
             packing.pack(&values, row);
         }
-        let clones = PackedClones { first, packing, rows, observables, log_weights, start_guides, origins: Vec::new() };
+        let (log_guides, origins) = Default::default();
+        let clones = PackedClones { first, packing, rows, observables, log_weights, start_guides, log_guides, origins };
         let piece: Piece =
             Piece { passes: vec![SavedPass { progress, samples: job.samples.len(), clones, tracer: None }] };
         Ok(Part { slots: part.slots, format: FORMAT_VERSION, bytes: encode(&piece)? })

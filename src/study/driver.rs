@@ -148,6 +148,7 @@ impl Study<'_> {
         let followed = Some(key.tilt).filter(|_| scheme.selection != Selection::None);
         let [kernel, tilted] =
             &*held.insert([kernels.get(self, key, followed)?, kernels.get(self, key, Some(key.tilt))?]);
+        let guide = self.header.source(key).guides[key.tilt].as_ref();
         let task = Task {
             dynamics: Dynamics {
                 model: &*self.config.model,
@@ -158,7 +159,8 @@ impl Study<'_> {
                 ranks: team,
             },
             kernel,
-            start: self.header.source(key).guides[key.tilt].as_ref().and_then(|guide| guide.start.as_deref()),
+            start: guide.and_then(|guide| guide.start.as_deref()),
+            weighs_start: self.run.burn_in > 0.0 && guide.is_some_and(|guide| guide.used && guide.is_approximate()),
             times: &self.header.times,
             burn_in: self.run.burn_in,
             lines: self.header.lines(key).len(),

@@ -113,6 +113,7 @@ pub fn summarise(record: &Record) -> Result<Results> {
         estimate.warnings.extend(header.warnings.iter().chain(own).cloned());
         estimate.extras.guide = guide.map(|guide| GuideReport {
             used: guide.used,
+            acts: Some(guide.acts).filter(|_| guide.used),
             variance_before: guide.variance_before,
             variance_after: guide.variance_after,
             reason: guide.reason.clone(),

@@ -25,6 +25,8 @@ pub struct Task<'a> {
     pub kernel: &'a Arc<dyn Kernel>,
     /// The state of every clone at time 0, in place of the initial law.
     pub start: Option<&'a [f64]>,
+    /// Whether the first clones are resampled by their guide.
+    pub weighs_start: bool,
     pub times: &'a [f64],
     pub burn_in: f64,
     pub lines: usize,
@@ -120,6 +122,9 @@ impl Job {
                 Population::start_from(dynamics, key.clones, stream, &|_, _, values| values.copy_from_slice(state))
             }
         }?;
+        if task.weighs_start {
+            population.weigh_start(dynamics)?;
+        }
         let tracer = lines.map(|lines| Tracer::Replay(Replay { lines, entries: Vec::new() })).or_else(|| {
             (task.lines > 0).then(|| {
                 population.clones.track_origins();

@@ -30,7 +30,7 @@ impl<'a> Study<'a> {
     /// `ladder` holds one size for `run` and several for `converge`.
     pub fn new(config: &'a Config, mut run: Run, ladder: Vec<usize>, shard: Option<Shard>) -> Result<Self> {
         run.clones = ladder[ladder.len() - 1];
-        let subject = Arc::new(Subject::new(config.model.clone()));
+        let subject = Arc::new(Subject::with_formula(config.model.clone(), config.guide_formula.clone()));
         let check = || {
             check_tilts(&subject, &run).map_err(|error| error.blaming("run.k"))?;
             if run.guide == GuideChoice::Exact {
@@ -76,8 +76,10 @@ impl<'a> Study<'a> {
 
     /// A stored run, before its parts are handed back with [`Self::restore`].
     pub fn reopen(config: &'a Config, record: Record) -> Result<Self> {
-        let (subject, jobs) =
-            (Arc::new(Subject::new(config.model.clone())), record.jobs.into_iter().map(Job::new).collect());
+        let (subject, jobs) = (
+            Arc::new(Subject::with_formula(config.model.clone(), config.guide_formula.clone())),
+            record.jobs.into_iter().map(Job::new).collect(),
+        );
         Ok(Self { config, run: config.run()?, header: record.header, subject, jobs, sharing: Sharing::Jobs })
     }
 

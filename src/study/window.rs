@@ -79,7 +79,11 @@ pub fn estimate(k: f64, window: &Window, clones: usize, selection: Selection) ->
     let curves = Curves { times: &window.times, values: &log_z };
     let observables = Curves { values: &window.column(|sample| sample.observable), ..curves };
     let (scgf, slope) = (curves.growth(), observables.growth());
-    let bias = curves.population_bias(&scgf);
+    // The mixed estimator is also correlated with the rest of the weights' growth. Only what stands out of the noise of
+    // that covariance is counted.
+    let rest = curves.covariance(&window.column(|sample| sample.surplus));
+    let rest = rest.value.signum() * (rest.value.abs() - rest.stderr.unwrap_or(f64::INFINITY)).max(0.0);
+    let bias = curves.population_bias(&scgf).map(|bias| bias - rest);
     let mut estimate =
         Estimate { k, scgf: Some(scgf.value), stderr: scgf.stderr, ci95: scgf.ci95(), bias, ..Estimate::default() };
     let Some((stderr, bias)) = scgf.stderr.zip(bias) else {

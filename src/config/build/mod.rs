@@ -11,7 +11,7 @@ pub use network::check_stored;
 
 use super::files::Files;
 use super::model_spec::ModelSpec;
-use super::spec::{ObservableSpec, Spec};
+use super::spec::{GuideSpec, ObservableSpec, Spec};
 use crate::error::{Error, Result};
 use crate::model::{Model, Observable};
 use std::sync::Arc;
@@ -49,6 +49,21 @@ pub fn model(spec: &mut Spec, files: &mut Files) -> Result<Arc<dyn Model>> {
     };
     // What the models themselves refuse is an observable that they cannot have.
     built.map_err(|error| error.blaming("observable.kind"))
+}
+
+/// The model with the log u of `run.guide` as its observable's f, if the guide is a formula.
+pub fn guide_formula(spec: &Spec, files: &mut Files) -> Result<Option<Arc<dyn Model>>> {
+    let Some(GuideSpec::Given { log }) = spec.run.as_ref().and_then(|run| run.guide.as_ref()) else { return Ok(None) };
+    if spec.model.is_none() {
+        return Err(Error::at(
+            "run.guide",
+            "a model from a program has no formulas; offer `features`, and use \"auto\"",
+        ));
+    }
+    let observable =
+        ObservableSpec { kind: Observable::Custom, axis: None, by: None, jump: None, state: Some(log.clone()) };
+    let built = model(&mut Spec { observable: Some(observable), ..spec.clone() }, files);
+    built.map(Some).map_err(|error| Error::at("run.guide.log", error.message().replace("observable.state", "log u")))
 }
 
 fn check_observable(model: &ModelSpec, observable: &ObservableSpec) -> Result<()> {

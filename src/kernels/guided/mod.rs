@@ -1,9 +1,11 @@
-//! The guided kernel for two-valued lattices.
+//! Kernels under a guide, which acts either in the jumps or in the weights. [`choose`] picks one.
 
-mod channel;
-mod counts;
-pub mod fixed_point;
-pub mod kernel;
-mod plan;
-mod rates;
-mod sites;
+mod block;
+pub mod choose;
+pub mod function;
+mod lanes;
+mod moves;
+mod octets;
+mod strip;
+mod tables;
+mod weighted;

@@ -11,6 +11,7 @@ use crate::kernels::bits::strip::Strip;
 use crate::kernels::bits::words::BitRule;
 use crate::kernels::cpu::{Cpu, prefetch};
 use crate::kernels::encoding::{Encoding, cached_local};
+use crate::kernels::guided::function::SiteFunction;
 use crate::kernels::kernel::Kernel;
 use crate::kernels::mutation::Mutation;
 use crate::model::{LARGEST_RATE, Packing};
@@ -50,7 +51,8 @@ struct Parts<'a> {
     tail: &'a mut [u64; TAIL],
 }
 
-pub fn guided_kernel(lattice: &Strip, k: f64, guide: FixedPoint) -> Result<Box<dyn Kernel>> {
+pub fn strip_kernel(lattice: &Strip, k: f64, function: &SiteFunction) -> Result<Box<dyn Kernel>> {
+    let guide = FixedPoint::new(lattice, function);
     let refusal = |cause: &str| Error::run(format!("{cause}; use guide = \"none\""));
     let rules = BitRule::all(lattice, k)?;
     let plans = Plan::all(lattice, (0..rules.len()).filter(|&rule| rules[rule].each.rate > 0.0), guide.reach());

@@ -2,6 +2,7 @@
 
 use super::rates::{OCTAVE, SLOTS};
 use crate::kernels::bits::strip::Strip;
+use crate::kernels::guided::function::SiteFunction;
 use std::ops::Range;
 
 pub const STEP: f64 = std::f64::consts::LN_2 / OCTAVE as f64;
@@ -57,16 +58,13 @@ pub struct FixedPoint {
 }
 
 impl FixedPoint {
-    /// From each site's field, each pair's coupling, and the terms of a window by its pattern.
-    pub fn new(
-        lattice: &Strip,
-        field: impl Fn(usize) -> f64,
-        coupling: impl Fn(usize, usize) -> f64,
-        windows: &[f64],
-    ) -> Self {
+    /// `function` must have one channel, and as its clusters the window that starts at each site.
+    pub fn new(lattice: &Strip, function: &SiteFunction) -> Self {
+        let coupling = |a: usize, b: usize| in_steps(function.coupling(a, b));
+        let windows = if function.patterns.is_empty() { &[0.0; 2] } else { &function.patterns[..] };
         Self {
-            fields: (0..lattice.sites).map(|site| in_steps(field(site))).collect(),
-            couplings: FixedRows::new(lattice, 0..lattice.sites, 0..lattice.sites, |a, b| in_steps(coupling(a, b))),
+            fields: function.fields.iter().copied().map(in_steps).collect(),
+            couplings: FixedRows::new(lattice, 0..lattice.sites, 0..lattice.sites, coupling),
             windows: windows.iter().copied().map(in_steps).collect(),
         }
     }

@@ -1,0 +1,179 @@
+//! Fits a guide by following the Feynman–Kac flow: a pilot run under the present guide gives states, and those give one
+//! step of stochastic reconfiguration.
+
+use super::fit::Flow;
+use super::gain::Prices;
+use super::pilot::{CLONES, Origin, Pilot, PilotPlan};
+use super::stored::Fitted;
+use super::survey::Features;
+use crate::error::Result;
+use crate::kernels::Kernel;
+use crate::kernels::guided::choose::{Acts, Guidable};
+use crate::numeric::math::add_scaled;
+use crate::numeric::random::{self, Stream};
+use crate::stats::variance;
+
+/// The steps that bring the guide near, and the most that then refine it with larger samples.
+const APPROACHING: usize = 6;
+const REFINING: usize = 6;
+/// The first step's length in time over the wait of a transition, and the factor from each length to the next.
+const FIRST_LENGTH: f64 = 0.15;
+const LENGTHENING: f64 = 2.5;
+/// A step may raise Var V_u on its own sample by this factor, since it does not aim at the least variance.
+const MOST_WORSENING: f64 = 1.5;
+/// How often a guide may mislead its pilot before the fit ends.
+const MOST_SETBACKS: usize = 3;
+const MOST_SNAPSHOTS: usize = 64;
+/// States that a step is tried on.
+const TRIED: usize = 256;
+
+/// A guide that has led a pilot well.
+pub struct Proven {
+    pub fitted: Fitted,
+    pub pilot: Pilot,
+    pub flow: Flow,
+    pub prices: Prices,
+}
+
+pub struct Descent<'a> {
+    pub features: &'a dyn Features,
+    pub tilted: &'a Guidable,
+    pub plan: PilotPlan<'a>,
+    /// The unguided pilot.
+    pub first: &'a Pilot,
+    pub key: u64,
+    /// Nominal nanoseconds.
+    pub spent: f64,
+}
+
+impl Descent<'_> {
+    fn stream(&self, step: usize) -> Stream {
+        random::stream(&[self.key, step as u64])
+    }
+
+    /// The fewest snapshots that determine so many coefficients.
+    fn fewest_snapshots(size: usize) -> usize {
+        (4 * size).div_ceil(CLONES).clamp(4, MOST_SNAPSHOTS)
+    }
+
+    /// The nominal nanoseconds of a step with one snapshot, whose states have so many transitions.
+    fn snapshot_cost(&self, size: usize, transitions: f64) -> f64 {
+        2.0 * CLONES as f64 * self.features.survey_cost(transitions) + Flow::cost(size, CLONES)
+    }
+
+    /// The nominal nanoseconds of the smallest fit.
+    pub fn least_cost(&self, size: usize, transitions: f64) -> f64 {
+        (APPROACHING * Self::fewest_snapshots(size)) as f64 * self.snapshot_cost(size, transitions)
+    }
+
+    fn flow(&mut self, fitted: &Fitted, pilot: &Pilot) -> Result<Flow> {
+        let states: Vec<&[f64]> = pilot.states.iter().map(Vec::as_slice).collect();
+        let flow = Flow::of(&self.features.survey(self.tilted.k, fitted, &states)?, &fitted.coefficients);
+        self.spent += states.len() as f64 * self.features.survey_cost(flow.transitions);
+        self.spent += Flow::cost(fitted.labels.len(), states.len());
+        Ok(flow)
+    }
+
+    /// Var V_u over some of a pilot's states.
+    fn spread(kernel: &dyn Kernel, pilot: &Pilot) -> Result<f64> {
+        let tried = pilot.states.iter().step_by(pilot.states.len().div_ceil(TRIED) | 1);
+        let states = tried.map(|values| kernel.state(values)).collect::<Result<Vec<_>>>()?;
+        Ok(variance(&kernel.potentials(&states.concat(), 0.0)?))
+    }
+
+    /// The guide after a step of at most `length`, of which it takes a `share`. A step that does harm is shortened.
+    fn advance(&self, from: &Proven, length: &mut f64, share: f64) -> Option<Fitted> {
+        let spread = |fitted: &Fitted| {
+            let kernel = self.features.kernel(self.tilted, fitted, Acts::Weights).ok()?;
+            Self::spread(&*kernel, &from.pilot).ok()
+        };
+        let (before, caps) = (spread(&from.fitted)?, self.features.caps(&from.pilot.states));
+        for _ in 0..5 {
+            let mut next = Fitted { caps: caps.clone(), ..from.fitted.clone() };
+            add_scaled(&mut next.coefficients, share, &from.flow.step(*length));
+            let is_finite = next.coefficients.iter().all(|own| own.is_finite());
+            if is_finite && spread(&next).is_some_and(|after| after <= MOST_WORSENING * before) {
+                return Some(next);
+            }
+            *length /= 4.0;
+        }
+        None
+    }
+
+    /// Runs a pilot under a guide. Its snapshots lie as far apart as costs no more than surveying them.
+    fn try_out(&mut self, fitted: Fitted, from: &Proven, snapshots: usize, step: usize) -> Result<Proven> {
+        let kernels = [Acts::Weights, Acts::Jumps].map(|acts| self.features.kernel(self.tilted, &fitted, acts));
+        let [weighted, guided] = kernels;
+        let (weighted, guided) = (weighted?, guided?);
+        let prices = Prices::of(&*weighted, &*guided);
+        let (acts, price) = prices.cheaper_sampling(&from.flow, from.pilot.pace);
+        let (usual, wait) = (self.first.spacing, from.flow.wait.unwrap_or(self.first.spacing));
+        let spacing = (self.features.survey_cost(from.flow.transitions) / price).max(0.5 * wait).max(0.1 * usual);
+        let plan = self.plan.spaced(spacing.min(4.0 * usual), snapshots);
+        let most_jumps = 50.0 * from.pilot.pace.max(self.first.pace) * plan.duration * CLONES as f64 + 1e5;
+        let kernel = if acts == Acts::Weights { weighted } else { guided };
+        let pilot =
+            plan.run_pilot(&*kernel, self.tilted.k, Origin::After(&from.pilot), self.stream(step), most_jumps)?;
+        self.spent += price * plan.duration * CLONES as f64;
+        let flow = self.flow(&fitted, &pilot)?;
+        Ok(Proven { fitted, pilot, flow, prices })
+    }
+
+    /// Starts from `warm` if that leads a pilot well. `budget` says what the fit may spend, given its latest guide.
+    /// `None` if no guide does.
+    pub fn run(
+        &mut self,
+        zero: Fitted,
+        warm: Option<Fitted>,
+        budget: &dyn Fn(&Proven) -> f64,
+    ) -> Result<Option<Proven>> {
+        let (size, fewest) = (zero.labels.len(), Self::fewest_snapshots(zero.labels.len()));
+        let pilot = self.first.thinned(2 * fewest);
+        let (flow, prices) = (self.flow(&zero, &pilot)?, Prices::default());
+        let mut length = FIRST_LENGTH * flow.wait.unwrap_or(self.first.spacing);
+        let mut best = Proven { fitted: zero, pilot, flow, prices };
+        let (mut warm, mut setbacks, mut done, mut has_moved) = (warm, 0, 0, false);
+        for step in 0.. {
+            let (left, each) = (budget(&best) - self.spent, self.snapshot_cost(size, best.flow.transitions));
+            let affordable = (left / each / if done < APPROACHING { 20.0 } else { 2.5 }) as usize;
+            let is_spent = done >= APPROACHING && affordable < fewest || has_moved && left < -budget(&best);
+            let is_exact = best.flow.variance < 1e-16 * self.first.variance;
+            if done == APPROACHING + REFINING || setbacks > MOST_SETBACKS || is_spent || is_exact || (self.plan.stop)()
+            {
+                break;
+            }
+            // The late steps are short, so that they average over their samples.
+            let (is_warm, share) = (warm.is_some(), if done > APPROACHING + 1 { 0.5 } else { 1.0 });
+            let Some(next) = warm.take().or_else(|| self.advance(&best, &mut length, share)) else { break };
+            let snapshots = affordable.clamp(fewest, if done < APPROACHING { fewest.max(12) } else { MOST_SNAPSHOTS });
+            match self.try_out(next, &best, snapshots, step) {
+                Ok(tried)
+                    if !tried.pilot.strays_from(&best.pilot)
+                        && (!is_warm || tried.flow.variance < best.flow.variance) =>
+                {
+                    if std::env::var("DEV_LOG").is_ok() {
+                        eprintln!(
+                            "step {step} length {length:.3} n {} spacing {:.3} var {:.5} rough {:.4} growth {:.5} spent {:.3} wait {:?} {:?}",
+                            tried.pilot.states.len(),
+                            tried.pilot.spacing,
+                            tried.flow.variance,
+                            tried.flow.roughness,
+                            tried.pilot.growth.value,
+                            self.spent * 1e-9,
+                            tried.flow.wait,
+                            tried.prices
+                        );
+                    }
+                    let steps = if is_warm { APPROACHING as i32 / 2 } else { 1 };
+                    // The flow may not run ahead of the population, whose slow modes must have had time to answer.
+                    length = (length * LENGTHENING.powi(steps))
+                        .min(crate::engine::dev("DEV_LONG", 2.0) * tried.pilot.duration);
+                    (best, done, has_moved) = (tried, done + steps as usize, true);
+                }
+                _ if is_warm => {}
+                _ => (length, setbacks) = (length / 8.0, setbacks + 1),
+            }
+        }
+        Ok(has_moved.then_some(best))
+    }
+}

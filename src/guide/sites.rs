@@ -1,0 +1,146 @@
+//! The features of a lattice or a network, and their speeds under a guide.
+
+use super::stored::Fitted;
+use super::survey::{Features, Survey};
+use super::terms::Terms;
+use crate::error::{Error, Result};
+use crate::kernels::guided::choose::{Acts, Guidable};
+use crate::kernels::guided::function::SiteFunction;
+use crate::kernels::{Kernel, cpu};
+use crate::model::{JumpModel, Model};
+use crate::numeric::math::exp;
+use crate::tilt::{LogGuide, Tilt};
+use rayon::prelude::*;
+use std::sync::Arc;
+
+/// States whose pair terms are summed side by side.
+const TOGETHER: usize = 32;
+
+/// For each state of a group: the value of a channel or a feature, and its speed.
+type Motion = [[f64; TOGETHER]; 2];
+
+pub struct OnSites {
+    pub model: Arc<dyn Model>,
+    pub terms: Terms,
+}
+
+impl OnSites {
+    /// All of one state's survey but for the terms that follow from its channels and their speeds, which go to its
+    /// `lane` of `channels`.
+    fn survey_state(
+        &self,
+        (jumps, tilt, function): (&dyn JumpModel, &Tilt, &SiteFunction),
+        values: &[f64],
+        lane: usize,
+        channels: &mut [Motion],
+    ) -> Result<Survey> {
+        let (terms, mut cache) = (&self.terms, vec![0.0; function.cache_length()]);
+        let (mut survey, mut patterns) = (Survey::empty(terms.labels.len()), vec![[0.0; 2]; terms.patterns.len()]);
+        function.fill_cache(values, &mut cache);
+        function.each_channel(values, |channel, value| channels[channel][0][lane] = value);
+        function.patterns_in(&cache).iter().for_each(|&pattern| patterns[pattern as usize][0] += 1.0);
+        let mut escape = 0.0;
+        let state_term = jumps.all_transitions(values, 0.0, &mut |step| {
+            let log_ratio = function.log_ratio(values, step.changes, &cache);
+            let rate = step.rate * exp((tilt.k * step.increment + log_ratio).min(100.0));
+            survey.add_transition(rate, log_ratio);
+            escape += step.rate;
+            let changed = function.channel_changes(values, step.changes);
+            for (place, &(channel, by)) in changed.iter().enumerate() {
+                channels[channel][1][lane] += rate * by;
+                for &(other, own) in &changed[..=place] {
+                    terms.product(channel, other, &mut |feature, weight| {
+                        survey.gradient[feature] += weight * rate * by * own
+                    });
+                }
+            }
+            function.each_new_pattern(values, step.changes, &cache, |_, old, new| {
+                patterns[old][1] -= rate;
+                patterns[new][1] += rate;
+            });
+        })?;
+        survey.potential = survey.rate - escape + tilt.k * state_term;
+        for (features, [count, speed]) in terms.patterns.iter().zip(patterns) {
+            for &feature in features {
+                survey.features[feature] += count;
+                survey.gradient[feature] += speed;
+            }
+        }
+        Ok(survey)
+    }
+
+    /// The one-body and pair terms of each feature, for a group of states.
+    fn sum_terms(&self, channels: &[Motion]) -> Vec<Motion> {
+        let (terms, mut sums) = (&self.terms, vec![[[0.0; TOGETHER]; 2]; self.terms.labels.len()]);
+        let mut row: Vec<(usize, usize, f64)> = Vec::new();
+        for &(channel, feature, weight) in &terms.singles {
+            let pairs = sums[feature].as_flattened_mut().iter_mut().zip(channels[channel].as_flattened());
+            pairs.for_each(|(sum, own)| *sum += weight * own);
+        }
+        for (later, [value, speed]) in channels.iter().enumerate().filter(|_| !terms.products.is_empty()) {
+            row.clear();
+            (0..=later).for_each(|earlier| {
+                terms.product(later, earlier, &mut |feature, weight| row.push((earlier, feature, weight)))
+            });
+            cpu::wide(
+                #[inline(always)]
+                |_| {
+                    for &(earlier, feature, weight) in &row {
+                        let ([other, its_speed], [sum, change]) = (&channels[earlier], &mut sums[feature]);
+                        for lane in 0..TOGETHER {
+                            sum[lane] += weight * value[lane] * other[lane];
+                            change[lane] += weight * (speed[lane] * other[lane] + value[lane] * its_speed[lane]);
+                        }
+                    }
+                },
+            );
+        }
+        sums
+    }
+}
+
+impl Features for OnSites {
+    fn labels(&self) -> Vec<String> {
+        self.terms.labels.iter().cloned().collect()
+    }
+
+    fn caps(&self, states: &[Vec<f64>]) -> Vec<f64> {
+        let cap = |place: usize| (1.5 * states.iter().map(|state| state[place]).fold(0.0, f64::max)).ceil() + 5.0;
+        (0..self.model.width()).filter(|_| self.terms.is_capped).map(cap).collect()
+    }
+
+    fn survey(&self, k: f64, fitted: &Fitted, states: &[&[f64]]) -> Result<Vec<Survey>> {
+        let jumps = self.model.jumps().ok_or_else(|| Error::run("the model does not list its transitions"))?;
+        let (tilt, function) = (Tilt::new(k), self.terms.function(fitted));
+        let of_group = |states: &[&[f64]]| {
+            let mut channels = vec![[[0.0; TOGETHER]; 2]; self.terms.basis.size()];
+            let of_state = |(lane, values): (usize, &&[f64])| {
+                self.survey_state((jumps, &tilt, &function), values, lane, &mut channels)
+            };
+            let mut surveys = states.iter().enumerate().map(of_state).collect::<Result<Vec<Survey>>>()?;
+            for (feature, [sums, changes]) in self.sum_terms(&channels).iter().enumerate() {
+                for (survey, (sum, change)) in surveys.iter_mut().zip(sums.iter().zip(changes)) {
+                    survey.features[feature] += sum;
+                    survey.gradient[feature] += change;
+                }
+            }
+            Ok(surveys)
+        };
+        Ok(states.par_chunks(TOGETHER).map(of_group).collect::<Result<Vec<_>>>()?.into_iter().flatten().collect())
+    }
+
+    fn survey_cost(&self, transitions: f64) -> f64 {
+        let (basis, has_pairs) = (&self.terms.basis, !self.terms.products.is_empty());
+        let members = basis.memberships.iter().map(Vec::len).max().unwrap_or(0) as f64;
+        let pairs = if has_pairs { 0.5 * (basis.size() * basis.size()) as f64 } else { 0.0 };
+        500.0 + pairs + 25.0 * basis.sites as f64 + transitions * (70.0 + 12.0 * members)
+    }
+
+    fn kernel(&self, tilted: &Guidable, fitted: &Fitted, acts: Acts) -> Result<Box<dyn Kernel>> {
+        tilted.under(self.terms.function(fitted), self.terms.is_of_strip, acts)
+    }
+
+    fn unbounded(&self) -> Vec<usize> {
+        self.terms.unbounded.clone()
+    }
+}

@@ -1,0 +1,80 @@
+//! Features as sums of terms. A term is a channel, a product of two channels, or a pattern on a cluster.
+
+use crate::guide::stored::Fitted;
+use crate::kernels::guided::function::{Basis, Channel, Cluster, SiteFunction};
+use indexmap::IndexSet;
+use std::sync::Arc;
+
+/// Visits (feature, weight) of the product of two channels, each given as (site, channel), the first not the earlier.
+pub type Products = Box<dyn Fn([usize; 2], [usize; 2], &mut dyn FnMut(usize, f64)) + Send + Sync>;
+
+pub struct Terms {
+    pub labels: IndexSet<String>,
+    pub basis: Arc<Basis>,
+    /// (the index of a channel, feature, weight).
+    pub singles: Vec<(usize, usize, f64)>,
+    pub products: Vec<Products>,
+    /// The features that each pattern adds 1 to.
+    pub patterns: Vec<Vec<usize>>,
+    /// Whether it has the form that the guided kernel of a strip takes.
+    pub is_of_strip: bool,
+    /// Whether counts need caps, and the sites whose counts also enter without one.
+    pub is_capped: bool,
+    pub unbounded: Vec<usize>,
+}
+
+impl Terms {
+    pub fn new(sites: usize, channels: Vec<Channel>) -> Self {
+        let basis = Arc::new(Basis::new(sites, channels, 1, Vec::new()));
+        let (labels, singles, products, patterns, unbounded) = Default::default();
+        Self { labels, basis, singles, products, patterns, is_of_strip: false, is_capped: false, unbounded }
+    }
+
+    /// The feature of this name, which is new unless the name is known.
+    pub fn feature(&mut self, label: impl Into<String>) -> usize {
+        self.labels.insert_full(label.into()).0
+    }
+
+    pub fn channels(&self) -> usize {
+        self.basis.channels.len()
+    }
+
+    /// What a label says of the values in a term, where there are more than two.
+    pub fn naming(&self, channels: &[usize]) -> String {
+        let values: Vec<String> = channels.iter().map(|channel| (channel + 1).to_string()).collect();
+        let has_choice = self.channels() > 1 && self.basis.channels[0] == Channel::Is(1);
+        if has_choice { format!(" of {}", values.join(" and ")) } else { String::new() }
+    }
+
+    pub fn add_single(&mut self, [site, channel]: [usize; 2], label: impl Into<String>, weight: f64) {
+        let feature = self.feature(label);
+        self.singles.push((site * self.channels() + channel, feature, weight));
+    }
+
+    pub fn set_clusters(&mut self, digits: usize, clusters: Vec<Cluster>) {
+        self.basis = Arc::new(Basis::new(self.basis.sites, self.basis.channels.clone(), digits, clusters));
+    }
+
+    /// Visits (feature, weight) of the product of the channels with these indices.
+    #[inline]
+    pub fn product(&self, a: usize, b: usize, visit: &mut dyn FnMut(usize, f64)) {
+        let each = self.channels() as u32;
+        let [later, earlier] = [a.max(b) as u32, a.min(b) as u32].map(|index| {
+            if each == 1 { [index as usize, 0] } else { [index / each, index % each].map(|own| own as usize) }
+        });
+        self.products.iter().for_each(|products| products(later, earlier, visit));
+    }
+
+    pub fn function(&self, Fitted { coefficients, caps, .. }: &Fitted) -> SiteFunction {
+        let mut fields = vec![0.0; self.basis.size()];
+        self.singles.iter().for_each(|&(channel, feature, weight)| fields[channel] += weight * coefficients[feature]);
+        let patterns = self.patterns.iter().map(|own| own.iter().map(|&feature| coefficients[feature]).sum()).collect();
+        let product = |a: usize, b: usize| {
+            let mut sum = 0.0;
+            self.product(a, b, &mut |feature, weight| sum += weight * coefficients[feature]);
+            sum
+        };
+        let product = (!self.products.is_empty()).then_some(&product as &dyn Fn(usize, usize) -> f64);
+        SiteFunction::new(self.basis.clone(), caps.clone(), [fields, patterns], product)
+    }
+}
