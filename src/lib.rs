@@ -37,6 +37,7 @@ mod exact;
 mod results;
 
 mod guide;
+mod measure;
 
 mod config;
 
@@ -49,11 +50,14 @@ mod store;
 
 mod commands;
 
+mod scans;
+
 mod cli;
+mod library;
 
 pub use cli::command_line;
-pub use commands::{exact, resume, run, run_to_file};
 pub use config::Config;
 pub use error::{Error, ErrorKind};
+pub use library::{exact, resume, run, run_to_file};
 pub use model::user::{JumpProcess, Random, SampledProcess, Transitions};
-pub use results::{Estimate, Results, Warning};
+pub use results::{Estimate, Measure, Numbers, Results, Warning};

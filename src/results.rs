@@ -1,6 +1,7 @@
 //! What the commands find, as plain data. The field names are those of the JSON output.
 
-use crate::text::format::shell_word;
+use crate::text::format::{shell_word, short};
+use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
@@ -24,6 +25,28 @@ pub struct Results {
     pub(crate) settings: Settings,
     /// One for each k, in the config's order.
     pub results: Vec<Estimate>,
+}
+
+impl Results {
+    /// Those of the points of a scan as one. The settings are those of the first.
+    pub(crate) fn joined(points: &[Self]) -> Self {
+        let mut all = Self {
+            complete: points.iter().all(|own| own.complete),
+            jumps: points.iter().map(|own| own.jumps).sum(),
+            selections: points.iter().map(|own| own.selections).sum(),
+            cpu_seconds: points.iter().map(|own| own.cpu_seconds).sum(),
+            wall_seconds: points.iter().map(|own| own.wall_seconds).sum(),
+            results: points.iter().flat_map(|own| own.results.iter().cloned()).collect(),
+            settings: points[0].settings.clone(),
+            output: None,
+        };
+        all.settings.states = points.iter().filter_map(|own| own.settings.states).max();
+        if let Some(run) = &mut all.settings.run {
+            let done = points.iter().filter_map(|own| own.settings.run.as_ref()).map(|own| own.progress);
+            run.progress = done.sum::<f64>() / points.len() as f64;
+        }
+        all
+    }
 }
 
 /// The sizes behind some [`Results`]; each command fills in those that it has.
@@ -78,15 +101,97 @@ pub struct Estimate {
     pub slope_stderr: Option<f64>,
     /// k·slope − scgf: the rate function at the slope.
     pub rate: Option<f64>,
+    /// The error of the slope from a finite population, which is not subtracted.
+    pub slope_bias: Option<f64>,
+    /// Λ″(k): the variance of A_t over t in the tilted ensemble.
+    pub curvature: Option<f64>,
+    /// Its statistical error.
+    pub curvature_stderr: Option<f64>,
+    /// What `[measure]` asks for, by name.
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub measures: IndexMap<String, Measure>,
+    /// The tilt of each observable, if they have names. `k`, `slope` and `curvature` are those of the first.
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub tilts: IndexMap<String, f64>,
+    /// The derivative of Λ by each of those tilts.
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub slopes: IndexMap<String, f64>,
+    /// Their statistical errors.
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub slope_stderrs: IndexMap<String, f64>,
+    /// The second derivative of Λ by each of those tilts.
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub curvatures: IndexMap<String, f64>,
+    /// Their statistical errors.
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub curvature_stderrs: IndexMap<String, f64>,
+    /// The value of each key of `[scan]`.
+    #[serde(skip_serializing_if = "Map::is_empty")]
+    pub scan: Map<String, Value>,
     /// Reasons to doubt these numbers.
     pub warnings: Vec<Warning>,
     #[serde(flatten)]
     pub(crate) extras: Extras,
 }
 
+/// A mean in the middle of a tilted path.
+#[derive(Clone, Debug, Default, Serialize)]
+#[non_exhaustive]
+pub struct Measure {
+    /// For a histogram, the probability of each bin.
+    pub mean: Numbers,
+    /// Its statistical error.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub stderr: Option<Numbers>,
+    /// Of the species, variables, rules, reactions or transitions.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub names: Vec<String>,
+    /// The lengths of the axes of a grid, of which the first runs fastest.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub shape: Vec<usize>,
+    /// Of a histogram's bins.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub edges: Vec<f64>,
+    /// The probability of lying below a histogram's range.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub below: Option<f64>,
+    /// That of lying above it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub above: Option<f64>,
+}
+
+/// The value of a [`Measure`].
+#[derive(Clone, Debug, Serialize)]
+#[serde(untagged)]
+pub enum Numbers {
+    /// Of an average.
+    One(f64),
+    /// Of any other.
+    List(Vec<f64>),
+}
+
+impl Default for Numbers {
+    fn default() -> Self {
+        Self::List(Vec::new())
+    }
+}
+
+impl Numbers {
+    /// The one number, or all of them.
+    pub fn as_slice(&self) -> &[f64] {
+        match self {
+            Self::One(number) => std::slice::from_ref(number),
+            Self::List(numbers) => numbers,
+        }
+    }
+}
+
 /// What only some commands or settings give.
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct Extras {
+    /// That of the measures, or without any that of the slope.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub lag: Option<f64>,
     /// The integral of the slopes from k = 0.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub scgf_integrated: Option<f64>,
@@ -192,10 +297,68 @@ impl Warning {
     }
 }
 
+/// More than this outside a histogram's range earns a warning.
+const NOTABLE_MASS: f64 = 0.01;
+
+/// A value of a config's key, with no quotes around a word.
+pub(crate) fn plain(value: &Value) -> String {
+    value.as_str().map_or_else(|| value.to_string(), String::from)
+}
+
 impl Estimate {
     /// Sets the slope, and the rate that follows from it.
     pub(crate) fn with_slope(self, slope: f64, slope_stderr: Option<f64>) -> Self {
         Self { slope: Some(slope), slope_stderr, rate: self.scgf.map(|scgf| self.k * slope - scgf + 0.0), ..self }
+    }
+
+    /// Gives each observable its tilt, and its slope and curvature with their errors, where those are known.
+    pub(crate) fn name_observables(
+        &mut self,
+        names: &[String],
+        tilts: &[f64],
+        slopes: &[(f64, Option<f64>)],
+        curvatures: &[(f64, Option<f64>)],
+    ) {
+        let by_name = |numbers: &[(f64, Option<f64>)], part: fn(&(f64, Option<f64>)) -> Option<f64>| {
+            names.iter().zip(numbers).filter_map(|(name, own)| Some((name.clone(), part(own)?))).collect()
+        };
+        (self.k, self.tilts) = (tilts[0], names.iter().cloned().zip(tilts.iter().copied()).collect());
+        (self.slopes, self.slope_stderrs) = (by_name(slopes, |own| Some(own.0)), by_name(slopes, |own| own.1));
+        self.curvatures = by_name(curvatures, |own| Some(own.0));
+        self.curvature_stderrs = by_name(curvatures, |own| own.1);
+        (self.slope, self.slope_stderr) = slopes.first().map_or((None, None), |own| (Some(own.0), own.1));
+        let product: f64 = tilts.iter().zip(slopes).map(|(k, slope)| k * slope.0).sum();
+        self.rate = self.slope.and(self.scgf).map(|scgf| product - scgf + 0.0);
+    }
+
+    /// Also warns of each histogram whose range leaves much out.
+    pub(crate) fn set_measures(&mut self, measures: IndexMap<String, Measure>) {
+        for (name, measure) in &measures {
+            let Some((below, above)) = measure.below.zip(measure.above).filter(|own| own.0 + own.1 > NOTABLE_MASS)
+            else {
+                continue;
+            };
+            let (from, to) = (measure.edges[0], measure.edges[measure.edges.len() - 1]);
+            let keys = ["from", "to"].map(|end| format!("measure.histograms.{name}.{end}"));
+            let ends = [(below, from - 0.5 * (to - from)), (above, to + 0.5 * (to - from))];
+            let wider = keys.iter().zip(ends).filter(|(_, own)| own.0 > 0.5 * NOTABLE_MASS);
+            let message = format!(
+                "the histogram `{name}` leaves out a probability of {} below its range and {} above; widen it",
+                short(below, 2),
+                short(above, 2)
+            );
+            let remedy = wider.map(|(key, own)| (key.as_str(), own.1.into()));
+            self.warnings.push(Warning::new("outside-range", message).with_remedy(remedy));
+        }
+        self.measures = measures;
+    }
+
+    /// Says which result this is: its place in a scan, and its tilts.
+    pub(crate) fn place(&self) -> String {
+        let scanned = self.scan.iter().map(|(key, value)| format!("{key} = {}", plain(value)));
+        let tilts = self.tilts.iter().map(|(name, k)| format!("k.{name} = {k}"));
+        let only = self.tilts.is_empty().then(|| format!("k = {}", self.k));
+        scanned.chain(tilts).chain(only).collect::<Vec<_>>().join(", ")
     }
 
     /// Sets the exact value to compare with.

@@ -3,15 +3,16 @@
 use super::context::{Context, Limits, STOPPED};
 use super::flags::{Source, Target, keep_inputs};
 use super::{same_run, shard};
-use crate::commands::{Destination, execute, prepare, resume_file};
+use crate::commands::Destination;
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::model::MOST_STATES;
 use crate::report::Printed;
 use crate::results::Results;
+use crate::scans::{Studies, resume_file};
 use crate::store::Stored;
 use crate::study::solved::Solved;
-use crate::study::{Control, Shard, Study};
+use crate::study::{Control, Shard};
 use crate::text::format::{bytes, shell_word};
 use std::path::PathBuf;
 
@@ -76,25 +77,14 @@ pub fn start(arguments: &Start, converge: bool, context: &Context) -> Result<u8>
     let shard =
         arguments.shard.as_deref().map(|text| shard::parse(text, &|name| std::env::var(name).ok())).transpose()?;
     let config = arguments.source.load(context)?;
-    let mut run = config.run()?;
-    if shard.is_some() && config.spec.run.as_ref().is_some_and(|run| run.seed.is_none()) {
-        return Err(config.locate(Error::at(
-            "run.seed",
-            "is needed with --shard, since all shards must share it; add, say, seed = 1",
-        )));
-    }
-    // Each rank has drawn a seed of its own if none was given.
-    run.seed = context.ranks.all_gather(vec![run.seed])[0];
-    let ladder =
-        if converge { run.ladder(&config.spec).map_err(|error| config.locate(error))? } else { vec![run.clones] };
-    let mut study = Study::new(&config, run, ladder, shard)?;
+    let mut studies = Studies::new(&config, converge, shard, context.ranks)?;
     let path = arguments.path(&config, shard);
     keep_inputs(&path, &config.files.paths().chain([arguments.source.config.clone()]).collect::<Vec<_>>())?;
     // The ranks follow the first, which may write the file before the others have looked for it.
     if arguments.resume && context.ranks.all_gather(vec![path.exists().into()])[0] == 1 {
         let control = arguments.sitting.control(context);
-        prepare(&mut study, &control)?;
-        let differences = same_run::differences(&Stored::open(&path)?, &study, arguments.exact)?;
+        studies.prepare(&control)?;
+        let differences = same_run::differences(&Stored::open_all(&path)?.1, &studies.list, arguments.exact)?;
         // No rank replaces the file before all have read it.
         context.ranks.all_gather(Vec::new());
         match differences {
@@ -108,15 +98,15 @@ pub fn start(arguments: &Start, converge: bool, context: &Context) -> Result<u8>
             }
         }
     }
-    if arguments.exact && context.ranks.rank() == 0 {
-        let solved = Solved::new(&config, study.run.ks.clone(), MOST_STATES, false);
+    for study in studies.list.iter_mut().filter(|_| arguments.exact && context.ranks.rank() == 0) {
+        let solved = Solved::new(study.config, study.run.ks.clone(), MOST_STATES, false);
         study.header.exact =
             Some(solved.and_then(|solved| solved.uncapped_scgf()).map_err(|error| error.within("--exact"))?);
     }
     let control = arguments.sitting.control(context);
-    prepare(&mut study, &control)?;
+    studies.prepare(&control)?;
     let destination = Destination::claim(&path, arguments.target.force, &control)?;
-    conclude(&execute(&mut study, &control, Some(&destination), context.stopwatch)?, context)
+    conclude(&studies.execute(&control, Some(&destination), context.stopwatch)?, context)
 }
 
 pub fn resume(arguments: &Resume, context: &Context) -> Result<u8> {

@@ -1,6 +1,6 @@
 //! For `--resume`: whether a stored run is the one that a config and its flags would begin.
 
-use crate::config::{GuideChoice, Run, Spec};
+use crate::config::{GuideChoice, Run, Spec, Tilting};
 use crate::error::{Error, Result};
 use crate::store::Stored;
 use crate::study::{Study, encode};
@@ -13,8 +13,15 @@ const IGNORED: [&str; 4] = ["/output/file", "/output/checkpoint_seconds", "/even
 const MOST_SHOWN: usize = 12;
 const LONGEST_VALUE: usize = 40;
 
-/// Says what differs, if anything does. `study` is prepared and has not begun; `exact` is the flag `--exact`.
-pub fn differences(stored: &Stored, study: &Study, exact: bool) -> Result<Option<String>> {
+/// Says what differs, if anything does. The `studies` are prepared and have not begun; `exact` is the flag `--exact`.
+pub fn differences(stored: &[Stored], studies: &[Study], exact: bool) -> Result<Option<String>> {
+    if stored.len() != studies.len() {
+        return Ok(Some(format!("the number of points (was {}, is {})", stored.len(), studies.len())));
+    }
+    stored.iter().zip(studies).find_map(|(stored, study)| of_one(stored, study, exact).transpose()).transpose()
+}
+
+fn of_one(stored: &Stored, study: &Study, exact: bool) -> Result<Option<String>> {
     let header = &stored.record.header;
     let spec = Spec::stored(&header.config)?;
     let mut begun = Run::check(&spec)?;
@@ -36,6 +43,7 @@ pub fn differences(stored: &Stored, study: &Study, exact: bool) -> Result<Option
     for (settings, header, exact) in [(&mut old, header, header.exact.is_some()), (&mut new, &study.header, exact)] {
         settings["the command"] = json!(if header.ladder.len() > 1 { "converge" } else { "run" });
         settings["--shard"] = json!(header.shard.map(|shard| shard.to_string()));
+        settings["scan"] = json!(header.point.as_ref().map(|point| &point.scanned));
         settings["--exact"] = json!(exact);
     }
     let mut found = Vec::new();
@@ -67,7 +75,11 @@ fn settings(spec: &Spec, run: &Run, ladder: &[usize]) -> Result<Value> {
     for key in IGNORED {
         settings.pointer_mut(key).map(Value::take);
     }
-    settings["run"]["k"] = json!(run.ks);
+    let tilting = Tilting::of(spec)?;
+    settings["run"]["k"] = match tilting.names[..] {
+        [] => json!(run.ks),
+        _ => run.ks.iter().map(|&k| json!(tilting.tilts_at(k))).collect(),
+    };
     settings["converge.clones"] = json!((ladder.len() > 1).then_some(ladder));
     // The order of the species is that of a state's values, and tables compare without their order.
     if let Some(species) = settings["model"]["species"].as_object().filter(|_| settings["model"]["sbml"].is_null()) {

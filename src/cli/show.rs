@@ -3,6 +3,7 @@
 use super::context::Context;
 use crate::error::Result;
 use crate::report::Printed;
+use crate::results::Results;
 use crate::store::Stored;
 use crate::study::{add_moments, summarise};
 use std::path::PathBuf;
@@ -20,11 +21,15 @@ pub fn show(arguments: &Show, context: &Context) -> Result<()> {
     if let Some(forms) = Stored::printed(&arguments.file)?.filter(|_| !arguments.moments) {
         return context.terminal.print(&Printed { forms, remarks: Vec::new() });
     }
-    let stored = Stored::open(&arguments.file)?;
-    let mut results = summarise(&stored.record)?;
-    if arguments.moments {
-        add_moments(&mut results, &stored.record);
-    }
-    results.output = Some(stored.name);
+    let (_, stored) = Stored::open_all(&arguments.file)?;
+    let of = |stored: &Stored| {
+        let mut results = summarise(&stored.record)?;
+        if arguments.moments {
+            add_moments(&mut results, &stored.record);
+        }
+        Ok(results)
+    };
+    let each = stored.iter().map(of).collect::<Result<Vec<_>>>()?;
+    let results = Results { output: Some(stored[0].name.clone()), ..Results::joined(&each) };
     context.terminal.print(&Printed::of_results(&results))
 }

@@ -1,16 +1,22 @@
 //! A config that has been read and checked, with its model.
 
-use super::build;
 use super::document::Document;
 use super::event::Event;
 use super::files::{self, Files};
 use super::run::{self, Run};
-use super::spec::{EntropyBy, Spec};
+use super::scan::{MOST_POINTS, combinations};
+use super::spec::{EntropyBy, RunSpec, Spec, Tilts};
+use super::tilts::Tilting;
+use super::values::Reals;
+use super::{build, measures, observables};
 use crate::error::{Error, Result};
 use crate::kernels::has_heavy_tails;
+use crate::measure::Plan;
 use crate::model::user::{JumpProcess, Own, SampledProcess};
 use crate::model::{Model, Observable, hides_entropy};
 use crate::results::Warning;
+use indexmap::IndexSet;
+use serde::{Deserialize, Serialize};
 use std::path::Path;
 use std::sync::Arc;
 
@@ -19,7 +25,37 @@ pub struct Config {
     pub(crate) spec: Spec,
     pub(crate) files: Files,
     pub(crate) model: Arc<dyn Model>,
+    pub(crate) plan: Plan,
+    /// A scan, or a grid of several tilts, is a study for each of its points. The model here is then that of the first.
+    pub(crate) points: Vec<Self>,
+    /// Its place, if it is such a point.
+    pub(crate) point: Option<Point>,
     document: Document,
+}
+
+/// The place of a study among those of one config.
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
+pub struct Point {
+    /// The value of each key of `[scan]`.
+    pub scanned: serde_json::Map<String, serde_json::Value>,
+    /// Whether the point before it is its neighbour.
+    pub follows: bool,
+}
+
+fn with_tilts(spec: &Spec, tilts: impl Iterator<Item = (String, f64)>) -> Spec {
+    let k = Tilts::Named(tilts.map(|(name, k)| (name, Tilts::Given(Reals::One(k)))).collect());
+    Spec { run: Some(RunSpec { k: Some(k), ..spec.run.clone().unwrap_or_default() }), ..spec.clone() }
+}
+
+/// A spec for each combination of tilts that needs a model of its own, and whether it follows its neighbour.
+fn lines(spec: Spec) -> Result<Vec<(Spec, bool)>> {
+    let tilting = Tilting::of(&spec)?;
+    if tilting.is_one_line() {
+        return Ok(vec![(spec, false)]);
+    }
+    let axis = |(index, ks): &(usize, Vec<f64>)| ks.iter().map(|&k| vec![(tilting.names[*index].clone(), k)]).collect();
+    let all = combinations(&tilting.axes.iter().map(axis).collect::<Vec<_>>());
+    Ok(all.into_iter().map(|(tilts, follows)| (with_tilts(&spec, tilts.into_iter()), follows)).collect())
 }
 
 impl Config {
@@ -65,24 +101,71 @@ impl Config {
     }
 
     fn new(document: Document, mut files: Files, own: Option<Arc<dyn Model>>) -> Result<Self> {
-        let mut spec = document.read()?;
-        let model = match own {
-            Some(_) if spec.model.is_some() || spec.observable.is_some() => Err(Error::at(
-                "model",
-                "the program gives the model and its observable; remove [model] and [observable]",
-            )),
-            Some(model) => Ok(model),
-            None => build::model(&mut spec, &mut files),
+        let spec = document.read()?;
+        let first = spec.scan.as_ref().map_or_else(|| document.clone(), |scan| document.at_first(scan));
+        let mut whole = Self::build(first, spec.clone(), &mut files, own.clone())?;
+        let settings = match &spec.scan {
+            Some(scan) => document.points(scan)?,
+            None if spec.observables.len() <= 1 || Tilting::of(&spec)?.is_one_line() => return Ok(whole),
+            None => vec![(document.clone(), spec.clone(), false)],
         };
-        let model = model.map_err(|error| document.locate(error))?;
-        Ok(Self { spec, files, model, document })
+        for (document, spec, follows) in settings {
+            let lines = lines(spec).map_err(|error| document.locate(error))?;
+            let is_only = lines.len() == 1;
+            for (spec, follows_tilt) in lines {
+                if whole.points.len() == MOST_POINTS {
+                    return Err(document
+                        .locate(Error::at("run.k", format!("makes more than {MOST_POINTS} points of the scan"))));
+                }
+                let scanned =
+                    document.scanned().iter().map(|(key, value)| (key.clone(), serde_json::json!(value))).collect();
+                let point = Some(Point { scanned, follows: if is_only { follows } else { follows_tilt } });
+                whole.points.push(Self { point, ..Self::build(document.clone(), spec, &mut files, own.clone())? });
+            }
+        }
+        // The defaults that the first point has filled in need not be those of the others.
+        Ok(Self { spec, files, document, ..whole })
+    }
+
+    fn build(document: Document, mut spec: Spec, files: &mut Files, own: Option<Arc<dyn Model>>) -> Result<Self> {
+        let built = || {
+            let parts = match own {
+                Some(_) if spec.model.is_some() || spec.observable.is_some() || !spec.observables.is_empty() => {
+                    Err(Error::at(
+                        "model",
+                        "the program gives the model and its observable; remove [model] and [observable]",
+                    ))
+                }
+                Some(model) => Ok(vec![(model, 1.0)]),
+                None => observables::parts(&mut spec, files),
+            }?;
+            Ok((observables::tilted_sum(&parts, &mut spec, files)?, measures::plan(&mut spec, &parts, files)?))
+        };
+        let (model, plan) = built().map_err(|error| document.locate(error))?;
+        // A file is read once for each observable and each measure.
+        files.notes = IndexSet::<String>::from_iter(files.notes.drain(..)).into_iter().collect();
+        Ok(Self { spec, files: files.clone(), model, plan, points: Vec::new(), point: None, document })
+    }
+
+    /// One config for each study that it takes: those of its points, or itself.
+    pub(crate) fn studies(&self) -> &[Self] {
+        if self.points.is_empty() { std::slice::from_ref(self) } else { &self.points }
+    }
+
+    /// The same with one tilt for each of its named observables.
+    pub(crate) fn tilted_by(&self, tilts: &[f64]) -> Result<Self> {
+        let spec = with_tilts(&self.spec, Tilting::of(&self.spec)?.names.into_iter().zip(tilts.iter().copied()));
+        Self::build(self.document.clone(), Spec { measure: None, ..spec }, &mut self.files.clone(), None)
     }
 
     /// Doubts about the model that hold at every k.
     pub(crate) fn warnings(&self) -> Vec<Warning> {
-        let by_state = self.spec.observable.as_ref().is_some_and(|observable| {
-            observable.kind == Observable::Entropy && observable.by != Some(EntropyBy::Channel)
-        });
+        let by_state = self
+            .spec
+            .observable
+            .iter()
+            .chain(&self.spec.observables)
+            .any(|observable| observable.kind == Observable::Entropy && observable.by != Some(EntropyBy::Channel));
         let message = "several rules or reactions make the same jump, and the entropy sees only their summed rate, so it falls short \
  of what their reservoirs produce; to count each channel, add by = \"channel\" to [observable]";
         (by_state && hides_entropy(&*self.model)).then(|| Warning::new("hidden-entropy", message)).into_iter().collect()
@@ -112,6 +195,12 @@ impl Config {
     }
 
     pub(crate) fn event(&self) -> Result<Event> {
+        if self.spec.scan.is_some() || self.spec.observables.len() > 1 {
+            let key = if self.spec.scan.is_some() { "scan" } else { "observable" };
+            return Err(
+                self.locate(Error::at(key, "an event takes one observable and no scan; use --set for each case"))
+            );
+        }
         Event::check(&self.spec).map_err(|error| self.locate(error))
     }
 }

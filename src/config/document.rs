@@ -1,23 +1,28 @@
 //! The text of a config: parses it, applies `--set`, and finds the line of a key.
 
 use super::model_spec::ModelSpec;
-use super::spec::Spec;
+use super::scan::{Setting, axes, combinations};
+use super::spec::{ObservableSpec, Spec};
 use super::typed::typed;
 use crate::error::{Error, Result};
 use crate::text::suggest;
+use std::sync::Arc;
 use toml::de::{DeTable, DeValue};
 use toml::{Table, Value};
 
 /// Tables whose keys are the user's own names, in which letter case matters.
-const NAMED_BY_USER: [&str; 4] = ["species", "parameters", "fields", "jump"];
+const NAMED_BY_USER: [&str; 8] = ["species", "parameters", "fields", "jump", "k", "averages", "histograms", "scan"];
 /// Keys whose value is one of our words.
 const WORDS: [&str; 8] = ["by", "kind", "selection", "guide", "boundary", "at", "distribution", "method"];
 const DEEPEST_KEY: usize = 8;
 
+#[derive(Clone)]
 pub struct Document {
     name: String,
-    text: String,
+    text: Arc<str>,
     overrides: Vec<String>,
+    /// The keys of `[scan]` at one of its points.
+    scanned: Setting,
 }
 
 /// The parts of `model.rule[0].rate` or `model.rule.0.rate`.
@@ -27,10 +32,60 @@ fn parts(key: &str) -> Vec<&str> {
 
 impl Document {
     pub fn new(name: &str, text: String, overrides: &[String]) -> Self {
-        Self { name: name.into(), text, overrides: overrides.to_vec() }
+        Self { name: name.into(), text: text.into(), overrides: overrides.to_vec(), scanned: Vec::new() }
     }
 
+    /// Of a scan, this is its first point, with `[scan]` left in.
     pub fn read(&self) -> Result<Spec> {
+        let mut root = self.root()?;
+        let Some(scan) = root.as_table_mut().and_then(|table| table.remove("scan")) else {
+            return sections(root).map_err(|error| self.locate(error));
+        };
+        let scan: Table = typed("scan", scan).map_err(|error| self.locate(error))?;
+        let first = axes(&scan).map_err(|error| self.locate(error))?.iter().flat_map(|axis| axis[0].clone()).collect();
+        Ok(Spec { scan: Some(scan), ..self.at(first).read_point(root)? })
+    }
+
+    /// Each point of `scan`, and whether it follows its neighbour.
+    pub fn points(&self, scan: &Table) -> Result<Vec<(Self, Spec, bool)>> {
+        let mut root = self.root()?;
+        root.as_table_mut().map(|table| table.remove("scan"));
+        let point = |(setting, follows): (Setting, bool)| {
+            let own = self.at(setting);
+            own.read_point(root.clone()).map(|spec| (own, spec, follows))
+        };
+        combinations(&axes(scan).map_err(|error| self.locate(error))?).into_iter().map(point).collect()
+    }
+
+    /// The first point, whose faults are blamed on `scan`.
+    pub fn at_first(&self, scan: &Table) -> Self {
+        self.at(axes(scan).unwrap_or_default().iter().flat_map(|axis| axis[0].clone()).collect())
+    }
+
+    fn at(&self, scanned: Setting) -> Self {
+        Self { scanned, ..self.clone() }
+    }
+
+    pub fn scanned(&self) -> &Setting {
+        &self.scanned
+    }
+
+    fn read_point(&self, mut root: Value) -> Result<Spec> {
+        for (key, value) in &self.scanned {
+            let blamed = |error: Error| self.locate_written(error.blaming(format!("scan.{key}")));
+            let is_set = |assignment: &&String| parts(assignment.split('=').next().unwrap_or_default()) == parts(key);
+            if let Some(assignment) = self.overrides.iter().find(is_set) {
+                return Err(Error::input(format!(
+                    "--set {assignment}: this key is scanned; set scan.{key} to a list instead"
+                )));
+            }
+            check_name(&root, key).map_err(blamed)?;
+            *entry(&mut root, &parts(key)).map_err(blamed)? = value.clone();
+        }
+        fold_case(&mut root, "").and_then(|()| sections(root)).map_err(|error| self.locate(error))
+    }
+
+    fn root(&self) -> Result<Value> {
         let mut root = Value::Table(self.text.parse::<Table>().map_err(|error| {
             self.at_offset(error.span().map_or(0, |span| span.start), &format!("not valid TOML: {}", error.message()))
         })?);
@@ -38,7 +93,7 @@ impl Document {
         for assignment in &self.overrides {
             assign(&mut root, assignment).map_err(|error| error.within(format!("--set {assignment}")))?;
         }
-        fold_case(&mut root, "").and_then(|()| sections(root)).map_err(|error| self.locate(error))
+        fold_case(&mut root, "").map(|()| root).map_err(|error| self.locate(error))
     }
 
     fn at_offset(&self, offset: usize, message: &str) -> Error {
@@ -50,6 +105,22 @@ impl Document {
     }
 
     pub fn locate(&self, error: Error) -> Error {
+        let Some(key) = error.key().filter(|_| !self.scanned.is_empty()) else { return self.locate_written(error) };
+        let (wanted, is_unknown) = (parts(key), error.message().starts_with("unknown"));
+        let is_at_fault = |(own, _): &&(String, Value)| {
+            (parts(own).len() <= wanted.len() || is_unknown)
+                && parts(own).iter().zip(&wanted).all(|(a, b)| a.eq_ignore_ascii_case(b))
+        };
+        self.locate_written(match self.scanned.iter().find(is_at_fault) {
+            Some((own, _)) => Error::at(format!("scan.{own}"), error.message()),
+            None => {
+                let values: Vec<String> = self.scanned.iter().map(|(key, value)| format!("{key} = {value}")).collect();
+                error.within(format!("with {}", values.join(", ")))
+            }
+        })
+    }
+
+    fn locate_written(&self, error: Error) -> Error {
         let Some(key) = error.key() else { return error };
         let (wanted, message) = (parts(key), error.to_string());
         let sets = |assignment: &&String| {
@@ -63,10 +134,12 @@ impl Document {
         // The deepest part of the key that is written.
         let root = DeTable::parse(&self.text).map(|table| DeValue::Table(table.into_inner()));
         let (mut node, mut offset) = (root.as_ref().ok(), None);
-        for part in wanted {
+        for (depth, &part) in wanted.iter().enumerate() {
             let child = match node {
                 Some(DeValue::Table(table)) => {
-                    let exact = table.iter().find(|(name, _)| name.get_ref() == part);
+                    let exact = table
+                        .iter()
+                        .find(|(name, _)| name.get_ref() == part || parts(name.get_ref()) == wanted[depth..]);
                     let found =
                         exact.or_else(|| table.iter().find(|(name, _)| name.get_ref().eq_ignore_ascii_case(part)));
                     found.map(|(name, value)| (name.span().start, value))
@@ -93,6 +166,10 @@ fn fold_case(value: &mut Value, key: &str) -> Result<()> {
         Value::Array(items) => {
             (0..).zip(items).try_for_each(|(index, item)| fold_case(item, &format!("{key}[{index}]")))?
         }
+        // Among the names of observables, the keys of a range are still ours.
+        Value::Table(table) if last == "k" && table.keys().any(|name| name.eq_ignore_ascii_case("points")) => {
+            *table = std::mem::take(table).into_iter().map(|(name, inner)| (name.to_lowercase(), inner)).collect();
+        }
         Value::Table(table) if !NAMED_BY_USER.contains(&last) => {
             for (name, mut inner) in std::mem::take(table) {
                 let name = name.to_lowercase();
@@ -112,7 +189,35 @@ fn fold_case(value: &mut Value, key: &str) -> Result<()> {
 fn assign(root: &mut Value, assignment: &str) -> Result<()> {
     let (key, text) =
         assignment.split_once('=').ok_or_else(|| Error::input("expected KEY=VALUE, such as run.clones=4096"))?;
-    let (mut node, mut own_names, path) = (root, false, parts(key));
+    let mut path = parts(key);
+    // A key of `[scan]` may be written whole, in quotes.
+    if let ["scan", scanned @ ..] = &path[..]
+        && let Some(Value::Table(scan)) = root.get_mut("scan")
+    {
+        scan.retain(|own, _| parts(own) != parts(&scanned.join(".").replace('"', "")));
+    }
+    path.iter_mut().for_each(|part| *part = part.trim_matches('"'));
+    *entry(root, &path)? = text.trim().parse().unwrap_or_else(|_| text.trim().into());
+    Ok(())
+}
+
+/// A scan over a name that the config does not define would change nothing.
+fn check_name(root: &Value, key: &str) -> Result<()> {
+    let path = parts(key);
+    let ["model", table @ ("parameters" | "species" | "fields"), name] = path[..] else { return Ok(()) };
+    let Some(model) = root.get("model").filter(|model| model.get("sbml").is_none()) else { return Ok(()) };
+    let known: Vec<&str> =
+        model.get(table).and_then(Value::as_table).into_iter().flat_map(Table::keys).map(String::as_str).collect();
+    match known[..] {
+        _ if known.contains(&name) => Ok(()),
+        [] => Err(Error::input(format!("the model has no `{table}`; define `{name}` there first"))),
+        _ => Err(Error::input(format!("model.{table} has no `{name}`; {}", suggest(name, known)))),
+    }
+}
+
+/// The place of a key, which is made if it is not there.
+fn entry<'a>(root: &'a mut Value, path: &[&str]) -> Result<&'a mut Value> {
+    let (mut node, mut own_names) = (root, false);
     if path.is_empty() || path.len() > DEEPEST_KEY {
         return Err(Error::input("expected a key such as run.clones"));
     }
@@ -132,8 +237,7 @@ fn assign(root: &mut Value, assignment: &str) -> Result<()> {
             }
         };
     }
-    *node = text.trim().parse().unwrap_or_else(|_| text.trim().into());
-    Ok(())
+    Ok(node)
 }
 
 fn sections(mut root: Value) -> Result<Spec> {
@@ -149,5 +253,12 @@ fn sections(mut root: Value) -> Result<Spec> {
         })
     });
     let model = model.transpose()?;
-    Ok(Spec { model, ..typed("", root)? })
+    let is_named = root.get("observable").is_some_and(|own| own.is_array() || own.get("name").is_some());
+    let observables = match root.as_table_mut().filter(|_| is_named).and_then(|table| table.remove("observable")) {
+        Some(Value::Array(all)) => {
+            (0..).zip(all).map(|(index, own)| typed(&format!("observable[{index}]"), own)).collect()
+        }
+        one => one.into_iter().map(|own| typed::<ObservableSpec>("observable", own)).collect::<Result<_>>(),
+    }?;
+    Ok(Spec { model, observables, ..typed("", root)? })
 }

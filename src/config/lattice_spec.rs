@@ -230,3 +230,13 @@ on_sites! {
         pub initial: Option<SiteValues>,
     }
 }
+
+impl RuleSpec {
+    /// Its own, or else its patterns or its change.
+    pub fn name(&self) -> String {
+        self.name.clone().unwrap_or_else(|| match &self.change {
+            Some(change) => format!("{change:?}"),
+            None => [&self.from, &self.to].map(|pattern| pattern.as_deref().unwrap_or_default()).join(" -> "),
+        })
+    }
+}

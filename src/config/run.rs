@@ -1,13 +1,13 @@
 //! `[run]`, `[output]` and `[converge]`, checked and with their defaults.
 
-use super::spec::{ConvergeSpec, GuideName, GuideSpec, OutputSpec, RunSpec, Spec, Tilts};
+use super::spec::{ConvergeSpec, GuideName, GuideSpec, OutputSpec, RunSpec, Spec};
+use super::tilts::Tilting;
 use super::values::{self, Count, finite, positive, rate, steps};
 use crate::engine::{Scheme, Selection};
 use crate::error::{Error, Result};
 
 /// Slots are counted in 32 bits.
 pub const MOST_CLONES: usize = 4_000_000_000;
-const MOST_TILTS: usize = 10_000;
 /// Past this, a time no longer tells where in its period it lies.
 const MOST_PERIODS: f64 = 1e11;
 
@@ -81,29 +81,9 @@ fn times(run: &RunSpec, direct: bool, discrete: bool, period: Option<f64>) -> Re
     Ok((time, burn_in))
 }
 
+/// The tilts of the model's observable. With several observables that is a sum of them; see [`Tilting::line`].
 pub fn ks(spec: &Spec) -> Result<Vec<f64>> {
-    let ks: Vec<f64> = match spec.run.as_ref().and_then(|run| run.k.as_ref()) {
-        None => return Err(Error::at("run.k", "is missing; add a [run] section with, say, k = [-0.5, 0.5]")),
-        Some(Tilts::Given(given)) => given.items().to_vec(),
-        Some(Tilts::Range { from, to, points }) => {
-            let last = points.within("run.k.points", 2..=MOST_TILTS)? - 1;
-            // Rounded so that a grid of tenths holds 0 and 0.3 themselves, not their neighbours.
-            let scale = from.abs().max(to.abs());
-            let tidy = |k: f64| if k.abs() < 1e-14 * scale { 0.0 } else { format!("{k:.13e}").parse().unwrap_or(k) };
-            (0..=last).map(|point| tidy((from * (last - point) as f64 + to * point as f64) / last as f64)).collect()
-        }
-    };
-    if !(1..=MOST_TILTS).contains(&ks.len()) {
-        return Err(Error::at("run.k", format!("has {} values; give from 1 to {MOST_TILTS}", ks.len())));
-    }
-    let ks = ks.into_iter().map(|k| finite("run.k", k + 0.0)).collect::<Result<Vec<f64>>>()?;
-    match (1..ks.len()).find(|&later| ks[..later].contains(&ks[later])) {
-        Some(twice) => Err(Error::at(
-            "run.k",
-            format!("holds {} twice; remove one, and raise `replicas` for more runs", ks[twice]),
-        )),
-        None => Ok(ks),
-    }
+    Ok(Tilting::of(spec)?.line().1)
 }
 
 fn scheme(run: &RunSpec, moves_in_steps: bool) -> Result<Scheme> {
@@ -255,6 +235,10 @@ impl Run {
 
     /// `spec` with every default of these settings written out, and the `ladder` if it has several sizes.
     pub fn resolve(&self, spec: &Spec, ladder: &[usize]) -> Spec {
+        // Defaults may differ from one point of a scan to the next.
+        if spec.scan.is_some() {
+            return spec.clone();
+        }
         let count = |value: usize| Count(value as u64);
         let (run, output) = (spec.run.clone().unwrap_or_default(), spec.output.clone().unwrap_or_default());
         let resamples = self.scheme.selection == Selection::Resample;

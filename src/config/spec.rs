@@ -17,8 +17,20 @@ use serde::{Deserialize, Serialize};
 pub struct Spec {
     /// The Markov process.
     pub model: Option<ModelSpec>,
-    /// The additive observable A_t.
+    /// The additive observable A_t, or several, each in an [[observable]] section with a name.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    #[schemars(with = "Option<OneOrSeveral>")]
     pub observable: Option<ObservableSpec>,
+    /// In place of that, the observables that have names.
+    #[serde(rename(serialize = "observable"), skip_deserializing, skip_serializing_if = "Vec::is_empty")]
+    #[schemars(skip)]
+    pub observables: Vec<ObservableSpec>,
+    /// Averages in the middle of a tilted path.
+    pub measure: Option<MeasureSpec>,
+    /// Keys of the config, each with a list or a range of values. Every combination is run, the last key fastest, but
+    /// the keys that `together` lists go in step.
+    #[schemars(with = "Option<serde_json::Map<String, serde_json::Value>>")]
+    pub scan: Option<toml::Table>,
     /// The populations that estimate Λ(k).
     pub run: Option<RunSpec>,
     /// What is stored.
@@ -33,6 +45,15 @@ pub struct Spec {
     pub path: Option<PathSpec>,
 }
 
+/// One observable, or a list of them.
+#[derive(JsonSchema)]
+#[serde(untagged)]
+#[expect(dead_code, reason = "only the schema reads it")]
+enum OneOrSeveral {
+    One(ObservableSpec),
+    Several(Vec<ObservableSpec>),
+}
+
 impl Spec {
     /// `model.period`, checked.
     pub fn period(&self) -> Result<Option<f64>> {
@@ -43,6 +64,8 @@ impl Spec {
 #[derive(Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a section")]
 pub struct ObservableSpec {
+    /// For `run.k` and the results, where there are several.
+    pub name: Option<String>,
     pub kind: Observable,
     /// For currents: which offset of `model.bonds` they are counted along, from 0. Default 0.
     pub axis: Option<Count>,
@@ -100,7 +123,13 @@ pub struct RunSpec {
 )]
 pub enum Tilts {
     Given(Reals),
-    Range { from: f64, to: f64, points: Count },
+    Range {
+        from: f64,
+        to: f64,
+        points: Count,
+    },
+    /// For each of several observables. Every combination is run, the last name fastest, and one left out is 0.
+    Named(IndexMap<String, Tilts>),
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -131,6 +160,8 @@ pub struct OutputSpec {
     pub samples: Option<Count>,
     /// Ancestral lines kept for each k. Default 1.
     pub trajectories: Option<Count>,
+    /// Whether to store every jump of those lines, with its time.
+    pub jumps: Option<bool>,
     /// Whether to store the final clones.
     pub population: Option<bool>,
     /// Whether to keep what `resume --time` needs to extend a finished run: chiefly its final clones. Default true.
@@ -160,4 +191,36 @@ pub enum EntropyBy {
     State,
     /// Each rule or reaction against its own reverse.
     Channel,
+}
+
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "a section")]
+pub struct MeasureSpec {
+    /// The mean of each site, species or variable; for a chain, the probability of each state.
+    pub profile: Option<bool>,
+    /// On a ring or torus: the two-point correlation and the structure factor.
+    pub correlation: Option<bool>,
+    /// The jumps in unit time of each rule, reaction or transition, and their rate factor.
+    pub flux: Option<bool>,
+    /// Whether Λ″ is wanted even where it is in doubt, with a warning. Otherwise it is left out there.
+    pub curvature: Option<bool>,
+    /// How long ago, at least, the ancestors that are measured lived. Default: chosen from the data.
+    pub lag: Option<f64>,
+    /// Names for functions of the state, each in the form of `observable.state`.
+    pub averages: Option<IndexMap<String, Term>>,
+    /// Names for the distributions of such functions.
+    pub histograms: Option<IndexMap<String, HistogramSpec>>,
+}
+
+#[derive(Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields, expecting = "a table such as { of = \"x\", from = -3, to = 3, bins = 60 }")]
+pub struct HistogramSpec {
+    /// In the form of `observable.state`.
+    pub of: Term,
+    /// Where the first bin begins.
+    pub from: f64,
+    /// Where the last bin ends.
+    pub to: f64,
+    /// Default 50.
+    pub bins: Option<Count>,
 }

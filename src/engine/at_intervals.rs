@@ -1,4 +1,5 @@
-//! `mean-field` and `cloning` for rates that depend on time: clones are selected at the ends of short intervals.
+//! `mean-field` and `cloning` for rates that depend on time, and for clones whose jumps are counted one by one: clones
+//! are selected at the ends of short intervals.
 //!
 //! With Gᵢ = exp ∫V(xᵢ) over the interval and Ḡ their mean, clone i becomes a copy of clone j with the chance
 //!

@@ -23,6 +23,10 @@ pub struct Clones {
     pub start_guides: Vec<f64>,
     /// The slot of the ancestor at the last sample.
     pub origins: Vec<u32>,
+    /// The same at the last frame of the lagged averages.
+    pub parents: Vec<u32>,
+    /// The words at the end of each state that do not follow from its values: what a counting kernel has counted.
+    pub carried: usize,
 }
 
 /// Some neighbouring [`Clones`].
@@ -33,6 +37,7 @@ pub struct Segment<'a> {
     pub log_weights: &'a mut [f64],
     start_guides: &'a mut [f64],
     origins: &'a mut [u32],
+    parents: &'a mut [u32],
 }
 
 impl Segment<'_> {
@@ -51,6 +56,9 @@ impl Segment<'_> {
         if !self.origins.is_empty() {
             self.origins[to] = self.origins[from];
         }
+        if !self.parents.is_empty() {
+            self.parents[to] = self.parents[from];
+        }
     }
 }
 
@@ -66,13 +74,14 @@ impl Clones {
     /// See [`Segment::copy`].
     #[inline(always)]
     pub fn copy(&mut self, from: usize, to: usize) {
-        let Self { words, states, observables, log_weights, start_guides, origins, .. } = self;
-        Segment { words: *words, states, observables, log_weights, start_guides, origins }.copy(from, to);
+        let Self { words, states, observables, log_weights, start_guides, origins, parents, .. } = self;
+        Segment { words: *words, states, observables, log_weights, start_guides, origins, parents }.copy(from, to);
     }
 
     /// Runs of `length` weighted clones, for threads to share.
     pub fn segments(&mut self, length: usize) -> Vec<Segment<'_>> {
         let (mut start_guides, mut origins) = (self.start_guides.chunks_mut(length), self.origins.chunks_mut(length));
+        let mut parents = self.parents.chunks_mut(length);
         let columns = self.states.chunks_mut(length * self.words).zip(self.observables.chunks_mut(length));
         (columns.zip(self.log_weights.chunks_mut(length)))
             .map(|((states, observables), log_weights)| Segment {
@@ -82,6 +91,7 @@ impl Clones {
                 log_weights,
                 start_guides: start_guides.next().unwrap_or_default(),
                 origins: origins.next().unwrap_or_default(),
+                parents: parents.next().unwrap_or_default(),
             })
             .collect()
     }
@@ -95,6 +105,25 @@ impl Clones {
     /// Starts to keep track of each clone's ancestor.
     pub fn track_origins(&mut self) {
         self.origins = (self.first as u32..).take(self.len()).collect();
+    }
+
+    pub fn track_parents(&mut self) {
+        self.parents = (self.first as u32..).take(self.len()).collect();
+    }
+
+    /// The slot of each clone's ancestor at the last call.
+    pub fn take_parents(&mut self) -> Vec<u32> {
+        let parents = std::mem::take(&mut self.parents);
+        self.track_parents();
+        parents
+    }
+
+    pub fn carried_by(&self, clone: usize) -> &[u64] {
+        &self.state(clone)[self.words - self.carried..]
+    }
+
+    pub fn set_carried(&mut self, clone: usize, carried: &[u64]) {
+        self.states[(clone + 1) * self.words - self.carried..][..self.carried].copy_from_slice(carried);
     }
 
     /// (slot, its ancestor's slot at the last call), in order and in pieces, where the two differ.
@@ -120,6 +149,8 @@ impl Clones {
 
     /// Appends what [`Self::copy`] would copy, for another rank.
     pub fn export(&self, clone: usize, encoding: &dyn Encoding, packing: Packing, message: &mut Vec<u64>) {
+        message.extend(self.carried_by(clone));
+        message.extend(self.parents.get(clone).map(|&parent| u64::from(parent)));
         self.push_entry(clone, encoding, packing, message);
         message.extend(self.start_guides.get(clone).map(|guide| guide.to_bits()));
         message.extend(self.origins.get(clone).map(|&origin| u64::from(origin)));
@@ -127,10 +158,20 @@ impl Clones {
 
     /// Words that [`Self::export`] appends.
     pub fn exported_words(&self, packing: Packing) -> usize {
-        packing.words() + 1 + usize::from(!self.start_guides.is_empty()) + usize::from(!self.origins.is_empty())
+        let for_lags = self.carried + usize::from(!self.parents.is_empty());
+        for_lags
+            + packing.words()
+            + 1
+            + usize::from(!self.start_guides.is_empty())
+            + usize::from(!self.origins.is_empty())
     }
 
     pub fn import(&mut self, clone: usize, encoding: &dyn Encoding, packing: Packing, record: &[u64]) -> Result<()> {
+        let (carried, mut record) = record.split_at(self.carried);
+        self.set_carried(clone, carried);
+        if let Some(parent) = self.parents.get_mut(clone) {
+            (*parent, record) = (record[0] as u32, &record[1..]);
+        }
         let ((row, inherited), mut values) = (record.split_at(packing.words()), vec![0.0; packing.width]);
         self.observables[clone] = f64::from_bits(inherited[0]);
         if let Some(guide) = self.start_guides.get_mut(clone) {

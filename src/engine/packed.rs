@@ -23,6 +23,10 @@ pub struct PackedClones {
     pub start_guides: Vec<f64>,
     #[serde(with = "crate::numeric::raw")]
     pub origins: Vec<u32>,
+    #[serde(default, with = "crate::numeric::raw")]
+    pub parents: Vec<u32>,
+    #[serde(default, with = "crate::numeric::raw")]
+    pub carried: Vec<u64>,
 }
 
 impl PackedClones {
@@ -31,7 +35,9 @@ impl PackedClones {
         encoding.pack(packing, &clones.states, &mut rows);
         let (observables, log_weights) = (clones.observables.clone(), clones.log_weights.clone());
         let (start_guides, origins) = (clones.start_guides.clone(), clones.origins.clone());
-        Self { first: clones.first, packing, rows, observables, log_weights, start_guides, origins }
+        let carried = (0..clones.len()).flat_map(|clone| clones.carried_by(clone)).copied().collect();
+        let parents = clones.parents.clone();
+        Self { first: clones.first, packing, rows, observables, log_weights, start_guides, origins, parents, carried }
     }
 
     pub fn slots(&self) -> Range<usize> {
@@ -60,6 +66,11 @@ impl PackedClones {
                     encoding.load(values, state)
                 },
             )?;
+            clones.carried = part.carried.len() / own.len().max(1);
+            for (clone, stored) in (clones.len()..).zip(taken.clone()) {
+                clones.set_carried(clone, &part.carried[stored * clones.carried..][..clones.carried]);
+            }
+            clones.parents.extend(part.parents.get(taken.clone()).unwrap_or_default());
             clones.observables.extend(&part.observables[taken.clone()]);
             clones.log_weights.extend(part.log_weights.get(taken.clone()).unwrap_or_default());
             clones.start_guides.extend(part.start_guides.get(taken.clone()).unwrap_or_default());

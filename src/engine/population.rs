@@ -104,7 +104,7 @@ impl Population {
             states,
             observables: vec![0.0; slots.len()],
             log_weights: vec![0.0; if weighted { slots.len() } else { 0 }],
-            origins: Vec::new(),
+            ..Clones::default()
         };
         let progress = Progress {
             time: 0.0,
@@ -122,6 +122,11 @@ impl Population {
     pub fn resume(clones: Clones, progress: Progress, count: usize) -> Self {
         let partition = Partition::new(count);
         Self { clones, progress, partition, weights: Vec::new(), potentials: Vec::new() }
+    }
+
+    /// N, over all ranks.
+    pub fn size(&self) -> usize {
+        self.partition.clones
     }
 
     pub fn release_scratch(&mut self) {

@@ -9,7 +9,9 @@ impl Population {
     /// Advances by a bounded amount of work, at most to the time `until`.
     pub fn step(&mut self, dynamics: &Dynamics, until: f64) -> Result<()> {
         match dynamics.scheme.selection {
-            selection if selection.is_event_driven() && dynamics.model.period().is_some() => {
+            selection
+                if selection.is_event_driven() && (dynamics.model.period().is_some() || self.clones.carried > 0) =>
+            {
                 at_intervals::step(self, dynamics, until)
             }
             Selection::MeanField => mean_field::step(self, dynamics, until),

@@ -8,5 +8,6 @@ mod matrix;
 mod solve;
 
 pub use floquet::generator::list_states;
+pub use floquet::phases::each_phase;
 pub use floquet::solve::solve_periodic;
 pub use solve::{Solution, solve, stationary_law};

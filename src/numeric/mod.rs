@@ -5,6 +5,7 @@
 
 pub mod alias;
 pub mod decay;
+pub mod fourier;
 
 pub mod math;
 pub mod random;

@@ -8,7 +8,7 @@ use super::series::is_hdf5;
 use crate::config::Files;
 use crate::error::{Error, Result};
 use crate::study::{FORMAT_VERSION, Part, Record, decode, encode};
-use hdf5::{Dataset, File};
+use hdf5::{Dataset, File, Group};
 use std::ops::Range;
 use std::path::Path;
 
@@ -57,7 +57,7 @@ impl Appender {
     }
 }
 
-pub fn write(file: &File, record: &Record, files: &Files, each_part: EachPart) -> Result<()> {
+pub fn write(file: &Group, record: &Record, files: &Files, each_part: EachPart) -> Result<()> {
     let dataset = file
         .new_dataset::<u8>()
         .obj_track_times(false)
@@ -95,7 +95,7 @@ struct Reader {
 }
 
 impl Reader {
-    fn new(file: &File) -> Result<Self> {
+    fn new(file: &Group) -> Result<Self> {
         let stored = file.dataset("checkpoint/index")?.read_2d::<u64>()?;
         let index =
             stored.outer_iter().map(|row| std::array::from_fn(|field| row.get(field).copied().unwrap_or(1))).collect();
@@ -150,7 +150,19 @@ fn open(path: &Path) -> Result<File> {
 }
 
 impl Stored {
+    /// A file of one study.
     pub fn open(path: &Path) -> Result<Self> {
+        match Self::open_all(path)? {
+            (None, mut studies) => Ok(studies.remove(0)),
+            _ => Err(Error::input(format!(
+                "{} holds a scan or a grid of tilts; give the file of a single run",
+                path.display()
+            ))),
+        }
+    }
+
+    /// The studies of a file. If they are the points of a scan or a grid of tilts, also the config of the whole.
+    pub fn open_all(path: &Path) -> Result<(Option<String>, Vec<Self>)> {
         let (file, name) = (open(path)?, path.display().to_string());
         if let Some(command) =
             get_text(&file, "command").filter(|command| !matches!(command.as_str(), "run" | "converge"))
@@ -159,8 +171,22 @@ impl Stored {
                 "{name} holds the results of `fkclone {command}`, not a run; `fkclone show` prints them"
             )));
         }
+        let Some(whole) = get_text(&file, "config").filter(|_| file.link_exists("points")) else {
+            return Ok((None, vec![Self::within(&file, name, None)?]));
+        };
+        let points = (0..file.group("points")?.len().max(1) as usize)
+            .map(|point| Self::within(&file, name.clone(), Some(point)));
+        Ok((Some(whole), points.collect::<Result<_>>()?))
+    }
+
+    /// One of the studies that [`Self::open_all`] has found.
+    pub fn open_point(path: &Path, point: Option<usize>) -> Result<Self> {
+        Self::within(&open(path)?, path.display().to_string(), point)
+    }
+
+    fn within(file: &File, name: String, point: Option<usize>) -> Result<Self> {
         let read = || {
-            let reader = Reader::new(&file)?;
+            let reader = Reader::new(&file.group(&point.map_or("/".into(), |point| format!("points/{point}")))?)?;
             let bytes = reader.read(0)?;
             Ok((if reader.index[0][6] == 1 { format_1::record(&bytes) } else { decode(&bytes) }?, reader))
         };

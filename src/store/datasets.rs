@@ -2,10 +2,11 @@
 
 use super::output::Output;
 use crate::error::{Error, Result};
-use crate::results::{Estimate, Results};
+use crate::results::{Estimate, Measure, Numbers, Results, plain};
 use crate::study::FORMAT_VERSION;
 use hdf5::types::VarLenUnicode;
-use hdf5::{Dataset, File, H5Type, Location, SliceOrIndex};
+use hdf5::{Dataset, File, Group, H5Type, Location, SliceOrIndex};
+use indexmap::{IndexMap, IndexSet};
 use ndarray::ArrayView;
 
 pub const FORMAT: &str = "fkclone";
@@ -87,7 +88,7 @@ fn split<'a>(dimensions: &[(&'a str, usize)]) -> (Vec<&'a str>, Vec<usize>) {
 
 /// A dataset with all its values.
 pub fn put<T: H5Type>(
-    file: &File,
+    file: &Group,
     path: &str,
     dimensions: &[(&str, usize)],
     description: &str,
@@ -102,7 +103,7 @@ pub fn put<T: H5Type>(
 }
 
 /// A compressed dataset of NaN, to be filled by [`put_block`]; the blocks are over its first two dimensions.
-pub fn blocks(file: &File, path: &str, dimensions: &[(&str, usize)], description: &str) -> Result<Dataset> {
+pub fn blocks(file: &Group, path: &str, dimensions: &[(&str, usize)], description: &str) -> Result<Dataset> {
     let (labels, shape) = split(dimensions);
     if shape.contains(&0) {
         return put::<f64>(file, path, dimensions, description, &[]);
@@ -126,21 +127,121 @@ pub fn put_block(dataset: &Dataset, first: usize, second: usize, values: &[f64])
 }
 
 /// `/k` and `/estimate`, and all of the results as JSON in an attribute.
-pub fn put_estimates(file: &File, results: &Results) -> Result<()> {
+pub fn put_estimates(file: &Group, results: &Results) -> Result<()> {
     let (estimates, by_k) = (&results.results, [("k", results.results.len())]);
     put(file, "k", &by_k, "the tilt k", &estimates.iter().map(|estimate| estimate.k).collect::<Vec<_>>())?;
     type Field = fn(&Estimate) -> Option<f64>;
-    let fields: [(&str, Field, &str); 6] = [
+    let fields: [(&str, Field, &str); 9] = [
         ("scgf", |estimate| estimate.scgf, "the estimate of the scaled cumulant generating function"),
         ("stderr", |estimate| estimate.stderr, "its standard error"),
         ("bias", |estimate| estimate.bias, "its error from a finite population, not subtracted"),
         ("slope", |estimate| estimate.slope, "its derivative in k"),
         ("slope_stderr", |estimate| estimate.slope_stderr, "the standard error of the slope"),
         ("rate", |estimate| estimate.rate, "k * slope - scgf: the rate function at the slope"),
+        (
+            "slope_bias",
+            |estimate| estimate.slope_bias,
+            "the error of the slope from a finite population, not subtracted",
+        ),
+        ("curvature", |estimate| estimate.curvature, "the second derivative in k"),
+        ("curvature_stderr", |estimate| estimate.curvature_stderr, "the standard error of the curvature"),
     ];
     for (name, field, description) in fields {
         let values: Vec<f64> = estimates.iter().map(|estimate| field(estimate).unwrap_or(f64::NAN)).collect();
         put(file, &format!("estimate/{name}"), &by_k, description, &values)?;
     }
+    put_observables(file, estimates)?;
+    put_scan(file, estimates)?;
+    put_measures(file, estimates)?;
     set_text(file, "results", &serde_json::json!(estimates).to_string())
+}
+
+/// `/observable/NAME`, for each observable that has a name.
+fn put_observables(file: &Group, estimates: &[Estimate]) -> Result<()> {
+    type Field = fn(&Estimate) -> &IndexMap<String, f64>;
+    let fields: [(&str, Field, &str); 5] = [
+        ("k", |estimate| &estimate.tilts, "the tilt of this observable"),
+        ("slope", |estimate| &estimate.slopes, "the derivative of the scgf by that tilt"),
+        ("slope_stderr", |estimate| &estimate.slope_stderrs, "its standard error"),
+        ("curvature", |estimate| &estimate.curvatures, "the second derivative by that tilt"),
+        ("curvature_stderr", |estimate| &estimate.curvature_stderrs, "its standard error"),
+    ];
+    for name in estimates.iter().flat_map(|estimate| estimate.tilts.keys()).collect::<IndexSet<_>>() {
+        for (field, read, description) in fields {
+            let values: Vec<f64> =
+                estimates.iter().map(|own| read(own).get(name).copied().unwrap_or(f64::NAN)).collect();
+            put(file, &format!("observable/{name}/{field}"), &[("k", values.len())], description, &values)?;
+        }
+    }
+    Ok(())
+}
+
+/// `/scan/KEY`: numbers if all its values are, and otherwise texts.
+fn put_scan(file: &Group, estimates: &[Estimate]) -> Result<()> {
+    for key in estimates.iter().take(1).flat_map(|estimate| estimate.scan.keys()) {
+        let (path, by_k) = (format!("scan/{}", key.replace(['/', '\0'], "_")), [("k", estimates.len())]);
+        let (values, description) = (estimates.iter().map(|own| &own.scan[key]), "the value of this key of the config");
+        match values.clone().map(serde_json::Value::as_f64).collect::<Option<Vec<_>>>() {
+            Some(numbers) => put(file, &path, &by_k, description, &numbers),
+            None => put(
+                file,
+                &path,
+                &by_k,
+                description,
+                &values.map(|own| unicode(&plain(own))).collect::<Result<Vec<_>>>()?,
+            ),
+        }?;
+    }
+    Ok(())
+}
+
+/// `/measure/NAME`. Where a scan changes the size of a measure, the shorter rows end in NaN.
+fn put_measures(file: &Group, estimates: &[Estimate]) -> Result<()> {
+    for name in estimates.iter().flat_map(|estimate| estimate.measures.keys()).collect::<IndexSet<_>>() {
+        let each: Vec<Option<&Measure>> = estimates.iter().map(|estimate| estimate.measures.get(name)).collect();
+        let column = |field: &str, along: Option<&str>, description: &str, read: fn(&Measure) -> &[f64]| {
+            let size = each.iter().flatten().map(|own| read(own).len()).max().unwrap_or(0);
+            let size = if field == "stderr" {
+                each.iter().flatten().map(|own| own.mean.as_slice().len()).max().unwrap_or(0)
+            } else {
+                size
+            };
+            let row = |own: &Option<&Measure>| {
+                own.map_or(&[][..], read)
+                    .iter()
+                    .copied()
+                    .chain(std::iter::repeat(f64::NAN))
+                    .take(size)
+                    .collect::<Vec<_>>()
+            };
+            let dimensions: Vec<_> = [("k", each.len())].into_iter().chain(along.map(|label| (label, size))).collect();
+            put(
+                file,
+                &format!("measure/{name}/{field}"),
+                &dimensions,
+                description,
+                &each.iter().flat_map(row).collect::<Vec<_>>(),
+            )
+        };
+        let Some(first) = each.iter().flatten().next() else { continue };
+        let along = match first.mean {
+            Numbers::One(_) => None,
+            _ => Some(if first.edges.is_empty() { "component" } else { "bin" }),
+        };
+        let mean = column("mean", along, "the mean in the middle of a tilted path", |own| own.mean.as_slice())?;
+        column("stderr", along, "its standard error", |own| own.stderr.as_ref().map_or(&[], Numbers::as_slice))?;
+        if !first.edges.is_empty() {
+            column("edges", Some("edge"), "the ends of the bins", |own| &own.edges)?;
+            column("below", None, "the probability of lying below the bins", |own| own.below.as_slice())?;
+            column("above", None, "the probability of lying above the bins", |own| own.above.as_slice())?;
+        }
+        if !first.names.is_empty() && each.iter().flatten().all(|own| own.names == first.names) {
+            set_texts(&mean, "names", &first.names)?;
+        }
+        if !first.shape.is_empty() && each.iter().flatten().all(|own| own.shape == first.shape) {
+            let shape: Vec<u64> = first.shape.iter().map(|&length| length as u64).collect();
+            mean.new_attr_builder().with_data(&shape[..]).create("shape")?;
+        }
+    }
+    Ok(())
 }

@@ -90,7 +90,7 @@ fn job(old: OldJob) -> JobRecord {
     });
     let ((clones, tilt, seed, replica), samples) = (old.key, old.samples.into_iter().map(sample).collect());
     let (key, at_burn_in) = (JobKey { clones, tilt, seed, replica }, old.at_burn_in.map(sample));
-    JobRecord { key, progress, at_burn_in, samples, lines, finals, finished: old.finished }
+    JobRecord { key, progress, at_burn_in, samples, lines, finals, finished: old.finished, ..JobRecord::new(key) }
 }
 
 pub fn record(bytes: &[u8]) -> Result<Record> {
@@ -127,6 +127,8 @@ pub fn record(bytes: &[u8]) -> Result<Record> {
         exact,
         warnings,
         warnings_at: Vec::new(),
+        quantities: Vec::new(),
+        point: None,
         cpu_seconds,
         wall_seconds,
     };
@@ -167,9 +169,19 @@ impl<'a> Migration<'a> {
             self.read_clone(&job.key, core, &mut values)?;
             packing.pack(&values, row);
         }
-        let clones = PackedClones { first, packing, rows, observables, log_weights, start_guides, origins: Vec::new() };
-        let piece: Piece =
-            Piece { passes: vec![SavedPass { progress, samples: job.samples.len(), clones, tracer: None }] };
+        let (origins, parents, carried) = Default::default();
+        let clones =
+            PackedClones { first, packing, rows, observables, log_weights, start_guides, origins, parents, carried };
+        let piece: Piece = Piece {
+            passes: vec![SavedPass {
+                progress,
+                samples: job.samples.len(),
+                clones,
+                tracer: None,
+                watcher: None,
+                jumps: Vec::new(),
+            }],
+        };
         Ok(Part { slots: part.slots, format: FORMAT_VERSION, bytes: encode(&piece)? })
     }
 

@@ -7,9 +7,10 @@ use crate::config::{Files, Run, Spec};
 use crate::engine::Sample;
 use crate::error::Result;
 use crate::guide::{Fitted, Function};
+use crate::measure::Change;
 use crate::results::Results;
 use crate::study::Record;
-use hdf5::File;
+use hdf5::Group;
 
 /// A history from a sample and its time.
 type History = (&'static str, fn(&Sample, f64) -> f64, &'static str);
@@ -43,31 +44,47 @@ pub fn write_run(
     files: &Files,
     each_part: EachPart,
 ) -> Result<()> {
-    let (header, tilts) = (&record.header, results.results.len());
-    let command = if header.ladder.len() > 1 { "converge" } else { "run" };
-    write_file(output, command, record.complete(), &header.config, |file| {
-        set(file, "jumps", results.jumps.unwrap_or(0))?;
-        set(file, "selections", results.selections.unwrap_or(0))?;
-        header.shard.map_or(Ok(()), |shard| set_text(file, "shard", &shard.to_string()))?;
-        put_estimates(file, results)?;
-        put(file, "time", &[("time", header.times.len())], "the times of the samples", &header.times)?;
-        let seeds: Vec<u64> = header.sources.iter().flat_map(|source| vec![source.seed; source.replicas]).collect();
-        put(file, "seed", &[("replica", seeds.len())], "the seed that each replica comes from", &seeds)?;
-        histories(file, record, tilts, "history", None)?;
-        if header.ladder.len() > 1 {
-            ladder(file, record, results)?;
-        }
-        trajectories(file, record, tilts)?;
-        if Run::check(&Spec::stored(&header.config)?)?.population {
-            population(file, record, tilts)?;
-        }
-        guides(file, record, results)?;
-        checkpoint::write(file, record, files, each_part)
+    let header = &record.header;
+    write_file(output, command(record), record.complete(), &header.config, |file| {
+        put_run(file, record, results, files, each_part)
     })
 }
 
+pub fn command(record: &Record) -> &'static str {
+    if record.header.ladder.len() > 1 { "converge" } else { "run" }
+}
+
+/// One study: all of a file, or of the group of one of its points.
+pub fn put_run(file: &Group, record: &Record, results: &Results, files: &Files, each_part: EachPart) -> Result<()> {
+    let (header, tilts) = (&record.header, results.results.len());
+    put_totals(file, results)?;
+    put(file, "time", &[("time", header.times.len())], "the times of the samples", &header.times)?;
+    let seeds: Vec<u64> = header.sources.iter().flat_map(|source| vec![source.seed; source.replicas]).collect();
+    put(file, "seed", &[("replica", seeds.len())], "the seed that each replica comes from", &seeds)?;
+    histories(file, record, tilts, "history", None)?;
+    if header.ladder.len() > 1 {
+        ladder(file, record, results)?;
+    }
+    trajectories(file, record, tilts)?;
+    jumps(file, record)?;
+    if Run::check(&Spec::stored(&header.config)?)?.population {
+        population(file, record, tilts)?;
+    }
+    guides(file, record, results)?;
+    checkpoint::write(file, record, files, each_part)
+}
+
+/// The counts of events, and the estimates.
+pub fn put_totals(file: &Group, results: &Results) -> Result<()> {
+    set(file, "jumps", results.jumps.unwrap_or(0))?;
+    set(file, "selections", results.selections.unwrap_or(0))?;
+    let shard = results.settings.run.as_ref().and_then(|run| run.shard.as_ref());
+    shard.map_or(Ok(()), |shard| set_text(file, "shard", shard))?;
+    put_estimates(file, results)
+}
+
 /// Of the largest size, or with a leading dimension for all `sizes`.
-fn histories(file: &File, record: &Record, tilts: usize, group: &str, sizes: Option<&[usize]>) -> Result<()> {
+fn histories(file: &Group, record: &Record, tilts: usize, group: &str, sizes: Option<&[usize]>) -> Result<()> {
     let (header, largest) = (&record.header, [record.header.clones()]);
     let own = [("k", tilts), ("replica", header.replicas()), ("time", header.times.len())];
     let dimensions: Vec<_> = sizes.map(|sizes| ("clones", sizes.len())).into_iter().chain(own).collect();
@@ -87,7 +104,7 @@ fn histories(file: &File, record: &Record, tilts: usize, group: &str, sizes: Opt
     Ok(())
 }
 
-fn ladder(file: &File, record: &Record, results: &Results) -> Result<()> {
+fn ladder(file: &Group, record: &Record, results: &Results) -> Result<()> {
     let (sizes, tilts) = (&record.header.ladder, results.results.len());
     let counts: Vec<u64> = sizes.iter().map(|&size| size as u64).collect();
     put(file, "converge/clones", &[("clones", sizes.len())], "the sizes of population", &counts)?;
@@ -124,7 +141,7 @@ fn name_values(dataset: &hdf5::Dataset, record: &Record) -> Result<()> {
     if record.header.names.is_empty() { Ok(()) } else { set_texts(dataset, "names", &record.header.names) }
 }
 
-fn trajectories(file: &File, record: &Record, tilts: usize) -> Result<()> {
+fn trajectories(file: &Group, record: &Record, tilts: usize) -> Result<()> {
     let header = &record.header;
     let lines = header.sources.iter().map(|source| source.lines).sum();
     let dimensions = [("k", tilts), ("line", lines), ("time", header.times.len()), ("component", header.width)];
@@ -144,7 +161,55 @@ fn trajectories(file: &File, record: &Record, tilts: usize) -> Result<()> {
     name_values(&states, record)
 }
 
-fn population(file: &File, record: &Record, tilts: usize) -> Result<()> {
+/// The lines differ in their number of jumps, so all make one table, in the order of k, line and time.
+fn jumps(file: &Group, record: &Record) -> Result<()> {
+    let each = record.jobs.iter().flat_map(|job| {
+        record
+            .header
+            .lines(&job.key)
+            .zip(&job.jumps)
+            .map(|(line, changes)| ([job.key.tilt as u32, line as u32], changes))
+    });
+    let mut lines: Vec<_> = each.collect();
+    if lines.is_empty() {
+        return Ok(());
+    }
+    lines.sort_by_key(|own| own.0);
+    let rows = || lines.iter().flat_map(|&(line, changes)| changes.iter().map(move |change| (line, change)));
+    let dimensions = [("change", rows().count())];
+    type Column<T> = (&'static str, fn(([u32; 2], &Change)) -> T, &'static str);
+    let indices: [Column<u32>; 3] = [
+        ("tilt", |(line, _)| line[0], "the index of k"),
+        ("line", |(line, _)| line[1], "the index of the line"),
+        ("component", |(_, change)| change.place as u32, "the index of the value that changes"),
+    ];
+    let numbers: [Column<f64>; 3] = [
+        ("time", |(_, change)| change.time, "the time of the jump; one that changes several values has a row for each"),
+        ("before", |(_, change)| change.before, "the value before the jump"),
+        ("after", |(_, change)| change.after, "the value after it"),
+    ];
+    for (name, column, description) in indices {
+        put(
+            file,
+            &format!("trajectories/jumps/{name}"),
+            &dimensions,
+            description,
+            &rows().map(column).collect::<Vec<_>>(),
+        )?;
+    }
+    for (name, column, description) in numbers {
+        put(
+            file,
+            &format!("trajectories/jumps/{name}"),
+            &dimensions,
+            description,
+            &rows().map(column).collect::<Vec<_>>(),
+        )?;
+    }
+    Ok(())
+}
+
+fn population(file: &Group, record: &Record, tilts: usize) -> Result<()> {
     let header = &record.header;
     let dimensions =
         [("k", tilts), ("replica", header.replicas()), ("clone", header.clones()), ("component", header.width)];
@@ -167,7 +232,7 @@ fn population(file: &File, record: &Record, tilts: usize) -> Result<()> {
     name_values(&states, record)
 }
 
-fn guides(file: &File, record: &Record, results: &Results) -> Result<()> {
+fn guides(file: &Group, record: &Record, results: &Results) -> Result<()> {
     if results.results.iter().all(|estimate| estimate.extras.guide.is_none()) {
         return Ok(());
     }

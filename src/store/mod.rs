@@ -7,6 +7,7 @@ mod format_1;
 mod layout;
 pub mod other;
 mod output;
+mod points;
 mod series;
 
 pub use checkpoint::Stored;
@@ -14,5 +15,5 @@ pub use format_1::Migration;
 pub use layout::write_run;
 pub use other::{write_empirical, write_exact, write_probabilities};
 pub use output::Output;
-
+pub use points::{write_exact_points, write_points};
 pub use series::{is_hdf5, read_series};

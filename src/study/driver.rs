@@ -8,6 +8,9 @@ use super::state::Study;
 use crate::engine::{Dynamics, Ranks, Selection};
 use crate::error::{Error, Result};
 use crate::kernels::Kernel;
+use crate::measure::Course;
+use crate::numeric::random;
+use crate::stats::growth::ENOUGH_REPLICAS;
 use crossbeam::queue::SegQueue;
 use std::collections::HashMap;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -162,10 +165,17 @@ impl Study<'_> {
             times: &self.header.times,
             burn_in: self.run.burn_in,
             lines: self.header.lines(key).len(),
+            course: Course {
+                plan: &self.config.plan,
+                in_blocks: self.header.source(key).replicas < ENOUGH_REPLICAS,
+                key: random::key(&[key.seed, k.to_bits(), key.replica as u64, key.clones as u64, 1]),
+            },
+            counting: None,
             extendable: self.run.extendable,
             keep_population: self.run.population && key.clones == self.header.clones(),
         };
-        work(&task).map_err(|error: Error| error.within(format!("at k = {k}, replica {}", key.replica)))
+        task.counted(&self.config.model, work)
+            .map_err(|error: Error| error.within(format!("at k = {k}, replica {}", key.replica)))
     }
 
     fn note_lines(&mut self, control: &Control, kernels: &Kernels) -> Result<()> {

@@ -1,6 +1,7 @@
 //! From the histories of a record to estimates, their errors and their warnings.
 
 use super::converge::extrapolated;
+use super::lagged::add_lagged;
 use super::record::{JobRecord, Record};
 use super::window::{FALSE_ALARM, Window, estimate, resolution};
 use crate::config::{GuideChoice, Run, Spec};
@@ -77,7 +78,8 @@ fn missed_target(estimate: &Estimate, run: &Run) -> Option<Warning> {
 }
 
 pub fn summarise(record: &Record) -> Result<Results> {
-    let (header, run) = (&record.header, Run::check(&Spec::stored(&record.header.config)?)?);
+    let spec = Spec::stored(&record.header.config)?;
+    let (header, run) = (&record.header, Run::check(&spec)?);
     let by_size: Vec<_> = header.ladder.iter().map(|&clones| record.by_tilt(clones, run.ks.len())).collect();
     let (mut estimates, mut measured) = (Vec::new(), Vec::new());
     for (tilt, &k) in run.ks.iter().enumerate() {
@@ -121,7 +123,7 @@ pub fn summarise(record: &Record) -> Result<Results> {
         estimates.push(estimate);
         measured.push(scgf);
     }
-    check_scan(&mut estimates, &measured, run.clones);
+    add_lagged(&mut estimates, record, (&spec, &run), |estimates| check_scan(estimates, &measured, run.clones))?;
 
     let progresses = || record.jobs.iter().filter_map(|job| job.progress.as_ref());
     let work =

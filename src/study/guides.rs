@@ -47,7 +47,8 @@ impl Study<'_> {
                 None if control.stopped() => None,
                 None if run.guide == GuideChoice::Exact => Some(eigenvector_guide(&self.subject, k, usize::MAX)?.0),
                 None => {
-                    let neighbour = guides.last().map(|guide| (run.ks[tilts[place - 1]], guide));
+                    let nearer = guides.last().map(|guide| (run.ks[tilts[place - 1]], guide));
+                    let neighbour = self.hints.get(tilt).and_then(|hint| Some((k, hint.as_ref()?))).or(nearer);
                     let event_driven = run.scheme.selection.is_event_driven();
                     learn(
                         &self.subject,

@@ -2,10 +2,11 @@
 
 use super::record::{FORMAT_VERSION, JobRecord, Part, States, Values, decode, encode};
 use crate::engine::collectors::{Ancestry, Census, Collector, Line, Replay};
-use crate::engine::{Dynamics, PackedClones, Partition, Population, Progress, Ranks, Sample};
+use crate::engine::{Dynamics, PackedClones, Partition, Population, Progress, Ranks, Sample, Selection};
 use crate::error::{Error, Result};
 use crate::kernels::Kernel;
-use crate::model::Packing;
+use crate::measure::{Change, CountingKernel, Course, Watcher};
+use crate::model::{Model, Packing};
 use crate::numeric::math::log_sum_exp;
 use crate::numeric::random;
 use serde::{Deserialize, Serialize};
@@ -30,9 +31,28 @@ pub struct Task<'a> {
     pub lines: usize,
     pub keep_population: bool,
     pub extendable: bool,
+    pub course: Course<'a>,
+    /// The kernel of the dynamics, if [`Self::counted`] has put one in place.
+    pub counting: Option<&'a CountingKernel>,
 }
 
 impl Task<'_> {
+    fn keeps_jumps(&self) -> bool {
+        self.course.plan.keeps_jumps && self.lines > 0
+    }
+
+    /// Does `work` on this task, with a kernel that looks at each jump if the plan needs one.
+    pub fn counted(&self, model: &Arc<dyn Model>, work: impl FnOnce(&Task) -> Result<()>) -> Result<()> {
+        let counter = &self.course.plan.counter;
+        if counter.counts() == 0 && !self.keeps_jumps() {
+            return work(self);
+        }
+        let k = if self.dynamics.scheme.selection == Selection::None { 0.0 } else { self.dynamics.k };
+        let counting = Arc::new(CountingKernel::new(self.kernel.clone(), model.clone(), k, counter.clone()));
+        let (dynamics, kernel) = (Dynamics { kernel: &*counting, ..self.dynamics }, &(counting.clone() as _));
+        work(&Task { dynamics, kernel, counting: Some(&counting), ..*self })
+    }
+
     /// The next time to stop at after `now`, when `passed` samples are taken. A burn-in on a sample is no extra stop.
     fn next_stop(&self, now: f64, passed: usize) -> f64 {
         let sample = self.times[passed];
@@ -54,18 +74,21 @@ impl Task<'_> {
     }
 }
 
-/// The contents of a [`Part`]. `T` is a [`Tracer`] or a reference to one.
+/// The contents of a [`Part`]. `T` is a [`Tracer`] and `W` a [`Watcher`], or they are references to such.
 #[derive(Serialize, Deserialize)]
-pub struct Piece<T = Tracer> {
-    pub passes: Vec<SavedPass<T>>,
+pub struct Piece<T = Tracer, W = Watcher> {
+    pub passes: Vec<SavedPass<T, W>>,
 }
 
 #[derive(Serialize, Deserialize)]
-pub struct SavedPass<T> {
+pub struct SavedPass<T, W> {
     pub progress: Progress,
     pub samples: usize,
     pub clones: PackedClones,
     pub tracer: Option<T>,
+    pub watcher: Option<W>,
+    #[serde(default)]
+    pub jumps: Vec<Vec<Change>>,
 }
 
 /// How a pass finds ancestral lines.
@@ -85,6 +108,9 @@ struct Pass {
     /// The samples that it has passed.
     samples: usize,
     tracer: Option<Tracer>,
+    watcher: Option<Watcher>,
+    /// In a replay for `output.jumps`, those of each line so far.
+    jumps: Vec<Vec<Change>>,
 }
 
 /// Its clones are either live, in `passes`, or stored in `parts`, or do not exist yet.
@@ -120,13 +146,21 @@ impl Job {
                 Population::start_from(dynamics, key.clones, stream, &|_, _, values| values.copy_from_slice(state))
             }
         }?;
+        population.clones.carried = task.counting.map_or(0, CountingKernel::carried);
+        let jumps = vec![Vec::new(); lines.as_ref().filter(|_| task.keeps_jumps()).map_or(0, Vec::len)];
         let tracer = lines.map(|lines| Tracer::Replay(Replay { lines, entries: Vec::new() })).or_else(|| {
             (task.lines > 0).then(|| {
                 population.clones.track_origins();
-                Tracer::Ancestry(Ancestry::new(Partition::new(key.clones).share(dynamics.ranks), dynamics.packing()))
+                let mut ancestry = Ancestry::new(Partition::new(key.clones).share(dynamics.ranks), dynamics.packing());
+                // The jumps are read in a replay, which then reads the states too.
+                if task.keeps_jumps() {
+                    ancestry.drop_snapshots();
+                }
+                Tracer::Ancestry(ancestry)
             })
         });
-        self.passes.push(Pass { population, samples: 0, tracer });
+        let watcher = Watcher::is_wanted(task.course.plan, key.clones).then(Watcher::default);
+        self.passes.push(Pass { population, samples: 0, tracer, watcher, jumps });
         Ok(())
     }
 
@@ -148,7 +182,7 @@ impl Job {
             pieces.first().ok_or_else(missing)?.passes.len()
         };
         for _ in 0..wanted {
-            let saved: Vec<_> = pieces
+            let mut saved: Vec<_> = pieces
                 .iter_mut()
                 .filter(|piece| !piece.passes.is_empty())
                 .map(|piece| piece.passes.remove(0))
@@ -159,8 +193,9 @@ impl Job {
                 dynamics.kernel,
                 packing.width,
             )?;
-            let first = saved.first().ok_or_else(missing)?;
+            let first = saved.first_mut().ok_or_else(missing)?;
             let (population, samples) = (Population::resume(clones, first.progress.clone(), count), first.samples);
+            let (watcher, jumps) = (first.watcher.take(), take(&mut first.jumps));
             let (mut tracer, mut ancestries) = (None, Vec::new());
             for own in saved.into_iter().filter(|pass| pass.clones.packing == packing).filter_map(|pass| pass.tracer) {
                 match own {
@@ -171,7 +206,7 @@ impl Job {
             let tracer = tracer.or_else(|| {
                 (!ancestries.is_empty()).then(|| Tracer::Ancestry(Ancestry::join(ancestries, slots.clone())))
             });
-            self.passes.push(Pass { population, samples, tracer });
+            self.passes.push(Pass { population, samples, tracer, watcher, jumps });
         }
         Ok(())
     }
@@ -187,7 +222,10 @@ impl Job {
             } else if self.conclude_pass(task)? {
                 return self.finish(task);
             }
-            if pause(self.passes[0].population.progress.time) {
+            // A checkpoint does not hold the journal, which is empty only at a sample.
+            let Pass { population, samples, jumps, .. } = &self.passes[self.passes.len() - 1];
+            let is_at_sample = task.times[..*samples].last().unwrap_or(&0.0) == &population.progress.time;
+            if (jumps.is_empty() || is_at_sample) && pause(self.passes[0].population.progress.time) {
                 self.record.progress = Some(self.passes[0].population.progress.clone());
                 return Ok(());
             }
@@ -197,9 +235,14 @@ impl Job {
     /// Advances the last pass, and at the time of a sample shows it to its collectors.
     fn step(&mut self, task: &Task) -> Result<()> {
         let (last, dynamics) = (self.passes.len() - 1, &task.dynamics);
-        let Pass { population, samples, tracer } = &mut self.passes[last];
+        let Pass { population, samples, tracer, watcher, jumps } = &mut self.passes[last];
         let stop = task.next_stop(population.progress.time, *samples);
-        population.step(dynamics, stop)?;
+        task.counting.inspect(|kernel| kernel.write_journal(!jumps.is_empty()));
+        population.step(dynamics, watcher.as_ref().map_or(stop, |watcher| stop.min(watcher.next_stop(dynamics))))?;
+        if let Some(watcher) = watcher.as_mut().filter(|_| population.progress.time >= task.burn_in * (1.0 - 1e-12)) {
+            let sums = (last == 0).then(|| self.record.lagged.get_or_insert_default());
+            watcher.observe(population, dynamics, (&task.course, task.times[0]), sums)?;
+        }
         if population.progress.time < stop {
             return Ok(());
         }
@@ -207,6 +250,12 @@ impl Job {
             self.record.at_burn_in = Some(population.measure(dynamics)?);
         }
         if stop == task.times[*samples] {
+            if let (Some(kernel), Some(Tracer::Replay(replay))) = (task.counting.filter(|_| !jumps.is_empty()), &tracer)
+            {
+                let slots = replay.lines.iter().map(|line| line[*samples] as usize);
+                let recent = kernel.take_journal(&mut population.clones, slots);
+                jumps.iter_mut().zip(recent).for_each(|(line, recent)| line.extend(recent));
+            }
             *samples += 1;
             let moved = population.clones.take_moves();
             let history = (last == 0).then_some(&mut self.record.samples as &mut dyn Collector);
@@ -244,6 +293,7 @@ impl Job {
             },
             Some(Tracer::Replay(replay)) if end(last) == end(last - 1) => {
                 self.record.lines = Some(task.states(&replay.entries));
+                self.record.jumps = take(&mut self.passes[last].jumps);
                 return Ok(true);
             }
             Some(_) if last > 1 => {
@@ -262,7 +312,7 @@ impl Job {
 
     fn finish(&mut self, task: &Task) -> Result<()> {
         self.passes.truncate(1);
-        let (Pass { population, tracer, .. }, dynamics) = (&mut self.passes[0], &task.dynamics);
+        let (Pass { population, tracer, watcher, .. }, dynamics) = (&mut self.passes[0], &task.dynamics);
         if task.keep_population {
             let (clones, mut entries) = (&population.clones, Vec::new());
             for clone in 0..clones.len() {
@@ -276,10 +326,10 @@ impl Job {
             self.record.finals = Some(finals);
         }
         let work = population.progress.jumps as f64 * dynamics.kernel.cost();
+        let allowance = (KEPT_BYTES_PER_WORK * work).max(ALWAYS_KEPT) as usize;
+        watcher.iter_mut().for_each(|watcher| watcher.shrink(allowance));
         let freed = match tracer {
-            Some(Tracer::Ancestry(ancestry)) => {
-                ancestry.shrink((KEPT_BYTES_PER_WORK * work).max(ALWAYS_KEPT) as usize, dynamics.ranks)
-            }
+            Some(Tracer::Ancestry(ancestry)) => ancestry.shrink(allowance, dynamics.ranks),
             _ => Vec::new(),
         };
         (self.record.progress, self.record.finished) = (Some(population.progress.clone()), true);
@@ -302,11 +352,13 @@ impl Job {
     fn pack(&self) -> Option<Result<Part>> {
         let (kernel, packing) = self.kernel.as_ref()?;
         let passes: Vec<_> = (self.passes.iter())
-            .map(|Pass { population, samples, tracer }| SavedPass {
+            .map(|Pass { population, samples, tracer, watcher, jumps }| SavedPass {
                 progress: population.progress.clone(),
                 samples: *samples,
                 clones: PackedClones::of(&population.clones, &**kernel, *packing),
                 tracer: tracer.as_ref(),
+                watcher: watcher.as_ref(),
+                jumps: jumps.clone(),
             })
             .collect();
         let slots = passes.first()?.clones.slots();

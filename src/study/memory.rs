@@ -1,11 +1,13 @@
 //! The memory that a study needs, and whether the machine has it.
 
 use super::record::Header;
-use crate::config::{GuideChoice, Run};
+use crate::config::{GuideChoice, Run, Spec};
 use crate::engine::collectors::SNAPSHOT_BUDGET;
 use crate::error::{Error, Result};
 use crate::kernels::kernel_for;
+use crate::measure::Watcher;
 use crate::model::{Model, Packing};
+use crate::stats::growth::ENOUGH_REPLICAS;
 use crate::text::format::bytes;
 use std::sync::Arc;
 
@@ -20,6 +22,11 @@ pub struct Needs {
     histories: f64,
     lines: f64,
     finals: f64,
+    /// The frames of one population for the lagged averages, and the sums of all.
+    frames: f64,
+    sums: f64,
+    /// The jumps of the kept lines, and those of one population from a sample to the next.
+    jumps: [f64; 2],
     jobs: f64,
 }
 
@@ -39,7 +46,17 @@ impl Needs {
             snapshots.min(3.0 * budget).max(if snapshots > budget { population + 50.0 * clones } else { 0.0 });
         let lines: f64 = header.sources.iter().map(|source| source.lines as f64).sum();
         let stored = if packing.bits <= 8 { 1.0 } else { 8.0 };
+        let spec = Spec::stored(&header.config)?;
+        let [frames, sums] = Watcher::bytes(
+            (&header.quantities, spec.observables.len()),
+            spec.measure.is_some(),
+            packing,
+            header.clones(),
+        );
         Ok(Self {
+            frames,
+            sums: sums * jobs * if header.replicas() < ENOUGH_REPLICAS { 16.0 } else { 1.0 },
+            jumps: [0.0; 2],
             live: population + tracked * ancestry,
             kept: runs * header.ladder.iter().sum::<usize>() as f64 * packed * f64::from(u8::from(run.extendable)),
             unpruned: tracked * 2.0 * clones * samples,
@@ -48,6 +65,37 @@ impl Needs {
             finals: if run.population { clones * (width + 8.0) * (3.0 * stored * runs + 8.0) } else { 0.0 },
             jobs,
         })
+    }
+
+    pub fn with_jumps(self, jumps: [f64; 2]) -> Self {
+        Self { jumps, ..self }
+    }
+
+    /// For this study and `other` in one scan, which keeps the results of both and works on either.
+    pub fn beside(self, other: Self) -> Self {
+        Self {
+            live: self.live.max(other.live),
+            kept: self.kept + other.kept,
+            unpruned: self.unpruned.max(other.unpruned),
+            histories: self.histories + other.histories,
+            lines: self.lines + other.lines,
+            finals: self.finals + other.finals,
+            frames: self.frames.max(other.frames),
+            sums: self.sums + other.sums,
+            jumps: [self.jumps[0] + other.jumps[0], self.jumps[1].max(other.jumps[1])],
+            jobs: self.jobs + other.jobs,
+        }
+    }
+
+    /// The populations under way on one rank.
+    fn at_once(&self, ranks: usize, spread: bool) -> f64 {
+        if spread { 1.0 } else { (self.jobs / ranks as f64).ceil().min(rayon::current_num_threads() as f64) }
+    }
+
+    /// For the lagged averages and for `output.jumps`.
+    fn watching(&self, ranks: usize, spread: bool) -> [f64; 2] {
+        let at_once = self.at_once(ranks, spread);
+        [self.frames * at_once + self.sums, 3.0 * self.jumps[0] + self.jumps[1] * at_once]
     }
 
     fn clones(&self, ranks: usize, spread: bool) -> f64 {
@@ -62,7 +110,11 @@ impl Needs {
 
     /// On each rank.
     pub fn total(&self, ranks: usize, spread: bool) -> f64 {
-        self.clones(ranks, spread) + self.histories + self.lines + self.finals
+        self.clones(ranks, spread)
+            + self.histories
+            + self.lines
+            + self.finals
+            + self.watching(ranks, spread).iter().sum::<f64>()
     }
 
     pub fn check(&self, ranks: usize, spread: bool) -> Result<()> {
@@ -76,6 +128,8 @@ impl Needs {
                 "run.clones",
                 "use fewer clones, replicas or threads, or split the run with --shard or MPI",
             ),
+            (self.watching(ranks, spread)[0], "measure", "measure less, or use fewer clones or threads"),
+            (self.watching(ranks, spread)[1], "output.jumps", "use more output.samples, or fewer clones or threads"),
             (self.histories, "run.replicas", "use fewer replicas, values of k or output.samples"),
             (self.lines, "output.trajectories", "keep fewer trajectories or samples"),
             (self.finals, "output.population", "do not store the population, or use fewer clones"),

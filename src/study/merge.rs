@@ -1,7 +1,7 @@
 //! Joins the records of shards and of independent runs of one model.
 
 use super::record::{JobKey, JobRecord, Record, Source};
-use crate::config::{Files, Run, Spec};
+use crate::config::{Files, Run, Spec, Tilting};
 use crate::error::{Error, Result};
 use std::collections::{BTreeMap, HashMap};
 
@@ -11,16 +11,20 @@ fn difference((a, a_files): (&Record, &Files), (b, b_files): (&Record, &Files)) 
     let (a_run, b_run) = (Run::check(&a_spec)?, Run::check(&b_spec)?);
     let same_model =
         a_spec.model == b_spec.model && a_files.contents == b_files.contents && a.header.width == b.header.width;
+    let keeps_jumps = |spec: &Spec| spec.output.as_ref().is_some_and(|output| output.jumps == Some(true));
     let checks = [
         (same_model, "the model"),
-        (a_spec.observable == b_spec.observable, "the observable"),
-        (a_run.ks == b_run.ks, "the values of k"),
+        (a_spec.observable == b_spec.observable && a_spec.observables == b_spec.observables, "the observable"),
+        (a_spec.measure == b_spec.measure, "[measure]"),
+        (a.header.point == b.header.point, "[scan]"),
+        (Tilting::of(&a_spec)?.line() == Tilting::of(&b_spec)?.line(), "the values of k"),
         (a.header.ladder == b.header.ladder, "the number of clones"),
         (a.header.times == b.header.times, "the time or the samples"),
         (a_run.burn_in == b_run.burn_in, "the burn-in"),
         (a_run.scheme == b_run.scheme, "the selection"),
         (a_run.guide == b_run.guide && a_spec.exact == b_spec.exact, "the guide or [exact]"),
         (a_run.population == b_run.population, "output.population"),
+        (keeps_jumps(&a_spec) == keeps_jumps(&b_spec), "output.jumps"),
         (a_run.extendable == b_run.extendable, "output.extendable"),
     ];
     Ok(checks.into_iter().find(|(same, _)| !same).map(|(_, what)| what))

@@ -3,9 +3,11 @@
 //! These types are the private part of a file. They are stored as MessagePack with the names of their fields, so a
 //! new field needs only `#[serde(default)]`. Removing one, or changing its meaning, needs a new format and a migration.
 
+use crate::config::Point;
 use crate::engine::{Progress, Sample};
 use crate::error::{Error, Result};
 use crate::guide::Guide;
+use crate::measure::{Change, Lagged, Quantity};
 use crate::results::Warning;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -63,6 +65,12 @@ pub struct Header {
     /// Those that hold at one k.
     #[serde(default)]
     pub warnings_at: Vec<(f64, Warning)>,
+    /// What `[measure]` asks for.
+    #[serde(default)]
+    pub quantities: Vec<Quantity>,
+    /// Its place in a scan or a grid of tilts.
+    #[serde(default)]
+    pub point: Option<Point>,
     pub cpu_seconds: f64,
     pub wall_seconds: f64,
 }
@@ -170,13 +178,19 @@ pub struct JobRecord {
     pub samples: Vec<Sample>,
     pub lines: Option<States>,
     pub finals: Option<States>,
-
+    /// `None` up to the burn-in, and in a run that takes no lagged averages.
+    #[serde(default)]
+    pub lagged: Option<Lagged>,
+    /// For each line, what its jumps changed.
+    #[serde(default)]
+    pub jumps: Vec<Vec<Change>>,
     pub finished: bool,
 }
 
 impl JobRecord {
     pub fn new(key: JobKey) -> Self {
-        Self { key, progress: None, at_burn_in: None, samples: Vec::new(), lines: None, finals: None, finished: false }
+        let (progress, at_burn_in, samples, lines, finals, lagged, jumps) = Default::default();
+        Self { key, progress, at_burn_in, samples, lines, finals, lagged, jumps, finished: false }
     }
 
     pub fn time(&self) -> f64 {

@@ -11,10 +11,15 @@ use crate::guide::{Guide, Subject};
 use crate::kernels::{Kernel, kernel_for};
 use crate::model::Clock;
 use crate::numeric::random::stream;
+use crate::text::format::{bytes, grouped, short};
 use std::sync::Arc;
 
 /// No machine gets a clone through more jumps than this.
 const MOST_JUMPS: f64 = 1e15;
+
+/// The most jumps that `output.jumps` stores, and the size of one that changes two values.
+const MOST_KEPT_JUMPS: f64 = 2e7;
+const JUMP_BYTES: f64 = 100.0;
 
 /// A run in progress.
 pub struct Study<'a> {
@@ -24,6 +29,8 @@ pub struct Study<'a> {
     pub(super) subject: Arc<Subject>,
     pub(super) jobs: Vec<Job>,
     pub(super) sharing: Sharing,
+    /// The guides of its neighbour in a scan, for those of its own to start from.
+    pub(super) hints: Vec<Option<Guide>>,
 }
 
 impl<'a> Study<'a> {
@@ -68,29 +75,67 @@ impl<'a> Study<'a> {
             exact: None,
             warnings: config.warnings(),
             warnings_at: config.warnings_at(&run.ks),
+            quantities: config.plan.quantities.clone(),
+            point: config.point.clone(),
             cpu_seconds: 0.0,
             wall_seconds: 0.0,
         };
-        Ok(Self { config, run, header, subject, jobs: Vec::new(), sharing: Sharing::Jobs })
+        Ok(Self { config, run, header, subject, jobs: Vec::new(), sharing: Sharing::Jobs, hints: Vec::new() })
     }
 
     /// A stored run, before its parts are handed back with [`Self::restore`].
     pub fn reopen(config: &'a Config, record: Record) -> Result<Self> {
         let (subject, jobs) =
             (Arc::new(Subject::new(config.model.clone())), record.jobs.into_iter().map(Job::new).collect());
-        Ok(Self { config, run: config.run()?, header: record.header, subject, jobs, sharing: Sharing::Jobs })
+        Ok(Self {
+            config,
+            run: config.run()?,
+            header: record.header,
+            subject,
+            jobs,
+            sharing: Sharing::Jobs,
+            hints: Vec::new(),
+        })
     }
 
     /// Decides how ranks share the work, checks that it fits in memory, and only then lays out new jobs.
     pub fn arrange(&mut self, ranks: &dyn Ranks, spread: bool) -> Result<()> {
-        let needs = Needs::of(&self.config.model, &self.run, &self.header)?;
+        let needs = Needs::of(&self.config.model, &self.run, &self.header)?.with_jumps(self.jump_bytes()?);
         self.sharing =
             Sharing::choose(&self.run, &self.header, ranks, spread || needs.check(ranks.size(), false).is_err());
+        // The journal of a line's jumps cannot follow it to another rank.
+        if self.config.plan.keeps_jumps {
+            self.sharing = Sharing::Jobs;
+        }
         needs.check(ranks.size(), self.sharing == Sharing::Populations).map_err(|error| self.config.locate(error))?;
         if self.jobs.is_empty() {
             self.jobs = self.header.job_keys(self.run.ks.len()).map(|key| Job::new(JobRecord::new(key))).collect();
         }
         Ok(())
+    }
+
+    /// What `output.jumps` takes: for the kept lines, and for one population from a sample to the next.
+    fn jump_bytes(&self) -> Result<[f64; 2]> {
+        if !self.config.plan.keeps_jumps {
+            return Ok([0.0; 2]);
+        }
+        let (run, mut total, mut fastest) = (&self.run, 0.0, 0.0f64);
+        for &k in &run.ks {
+            let own = pace(&self.subject, &*kernel_for(&self.subject.model, k)?)?;
+            (total, fastest) = (total + own, fastest.max(own));
+        }
+        let kept = total * run.time * self.header.sources.iter().map(|source| source.lines as f64).sum::<f64>();
+        if kept > MOST_KEPT_JUMPS {
+            let (kept, size, most) = (short(kept, 2), bytes(kept * JUMP_BYTES), grouped(MOST_KEPT_JUMPS));
+            return Err(self.config.locate(Error::at(
+                "output.jumps",
+                format!(
+                    "would store about {kept} jumps ({size}), past the limit of {most}; use a shorter time, or fewer \
+                     trajectories or values of k"
+                ),
+            )));
+        }
+        Ok([kept, fastest * run.clones as f64 * self.header.times[0]].map(|jumps| jumps * JUMP_BYTES))
     }
 
     pub fn has_begun(&self) -> bool {

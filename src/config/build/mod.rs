@@ -7,7 +7,9 @@ mod network;
 mod terms;
 mod walk;
 
+pub use lattice::kmp::site_sum;
 pub use network::check_stored;
+pub use terms::Names;
 
 use super::files::Files;
 use super::model_spec::ModelSpec;

@@ -2,5 +2,6 @@
 //! propagator of the tilted generator over one period.
 
 pub mod generator;
+pub mod phases;
 mod propagator;
 pub mod solve;

@@ -68,7 +68,19 @@ impl<'a> Propagator<'a> {
     /// Carries a vector on the states over one pass. It is scaled to stay in range, and the log of the factor that it
     /// lacks is returned.
     pub fn carry(&self, vector: &mut [f64], backwards: bool) -> f64 {
-        self.integrate(vector, backwards, |curves, vector, out| {
+        self.carry_over(&self.steps, vector, backwards)
+    }
+
+    pub fn steps_of_a_period(&self) -> &[(f64, f64)] {
+        &self.steps[..self.steps.len() / (self.duration / self.generator.curves.period).round() as usize]
+    }
+
+    pub fn carry_within_a_step(&self, vector: &mut [f64], [from, to]: [f64; 2], backwards: bool) {
+        self.carry_over(&[(from, to - from)], vector, backwards);
+    }
+
+    fn carry_over(&self, steps: &[(f64, f64)], vector: &mut [f64], backwards: bool) -> f64 {
+        self.integrate(steps, vector, backwards, |curves, vector, out| {
             add_product(&self.generator.entries, curves, backwards, vector, out);
         })
     }
@@ -78,7 +90,7 @@ impl<'a> Propagator<'a> {
     pub fn carry_with_derivatives(&self, left: &[f64], marked: &[usize]) -> [Vec<f64>; 3] {
         let (Generator { entries, slopes, .. }, size) = (self.generator, left.len());
         let mut all = [left, &vec![0.0; 2 * size]].concat();
-        self.integrate(&mut all, false, |curves, all, out| {
+        self.integrate(&self.steps, &mut all, false, |curves, all, out| {
             for (vector, out) in all.chunks(size).zip(out.chunks_mut(size)) {
                 add_product(entries, curves, false, vector, out);
             }
@@ -89,12 +101,18 @@ impl<'a> Propagator<'a> {
     }
 
     /// `add_change` adds the derivative of a vector to its last argument, given the values of the curves.
-    fn integrate(&self, vector: &mut [f64], backwards: bool, add_change: impl Fn(&[f64], &[f64], &mut [f64])) -> f64 {
+    fn integrate(
+        &self,
+        steps: &[(f64, f64)],
+        vector: &mut [f64],
+        backwards: bool,
+        add_change: impl Fn(&[f64], &[f64], &mut [f64]),
+    ) -> f64 {
         let (curves, zeros) = (&self.generator.curves.list, || vec![0.0; vector.len()]);
         let [mut first, mut change, mut older, mut newer, mut sum] = [(); 5].map(|()| zeros());
         let (mut values, mut log_factor) = (vec![0.0; curves.len()], 0.0);
-        for index in 0..self.steps.len() {
-            let (start, length) = self.steps[if backwards { self.steps.len() - 1 - index } else { index }];
+        for index in 0..steps.len() {
+            let (start, length) = steps[if backwards { steps.len() - 1 - index } else { index }];
             let mut derive = |share: f64, vector: &[f64], out: &mut [f64]| {
                 let time = start + length * if backwards { 1.0 - share } else { share };
                 values

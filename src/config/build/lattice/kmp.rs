@@ -1,13 +1,14 @@
 //! `kmp`.
 
 use super::draft::{Draft, Surroundings};
+use crate::config::files::Files;
 use crate::config::lattice_spec::KmpSpec;
 use crate::config::spec::ObservableSpec;
 use crate::config::values::{Reals, positive, rate};
 use crate::error::{Error, Result};
 use crate::expr::Expr;
 use crate::model::kmp::{Counted, Kmp};
-use crate::model::lattice::{Place, Read, Rule, Start};
+use crate::model::lattice::{Lattice, Place, Read, Rule, Start};
 use crate::model::{Model, Observable};
 use std::sync::Arc;
 
@@ -73,4 +74,10 @@ pub fn kmp(spec: &mut KmpSpec, around: &mut Surroundings) -> Result<Arc<dyn Mode
         return Err(Error::input("no bond crosses the end of an open axis without `temperatures`; use \"current\""));
     }
     Ok(Arc::new(model))
+}
+
+/// The sites of the model with only a state term, which unlike that of the model itself may read other sites.
+pub fn site_sum(spec: &KmpSpec, observable: &ObservableSpec, files: &mut Files) -> Result<Lattice> {
+    let draft = Draft::new(&spec.keys(), None, files)?;
+    draft.observed(Vec::new(), None, Start::Scattered(2), &Surroundings { observable, max_count: None, files })
 }

@@ -56,7 +56,7 @@ fn parts(key: &str, spec: &RuleSpec, top: Option<u8>, room: usize, draft: &mut D
             );
             return Err(Error::at(key, message));
         }
-        let name = spec.name.clone().unwrap_or_else(|| format!("{from} -> {to}"));
+        let name = spec.name();
         return Ok(Rule::replacing(&name, from, to, top.unwrap_or(0), draft.rate(&rate_key, &spec.rate, from.len())?));
     };
     if spec.from.is_some() || spec.to.is_some() {
@@ -71,8 +71,7 @@ fn parts(key: &str, spec: &RuleSpec, top: Option<u8>, room: usize, draft: &mut D
         );
         return Err(Error::at(format!("{key}.change"), message));
     }
-    let (name, amounts) =
-        (spec.name.clone().unwrap_or_else(|| format!("{change:?}")), change.iter().map(|&amount| amount as f64));
+    let (name, amounts) = (spec.name(), change.iter().map(|&amount| amount as f64));
     let rule = Rule::adding(&name, &amounts.collect::<Vec<_>>(), draft.rate(&rate_key, &spec.rate, change.len())?);
     Ok(Some(rule).filter(|rule| !rule.changes.is_empty()).into_iter().collect())
 }

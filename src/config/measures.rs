@@ -1,0 +1,174 @@
+//! Checks `[measure]` and `output.jumps` against the model, and makes the plan of what is measured.
+
+use super::build::{Names, site_sum};
+use super::files::Files;
+use super::lattice_spec::RuleSpec;
+use super::model_spec::ModelSpec;
+use super::observables::{Parts, with_observable};
+use super::spec::{HistogramSpec, MeasureSpec, ObservableSpec, Spec, Term};
+use super::values::{Count, finite, positive};
+use crate::error::{Error, Result};
+use crate::expr::{Expr, is_name};
+use crate::measure::{Channels, Counter, Plan, Probe, Quantity, StateFunction};
+use crate::model::{Chain, Clock, Model, Observable, PeriodicChain};
+use std::sync::Arc;
+
+const MOST_NAMED: usize = 1000;
+const MOST_BINS: usize = 100_000;
+/// Each clone carries a count for each channel.
+const MOST_CHANNELS: usize = 100_000;
+const OWN_NAMES: [&str; 5] = ["profile", "correlation", "structure_factor", "flux", "rate_factor"];
+
+pub fn plan(spec: &mut Spec, parts: &Parts, files: &mut Files) -> Result<Plan> {
+    let (measure, model) = (spec.measure.clone().unwrap_or_default(), &parts[0].0);
+    measure.lag.map(|lag| positive("measure.lag", lag)).transpose()?;
+    let mut asked = Vec::new();
+    if measure.profile == Some(true) {
+        asked.push(profile(model));
+    }
+    if measure.correlation == Some(true) {
+        asked.push(correlation(spec, &**model)?);
+    }
+    asked.extend(named(&measure, spec, model, files)?);
+    let (rules, mut fluxes) = (rule_names(spec), 0);
+    if measure.flux == Some(true) {
+        let refusal = || {
+            Error::at("measure.flux", "this model has no rules, reactions or listed transitions to count; remove it")
+        };
+        let channels = Channels::of(model, rules.clone()).ok_or_else(refusal)?;
+        let names = channels.names();
+        fluxes = names.len();
+        if fluxes > MOST_CHANNELS {
+            return Err(Error::at(
+                "measure.flux",
+                format!("would count {fluxes} transitions, past the limit of {MOST_CHANNELS}"),
+            ));
+        }
+        asked.push((Quantity::Flux { names }, Probe::Rates(channels)));
+    }
+    let is_counting = fluxes > 0 || parts.len() > 1;
+    let (quantities, probes) = asked.into_iter().unzip();
+    Ok(Plan {
+        quantities,
+        probes,
+        counter: Arc::new(if is_counting { Counter::new(parts, &rules, fluxes) } else { Counter::default() }),
+        is_asked_for: spec.measure.is_some() || parts.len() > 1,
+        keeps_jumps: keeps_jumps(spec, model)?,
+    })
+}
+
+fn profile(model: &Arc<dyn Model>) -> (Quantity, Probe) {
+    let periodic = || model.of_family::<PeriodicChain>().map(|chain| chain.outline.graph.states());
+    match model.of_family::<Chain>().map(|chain| chain.graph.states()).or_else(periodic) {
+        Some(size) => (Quantity::Profile { size, shape: Vec::new(), names: Vec::new() }, Probe::Index),
+        None => {
+            let size = model.width().max(model.names().len());
+            (Quantity::Profile { size, shape: model.shape(), names: model.names() }, Probe::Values(model.clone()))
+        }
+    }
+}
+
+fn correlation(spec: &Spec, model: &dyn Model) -> Result<(Quantity, Probe)> {
+    // Every kind on sites spells its boundary alike.
+    let boundary = serde_json::json!(spec.model)["boundary"].to_string();
+    let fault = match model.shape() {
+        shape if shape.is_empty() => "needs the sites of a ring or a torus; give other moments as `averages`",
+        _ if boundary.contains("open") => {
+            "needs a ring or a torus, and this lattice has an open axis; give pairs of sites as `averages`"
+        }
+        shape => return Ok((Quantity::Correlation { shape }, Probe::pairs(model))),
+    };
+    Err(Error::at("measure.correlation", fault))
+}
+
+/// The averages and the histograms.
+fn named(
+    measure: &MeasureSpec,
+    spec: &mut Spec,
+    model: &Arc<dyn Model>,
+    files: &mut Files,
+) -> Result<Vec<(Quantity, Probe)>> {
+    let mut found = Vec::new();
+    let check = |key: &str, name: &str, count: usize| match name {
+        _ if count == MOST_NAMED => Err(Error::at(key, format!("is one too many; give at most {MOST_NAMED}"))),
+        _ if is_name(name) && !OWN_NAMES.contains(&name) => Ok(name.to_string()),
+        _ => {
+            Err(Error::at(key, format!("choose a name of letters, digits and _, other than {}", OWN_NAMES.join(", "))))
+        }
+    };
+    for (name, term) in measure.averages.iter().flatten() {
+        let key = format!("measure.averages.{name}");
+        let quantity = Quantity::Average { name: check(&key, name, found.len())? };
+        found.push((quantity, Probe::Function(function(&key, term, spec, model, files)?)));
+    }
+    for (name, HistogramSpec { of, from, to, bins }) in measure.histograms.iter().flatten() {
+        let key = format!("measure.histograms.{name}");
+        if measure.averages.as_ref().is_some_and(|averages| averages.contains_key(name)) {
+            return Err(Error::at(key, "is also the name of an average; choose another"));
+        }
+        let (from, to) = (finite(&format!("{key}.from"), *from)?, finite(&format!("{key}.to"), *to)?);
+        if from >= to {
+            return Err(Error::at(format!("{key}.to"), format!("must be above `from`, {from}")));
+        }
+        let bins = bins.unwrap_or(Count(50)).within(&format!("{key}.bins"), 1..=MOST_BINS)?;
+        let quantity = Quantity::Histogram { name: check(&key, name, found.len())?, from, to, bins };
+        found.push((quantity, Probe::Function(function(&format!("{key}.of"), of, spec, model, files)?)));
+    }
+    Ok(found)
+}
+
+/// It is read as the state term of an observable, so that it means just the same for every kind.
+fn function(
+    key: &str,
+    term: &Term,
+    spec: &mut Spec,
+    model: &Arc<dyn Model>,
+    files: &mut Files,
+) -> Result<StateFunction> {
+    let observable = ObservableSpec {
+        name: None,
+        kind: Observable::Custom,
+        axis: None,
+        by: None,
+        jump: None,
+        state: Some(term.clone()),
+    };
+    let parameters = match &spec.model {
+        Some(ModelSpec::Kmp(kmp)) => {
+            let sum = site_sum(kmp, &observable, files).map_err(|error| Error::at(key, error.message()))?;
+            return Ok(StateFunction::Sites(Arc::new(sum)));
+        }
+        Some(ModelSpec::Walk(walk)) => walk.parameters.as_ref(),
+        None => None,
+        Some(_) => {
+            return with_observable(spec, observable, files, ["observable.state", key])
+                .map(|own| StateFunction::of(&own));
+        }
+    };
+    // A walker and a program's own model have no such term. Their values are x0, x1, …, and the first three x, y and z.
+    let Term::Single(formula) = term else { return Err(Error::at(key, "expected an expression in quotes")) };
+    let mut names = Names::new([], parameters)?;
+    let numbered = (0..model.width()).map(|slot| (format!("x{slot}"), slot));
+    let lettered = ["x", "y", "z"].map(String::from).into_iter().zip(0..model.width());
+    names.0.extend(lettered.chain(numbered).map(|(name, slot)| (name, Expr::slot(slot))));
+    names.compile(key, formula).map(StateFunction::Formula)
+}
+
+fn rule_names(spec: &Spec) -> Vec<String> {
+    let Some(ModelSpec::Lattice(lattice)) = &spec.model else { return Vec::new() };
+    lattice.rule.iter().map(RuleSpec::name).collect()
+}
+
+fn keeps_jumps(spec: &Spec, model: &Arc<dyn Model>) -> Result<bool> {
+    let Some(output) = spec.output.as_ref().filter(|output| output.jumps == Some(true)) else { return Ok(false) };
+    if model.clock() != Clock::Jumps && model.of_family::<Chain>().is_none() {
+        return Err(Error::at(
+            "output.jumps",
+            "this model has no jumps; raise output.samples to store more of its steps",
+        ));
+    }
+    if output.trajectories == Some(Count(0)) {
+        return Err(Error::at("output.jumps", "needs a line to follow; set output.trajectories to 1 or more"));
+    }
+    Ok(true)
+}

@@ -1,0 +1,284 @@
+//! A kernel that has another make one jump or step at a time, and counts what each did.
+//!
+//! A state is that of the inner kernel, then the counts, and last the clone's latest entry in the journal. A copy of a
+//! clone so inherits them.
+
+use super::counter::Counter;
+use super::journal::{Change, Journal};
+use super::periodic::{Stay, Timetables};
+use crate::engine::Clones;
+use crate::error::Result;
+use crate::kernels::{Encoding, Interval, Kernel};
+use crate::model::{Clock, Model, Packing, phase_of};
+use crate::numeric::random::{Stream, unit};
+use crate::tilt::{Local, Tilt};
+use rand::Rng;
+use rand_distr::Exp1;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+
+/// With a period, the f of a watched observable is read at a random time in each of this many parts of it.
+const PARTS_OF_A_PERIOD: f64 = 16.0;
+
+pub struct CountingKernel {
+    inner: Arc<dyn Kernel>,
+    model: Arc<dyn Model>,
+    /// That of the inner kernel.
+    tilt: Tilt,
+    counter: Arc<Counter>,
+    packing: Packing,
+    journal: Journal,
+    is_writing: AtomicBool,
+    idle: Mutex<Vec<Timetables>>,
+}
+
+/// What is kept of a clone while it moves.
+struct Scratch {
+    values: Vec<f64>,
+    row: Vec<u64>,
+    next_row: Vec<u64>,
+    changes: Vec<(usize, f64)>,
+    /// The f of each watched observable.
+    terms: Vec<f64>,
+    timetables: Option<Timetables>,
+}
+
+impl CountingKernel {
+    pub fn new(inner: Arc<dyn Kernel>, model: Arc<dyn Model>, k: f64, counter: Arc<Counter>) -> Self {
+        let (packing, (journal, is_writing, idle)) = (Packing::of(&*model), Default::default());
+        Self { inner, model, tilt: Tilt::new(k), counter, packing, journal, is_writing, idle }
+    }
+
+    /// The words that it adds to a state.
+    pub fn carried(&self) -> usize {
+        self.counter.counts() + 1
+    }
+
+    /// Starts or stops the journal.
+    pub fn write_journal(&self, is_writing: bool) {
+        self.is_writing.store(is_writing, Ordering::Relaxed);
+    }
+
+    /// What has happened along the lines of the clones in `slots` since the last call.
+    pub fn take_journal(&self, clones: &mut Clones, slots: impl Iterator<Item = usize>) -> Vec<Vec<Change>> {
+        let lines = self.journal.take(slots.map(|slot| clones.state(slot)[clones.words - 1]));
+        clones.states.chunks_exact_mut(clones.words).for_each(|state| state[state.len() - 1] = 0);
+        lines
+    }
+
+    fn split<'a>(&self, state: &'a mut [u64]) -> (&'a mut [u64], &'a mut [f64], &'a mut u64) {
+        let (inner, rest) = state.split_at_mut(self.inner.words());
+        let (counts, last) = rest.split_at_mut(self.counter.counts());
+        (inner, bytemuck::cast_slice_mut(counts), &mut last[0])
+    }
+
+    /// The time as formulas see it.
+    fn shown(&self, time: f64) -> f64 {
+        self.model.period().map_or(time, |period| phase_of(time, period))
+    }
+
+    fn note(&self, last: &mut u64, time: f64, values: &[f64], changes: &[(usize, f64)]) {
+        if self.is_writing.load(Ordering::Relaxed) {
+            let change = |&(place, after): &(usize, f64)| Change { time, place, before: values[place], after };
+            self.journal.extend(last, changes.iter().map(change));
+        }
+    }
+
+    /// A stay under constant rates. The inner kernel makes the jump, and its changes are read off the packed state.
+    fn stay(&self, state: &mut [u64], [now, until]: [f64; 2], stream: &mut Stream, own: &mut Scratch) -> Result<Stay> {
+        let local = self.inner.local_at(state, now);
+        let end = (now + stream.sample::<f64, _>(Exp1) / local.rate).min(until);
+        let (log_factor, observable) = (local.potential * (end - now), local.state_term * (end - now));
+        let mut stay = Stay { end, log_factor, observable, potential: local.potential, increment: None };
+        if end < until {
+            stay.increment = Some(self.inner.jump_once(state, local.rate * unit(stream.random()), stream)?.0);
+            self.inner.pack(self.packing, state, &mut own.next_row);
+            let bits = self.packing.bits;
+            for (word, (old, &new)) in own.row.iter_mut().zip(&own.next_row).enumerate() {
+                let mut differing = std::mem::replace(old, new) ^ new;
+                while differing != 0 {
+                    let (shift, mut value) = (differing.trailing_zeros() as usize / bits * bits, [0.0]);
+                    Packing { width: 1, bits }.unpack(&[new >> shift], &mut value);
+                    own.changes.push(((64 * word + shift) / bits, value[0]));
+                    differing &= !(u64::MAX >> (64 - bits) << shift);
+                }
+            }
+        }
+        Ok(stay)
+    }
+
+    /// Adds ∫f over a stay to each watched observable.
+    fn wait(&self, own: &Scratch, [from, to]: [f64; 2], stream: &mut Stream, counts: &mut [f64]) -> Result<()> {
+        let Some(period) = self.model.period().filter(|_| self.counter.watched > 0) else {
+            counts.iter_mut().zip(&own.terms).for_each(|(count, term)| *count += term * (to - from));
+            return Ok(());
+        };
+        // Whole periods add the same each, so one of them stands for all.
+        let cycles = ((to - from) / period).floor();
+        for (start, length, times) in
+            [(from, to - from - cycles * period, 1.0), (0.0, period * cycles.min(1.0), cycles)]
+        {
+            let parts = (PARTS_OF_A_PERIOD * length / period).ceil();
+            for part in 0..parts as usize {
+                let time = phase_of(start + (part as f64 + unit(stream.random())) * length / parts, period);
+                for (count, term) in counts.iter_mut().zip(self.counter.terms()) {
+                    *count += times * length / parts * term.at(&own.values, time)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Moves one clone of a jump process, and returns its number of jumps.
+    fn follow(&self, interval: &mut Interval, clone: usize, own: &mut Scratch) -> Result<u64> {
+        let (state, counts, last) = self.split(&mut interval.states[clone * self.words()..][..self.words()]);
+        let (stream, until) = (&mut interval.noise.stream, interval.from + interval.duration);
+        let (mut now, mut jumps) = (interval.from, 0);
+        self.inner.pack(self.packing, state, &mut own.row);
+        self.packing.unpack(&own.row, &mut own.values);
+        for (value, term) in own.terms.iter_mut().zip(self.counter.terms()) {
+            *value = term.at(&own.values, self.shown(now))?;
+        }
+        interval.log_factors[clone] = 0.0;
+        loop {
+            own.changes.clear();
+            let stay = match &mut own.timetables {
+                Some(tables) => {
+                    tables.stay((&*self.model, &self.tilt), &own.values, [now, until], stream, &mut own.changes)
+                }
+                None => self.stay(state, [now, until], stream, own),
+            }?;
+            self.wait(own, [now, stay.end], stream, counts)?;
+            interval.log_factors[clone] += stay.log_factor;
+            interval.observables[clone] += stay.observable + stay.increment.unwrap_or(0.0);
+            (interval.potentials[clone], now) = (stay.potential, stay.end);
+            let Some(increment) = stay.increment else { break };
+            // A kernel that thins marks a proposal which it has turned down with a g of −0.
+            if own.changes.is_empty() && increment.to_bits() == (-0f64).to_bits() {
+                continue;
+            }
+            jumps += 1;
+            if !counts.is_empty() {
+                self.counter.jump((&own.values, self.shown(now)), (&own.changes, increment), stream, counts)?;
+            }
+            self.note(last, now, &own.values, &own.changes);
+            self.apply(own, self.shown(now))?;
+        }
+        if own.timetables.is_some() && jumps > 0 {
+            self.inner.load(&own.values, state)?;
+        }
+        Ok(jumps)
+    }
+
+    /// Makes the changes of a jump to the values, and to the terms that follow from them.
+    fn apply(&self, Scratch { values, changes, terms, .. }: &mut Scratch, time: f64) -> Result<()> {
+        for (value, term) in terms.iter_mut().zip(self.counter.terms()) {
+            *value -= term.around(changes, values, time)?;
+        }
+        changes.iter().for_each(|&(place, value)| values[place] = value);
+        for (value, term) in terms.iter_mut().zip(self.counter.terms()) {
+            *value += term.around(changes, values, time)?;
+        }
+        Ok(())
+    }
+
+    fn mutate_by_jumps(&self, interval: &mut Interval) -> Result<u64> {
+        let idle = || self.idle.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut own = Scratch {
+            values: vec![0.0; self.packing.width],
+            row: vec![0; self.packing.words()],
+            next_row: vec![0; self.packing.words()],
+            changes: Vec::new(),
+            terms: vec![0.0; self.counter.watched],
+            timetables: self.model.period().map(|period| idle().pop().unwrap_or_else(|| Timetables::new(period))),
+        };
+        let jumps = (0..interval.log_factors.len()).map(|clone| self.follow(interval, clone, &mut own)).sum();
+        idle().extend(own.timetables);
+        jumps
+    }
+
+    fn mutate_by_steps(&self, interval: &mut Interval, longest: f64) -> Result<u64> {
+        let (count, words, width) = (interval.log_factors.len(), self.inner.words(), self.packing.width);
+        let steps = (interval.duration / longest - 1e-9).ceil().max(1.0);
+        let mut states: Vec<u64> =
+            interval.states.chunks_exact(self.words()).flat_map(|own| &own[..words]).copied().collect();
+        let (mut rows, mut log_factors) = (vec![0; count * self.packing.words()], vec![0.0; count]);
+        let mut read = |states: &[u64], values: &mut [f64]| {
+            self.inner.pack(self.packing, states, &mut rows);
+            let each = rows.chunks_exact(self.packing.words()).zip(values.chunks_exact_mut(width));
+            each.for_each(|(row, values)| self.packing.unpack(row, values));
+        };
+        let (mut before, mut after, mut made) = (vec![0.0; count * width], vec![0.0; count * width], 0);
+        read(&states, &mut before);
+        interval.log_factors.fill(0.0);
+        for step in 0..steps as u64 {
+            let duration = interval.duration / steps;
+            let from = interval.from + step as f64 * duration;
+            let Interval { observables, potentials, noise, .. } = interval;
+            let (states, log_factors) = (&mut states[..], &mut log_factors[..]);
+            made += self.inner.mutate(&mut Interval {
+                from,
+                duration,
+                states,
+                observables,
+                log_factors,
+                potentials,
+                noise,
+            })?;
+            read(states, &mut after);
+            for (clone, state) in interval.states.chunks_exact_mut(self.words()).enumerate() {
+                let ((_, counts, last), ends) =
+                    (self.split(state), [&before, &after].map(|all| &all[clone * width..][..width]));
+                self.counter.step(ends, self.shown(from), duration, counts)?;
+                // Of the models that move in steps, only chains have jumps to keep.
+                if ends[0][0] != ends[1][0] {
+                    self.note(last, from + duration, ends[0], &[(0, ends[1][0])]);
+                }
+                interval.log_factors[clone] += log_factors[clone];
+            }
+            std::mem::swap(&mut before, &mut after);
+        }
+        for (state, moved) in interval.states.chunks_exact_mut(self.words()).zip(states.chunks_exact(words)) {
+            state[..words].copy_from_slice(moved);
+        }
+        Ok(made)
+    }
+}
+
+impl Encoding for CountingKernel {
+    fn words(&self) -> usize {
+        self.inner.words() + self.carried()
+    }
+
+    fn load(&self, values: &[f64], state: &mut [u64]) -> Result<()> {
+        self.inner.load(values, &mut state[..self.inner.words()])
+    }
+
+    fn pack(&self, packing: Packing, states: &[u64], rows: &mut [u64]) {
+        for (state, row) in states.chunks_exact(self.words()).zip(rows.chunks_exact_mut(packing.words())) {
+            self.inner.pack(packing, &state[..self.inner.words()], row);
+        }
+    }
+
+    fn log_guide(&self, state: &[u64]) -> Option<f64> {
+        self.inner.log_guide(&state[..self.inner.words()])
+    }
+
+    fn cost(&self) -> f64 {
+        self.inner.cost() + 50.0 * self.counter.observed.len() as f64
+    }
+}
+
+impl Kernel for CountingKernel {
+    fn local_at(&self, state: &[u64], time: f64) -> Local {
+        self.inner.local_at(&state[..self.inner.words()], time)
+    }
+
+    fn mutate(&self, interval: &mut Interval) -> Result<u64> {
+        match self.model.clock() {
+            Clock::Jumps => self.mutate_by_jumps(interval),
+            Clock::Discrete => self.mutate_by_steps(interval, 1.0),
+            Clock::Stepped(step) => self.mutate_by_steps(interval, step),
+        }
+    }
+}

@@ -1,0 +1,11 @@
+//! What is added up along each clone's line beside A_t: further observables, the jumps of each channel, and the jumps
+//! themselves.
+
+mod counter;
+mod journal;
+mod kernel;
+mod periodic;
+
+pub use counter::Counter;
+pub use journal::Change;
+pub use kernel::CountingKernel;

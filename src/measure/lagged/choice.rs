@@ -1,0 +1,85 @@
+//! Chooses the lag from the data.
+//!
+//! A lag is long enough if no longer one gives another mean. The bias that such a test misses can still be as large as
+//! the error bar, so the next lag, which is twice as long, is the one that is used.
+
+use super::sums::Block;
+use crate::stats::{Measured, student};
+
+/// The chance that noise passes for a change: from the lag in question to the next, and between two later ones.
+const FALSE_CHANGE: f64 = 0.02;
+const FALSE_LATER_CHANGE: f64 = 0.001;
+
+/// The lag that some means were read at.
+#[derive(Clone, Copy)]
+pub struct Settled {
+    pub level: usize,
+    pub lag: f64,
+    /// False if the means still change at the longest lag.
+    pub is_long_enough: bool,
+    /// The effective number of a population's ancestors, at the shortest lag that is long enough.
+    pub ancestors: f64,
+}
+
+/// Estimates of some numbers at one lag: a row for each independent part.
+pub type Rows = Vec<Vec<f64>>;
+
+pub fn column(rows: &Rows, place: usize) -> Vec<f64> {
+    rows.iter().map(|row| row[place]).collect()
+}
+
+/// Whether the numbers differ between two lags, one of them by much or all by a little. The parts are `paired` if they
+/// are the same replicas.
+fn differ(shorter: &Rows, longer: &Rows, paired: bool, chance: f64) -> bool {
+    let scale = shorter[0].iter().fold(0.0, |scale: f64, own| scale.max(own.abs()));
+    let distance = |place: usize| {
+        let (before, after) = (column(shorter, place), column(longer, place));
+        let change = if paired {
+            Measured::of(&after.iter().zip(&before).map(|(after, before)| after - before).collect::<Vec<_>>())
+        } else {
+            let (before, after) = (Measured::of(&before), Measured::of(&after));
+            Measured { value: after.value - before.value, stderr: Some(before.stderr?.hypot(after.stderr?)), ..after }
+        };
+        // Without noise there is only rounding.
+        change.stderr.filter(|&stderr| stderr > 1e-9 * scale).map(|stderr| (change.value / stderr).powi(2))
+    };
+    let squares: Vec<f64> = (0..shorter[0].len()).filter_map(distance).collect();
+    let (count, limit) = (squares.len() as f64, |chance: f64| student(chance, longer.len() as f64 - 1.0).powi(2));
+    let largest = squares.iter().copied().fold(0.0, f64::max);
+    count > 0.0 && (largest > limit(chance / count) || squares.iter().sum::<f64>() > count * limit(chance))
+}
+
+pub fn lag_of(parts: &[Block]) -> f64 {
+    parts.iter().map(|part| part.lag).sum::<f64>() / parts.iter().map(|part| part.readings).sum::<f64>()
+}
+
+/// What is known of the lag beforehand.
+#[derive(Clone, Copy)]
+pub struct Demand {
+    /// It is at least about this long.
+    pub least: f64,
+    /// Whether the user has fixed it at that.
+    pub is_fixed: bool,
+    pub paired: bool,
+}
+
+/// `estimates` are those from the parts of each of `levels`, of which there is at least one.
+pub fn settle(levels: &[Vec<Block>], estimates: &[Rows], Demand { least, is_fixed, paired }: Demand) -> Settled {
+    let changes = |level: usize, chance: f64| differ(&estimates[level], &estimates[level + 1], paired, chance);
+    let top = levels.len() - 1;
+    let long = levels.iter().position(|parts| lag_of(parts) >= least * (1.0 - 1e-9)).unwrap_or(levels.len());
+    let (enough, used) = if is_fixed {
+        (long, long)
+    } else {
+        let last_change = (0..top).rev().find(|&level| changes(level, FALSE_LATER_CHANGE));
+        let first = last_change.map_or(0, |level| level + 1).max(long.saturating_sub(1));
+        let enough = (first..top).find(|&level| !changes(level, FALSE_CHANGE)).unwrap_or(top);
+        (enough, enough + 1)
+    };
+    let (level, parts) = (used.min(top), &levels[enough.min(top)]);
+    // A lag that the user has fixed stands, but is still tested.
+    let is_long_enough = used <= top && !(is_fixed && (level..top).any(|level| changes(level, FALSE_LATER_CHANGE)));
+    let ancestors =
+        parts.iter().map(|part| part.readings).sum::<f64>() / parts.iter().map(|part| part.kinship).sum::<f64>();
+    Settled { level, lag: lag_of(&levels[level]), is_long_enough, ancestors }
+}
