@@ -144,6 +144,11 @@ impl Population {
         Self { clones, progress, partition, weights: Vec::new(), potentials: Vec::new() }
     }
 
+    /// N, over all ranks.
+    pub fn size(&self) -> usize {
+        self.partition.clones
+    }
+
     pub fn release_scratch(&mut self) {
         (self.weights, self.potentials) = Default::default();
     }

@@ -7,7 +7,9 @@ mod network;
 mod terms;
 mod walk;
 
+pub use lattice::kmp::site_sum;
 pub use network::check_stored;
+pub use terms::Names;
 
 use super::files::Files;
 use super::model_spec::ModelSpec;
@@ -62,7 +64,7 @@ pub fn guide_formula(spec: &Spec, files: &mut Files) -> Result<Option<Arc<dyn Mo
     }
     let observable =
         ObservableSpec { kind: Observable::Custom, axis: None, by: None, jump: None, state: Some(log.clone()) };
-    let built = model(&mut Spec { observable: Some(observable), ..spec.clone() }, files);
+    let built = model(&mut Spec { observable: Some(observable), observables: Vec::new(), ..spec.clone() }, files);
     built.map(Some).map_err(|error| Error::at("run.guide.log", error.message().replace("observable.state", "log u")))
 }
 
