@@ -1,7 +1,8 @@
 //! The commands and their flags.
 
-use super::{check, empirical, exact, merge, probability, report, run, show};
-use clap::{Parser, Subcommand};
+use super::{check, empirical, exact, merge, metropolis, path, probability, report, run, show};
+use crate::error::{Error, Result};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 const EXAMPLES: &str = "Examples:
   fkclone new exclusion > ring.toml     a commented config to start from
@@ -37,15 +38,21 @@ pub enum Command {
         after_help = "Examples:\n  fkclone run ring.toml --set run.clones=4096 --set run.selection=resample\n  fkclone run ring.toml --shard 0/4 --max-wall 3600"
     )]
     Run(run::Start),
-    /// Λ(k) as the leading eigenvalue, where the states can be listed
+    /// Λ(k) as the leading eigenvalue, or the answer to `event.reach`, where the states can be listed
     #[command(after_help = "Example:\n  fkclone exact ring.toml --set model.sites=16 --set model.particles=8")]
     Exact(exact::Exact),
     /// Run a ladder of N, read it at a ladder of t, and extrapolate
     #[command(after_help = "Example:\n  fkclone converge ring.toml --set 'converge.clones=[32, 64, 128, 256]'")]
     Converge(run::Start),
-    /// The probability of the rare event in [event], by importance sampling
+    /// The probability of the rare event in [event], or the mean time to reach a set
     #[command(after_help = "Example:\n  fkclone probability event.toml --set 'event.time=[10, 100, 1000]'")]
     Probability(probability::Probability),
+    /// The path of least action of a diffusion, to the state in [path]
+    #[command(after_help = "Example:\n  fkclone path wells.toml --set path.time=20 -o wells.h5")]
+    Path(path::Path),
+    /// Sample whole paths with the weight exp(k·A), as a check on cloning at a finite time
+    #[command(after_help = "Example:\n  fkclone metropolis ring.toml --set run.time=10")]
+    Metropolis(metropolis::Metropolis),
     /// Λ(k) from a measured series
     #[command(
         after_help = "Examples:\n  fkclone empirical flux.csv --column current --block 50 --k -1,0.5,1\n  fkclone empirical flux.h5 --dataset /probe/current"
@@ -79,6 +86,13 @@ pub enum Command {
     /// Print shell completions
     #[command(after_help = "Example:\n  source <(fkclone completions bash)")]
     Completions { shell: clap_complete::Shell },
+}
+
+/// The flags of this process's command, for a second way of carrying it out.
+pub fn flags<T: FromArgMatches>() -> Result<T> {
+    let matches = Arguments::command().get_matches();
+    T::from_arg_matches(matches.subcommand().map_or(&matches, |(_, own)| own))
+        .map_err(|error| Error::input(error.to_string()))
 }
 
 impl Command {

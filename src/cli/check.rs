@@ -4,6 +4,7 @@ use super::context::{Context, Limits};
 use super::flags::Source;
 use super::terminal::to_stdout;
 use crate::commands::prepare;
+use crate::config::event::Question;
 use crate::config::{GuideChoice, Spec};
 use crate::error::Result;
 use crate::kernels::cpu;
@@ -20,9 +21,22 @@ pub struct Check {
 
 /// The output is itself a config, with the estimates as comments.
 pub fn check(arguments: &Check, context: &Context) -> Result<()> {
+    let mut question = Question::read(&arguments.source.config, &arguments.source.set)?;
+    let (has_set, has_path) = (question.has_set(), question.spec.path.is_some());
+    if has_set {
+        question.reach(true)?;
+    }
+    if has_path {
+        question.transit()?;
+    }
+    let has_bound = question.spec.event.is_some() && !has_set;
+    if (has_set || has_path) && !has_bound && question.spec.run.as_ref().is_none_or(|run| run.k.is_none()) {
+        question.files.notes.iter().for_each(|note| context.terminal.note(&format!("note: {note}")));
+        return print(&question.spec, None, None, "", context);
+    }
     let config = arguments.source.load(context)?;
-    let mut spec: Spec =
-        if config.spec.event.is_some() { config.event()?.resolve(&config.spec) } else { config.spec.clone() };
+    let spec = Spec { event: question.spec.event, path: question.spec.path, ..config.spec.clone() };
+    let mut spec = if has_bound { config.event()?.resolve(&spec) } else { spec };
     let (mut memory, mut seconds, mut comments) = (None, None, String::new());
     if spec.event.is_none() || spec.run.as_ref().is_some_and(|run| run.k.is_some()) {
         let (run, control) = (config.run()?, context.control(&Limits::default()));
@@ -49,12 +63,16 @@ pub fn check(arguments: &Check, context: &Context) -> Result<()> {
             cpu::instructions()
         );
     }
+    print(&spec, memory, seconds, &comments, context)
+}
+
+fn print(spec: &Spec, memory: Option<f64>, seconds: Option<f64>, comments: &str, context: &Context) -> Result<()> {
     let resolved = spec.to_toml()?;
     match context.terminal.style {
         Style::Json => {
             let found = json!({ "config": resolved, "memory_bytes": memory, "wall_seconds": seconds, "instructions": cpu::instructions() });
             to_stdout(&format!("{found}\n"))
         }
-        _ => to_stdout(&(resolved + &comments)),
+        _ => to_stdout(&(resolved + comments)),
     }
 }

@@ -7,7 +7,7 @@ use crate::report::Printed;
 use crate::text::{Column, read_column};
 use crate::{rare, store};
 use std::io::BufReader;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Decimal {
@@ -42,16 +42,23 @@ fn tilt(text: &str) -> Result<f64, &'static str> {
     text.trim().parse().ok().filter(|k: &f64| k.is_finite()).ok_or("expected a finite number")
 }
 
+/// `None` if the file is not HDF5. A column that is not a number names the dataset.
+pub fn read_dataset(path: &Path, column: Option<&str>, dataset: Option<&str>) -> Result<Option<Column>> {
+    if !(path.is_file() && store::is_hdf5(path)?) {
+        return Ok(None);
+    }
+    let number = column.and_then(|column| column.parse::<usize>().ok());
+    let dataset = dataset.or(column.filter(|_| number.is_none()));
+    store::read_series(path, dataset, number.map(|number| number.wrapping_sub(1))).map(Some)
+}
+
 impl Empirical {
     fn read(&self, context: &Context) -> Result<Vec<f64>> {
         let (column, comma) = (self.column.as_deref(), self.decimal.map(|mark| mark == Decimal::Comma));
         let Column { values, notes } = if self.data.as_os_str() == "-" {
             read_column(std::io::stdin().lock(), column, comma)?
-        } else if self.data.is_file() && store::is_hdf5(&self.data)? {
-            // A column that is not a number names the dataset.
-            let number = column.and_then(|column| column.parse::<usize>().ok());
-            let dataset = self.dataset.as_deref().or(column.filter(|_| number.is_none()));
-            store::read_series(&self.data, dataset, number.map(|number| number.wrapping_sub(1)))?
+        } else if let Some(found) = read_dataset(&self.data, column, self.dataset.as_deref())? {
+            found
         } else {
             let file =
                 std::fs::File::open(&self.data).map_err(|error| Error::input(format!("cannot be read: {error}")))?;

@@ -7,16 +7,20 @@ mod empirical;
 mod exact;
 mod flags;
 mod merge;
+mod metropolis;
 mod new;
+mod path;
 mod probability;
+mod reach;
 mod report;
+mod report_paths;
 mod run;
 mod same_run;
 mod shard;
 mod show;
 mod terminal;
 
-use self::arguments::{Arguments, Command};
+use self::arguments::{Arguments, Command, flags};
 use self::context::Context;
 use self::terminal::Terminal;
 use crate::commands::Stopwatch;
@@ -70,6 +74,7 @@ fn dispatch(arguments: Arguments, ranks: &dyn Ranks, stopwatch: Stopwatch) -> Re
         rayon::ThreadPoolBuilder::new().num_threads(arguments.threads.map_or(0, usize::from)).stack_size(8 << 20);
     pool.build_global()
         .map_err(|error| Error::input(format!("cannot start the threads: {error}; use fewer --threads")))?;
+    crate::config::Files::read_datasets_with(empirical::read_dataset);
     let context = &Context {
         ranks,
         terminal: Terminal::new((arguments.json, arguments.csv), arguments.quiet, ranks.rank() == 0),
@@ -80,12 +85,16 @@ fn dispatch(arguments: Arguments, ranks: &dyn Ranks, stopwatch: Stopwatch) -> Re
         Command::Run(own) => return run::start(&own, false, context),
         Command::Converge(own) => return run::start(&own, true, context),
         Command::Resume(own) => return run::resume(&own, context),
-        Command::Exact(own) => exact::exact(&own, context),
+        Command::Exact(own) => reach::exact(&flags()?, context)?.map_or_else(|| exact::exact(&own, context), Ok),
+        Command::Path(own) => path::path(&own, context),
+        Command::Metropolis(own) => metropolis::metropolis(&own, context),
         Command::Probability(own) => probability::probability(&own, context),
         Command::Empirical(own) => empirical::empirical(&own, context),
         Command::Merge(own) => merge::merge(&own, context),
         Command::Show(own) => show::show(&own, context),
-        Command::Report(own) => report::report(&own, context),
+        Command::Report(own) => {
+            report_paths::report(&flags()?, context)?.map_or_else(|| report::report(&own, context), Ok)
+        }
         Command::Check(own) => check::check(&own, context),
         Command::New { kind } => new::template(&kind).and_then(terminal::to_stdout),
         Command::Schema => terminal::to_stdout(&format!("{:#}\n", crate::config::Spec::schema())),

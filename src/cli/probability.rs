@@ -2,6 +2,7 @@
 
 use super::context::{Context, Limits};
 use super::flags::{Source, Target};
+use super::reach;
 use crate::error::Result;
 use crate::report::Printed;
 use crate::{rare, store};
@@ -17,6 +18,9 @@ pub struct Probability {
 }
 
 pub fn probability(arguments: &Probability, context: &Context) -> Result<()> {
+    if let Some(question) = reach::question(&arguments.source)? {
+        return reach::probability(question, &arguments.source, &arguments.target, &arguments.limits, context);
+    }
     let config = arguments.source.load(context)?;
     let event = config.event()?;
     let output =

@@ -1,14 +1,26 @@
 //! The files that a config names. Their contents travel with the run, so that it resumes without them.
 
 use crate::error::{Error, Result};
+use crate::text::{Column, read_column};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::io::Read;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 pub const LARGEST_CONFIG: u64 = 64_000_000;
 const LARGEST_FILE: u64 = 2_000_000_000;
+
+/// Reads a column and dataset of a file, or gives `None` if the file is not HDF5.
+type DatasetReader = fn(&Path, Option<&str>, Option<&str>) -> Result<Option<Column>>;
+
+/// HDF5 belongs to a later layer, which lends its reader.
+static DATASET_READER: OnceLock<DatasetReader> = OnceLock::new();
+/// Begins what is kept of an HDF5 file: the values of one dataset, as little-endian doubles.
+const KEPT_DATASET: &[u8] = b"\x89dataset";
+
+/// What each pipe gave, since it cannot be read a second time.
+static PIPED: Mutex<BTreeMap<PathBuf, Vec<u8>>> = Mutex::new(BTreeMap::new());
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Files {
@@ -51,9 +63,57 @@ impl Files {
         }
         self.contents.get(name).cloned().ok_or_else(|| Error::input(format!("{name} is not stored with the run")))
     }
+
+    pub fn read_datasets_with(reader: DatasetReader) {
+        DATASET_READER.get_or_init(|| reader);
+    }
+
+    /// One column of numbers, from any file that `fkclone empirical` reads.
+    pub(super) fn column(
+        &mut self,
+        name: &str,
+        column: Option<&str>,
+        dataset: Option<&str>,
+        decimal_comma: Option<bool>,
+    ) -> Result<Vec<f64>> {
+        let in_keys = |error: Error| {
+            let flags =
+                [("--column", "`column`"), ("--dataset", "`dataset`"), ("--decimal comma", "decimal = \"comma\"")];
+            Error::input(flags.iter().fold(error.to_string(), |text, (flag, key)| text.replace(flag, key))).within(name)
+        };
+        let is_unread = !self.are_stored() && !self.contents.contains_key(name);
+        if let Some(reader) = DATASET_READER.get().filter(|_| is_unread)
+            && let Some(Column { values, notes }) = reader(&self.path(name), column, dataset).map_err(in_keys)?
+        {
+            let bytes = KEPT_DATASET.iter().copied().chain(values.into_iter().flat_map(f64::to_le_bytes));
+            self.contents.insert(name.into(), Arc::new(bytes.collect()));
+            self.notes.extend(notes);
+        }
+        let bytes = self.get(name)?;
+        if let Some(kept) = bytes.strip_prefix(KEPT_DATASET) {
+            return Ok(kept.as_chunks().0.iter().copied().map(f64::from_le_bytes).collect());
+        }
+        if dataset.is_some() {
+            return Err(Error::at("model.dataset", format!("{name} is not an HDF5 or netCDF-4 file; use `column`")));
+        }
+        let Column { values, notes } = read_column(&bytes[..], column, decimal_comma).map_err(in_keys)?;
+        self.notes.extend(notes.into_iter().map(|note| format!("{name}: {note}")));
+        Ok(values)
+    }
 }
 
 pub fn read(path: &Path, limit: u64) -> Result<Vec<u8>> {
+    if path.is_file() {
+        return read_once(path, limit);
+    }
+    let mut piped = PIPED.lock().unwrap_or_else(PoisonError::into_inner);
+    if !piped.contains_key(path) {
+        piped.insert(path.into(), read_once(path, limit)?);
+    }
+    Ok(piped[path].clone())
+}
+
+fn read_once(path: &Path, limit: u64) -> Result<Vec<u8>> {
     let (mut bytes, shown) = (Vec::new(), path.display());
     let length = std::fs::File::open(path).and_then(|file| match file.metadata()?.len() {
         length if length > limit => Ok(length),

@@ -181,6 +181,21 @@ sections! {
         Uniform,
         Laplace,
         Poisson,
+        /// The measured values in `file`, each with the same chance.
+        Data,
+    }
+
+    #[serde(untagged, expecting = "expected a column's name in quotes, or its number from 1")]
+    pub enum ColumnSpec {
+        Number(Count),
+        Name(String),
+    }
+
+    #[derive(Copy)]
+    #[serde(rename_all = "kebab-case")]
+    pub enum Decimal {
+        Point,
+        Comma,
     }
 
     pub struct DrawSpec {
@@ -199,6 +214,14 @@ sections! {
         pub high: Option<Formula>,
         /// Of "laplace". Default 1.
         pub scale: Option<Formula>,
+        /// Of "data": a table, .npy, HDF5 or netCDF-4 file.
+        pub file: Option<String>,
+        /// Of "data": the column, by name or by number from 1. Needed if there are several.
+        pub column: Option<ColumnSpec>,
+        /// Of "data": the dataset, in an HDF5 or netCDF-4 file.
+        pub dataset: Option<String>,
+        /// Of "data": the decimal mark. Default: found from the file.
+        pub decimal: Option<Decimal>,
         /// For a recursion: the next state, from `x` and the draw `z`.
         pub next: Option<Formula>,
         /// For a recursion. Default 0.

@@ -72,27 +72,32 @@ impl Kernel for TiltedDiffusion {
 
 impl TiltedDiffusion {
     /// The time as expressions see it.
-    fn shown(&self, time: f64) -> f64 {
+    pub(super) fn shown(&self, time: f64) -> f64 {
         self.period.map_or(time, |period| phase_of(time, period))
     }
 
-    /// Names the term that made the step of some clone infinite or NaN.
     #[cold]
     fn fault(&self, columns: &[[f64; BLOCK]], moves: &[[f64; BLOCK]], count: usize) -> Error {
         let mut places = (0..count).flat_map(|clone| (0..moves.len()).map(move |slot| (clone, slot)));
         let (clone, slot) = places.find(|&(clone, slot)| !moves[slot][clone].is_finite()).unwrap_or_default();
-        let (point, axis): (Vec<f64>, _) = (columns.iter().map(|column| column[clone]).collect(), &self.axes[slot]);
+        self.fault_at(&columns.iter().map(|column| column[clone]).collect::<Vec<_>>(), slot)
+    }
+
+    /// Names the term that made the step of a variable infinite or NaN. `point` ends with the time.
+    #[cold]
+    pub(super) fn fault_at(&self, point: &[f64], slot: usize) -> Error {
+        let axis = &self.axes[slot];
         let shown: Vec<String> =
-            self.axes.iter().zip(&point).map(|(own, value)| format!("{} = {value:.4e}", own.name)).collect();
-        let place = format!("{} (t = {:.6})", shown.join(", "), point[moves.len()]);
+            self.axes.iter().zip(point).map(|(own, value)| format!("{} = {value:.4e}", own.name)).collect();
+        let place = format!("{} (t = {:.6})", shown.join(", "), point[self.axes.len()]);
         let undefined =
-            [("noise", &axis.noise), ("drift", &axis.drift)].into_iter().find(|term| term.1.at(&point).is_nan());
+            [("noise", &axis.noise), ("drift", &axis.drift)].into_iter().find(|term| term.1.at(point).is_nan());
         Error::run(match undefined.filter(|_| point.iter().all(|value| value.abs() < 1e30)) {
             Some((term, _)) => format!(
                 "the {term} of `{}` is NaN at {place}: an Euler step can overshoot the range where a root, power or \
                  log is defined; guard its argument, as in sqrt(max({name}, 0))",
                 axis.name,
-                name = self.axes.iter().zip(&point).find(|own| *own.1 < 0.0).map_or(&axis.name, |own| &own.0.name)
+                name = self.axes.iter().zip(point).find(|own| *own.1 < 0.0).map_or(&axis.name, |own| &own.0.name)
             ),
             None => format!(
                 "`{}` became infinite after {place}; use a smaller step, or check that drift and noise are defined wherever it can go",

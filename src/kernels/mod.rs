@@ -24,6 +24,7 @@ mod mass_action;
 mod periodic;
 mod plain;
 mod sampled;
+mod stepper;
 mod table;
 mod tree;
 
@@ -36,6 +37,7 @@ pub use kmp::has_heavy_tails;
 pub use listed::rows::listed_kernel;
 pub use noise::Noise;
 pub use plain::Plain;
+pub use stepper::Stepper;
 
 #[cfg(test)]
 mod tests;

@@ -11,13 +11,17 @@ pub struct Chain {
     pub graph: Graph,
     /// The states that it can start in, each with the running sum of their weights.
     initial: Vec<(usize, f64)>,
+    /// The same states in order, each with its own weight, which the running sum would lose if it is tiny.
+    weights: Vec<(usize, f64)>,
 }
 
 impl Chain {
     /// `initial` must not be empty.
     pub fn new(graph: Graph, mut initial: Vec<(usize, f64)>) -> Self {
+        let mut weights = initial.clone();
+        weights.sort_by_key(|&(state, _)| state);
         (1..initial.len()).for_each(|place| initial[place].1 += initial[place - 1].1);
-        Self { graph, initial }
+        Self { graph, initial, weights }
     }
 }
 
@@ -60,6 +64,11 @@ impl Model for Chain {
 impl JumpModel for Chain {
     fn starts(&self, visit: &mut dyn FnMut(&[f64]) -> Result<()>) -> Result<()> {
         self.initial.iter().try_for_each(|&(state, _)| visit(&[state as f64]))
+    }
+
+    fn log_start_weight(&self, values: &[f64]) -> f64 {
+        let place = self.weights.binary_search_by_key(&(values[0] as usize), |&(state, _)| state);
+        libm::log(place.map_or(0.0, |place| self.weights[place].1))
     }
 
     fn transitions(&self, values: &[f64], _: usize, _: f64, visit: &mut dyn FnMut(Transition)) -> Result<f64> {

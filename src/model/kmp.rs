@@ -70,6 +70,11 @@ impl Kmp {
         self.carrier.state_term.as_constant() != Some(0.0)
     }
 
+    /// What each site adds to f, if that is one number.
+    pub fn constant_term(&self) -> Option<f64> {
+        self.carrier.state_term.as_constant()
+    }
+
     /// What a site with this energy adds to f.
     pub fn site_term(&self, site: usize, energy: f64) -> Result<f64> {
         self.carrier.site_term(site, 0.0, &|_| energy)

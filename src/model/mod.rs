@@ -14,6 +14,7 @@ mod periodic_chain;
 
 mod process;
 
+pub mod region;
 mod states;
 mod timetable;
 pub mod user;

@@ -41,10 +41,13 @@ impl Packing {
         }
     }
 
+    #[inline(always)]
+    pub fn get(self, row: &[u64], place: usize) -> f64 {
+        let code = row[place * self.bits / 64] >> (place * self.bits % 64) & u64::MAX >> (64 - self.bits);
+        if self.bits == 64 { f64::from_bits(code) } else { (code as u32).into() }
+    }
+
     pub fn unpack(self, row: &[u64], values: &mut [f64]) {
-        for (place, value) in values[..self.width].iter_mut().enumerate() {
-            let code = row[place * self.bits / 64] >> (place * self.bits % 64) & u64::MAX >> (64 - self.bits);
-            *value = if self.bits == 64 { f64::from_bits(code) } else { (code as u32).into() };
-        }
+        values[..self.width].iter_mut().enumerate().for_each(|(place, value)| *value = self.get(row, place));
     }
 }

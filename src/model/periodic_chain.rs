@@ -59,6 +59,10 @@ impl JumpModel for PeriodicChain {
         self.outline.starts(visit)
     }
 
+    fn log_start_weight(&self, values: &[f64]) -> f64 {
+        self.outline.log_start_weight(values)
+    }
+
     fn transitions(&self, values: &[f64], _: usize, time: f64, visit: &mut dyn FnMut(Transition)) -> Result<f64> {
         let (graph, from) = (&self.outline.graph, values[0] as usize);
         for edge in graph.row(from) {

@@ -109,6 +109,10 @@ pub trait JumpModel: Sync {
     }
     /// Visits every state that the initial law can give.
     fn starts(&self, visit: &mut dyn FnMut(&[f64]) -> Result<()>) -> Result<()>;
+    /// The log of the chance to start in one of those states, up to a constant.
+    fn log_start_weight(&self, _values: &[f64]) -> f64 {
+        0.0
+    }
     /// There are at least this many states.
     fn least_states(&self) -> f64 {
         1.0

@@ -92,7 +92,7 @@ impl StateIndex {
         packed
     }
 
-    fn find_packed(&self, packed: &[u64]) -> Option<usize> {
+    pub fn find_packed(&self, packed: &[u64]) -> Option<usize> {
         let same = |&state: &u32| self.key(state as usize).iter().zip(packed).all(|(a, b)| a == b);
         self.table.find(key(packed), same).map(|&state| state as usize)
     }

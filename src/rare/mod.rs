@@ -1,11 +1,17 @@
-//! The probabilities of rare events, and Λ(k) from a measured series.
+//! Rare events one at a time: their probabilities, the ways to a rare set, and tilted paths; and Λ(k) from a series.
 
+pub mod action;
 mod bounds;
 mod empirical;
 mod level;
+mod listed;
+pub mod metropolis;
 mod probability;
+pub mod reach;
 mod tally;
 mod tilt;
+mod trajectory;
 
 pub use empirical::empirical;
 pub use probability::{Probability, probabilities};
+pub use trajectory::Trajectory;

@@ -1,17 +1,44 @@
 //! The kinds with a real state: `iid`, `recursion` and `diffusion`.
 
 use super::terms::Names;
-use crate::config::model_spec::{DiffusionSpec, Distribution, DrawSpec};
+use crate::config::files::Files;
+use crate::config::model_spec::{ColumnSpec, Decimal, DiffusionSpec, Distribution, DrawSpec};
 use crate::config::spec::{ObservableSpec, Term};
 use crate::config::values::{Formula, Reals, finite, positive, rate};
 use crate::error::{Error, Result};
 use crate::expr::{Expr, is_name};
 use crate::model::{Axis, Diffusion, Iid, Law, Model, Observable, Recursion};
+use std::path::Path;
 use std::sync::Arc;
 
 const MOST_VARIABLES: usize = 256;
+/// Each tilt that is tried takes a pass over measured values, and 40 bytes for each.
+const MOST_VALUES: usize = 20_000_000;
 
-fn law(spec: &mut DrawSpec) -> Result<Law> {
+/// The measured values, sorted.
+fn data(spec: &DrawSpec, files: &mut Files) -> Result<Vec<f64>> {
+    const KEY: &str = "model.file";
+    let file = spec.file.as_ref().ok_or_else(|| Error::at(KEY, "is missing; add, say, file = \"losses.csv\""))?;
+    let column = spec.column.as_ref().map(|column| match column {
+        ColumnSpec::Number(number) => number.0.to_string(),
+        ColumnSpec::Name(name) => name.clone(),
+    });
+    let comma = spec.decimal.map(|mark| mark == Decimal::Comma);
+    let read = files.column(file, column.as_deref(), spec.dataset.as_deref(), comma);
+    let mut values = read.map_err(|error| error.blaming(KEY))?;
+    if !(1..=MOST_VALUES).contains(&values.len()) {
+        return Err(Error::at(KEY, format!("{file} holds {} values; give from 1 to {MOST_VALUES}", values.len())));
+    }
+    values.iter().try_for_each(|&value| finite(KEY, value).map(drop).map_err(|error| error.within("a value")))?;
+    values.sort_by(f64::total_cmp);
+    files.note(format!(
+        "the {} values of {file} are taken for the whole law; no error bar allows for another sample giving another",
+        values.len()
+    ));
+    Ok(values)
+}
+
+fn law(spec: &mut DrawSpec, files: &mut Files) -> Result<Law> {
     let (mut used, names) = (Vec::new(), Names::new([], spec.parameters.as_ref())?);
     let mut take =
         |name: &'static str, value: &mut Option<Formula>, default: Option<f64>, check: fn(&str, f64) -> Result<f64>| {
@@ -37,17 +64,25 @@ fn law(spec: &mut DrawSpec) -> Result<Law> {
             scale: take("scale", &mut spec.scale, Some(1.0), positive)?,
         },
         Distribution::Poisson => Law::Poisson { mean: take("mean", &mut spec.mean, None, positive)? },
+        Distribution::Data => {
+            used.extend(["file", "column", "dataset", "decimal"]);
+            Law::Data(data(spec, files)?)
+        }
     };
     let given = [
-        ("mean", &spec.mean),
-        ("sd", &spec.sd),
-        ("rate", &spec.rate),
-        ("p", &spec.p),
-        ("low", &spec.low),
-        ("high", &spec.high),
-        ("scale", &spec.scale),
+        ("mean", spec.mean.is_some()),
+        ("sd", spec.sd.is_some()),
+        ("rate", spec.rate.is_some()),
+        ("p", spec.p.is_some()),
+        ("low", spec.low.is_some()),
+        ("high", spec.high.is_some()),
+        ("scale", spec.scale.is_some()),
+        ("file", spec.file.is_some()),
+        ("column", spec.column.is_some()),
+        ("dataset", spec.dataset.is_some()),
+        ("decimal", spec.decimal.is_some()),
     ];
-    if let Some((name, _)) = given.iter().find(|(name, value)| value.is_some() && !used.contains(name)) {
+    if let Some((name, _)) = given.iter().find(|(name, is_given)| *is_given && !used.contains(name)) {
         return Err(Error::at(
             format!("model.{name}"),
             format!("is not a key of this distribution, which takes `{}`", used.join("` and `")),
@@ -71,21 +106,23 @@ fn step_term(spec: &DrawSpec, observable: &ObservableSpec) -> Result<Expr> {
 }
 
 pub fn iid(spec: &mut DrawSpec, observable: &ObservableSpec) -> Result<Arc<dyn Model>> {
+    let files = &mut Files::beside(Path::new(""));
     if spec.next.is_some() || spec.initial.is_some() {
         return Err(Error::at(
             if spec.next.is_some() { "model.next" } else { "model.initial" },
             "belongs to kind = \"recursion\"",
         ));
     }
-    Ok(Arc::new(Iid { law: law(spec)?, term: step_term(spec, observable)? }))
+    Ok(Arc::new(Iid { law: law(spec, files)?, term: step_term(spec, observable)? }))
 }
 
 pub fn recursion(spec: &mut DrawSpec, observable: &ObservableSpec) -> Result<Arc<dyn Model>> {
+    let files = &mut Files::beside(Path::new(""));
     let next =
         spec.next.as_ref().ok_or_else(|| Error::at("model.next", "is missing; add, say, next = \"0.25*x + z\""))?;
     let next = Names::new(["x", "z"], spec.parameters.as_ref())?.compile("model.next", next)?;
     let initial = finite("model.initial", *spec.initial.get_or_insert(0.0))?;
-    Ok(Arc::new(Recursion { law: law(spec)?, initial, next, term: step_term(spec, observable)? }))
+    Ok(Arc::new(Recursion { law: law(spec, files)?, initial, next, term: step_term(spec, observable)? }))
 }
 
 /// The entry for one of `width` variables; where `shared`, a single entry serves them all.

@@ -47,6 +47,9 @@ impl Event {
         let missing =
             || Error::at("event", "is missing; add an [event] section with, say, time = 100 and above = 0.75");
         let (event, run) = (spec.event.as_ref().ok_or_else(missing)?, spec.run.clone().unwrap_or_default());
+        if event.before.is_some() {
+            return Err(Error::at("event.before", "needs `reach`, the set to get to first"));
+        }
         let mut bounds = Vec::new();
         for (sense, [(strict_key, strict), (key, loose)]) in [
             (1.0, [("event.above", event.above), ("event.at_least", event.at_least)]),
@@ -68,7 +71,7 @@ impl Event {
                 return Err(Error::at("event.level", "takes the place of a time and a bound; remove one or the other"));
             }
             _ if bounds.is_empty() => {
-                return Err(Error::at("event", "needs `above`, `at_least`, `below`, `at_most` or `level`"));
+                return Err(Error::at("event", "needs `above`, `at_least`, `below`, `at_most`, `level` or `reach`"));
             }
             (None, Some(times)) if (1..=1000).contains(&times.items().len()) => {
                 let checked = |&time: &f64| steps("event.time", positive("event.time", time)?, discrete);

@@ -1,7 +1,16 @@
-//! The questions about single rare events: `[event]` and `[path]`.
+//! The questions about single rare events and whole paths: `[event]`, `[path]`, and `[run]` for `fkclone metropolis`.
 
 mod bound;
+mod least_action;
+mod metropolis;
+mod question;
+mod reach;
+mod region;
 mod spec;
 
 pub use bound::{Bound, Event, Goal};
+pub use least_action::Transit;
+pub use metropolis::PathSampling;
+pub use question::Question;
+pub use reach::{Limit, Reach};
 pub use spec::{EventSpec, Method, PathSpec};

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a section")]
 pub struct EventSpec {
-    /// t, or a list of times.
+    /// t, or a list of times. With `reach`: get there by this time.
     pub time: Option<Reals>,
     /// The event A_t/t > this.
     pub above: Option<f64>,
@@ -19,6 +19,11 @@ pub struct EventSpec {
     pub at_most: Option<f64>,
     /// In place of a time and a bound: A_t ever exceeds this.
     pub level: Option<f64>,
+    /// In place of a bound: a set of states, as one comparison such as "A + B >= 40". Alone it asks for the mean time
+    /// to get there.
+    pub reach: Option<String>,
+    /// With `reach`: get there before this comparison holds.
+    pub before: Option<String>,
     /// The half-width of the 95% interval over the estimate. Default 0.05.
     pub relative_error: Option<f64>,
     /// Default: drawn, and printed.
@@ -31,17 +36,25 @@ pub struct EventSpec {
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(rename_all = "kebab-case")]
 pub enum Method {
-    /// Importance sampling, by the best route that the model allows.
+    /// Importance sampling or splitting, by the best route that the model allows.
     Tilted,
-    /// Importance sampling by a cloned population, even where the states could be listed.
+    /// A population of clones that learns its way, even where the states could be listed.
     Cloned,
     /// The original process.
     Direct,
 }
 
-#[derive(Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[derive(Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
 #[serde(deny_unknown_fields, expecting = "a section")]
 pub struct PathSpec {
+    /// The state in which the path ends: a number for each variable.
+    pub to: Reals,
     /// How long the path takes.
-    pub time: Option<f64>,
+    pub time: f64,
+    /// Points of the path, its two ends included. Default 400.
+    pub points: Option<Count>,
+    /// How many first guesses are improved. Default 8.
+    pub starts: Option<Count>,
+    /// For the random first guesses. Default 0.
+    pub seed: Option<Count>,
 }

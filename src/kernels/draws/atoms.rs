@@ -19,7 +19,7 @@ pub struct Atoms {
 
 impl Atoms {
     /// `None` if E e^{k·f} is infinite.
-    pub fn tilt(law: Law, term: &Expr, k: f64) -> Result<Option<Self>> {
+    pub fn tilt(law: &Law, term: &Expr, k: f64) -> Result<Option<Self>> {
         let Some((values, logs)) = integrate(law, |x| law.log_density(x) + k * term.at(&[x])) else { return Ok(None) };
         if let Some(x) = values.iter().find(|&&x| !term.at(&[x]).is_finite()) {
             return Err(Error::at(
@@ -35,7 +35,11 @@ impl Atoms {
 }
 
 /// Nodes and log-weights for ∫ e^{`log_integrand`} over the support; `None` if a tail does not fall off.
-fn integrate(law: Law, log_integrand: impl Fn(f64) -> f64) -> Option<(Vec<f64>, Vec<f64>)> {
+fn integrate(law: &Law, log_integrand: impl Fn(f64) -> f64) -> Option<(Vec<f64>, Vec<f64>)> {
+    if let Law::Data(values) = law {
+        let distinct = values.chunk_by(|a, b| a == b);
+        return Some(distinct.map(|same| (same[0], log_integrand(same[0]) + libm::log(same.len() as f64))).unzip());
+    }
     let ((centre, scale), (least, most)) = (law.centre_and_scale(), law.support());
     let reach = |direction: f64| {
         let probes: Vec<f64> = (-2..=24)

@@ -4,7 +4,7 @@ use super::atoms::Atoms;
 use crate::error::{Error, Result};
 use crate::kernels::encoding::{Encoding, Interval, encode_reals};
 use crate::kernels::kernel::Kernel;
-use crate::model::Iid;
+use crate::model::{Iid, Law};
 use crate::numeric::alias;
 use crate::numeric::math::{BLOCK, add_scaled};
 use crate::tilt::Local;
@@ -28,12 +28,12 @@ pub struct TiltedIid {
 
 impl TiltedIid {
     pub fn new(model: Arc<Iid>, k: f64) -> Result<Self> {
-        let tilted = match model.line() {
+        let tilted = match model.line().filter(|_| !matches!(model.law, Law::Data(_))) {
             Some((constant, slope)) => {
                 model.law.log_moment(k * slope).map(|log| (log + k * constant, Draw::Law(k * slope)))
             }
             None if k == 0.0 => Some((0.0, Draw::Law(0.0))),
-            None => Atoms::tilt(model.law, &model.term, k)?.map(|atoms| {
+            None => Atoms::tilt(&model.law, &model.term, k)?.map(|atoms| {
                 (atoms.log_moment, Draw::Atoms { slots: alias::table(&atoms.weights), values: atoms.values })
             }),
         };

@@ -6,10 +6,11 @@ use crate::error::Result;
 use crate::kernels::encoding::{Encoding, Interval, encode_reals};
 use crate::kernels::kernel::Kernel;
 use crate::model::{Model, Packing, phase_of};
+use crate::numeric::random::Stream;
 use crate::tilt::Local;
 use std::sync::{Arc, Mutex, PoisonError};
 
-struct Periodic {
+pub struct Periodic {
     subject: Subject,
     /// Working memory that no thread is using.
     idle: Mutex<Vec<Path>>,
@@ -20,6 +21,16 @@ pub fn periodic_kernel(model: Arc<dyn Model>, period: f64, k: f64) -> Result<Box
 }
 
 impl Periodic {
+    pub fn untilted(model: Arc<dyn Model>, period: f64) -> Result<Self> {
+        Ok(Self { subject: Subject::new(model, period, 0.0)?, idle: Mutex::default() })
+    }
+
+    /// See [`Path::next_jump`].
+    pub fn next_jump(&self, state: &mut [u64], time: f64, duration: f64, stream: &mut Stream) -> Result<(f64, f64)> {
+        let (values, phase) = (bytemuck::cast_slice_mut(state), phase_of(time, self.subject.period));
+        self.with_path(|path| path.next_jump(&self.subject, values, (phase, duration), stream))
+    }
+
     fn with_path<T>(&self, work: impl FnOnce(&mut Path) -> Result<T>) -> Result<T> {
         let idle = || self.idle.lock().unwrap_or_else(PoisonError::into_inner);
         let found = idle().pop();

@@ -213,6 +213,36 @@ impl Path {
             .then(|| ((headroom - settled.observable).max(f64::MIN_POSITIVE) / fastest).max(least))
     }
 
+    /// Moves a state on to its next jump, or for `duration` if that is sooner. Returns the time taken and A's growth.
+    pub fn next_jump(
+        &mut self,
+        subject: &Subject,
+        values: &mut [f64],
+        (phase, duration): (f64, f64),
+        stream: &mut Stream,
+    ) -> Result<(f64, f64)> {
+        let (mut sums, start, mut waited) = (Sums::default(), Moment { cycles: 0.0, phase }, 0.0);
+        self.enter(subject, values)?;
+        self.book_all(start, -1.0, &mut sums);
+        loop {
+            waited += stream.sample::<f64, _>(Exp1) / (self.bounds[1] + 0.0);
+            if waited >= duration {
+                waited = duration;
+                break;
+            }
+            let (target, now) = (self.bounds[1] * unit(stream.random()), start.later(waited, subject.period));
+            if let Some(increment) = self.propose(subject, values, target, now.phase)? {
+                sums.observable += increment;
+                break;
+            }
+        }
+        // The entries are still those of the state that was left.
+        if waited.is_finite() {
+            self.book_all(start.later(waited, subject.period), 1.0, &mut sums);
+        }
+        Ok((waited, sums.observable))
+    }
+
     /// Moves a state on. Returns the sums, and V at the end.
     pub fn follow(
         &mut self,

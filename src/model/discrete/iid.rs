@@ -19,6 +19,10 @@ impl Iid {
 
     /// The least and largest f, where they are known, and whether a draw can give exactly those.
     pub fn range(&self) -> Option<(f64, f64, bool)> {
+        if let Law::Data(values) = &self.law {
+            let terms = values.iter().map(|&x| self.term.at(&[x]));
+            return Some((terms.clone().reduce(f64::min)?, terms.reduce(f64::max)?, true));
+        }
         let (least, most) = self.law.support();
         let ends = match self.line() {
             Some((constant, 0.0)) => return Some((constant, constant, true)),

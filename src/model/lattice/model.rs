@@ -420,6 +420,10 @@ impl JumpModel for Lattice {
         self.start.each(self.width(), visit)
     }
 
+    fn log_start_weight(&self, values: &[f64]) -> f64 {
+        self.start.log_weight(values)
+    }
+
     fn least_states(&self) -> f64 {
         self.start.count(self.width())
     }

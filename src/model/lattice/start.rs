@@ -140,6 +140,19 @@ impl Start {
         }
     }
 
+    /// The log of the chance of a state that it can give, up to a constant.
+    pub fn log_weight(&self, values: &[f64]) -> f64 {
+        let of_site = |&value: &f64| match *self {
+            Self::Pattern(_) | Self::Count(_) | Self::Counts(_) => 0.0,
+            Self::Independent(chance) | Self::NotEmpty(chance) => {
+                libm::log(if value == 0.0 { 1.0 - chance } else { chance })
+            }
+            Self::Chances(ref chances) => libm::log(chances[value as usize]),
+            Self::Scattered(_) => -libm::lgamma(value + 1.0),
+        };
+        values.iter().map(of_site).sum()
+    }
+
     pub fn each(&self, sites: usize, visit: &mut dyn FnMut(&[f64]) -> Result<()>) -> Result<()> {
         match *self {
             Self::Pattern(ref pattern) => visit(&pattern.iter().copied().cycle().take(sites).collect::<Vec<_>>()),

@@ -1,0 +1,107 @@
+//! `reach` and `before`: a comparison whose sides have the form of `observable.state`.
+
+use super::question::Question;
+use crate::config::model_spec::ModelSpec;
+use crate::config::values::Parameters;
+use crate::error::{Error, Result};
+use crate::expr::{self, Expr};
+use crate::model::kmp::Kmp;
+use crate::model::lattice::{Lattice, Read};
+use crate::model::network::Network;
+use crate::model::region::{Quantity, Region, Relation};
+use crate::model::{Diffusion, Iid, Model, Recursion};
+use std::sync::Arc;
+
+/// Each symbol with its relation, and whether that holds with the sides exchanged.
+const SYMBOLS: [(&str, Relation, bool); 8] = [
+    (">=", Relation::AtLeast, false),
+    ("≥", Relation::AtLeast, false),
+    ("<=", Relation::AtLeast, true),
+    ("≤", Relation::AtLeast, true),
+    ("==", Relation::Equal, false),
+    ("!=", Relation::Unequal, false),
+    (">", Relation::Above, false),
+    ("<", Relation::Above, true),
+];
+
+/// The two sides and their relation. The right side keeps its place in the text, for the errors in it.
+fn split(text: &str) -> Result<([String; 2], Relation)> {
+    let (mut depth, mut found, mut end) = (0, Vec::new(), 0);
+    for (place, letter) in text.char_indices() {
+        depth += i32::from(letter == '(') - i32::from(letter == ')');
+        let symbol = SYMBOLS.iter().find(|own| depth == 0 && place >= end && text[place..].starts_with(own.0));
+        if let Some(symbol) = symbol {
+            found.push((place, symbol));
+            end = place + symbol.0.len();
+        }
+    }
+    let (start, &(_, relation, is_exchanged)) = match found[..] {
+        [one] => one,
+        [] => return Err(Error::input("expected a comparison with >=, >, <=, <, == or !=, such as \"A + B >= 40\"")),
+        _ => {
+            return Err(Error::input(
+                "takes one comparison; for A >= 5 and B >= 9 write \"min(A - 5, B - 9) >= 0\", and for either use max",
+            ));
+        }
+    };
+    let mut sides = [text[..start].to_string(), " ".repeat(text[..end].chars().count()) + &text[end..]];
+    if is_exchanged {
+        sides.reverse();
+    }
+    Ok((sides, relation))
+}
+
+/// For the kinds whose `observable.state` is no expression.
+fn in_names(text: &str, variables: Vec<(String, usize)>, parameters: Option<&Parameters>) -> Result<Quantity> {
+    let constants = parameters.into_iter().flatten().map(|(name, &value)| (name.clone(), Expr::constant(value)));
+    let names: Vec<_> = variables.into_iter().map(|(name, slot)| (name, Expr::slot(slot))).chain(constants).collect();
+    expr::parse(text, &names, &mut ()).map(Quantity::Formula)
+}
+
+fn quantity(question: &mut Question, width: usize, text: &str) -> Result<Quantity> {
+    if let Some(number) = text.trim().parse().ok().filter(|number: &f64| number.is_finite()) {
+        return Ok(Quantity::Formula(Expr::constant(number)));
+    }
+    match &question.spec.model {
+        Some(ModelSpec::Chain(chain)) => return in_names(text, vec![("state".into(), 0)], chain.parameters.as_ref()),
+        Some(ModelSpec::Walk(walk)) => {
+            let lettered = ["x", "y", "z"].map(String::from).into_iter().zip(0..width);
+            let numbered = (0..width).map(|axis| (format!("x{}", axis + 1), axis));
+            return in_names(text, lettered.chain(numbered).collect(), walk.parameters.as_ref());
+        }
+        _ => {}
+    }
+    let timed = || Error::input("cannot depend on the time `t`");
+    let model = question.model(Some(text))?;
+    if let Some(lattice) = model.of_family::<Lattice>() {
+        let is_timed = lattice.state_term.slots().into_iter().any(|slot| lattice.reads.slots[slot] == Read::Time);
+        return if is_timed { Err(timed()) } else { Ok(Quantity::of_sites(lattice)) };
+    }
+    if let Some(kmp) = model.of_family::<Kmp>() {
+        return Ok(kmp
+            .constant_term()
+            .map_or(Quantity::Energies(kmp), |number| Quantity::Formula(Expr::constant(number))));
+    }
+    let formula = (model.of_family::<Network>().map(|network| network.state_term.clone()))
+        .or_else(|| model.of_family::<Diffusion>().map(|diffusion| diffusion.state_term.clone()))
+        .or_else(|| model.of_family::<Recursion>().map(|recursion| recursion.term.clone()))
+        .or_else(|| model.of_family::<Iid>().map(|iid| iid.term.clone()))
+        .ok_or_else(|| Error::input("is not defined for this kind of model"))?;
+    if formula.slots().contains(&width) { Err(timed()) } else { Ok(Quantity::Formula(formula)) }
+}
+
+pub fn region(question: &mut Question, model: &Arc<dyn Model>, key: &str, text: &str) -> Result<Region> {
+    let mut compile = || {
+        let ([first, second], relation) = split(text)?;
+        let sides = [quantity(question, model.width(), &first)?, quantity(question, model.width(), &second)?];
+        let region = Region::new(text, sides, relation);
+        if region.difference().is_some_and(|difference| difference.as_constant().is_some()) {
+            return Err(Error::input("does not depend on the state"));
+        }
+        let start = model.some_start();
+        region.margin(&start)?;
+        Ok(if model.of_family::<Diffusion>().is_some() { region.for_continuous_paths(&start) } else { region })
+    };
+    // The sides were compiled under the key of the observable.
+    compile().map_err(|error: Error| Error::at(key, error.message()))
+}

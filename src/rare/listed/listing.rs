@@ -1,0 +1,161 @@
+//! The states that a path can visit before it ends, and the chances and times that follow from them.
+
+use super::elimination::eliminate;
+use super::iteration::iterate;
+use super::system::{Budget, System};
+use super::wide::Wide;
+use crate::error::{Error, Result};
+use crate::model::region::Region;
+use crate::model::{Graph, MOST_STATES, Model, StateIndex, StateSpace};
+use crate::numeric::math::log_sum_exp;
+use std::sync::Arc;
+
+/// Multiplications after which elimination first gives way to iteration.
+const QUICK_ELIMINATION: f64 = 3e8;
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Role {
+    Open,
+    Target,
+    /// In `before`.
+    Failed,
+    /// The list was cut here, so its transitions are not known.
+    Rim,
+}
+
+/// The multiplications that each solver may spend, and a way to stop it sooner.
+#[derive(Clone, Copy)]
+pub struct Effort<'a> {
+    pub work: f64,
+    pub stopped: &'a dyn Fn() -> bool,
+}
+
+pub struct Listing {
+    /// Only open states have transitions.
+    pub graph: Graph,
+    pub index: Arc<StateIndex>,
+    pub roles: Vec<Role>,
+    /// The initial law, as states and the logs of their chances.
+    pub starts: Vec<(usize, f64)>,
+    /// The states that lost a move to the cap on counts.
+    pub at_cap: Vec<usize>,
+}
+
+impl Listing {
+    /// With `most_open`, the list is cut once so many states nearest to the start have their transitions.
+    pub fn new(model: &dyn Model, target: &Region, before: Option<&Region>, most_open: Option<usize>) -> Result<Self> {
+        let jumps = model.jumps().filter(|_| model.period().is_none()).ok_or_else(|| {
+            Error::input("`exact` needs states that can be listed, and rates that do not depend on time")
+        })?;
+        let (mut roles, mut open) = (Vec::new(), 0);
+        let most = most_open.map_or(MOST_STATES, |most| 4 * most);
+        let space = StateSpace::explore(model, most, &mut |jumps, values, visit| {
+            let role = match before {
+                _ if target.holds(values)? => Role::Target,
+                Some(before) if before.holds(values)? => Role::Failed,
+                _ if Some(open) == most_open => Role::Rim,
+                _ => Role::Open,
+            };
+            roles.push(role);
+            open += usize::from(role == Role::Open);
+            if role == Role::Open { jumps.all_transitions(values, 0.0, visit) } else { Ok(0.0) }
+        })?;
+        let (StateSpace { graph, index, starts, at_cap }, mut values) = (space, vec![0.0; model.width()]);
+        let log_weight = |state: usize| {
+            index.values(state, &mut values);
+            jumps.log_start_weight(&values)
+        };
+        let logs: Vec<f64> = (0..starts).map(log_weight).collect();
+        let total = log_sum_exp(&logs);
+        let starts = logs.into_iter().map(|log| log - total).enumerate().filter(|start| start.1.is_finite()).collect();
+        Ok(Self { graph, index, roles, starts, at_cap })
+    }
+
+    pub fn with_role(&self, role: Role) -> Vec<bool> {
+        self.roles.iter().map(|&own| own == role).collect()
+    }
+
+    /// The mean under the initial law.
+    pub fn at_start(&self, values: &[Wide]) -> Wide {
+        self.starts.iter().map(|&(state, log)| Wide::from_log(log) * values[state]).sum()
+    }
+
+    /// The states from which a path leads into `goal`, without passing through `avoided`.
+    pub fn leading_to(&self, goal: &[bool], avoided: &[usize]) -> Vec<bool> {
+        let (graph, mut feeders) = (&self.graph, vec![Vec::new(); self.roles.len()]);
+        let mut is_avoided = vec![false; graph.states()];
+        avoided.iter().for_each(|&state| is_avoided[state] = true);
+        for from in (0..graph.states()).filter(|&from| !is_avoided[from]) {
+            graph.targets[graph.row(from)].iter().for_each(|&to| feeders[to as usize].push(from as u32));
+        }
+        let (mut leads, mut pending) =
+            (goal.to_vec(), (0..goal.len()).filter(|&state| goal[state]).collect::<Vec<_>>());
+        while let Some(state) = pending.pop() {
+            let found = feeders[state].iter().map(|&from| from as usize);
+            pending.extend(found.filter(|&from| !std::mem::replace(&mut leads[from], true)));
+        }
+        leads
+    }
+
+    /// Whether some path from the start gets to the target.
+    pub fn is_possible(&self) -> bool {
+        let leads = self.leading_to(&self.with_role(Role::Target), &[]);
+        self.starts.iter().any(|&(state, _)| leads[state])
+    }
+
+    /// The states from which a path may come to where the target is out of reach.
+    fn at_risk(&self) -> Vec<bool> {
+        let hopeful: Vec<bool> = self.roles.iter().map(|role| matches!(role, Role::Target | Role::Rim)).collect();
+        self.leading_to(&self.leading_to(&hopeful, &[]).into_iter().map(|leads| !leads).collect::<Vec<_>>(), &[])
+    }
+
+    /// Whether some paths from the start never get to the target.
+    pub fn may_miss(&self) -> bool {
+        let at_risk = self.at_risk();
+        self.starts.iter().any(|&(state, _)| at_risk[state])
+    }
+
+    /// From each state, the chance to enter each of `goals` before any state that is `avoided` or not open.
+    /// No goal may hold an open state.
+    pub fn chances(&self, goals: &[Vec<bool>], avoided: &[usize], effort: Effort) -> Option<Vec<Vec<Wide>>> {
+        let any: Vec<bool> = (0..self.roles.len()).map(|state| goals.iter().any(|goal| goal[state])).collect();
+        let (leads, graph) = (self.leading_to(&any, avoided), &self.graph);
+        let members: Vec<usize> = (0..any.len()).filter(|&state| leads[state] && !any[state]).collect();
+        let rate_into = |goal: &[bool], state: usize| {
+            let edges = graph.row(state).filter(|&edge| goal[graph.targets[edge] as usize]);
+            edges.map(|edge| Wide::new(graph.rates[edge])).sum()
+        };
+        let sources: Vec<Vec<Wide>> =
+            goals.iter().map(|goal| members.iter().map(|&state| rate_into(goal, state)).collect()).collect();
+        let mut chances = self.solve(&members, &sources, effort)?;
+        for (chances, goal) in chances.iter_mut().zip(goals) {
+            chances.iter_mut().zip(goal).filter(|own| *own.1).for_each(|own| *own.0 = Wide::ONE);
+        }
+        Some(chances)
+    }
+
+    /// From each state that is sure to get to the target, the mean time that it takes, and the part spent at the cap.
+    pub fn mean_times(&self, effort: Effort) -> Option<Vec<Vec<Wide>>> {
+        let at_risk = self.at_risk();
+        let members: Vec<usize> =
+            (0..self.roles.len()).filter(|&state| self.roles[state] == Role::Open && !at_risk[state]).collect();
+        let at_cap = |state: &usize| self.at_cap.binary_search(state).map_or(Wide::ZERO, |_| Wide::ONE);
+        self.solve(&members, &[vec![Wide::ONE; members.len()], members.iter().map(at_cap).collect()], effort)
+    }
+
+    /// See [`System`]. The solutions are 0 outside `members`.
+    fn solve(&self, members: &[usize], sources: &[Vec<Wide>], effort: Effort) -> Option<Vec<Vec<Wide>>> {
+        let (system, budget) = (System::new(&self.graph, members), |work: f64| Budget::new(work, effort.stopped));
+        let solutions = eliminate(&system, sources, &mut budget(effort.work.min(QUICK_ELIMINATION)))
+            .or_else(|| iterate(&system, sources, &mut budget(effort.work)))
+            .or_else(|| {
+                (effort.work > QUICK_ELIMINATION).then(|| eliminate(&system, sources, &mut budget(effort.work)))?
+            })?;
+        let spread = |solution: Vec<Wide>| {
+            let mut values = vec![Wide::ZERO; self.roles.len()];
+            members.iter().zip(solution).for_each(|(&state, value)| values[state] = value);
+            values
+        };
+        Some(solutions.into_iter().map(spread).collect())
+    }
+}

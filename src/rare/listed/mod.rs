@@ -1,0 +1,12 @@
+//! Reaching a set, solved on a list of the states. No step subtracts, so the tiniest chances keep their digits.
+
+mod elimination;
+mod iteration;
+mod listing;
+mod system;
+mod transient;
+mod wide;
+
+pub use listing::{Effort, Listing, Role};
+pub use transient::{chance_by, log_chances_in_time};
+pub use wide::Wide;

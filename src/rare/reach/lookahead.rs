@@ -1,0 +1,125 @@
+//! What a clone at one level promises: its chance to get to the target, as learned from a pilot run.
+//!
+//! Clones of equal height may be far from equally placed. One has more time left, or its customers wait in the slower
+//! queue. A Poisson regression of what each clone went on to achieve, on its features, tells them apart.
+
+use crate::numeric::math::{add_scaled, dot};
+
+/// A feature counts as at most so many standard deviations from its mean, since the fit knows nothing farther out.
+const FARTHEST: f64 = 4.0;
+/// With up to this many features that vary, their squares are terms too.
+const MOST_SQUARED: usize = 6;
+/// Pulls each coefficient to 0 as much as this many successes would.
+const RIDGE: f64 = 2.0;
+
+#[derive(Clone, Copy)]
+struct Term {
+    feature: usize,
+    mean: f64,
+    spread: f64,
+    is_squared: bool,
+}
+
+impl Term {
+    #[inline]
+    fn at(&self, features: &[f64]) -> f64 {
+        let standard = ((features[self.feature] - self.mean) / self.spread).clamp(-FARTHEST, FARTHEST);
+        if self.is_squared { standard * standard - 1.0 } else { standard }
+    }
+}
+
+/// The log of the promise is linear in the terms.
+#[derive(Clone, Default)]
+pub struct Lookahead {
+    intercept: f64,
+    terms: Vec<(Term, f64)>,
+}
+
+/// One member of a pilot's pool.
+pub struct Observation<'a> {
+    pub features: &'a [f64],
+    pub copies: f64,
+    /// The sum of the promises with which its copies arrived, in some unit.
+    pub gain: f64,
+}
+
+impl Lookahead {
+    #[inline]
+    pub fn log_promise(&self, features: &[f64]) -> f64 {
+        self.intercept + self.terms.iter().map(|(term, coefficient)| coefficient * term.at(features)).sum::<f64>()
+    }
+
+    /// The gains are in units of e^`log_unit`, chosen so that they add up to the effective number of successes.
+    pub fn fit(seen: &[Observation], log_unit: f64) -> Self {
+        let copies: f64 = seen.iter().map(|one| one.copies).sum();
+        let mean =
+            |of: &dyn Fn(&[f64]) -> f64| seen.iter().map(|one| one.copies * of(one.features)).sum::<f64>() / copies;
+        let mut terms: Vec<Term> = Vec::new();
+        for feature in 0..seen.first().map_or(0, |one| one.features.len()) {
+            let centre = mean(&|own| own[feature]);
+            let spread = mean(&|own| (own[feature] - centre).powi(2)).sqrt();
+            let term = Term { feature, mean: centre, spread, is_squared: false };
+            let repeats = |other: &Term| {
+                seen.iter().all(|one| (other.at(one.features).abs() - term.at(one.features).abs()).abs() < 1e-9)
+            };
+            if spread > 1e-9 * centre.abs() && spread.is_finite() && !terms.iter().any(repeats) {
+                terms.push(term);
+            }
+        }
+        if terms.len() <= MOST_SQUARED {
+            terms.extend(terms.clone().into_iter().map(|term| Term { is_squared: true, ..term }));
+        }
+        let mut fitted = Self::regress(seen, terms);
+        // A promise that grows on both sides would spend the clones on outliers.
+        let is_sound = |(term, coefficient): &(Term, f64)| !term.is_squared || *coefficient < 0.0;
+        if !fitted.terms.iter().all(is_sound) {
+            fitted = Self::regress(seen, fitted.terms.into_iter().filter(is_sound).map(|own| own.0).collect());
+        }
+        Self { intercept: fitted.intercept + log_unit, ..fitted }
+    }
+
+    /// Newton's method, with no step larger than 1 in all.
+    fn regress(seen: &[Observation], terms: Vec<Term>) -> Self {
+        let (gain, copies) = seen.iter().fold((0.0, 0.0), |sums, one| (sums.0 + one.gain, sums.1 + one.copies));
+        let (size, mut coefficients) = (terms.len() + 1, vec![0.0; terms.len() + 1]);
+        coefficients[0] = libm::log(gain / copies);
+        let row =
+            |one: &Observation| std::iter::once(1.0).chain(terms.iter().map(|term| term.at(one.features))).collect();
+        let rows: Vec<Vec<f64>> = seen.iter().map(row).collect();
+        for _ in 0..20 {
+            let (mut curvature, mut slope) = (vec![0.0; size * size], vec![0.0; size]);
+            for place in 1..size {
+                (curvature[place * size + place], slope[place]) = (RIDGE, -RIDGE * coefficients[place]);
+            }
+            for (one, row) in seen.iter().zip(&rows) {
+                let expected = one.copies * libm::exp(dot(row, &coefficients));
+                add_scaled(&mut slope, one.gain - expected, row);
+                curvature.chunks_exact_mut(size).zip(row).for_each(|(sums, own)| add_scaled(sums, expected * own, row));
+            }
+            let step = solve_symmetric(curvature, slope);
+            let length = dot(&step, &step).sqrt();
+            if !length.is_finite() {
+                break;
+            }
+            add_scaled(&mut coefficients, 1.0 / length.max(1.0), &step);
+            if length < 1e-2 {
+                break;
+            }
+        }
+        Self { intercept: coefficients[0], terms: terms.into_iter().zip(coefficients[1..].iter().copied()).collect() }
+    }
+}
+
+/// Elimination in a fixed order, so that a seed gives the same run on every machine. The matrix is positive definite.
+fn solve_symmetric(mut matrix: Vec<f64>, mut right: Vec<f64>) -> Vec<f64> {
+    let size = right.len();
+    for pivot in 0..size {
+        let row = matrix[pivot * size..][..size].to_vec();
+        for (other, own) in matrix.chunks_exact_mut(size).enumerate().filter(|(other, _)| *other != pivot) {
+            let factor = own[pivot] / row[pivot];
+            add_scaled(own, -factor, &row);
+            right[other] -= factor * right[pivot];
+        }
+    }
+    right.iter().enumerate().map(|(place, value)| value / matrix[place * size + place]).collect()
+}

@@ -1,0 +1,282 @@
+//! A question about a set from beginning to end: the score, the pilot runs, and populations until the error is met.
+
+use super::answer::Answer;
+use super::committor::{Committor, lists};
+use super::course::{Course, Home};
+use super::cycles::{Habit, habit};
+use super::ladder::Ladder;
+use super::pilot::{Pilot, Plan};
+use super::replay;
+use super::sampling::{Climb, Pooled, Sample};
+use super::settled::{at_sight, from_list};
+use crate::config::Method;
+use crate::config::event::{Limit, Reach};
+use crate::error::Result;
+use crate::model::Clock;
+use crate::numeric::random::key;
+use crate::results::Warning;
+use crate::study::Control;
+use crate::text::format::{grouped, power_of_ten, short};
+use rayon::prelude::*;
+use std::f64::consts::LN_10;
+
+/// The error bar of fewer populations is itself too noisy to go by.
+const FEWEST_POPULATIONS: usize = 32;
+/// A population's variance grows with the number of levels, and these many clones for each keep it small.
+const CLONES_PER_LEVEL: usize = 12;
+const FEWEST_CLONES: usize = 1024;
+/// With more [`Pooled::scatter`] than this, rare populations carry the mean and the error bar is too low.
+const MOST_SCATTER: f64 = 1.0;
+/// Populations are made larger while their scatter is above this, and a first round would stay within these moves.
+const WANTED_SCATTER: f64 = 0.5;
+const MOST_GROWN_MOVES: f64 = 1e9;
+const MOST_GROWN_WORDS: usize = 20_000_000;
+/// Direct sampling gives up after these many paths or moves without a hit.
+const HOPELESS: (u64, u64) = (4_000_000, 200_000_000);
+
+/// One answer for each limit. The last keeps `paths` of the paths that got there.
+pub fn estimate(reach: &Reach, paths: usize, control: &Control) -> Result<Vec<Answer>> {
+    let one = |(place, limit): (usize, &Limit)| {
+        let answer = Answer::open(limit, if reach.method == Method::Direct { "direct" } else { "splitting" });
+        if let Some(settled) = at_sight(reach, limit, &answer) {
+            return Ok(settled);
+        }
+        let seed = key(&[reach.seed, answer.found.time.unwrap_or(0.0).to_bits()]);
+        let paths = if place + 1 == reach.limits.len() { paths } else { 0 };
+        match (Splitting { reach, seed, answer: answer.clone(), moves: 0 }).run(limit, paths, control) {
+            Err(_) if control.stopped() => Ok(answer.warning(cut_short())),
+            outcome => outcome,
+        }
+    };
+    reach.limits.iter().enumerate().map(one).collect()
+}
+
+fn cut_short() -> Warning {
+    Warning::new("not-converged", "the run was stopped before a population got there; allow more --max-wall")
+}
+
+struct Splitting<'a> {
+    reach: &'a Reach,
+    seed: u64,
+    answer: Answer,
+    moves: u64,
+}
+
+impl Splitting<'_> {
+    fn run(mut self, limit: &Limit, paths: usize, control: &Control) -> Result<Answer> {
+        let (reach, mut course) = (self.reach, Course::new(self.reach, limit, control)?);
+        control.observer.begin("listing states", 0, 0);
+        let listings: Vec<_> = lists(reach, limit).collect();
+        if let Some(settled) = listings.last().and_then(|listing| from_list(reach, listing, &self.answer)) {
+            return Ok(settled);
+        }
+        let (mut is_direct, mut settling) = (reach.method == Method::Direct, 0);
+        if self.answer.is_mean_time && !is_direct {
+            control.observer.begin("looking for cycles", 0, 0);
+            let (habit, moves) = habit(&course, key(&[self.seed, 0]))?;
+            self.moves += moves;
+            match habit {
+                Habit::Arrives => is_direct = true,
+                Habit::Sticks => return Ok(self.stuck()),
+                Habit::Returns(home, moves) => (course.home, settling) = (Some(home), moves),
+            }
+        }
+        if reach.method == Method::Tilted && !is_direct && !matches!(course.home, Some(Home::Band { .. })) {
+            let mut values = vec![0.0; course.packing.width];
+            if let Some(Home::State(row)) = &course.home {
+                course.packing.unpack(row, &mut values);
+            }
+            let home = course.home.as_ref().map(|_| &values[..]);
+            let solve = |listing| Committor::new(listing, course.deadline, home, &|| control.stopped());
+            match listings.into_iter().find_map(solve) {
+                Some(committor) if committor.log_chance == f64::NEG_INFINITY => {
+                    return Ok(self.answer.impossible("no path gets there in so few steps".into()));
+                }
+                Some(committor) => course.score_by(committor)?,
+                None => {}
+            }
+        }
+
+        control.observer.begin("placing levels", 0, 0);
+        let mut pilot = Pilot { course: &course, settling, seed: key(&[self.seed, 1]), moves: 0, has_stuck: false };
+        let plan = if is_direct { Plan::Ready(Ladder::direct()) } else { pilot.plan()? };
+        self.moves += pilot.moves;
+        self.answer.score = Some(if is_direct {
+            "none"
+        } else if course.committor.is_some() {
+            "listed"
+        } else {
+            "learned"
+        });
+        let ladder = match plan {
+            _ if pilot.has_stuck && self.answer.is_mean_time => return Ok(self.stuck()),
+            Plan::Ready(ladder) => ladder,
+            Plan::Stalled(height) => return Ok(self.stalled(&course, height)),
+        };
+        let levels = ladder.stages.len() - 1;
+        self.answer.levels = Some(levels);
+        self.answer.found.route = if is_direct { "direct" } else { "splitting" };
+        let clones = reach.clones.unwrap_or(FEWEST_CLONES.max(CLONES_PER_LEVEL * levels));
+        let mut climb = Climb { course: &course, ladder: &ladder, settling, clones };
+        self.keep_paths(&climb, paths)?;
+        let samples = self.sample(&mut climb, is_direct)?;
+        Ok(self.conclude(&climb, &samples, is_direct))
+    }
+
+    /// Each from a small population of its own, so that they are independent. They come first, so that a run that
+    /// is stopped has them, and their moves do not count, so that asking for them changes nothing else.
+    fn keep_paths(&mut self, climb: &Climb, paths: usize) -> Result<()> {
+        let (small, observer) =
+            (Climb { clones: climb.clones.min(FEWEST_CLONES), ..*climb }, climb.course.control.observer);
+        observer.begin("keeping paths", 0, paths as u64);
+        let one = |index: usize| {
+            let found = replay::path(&small, key(&[self.seed, 2, index as u64]));
+            observer.advance(1);
+            found
+        };
+        let found: Vec<_> = (0..paths).into_par_iter().map(one).collect::<Result<_>>()?;
+        self.answer.paths = found.into_iter().flatten().collect();
+        Ok(())
+    }
+
+    /// Adds rounds of populations. Their sizes follow from the samples alone, and so not from the number of threads.
+    fn sample(&mut self, climb: &mut Climb, is_direct: bool) -> Result<Vec<Sample>> {
+        let (control, mut samples, mut planned) = (climb.course.control, Vec::<Sample>::new(), FEWEST_POPULATIONS);
+        // What smaller populations gave, in case the run is stopped before the larger ones give anything.
+        let mut earlier = (climb.clones, Vec::new());
+        loop {
+            control.observer.begin("sampling", samples.len() as u64, planned as u64);
+            let one = |index: usize| {
+                let sample = climb.run(key(&[self.seed, 3, climb.clones as u64, index as u64]), |_, _| {});
+                control.observer.advance(1);
+                sample
+            };
+            let round: Vec<Result<Sample>> = (samples.len()..planned).into_par_iter().map(one).collect();
+            for sample in round.into_iter().filter(|sample| sample.is_ok() || !control.stopped()) {
+                samples.push(sample?);
+                self.moves += samples[samples.len() - 1].moves;
+            }
+            if control.stopped() && samples.len() < 2 && !earlier.1.is_empty() {
+                (climb.clones, samples) = earlier;
+                return Ok(samples);
+            }
+            if control.stopped() || self.answer.is_mean_time && samples.iter().any(|sample| sample.has_stuck) {
+                return Ok(samples);
+            }
+            let pooled = Pooled::of(&samples, self.answer.is_mean_time);
+            let (launches, moves) =
+                samples.iter().fold((0, 0), |sums, own| (sums.0 + own.launches, sums.1 + own.moves));
+            let scatter = pooled.as_ref().map_or(f64::INFINITY, |pooled| pooled.scatter);
+            let can_grow = self.reach.clones.is_none()
+                && 4.0 * moves as f64 * FEWEST_POPULATIONS as f64 / samples.len() as f64 <= MOST_GROWN_MOVES
+                && 4 * climb.clones * (climb.course.words() + 8) <= MOST_GROWN_WORDS;
+            let shortfall = match pooled {
+                _ if !is_direct && scatter > WANTED_SCATTER && can_grow => {
+                    earlier = (climb.clones, std::mem::take(&mut samples));
+                    (climb.clones, planned) = (4 * climb.clones, FEWEST_POPULATIONS);
+                    continue;
+                }
+                // More of such populations would only hide that the rarest are missing.
+                _ if !is_direct && scatter > 8.0 * MOST_SCATTER => return Ok(samples),
+                None if launches >= HOPELESS.0 || moves >= HOPELESS.1 || launches == 0 => return Ok(samples),
+                None => f64::INFINITY,
+                Some(pooled) => (pooled.relative_error / self.reach.relative_error).powi(2),
+            };
+            if shortfall <= 1.0 {
+                return Ok(samples);
+            }
+            planned =
+                (samples.len() as f64 * (1.1 * shortfall).min(4.0)).ceil().min(samples.len() as f64 + 1e5) as usize;
+        }
+    }
+
+    fn conclude(mut self, climb: &Climb, samples: &[Sample], is_direct: bool) -> Answer {
+        if self.answer.is_mean_time && samples.iter().any(|sample| sample.has_stuck) {
+            return self.stuck();
+        }
+        let (course, launches) = (climb.course, samples.iter().map(|sample| sample.launches).sum::<u64>());
+        (self.answer.clones, self.answer.populations) = (Some(climb.clones), Some(samples.len()));
+        (self.answer.jumps, self.answer.found.samples) = (Some(self.moves), launches);
+        let more_clones = [("run.clones", (8 * climb.clones).min(10_000_000).into())];
+        let starved = |what: String| {
+            let message = format!("{what}; {}, or use more clones", better_score(course));
+            Warning::new("starved", message).with_remedy(more_clones.clone())
+        };
+        let Some(pooled) = Pooled::of(samples, self.answer.is_mean_time) else {
+            return match is_direct {
+                _ if course.control.stopped() => self.answer.warning(cut_short()),
+                true => self.missed(samples.len() * climb.clones),
+                false => self.answer.warning(starved("every population died out on the way".into())),
+            };
+        };
+        let error = pooled.relative_error;
+        let mut answer = self.answer.with_log(pooled.log_value, error.is_finite().then_some(error));
+        answer.found.complete = error <= self.reach.relative_error && samples.len() >= FEWEST_POPULATIONS;
+        if !answer.is_mean_time {
+            let log = pooled.log_value.min(0.0);
+            let direct_samples = (2.0 * libm::log(1.96 / error) + libm::log(-libm::expm1(log)) - log) / LN_10;
+            answer.found.log10_direct_samples = direct_samples.is_finite().then_some(direct_samples);
+            answer.found.hit_rate = answer.found.probability.filter(|_| is_direct);
+        }
+        // A whole list knows the chance, unless its times were rounded to whole steps.
+        let is_rounded = course.deadline.is_finite() && course.model.clock() == Clock::Discrete;
+        let known = course.whole_list().filter(|_| !is_rounded).map(|list| list.log_chance);
+        let noise = (pooled.scatter / samples.len() as f64).sqrt();
+        if !is_direct && pooled.scatter > MOST_SCATTER {
+            answer =
+                answer.warning(starved("a few populations carry the estimate, so its error bar is too low".into()));
+        } else if let Some(log) = known.filter(|log| (log - pooled.log_chance).abs() > 6.0 * noise + 1e-3) {
+            let (found, known) = (power_of_ten(pooled.log_chance / LN_10), power_of_ten(log / LN_10));
+            answer = answer
+                .warning(starved(format!("the clones miss rare jumps: they give a chance of {found} for {known}")));
+        }
+        if !answer.found.complete && course.control.stopped() {
+            let message = format!(
+                "sampling ended at a relative error of {}, before it was sure of the one asked for; allow more --max-wall",
+                short(error, 2)
+            );
+            answer = answer.warning(Warning::new("not-converged", message));
+        }
+        answer
+    }
+
+    fn stuck(self) -> Answer {
+        let text = &self.reach.target.text;
+        self.answer.impossible(format!("some paths come to a state that they cannot leave, outside `{text}`"))
+    }
+
+    /// The one-sided 95% bound for no hit among so many paths.
+    fn missed(mut self, paths: usize) -> Answer {
+        let bound = -libm::expm1(libm::log(0.05) / paths as f64);
+        self.answer.found.upper_bound = Some(bound);
+        let message = format!(
+            "none of {} paths got there, so the probability is below {} with 95% confidence; use splitting",
+            grouped(paths as f64),
+            short(bound, 2)
+        );
+        self.answer.warning(Warning::new("no-hits", message).with_remedy([("event.method", "tilted".into())]))
+    }
+
+    fn stalled(mut self, course: &Course, height: f64) -> Answer {
+        let text = &self.reach.target.text;
+        let cause = match &course.committor {
+            Some(_) => format!("`{text}` can be reached, but only by jumps that are too rare for splitting"),
+            None if height.is_finite() => {
+                format!(
+                    "no path came closer to `{text}` than {}, so the set may be out of reach",
+                    short(height.abs(), 3)
+                )
+            }
+            None => format!("no path set out towards `{text}`"),
+        };
+        self.answer.jumps = Some(self.moves);
+        self.answer.warning(Warning::new("starved", format!("{cause}; {}", better_score(course))))
+    }
+}
+
+fn better_score(course: &Course) -> &'static str {
+    match course.committor {
+        Some(_) => "solve it with `fkclone exact`",
+        None => "write `reach` so that its two sides draw together in small steps as a path nears the set",
+    }
+}

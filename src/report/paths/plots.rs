@@ -1,0 +1,145 @@
+//! The page of a file that holds paths, or the results of `metropolis`.
+
+use crate::config::Spec;
+use crate::error::Result;
+use crate::rare::Trajectory;
+use crate::report::charts::{Mark, Series, plot, space_time};
+use crate::report::figures::Figure;
+use crate::report::frames::{SCRIPT, frames};
+use crate::report::page::{document, drawn, escaped, section};
+use serde_json::Value;
+
+const MOST_PATHS: usize = 12;
+const MOST_VARIABLES: usize = 8;
+/// Paths on sites that each get a picture.
+const MOST_PICTURES: usize = 2;
+const MOST_POINTS: usize = 2000;
+/// Characters of a config that are shown.
+const LONGEST_CONFIG: usize = 100_000;
+
+/// What such a file holds.
+pub struct Kept {
+    pub command: String,
+    pub config: String,
+    /// The table and the JSON that the command printed.
+    pub table: String,
+    pub printed: Value,
+    pub paths: Vec<Trajectory>,
+    /// Of the values, where they have any.
+    pub names: Vec<String>,
+    /// The lengths of the axes, if the values are the sites of a grid.
+    pub shape: Vec<usize>,
+}
+
+fn figure(caption: &str, axes: [&str; 2], series: &[Series]) -> Result<Figure> {
+    Ok(Figure { caption: caption.into(), picture: plot(axes, series, None)?, legend: Vec::new() })
+}
+
+impl Kept {
+    /// One line for each path, through the `point` of each of its times.
+    fn lines(&self, point: impl Fn(&Trajectory, usize) -> (f64, f64)) -> Vec<Series> {
+        let line = |(number, path): (usize, &Trajectory)| {
+            let last = path.times.len() - 1;
+            let points = (0..last)
+                .step_by(last.div_ceil(MOST_POINTS).max(1))
+                .chain([last])
+                .map(|row| point(path, row))
+                .collect();
+            Series::new(
+                if self.paths.len() == 1 { Mark::Line(points) } else { Mark::FaintLine(points) },
+                Some(number),
+                "",
+            )
+        };
+        self.paths.iter().take(MOST_PATHS).enumerate().map(line).collect()
+    }
+
+    fn path_figures(&self, has_sites: bool) -> Result<Vec<Figure>> {
+        let Some(first) = self.paths.first() else { return Ok(Vec::new()) };
+        let (width, mut figures) = (first.width(), Vec::new());
+        if !first.margins.is_empty() {
+            let lines = self.lines(|path, row| (path.times[row], 0.0 - path.margins[row]));
+            figures.push(figure(
+                "How far apart the two sides of the comparison are",
+                ["t", "distance from the set"],
+                &lines,
+            )?);
+        }
+        if has_sites {
+            for (number, path) in (1..).zip(&self.paths).take(MOST_PICTURES).filter(|own| own.1.times.len() > 1) {
+                let rows: Vec<&[f64]> = path.rows().collect();
+                let picture = match self.shape.len() > 1 {
+                    true => frames(&path.times, &rows, &self.shape),
+                    // A state lasts until the next time, and the last one is shown for a moment.
+                    false => space_time(&[&path.times[1..], &[1.02 * path.times[rows.len() - 1]]].concat(), &rows)?,
+                };
+                figures.push(Figure { caption: format!("The sites along path {number}"), picture, legend: Vec::new() });
+            }
+            return Ok(figures);
+        }
+        let name = |slot: usize| match self.names.get(slot) {
+            Some(name) => name.clone(),
+            None if width == 1 => "state".into(),
+            None => format!("x{}", slot + 1),
+        };
+        for slot in 0..width.min(MOST_VARIABLES) {
+            let lines = self.lines(|path, row| (path.times[row], path.values[row * width + slot]));
+            figures.push(figure(&format!("{} against time", name(slot)), ["t", &name(slot)], &lines)?);
+        }
+        if width > 1 {
+            let lines = self.lines(|path, row| (path.values[row * width], path.values[row * width + 1]));
+            figures.push(figure(&format!("{} against {}", name(1), name(0)), [&name(0), &name(1)], &lines)?);
+        }
+        Ok(figures)
+    }
+
+    fn results(&self) -> &[Value] {
+        self.printed["results"].as_array().map_or(std::slice::from_ref(&self.printed), Vec::as_slice)
+    }
+
+    fn curves(&self) -> Result<Vec<Figure>> {
+        let curves = [("scgf", "stderr", "(1/t) log E exp(kA)"), ("slope", "slope_stderr", "mean of A/t")];
+        let curve = |(field, error, label): (&str, &str, &str)| {
+            let point = |one: &Value| Some((one["k"].as_f64()?, one[field].as_f64()?, 2.0 * one[error].as_f64()?));
+            let points = Mark::Points(self.results().iter().filter_map(point).collect());
+            figure(label, ["k", label], &[Series::new(points, Some(0), "")])
+        };
+        curves.into_iter().map(curve).collect()
+    }
+}
+
+pub fn paths_page(name: &str, kept: &Kept) -> Result<String> {
+    let has_sites = Spec::stored(&kept.config)?.model.is_some_and(|model| model.has_sites());
+    let warnings = kept.results().iter().flat_map(|one| one["warnings"].as_array().into_iter().flatten());
+    let text = |warning: &Value, field: &str| escaped(warning[field].as_str().unwrap_or_default());
+    let warnings: String = warnings
+        .map(|one| format!("<p class=\"alert\"><b>{}</b>: {}</p>\n", text(one, "code"), text(one, "message")))
+        .collect();
+    let (heading, lead, figures) = match kept.command.as_str() {
+        "metropolis" => {
+            ("Tilted paths", "At the finite time of the paths. Bars are ± 2 standard errors.", kept.curves()?)
+        }
+        "path" => ("The path of least action", "Weak noise most likely takes this way.", kept.path_figures(false)?),
+        _ => (
+            "Paths that got there",
+            "Independent paths, each typical of those that get to the set. For a long mean time, the last cycle is shown.",
+            kept.path_figures(has_sites)?,
+        ),
+    };
+    let mut figures = drawn(figures);
+    if figures.contains("<canvas") {
+        figures += SCRIPT;
+    }
+    let config: String = kept.config.chars().take(LONGEST_CONFIG).collect();
+    let body = [
+        format!("<h1>{}</h1>\n<pre>{}</pre>\n", escaped(name), escaped(&kept.table)),
+        section(
+            "Warnings",
+            if warnings.is_empty() { "None." } else { "Reasons to doubt the numbers above." },
+            warnings + "\n",
+        ),
+        section(heading, lead, figures),
+        section("Config", "With every default written out.", format!("<pre>{}</pre>\n", escaped(&config))),
+    ];
+    Ok(document(name, &body.concat()))
+}
