@@ -24,6 +24,7 @@ mod mass_action;
 mod periodic;
 mod plain;
 mod sampled;
+mod stepper;
 mod table;
 mod tree;
 
@@ -35,6 +36,8 @@ pub use kernel::{Kernel, WeightGuide};
 pub use kmp::has_heavy_tails;
 pub use listed::rows::listed_kernel;
 pub use noise::Noise;
+pub use plain::Plain;
+pub use stepper::Stepper;
 
 #[cfg(test)]
 mod tests;
