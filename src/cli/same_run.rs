@@ -38,6 +38,15 @@ fn of_one(stored: &Stored, study: &Study, exact: bool) -> Result<Option<String>>
         begun.time = begun.time.min(study.run.time);
         begun.burn_in = begun.burn_in.min(study.run.burn_in);
     }
+    let open = study.header.open;
+    if begun.target_error == study.run.target_error {
+        begun.clones = if open.clones { study.run.clones } else { begun.clones };
+        begun.replicas = if open.replicas { study.run.replicas } else { begun.replicas };
+        begun.time = if open.time { study.run.time } else { begun.time };
+        begun.burn_in = if open.burn_in { study.run.burn_in } else { begun.burn_in };
+    }
+    // An earlier release did not write it.
+    begun.start = begun.start.or(study.run.start);
     let mut old = settings(&spec, &begun, &header.ladder)?;
     let mut new = settings(&study.config.spec, &study.run, &study.header.ladder)?;
     for (settings, header, exact) in [(&mut old, header, header.exact.is_some()), (&mut new, &study.header, exact)] {

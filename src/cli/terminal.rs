@@ -78,6 +78,10 @@ impl Observer for Terminal {
         self.bar.set_message(stage.to_string());
     }
 
+    fn note(&self, text: &str) {
+        Self::note(self, &format!("note: {text}"));
+    }
+
     fn advance(&self, ticks: u64) {
         if ticks > 0 && !self.bar.is_hidden() {
             self.bar.inc(ticks);

@@ -171,7 +171,10 @@ impl Config {
             .any(|observable| observable.kind == Observable::Entropy && observable.by != Some(EntropyBy::Channel));
         let message = "several rules or reactions make the same jump, and the entropy sees only their summed rate, so it falls short \
  of what their reservoirs produce; to count each channel, add by = \"channel\" to [observable]";
-        (by_state && hides_entropy(&*self.model)).then(|| Warning::new("hidden-entropy", message)).into_iter().collect()
+        (by_state && hides_entropy(&*self.model))
+            .then(|| Warning::new("hidden-entropy", message).with_remedy([("observable.by", "channel".into())]))
+            .into_iter()
+            .collect()
     }
 
     /// What is known to be doubtful in a run at some of `ks`, before it starts.

@@ -1,6 +1,6 @@
 //! `[run]`, `[output]` and `[converge]`, checked and with their defaults.
 
-use super::spec::{ConvergeSpec, GuideName, GuideSpec, OutputSpec, RunSpec, Spec};
+use super::spec::{ConvergeSpec, GuideName, GuideSpec, OutputSpec, RunSpec, Spec, StartAt};
 use super::tilts::Tilting;
 use super::values::{self, Count, finite, positive, rate, steps};
 use crate::engine::{Scheme, Selection};
@@ -31,6 +31,8 @@ pub struct Run {
     pub seed: u64,
     pub scheme: Scheme,
     pub guide: GuideChoice,
+    /// `None` leaves it to the study.
+    pub start: Option<StartAt>,
     pub target_error: Option<f64>,
     pub samples: usize,
     pub trajectories: usize,
@@ -40,6 +42,32 @@ pub struct Run {
     pub checkpoint_seconds: Option<f64>,
     pub discrete: bool,
     pub period: Option<f64>,
+}
+
+/// The keys of `[run]` that a config with a target leaves to the run.
+#[derive(Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
+#[serde(default)]
+pub struct Open {
+    pub guide: bool,
+    pub clones: bool,
+    pub replicas: bool,
+    pub time: bool,
+    pub burn_in: bool,
+    /// Whether a finished run that falls short may be extended or begun again.
+    pub is_revisable: bool,
+}
+
+impl Open {
+    pub fn of(spec: &Spec) -> Self {
+        spec.run.as_ref().filter(|run| run.target_error.is_some()).map_or_else(Self::default, |run| Self {
+            guide: run.guide.is_none(),
+            clones: run.clones.is_none(),
+            replicas: run.replicas.is_none(),
+            time: run.time.is_none(),
+            burn_in: run.burn_in.is_none(),
+            is_revisable: true,
+        })
+    }
 }
 
 /// `time`, rounded up to whole periods if there is a period.
@@ -58,7 +86,11 @@ pub fn allows_guide(spec: &Spec) -> Result<bool> {
 
 /// The time and the burn-in.
 fn times(run: &RunSpec, direct: bool, discrete: bool, period: Option<f64>) -> Result<(f64, f64)> {
-    let time = steps("run.time", positive("run.time", run.time.unwrap_or(100.0))?, discrete)?;
+    let usual = run
+        .burn_in
+        .filter(|burn_in| run.target_error.is_some() && burn_in.is_finite())
+        .map_or(100.0, |burn_in| (2.0 * burn_in).max(100.0));
+    let time = steps("run.time", positive("run.time", run.time.unwrap_or(usual))?, discrete)?;
     if period.is_some_and(|period| time / period > MOST_PERIODS) {
         return Err(Error::at(
             "run.time",
@@ -89,7 +121,9 @@ pub fn ks(spec: &Spec) -> Result<Vec<f64>> {
 }
 
 fn scheme(run: &RunSpec, moves_in_steps: bool) -> Result<Scheme> {
-    let selection = run.selection.unwrap_or(if moves_in_steps { Selection::Resample } else { Selection::MeanField });
+    let wants_speed = run.target_error.is_some();
+    let selection =
+        run.selection.unwrap_or(if moves_in_steps || wants_speed { Selection::Resample } else { Selection::MeanField });
     if moves_in_steps && selection.is_event_driven() {
         return Err(Error::at(
             "run.selection",
@@ -128,6 +162,7 @@ impl Run {
             return Err(Error::at("run.interval", "is too short for this time; remove it to have it chosen"));
         }
         let guide = match run.guide {
+            None if run.target_error.is_some() && !direct && period.is_none() => GuideChoice::Auto,
             None | Some(GuideSpec::Named(GuideName::None)) => GuideChoice::None,
             _ if !allows_guide(spec)? => GuideChoice::None,
             _ if direct => {
@@ -147,6 +182,12 @@ impl Run {
                 "direct sampling gets worse with time, so it cannot aim at an error; choose another selection",
             ));
         }
+        if run.start == Some(StartAt::Search) && burn_in == 0.0 {
+            return Err(Error::at(
+                "run.start",
+                "\"search\" changes the start, which only a burn-in forgets; give one, or remove this key",
+            ));
+        }
         let clones = run.clones.unwrap_or(Count(1024)).within("run.clones", 2..=MOST_CLONES)?;
         let replicas = run.replicas.unwrap_or(Count(8)).within("run.replicas", 1..=10_000_000)?;
         let most_samples = if discrete { time.min(1e6) as usize } else { 1_000_000 };
@@ -159,6 +200,7 @@ impl Run {
             seed: values::seed(run.seed),
             scheme,
             guide,
+            start: run.start,
             target_error: run.target_error.map(|error| positive("run.target_error", error)).transpose()?,
             samples: output
                 .samples
@@ -252,7 +294,12 @@ impl Run {
             replicas: Some(count(self.replicas)),
             seed: Some(Count(self.seed)),
             selection: Some(self.scheme.selection),
-            guide: run.guide.clone().or(Some(GuideSpec::Named(GuideName::None))),
+            guide: run.guide.clone().or(Some(GuideSpec::Named(if self.guide == GuideChoice::Auto {
+                GuideName::Auto
+            } else {
+                GuideName::None
+            }))),
+            start: self.start,
             resample_below: resamples.then_some(self.scheme.resample_below),
             ..run
         };

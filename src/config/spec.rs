@@ -105,13 +105,15 @@ pub struct RunSpec {
     pub selection: Option<Selection>,
     /// "none", "auto", "exact", { from = "earlier.h5" }, or { log = "expression" } with your own log u.
     pub guide: Option<GuideSpec>,
+    /// "search" starts the clones in the phase with the highest Λ that a search finds. Default "initial".
+    pub start: Option<StartAt>,
     /// For "resample": a fixed time between looks at the weights. Default: it follows the spread of the potential.
     pub interval: Option<f64>,
     /// For "resample": resample when the effective size falls below this share of N.
     pub resample_below: Option<f64>,
     /// For "cloning": a fixed reference potential c. Default: the recent mean potential.
     pub reference: Option<f64>,
-    /// Raise `clones` and `time` until the 95% half-width plus the bias is below this.
+    /// The most that the 95% half-width plus the bias may be. The run then chooses all that this section leaves out.
     pub target_error: Option<f64>,
 }
 
@@ -142,6 +144,16 @@ pub enum GuideSpec {
     Named(GuideName),
     Stored { from: String },
     Given { log: Term },
+}
+
+/// Where the clones start.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum StartAt {
+    /// In `model.initial`.
+    Initial,
+    /// Where the search for phases found the highest Λ, among the states that `model.initial` can reach.
+    Search,
 }
 
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize, JsonSchema)]

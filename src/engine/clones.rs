@@ -81,7 +81,8 @@ impl Clones {
     #[inline(always)]
     pub fn copy(&mut self, from: usize, to: usize) {
         let Self { words, states, observables, log_weights, start_guides, log_guides, origins, parents, .. } = self;
-        Segment { words: *words, states, observables, log_weights, start_guides, log_guides, origins, parents }.copy(from, to);
+        Segment { words: *words, states, observables, log_weights, start_guides, log_guides, origins, parents }
+            .copy(from, to);
     }
 
     /// Runs of `length` weighted clones, for threads to share.

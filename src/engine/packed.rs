@@ -39,7 +39,18 @@ impl PackedClones {
         let (start_guides, origins) = (clones.start_guides.clone(), clones.origins.clone());
         let carried = (0..clones.len()).flat_map(|clone| clones.carried_by(clone)).copied().collect();
         let (parents, log_guides) = (clones.parents.clone(), clones.log_guides.clone());
-        Self { first: clones.first, packing, rows, observables, log_weights, start_guides, log_guides, origins, parents, carried }
+        Self {
+            first: clones.first,
+            packing,
+            rows,
+            observables,
+            log_weights,
+            start_guides,
+            log_guides,
+            origins,
+            parents,
+            carried,
+        }
     }
 
     pub fn slots(&self) -> Range<usize> {

@@ -27,3 +27,9 @@ pub fn features_of(model: &Arc<dyn Model>) -> Option<Box<dyn Features>> {
     };
     Some(features).filter(|features| !features.labels().is_empty())
 }
+
+/// A quick guess at whether [`features_of`] finds any.
+pub fn may_have_features(model: &Arc<dyn Model>) -> bool {
+    let is_lattice = model.of_family::<Lattice>().is_some_and(|lattice| terms::suits(&lattice));
+    model.period().is_none() && (is_lattice || model.of_family::<Lattice>().is_none() && features_of(model).is_some())
+}

@@ -12,7 +12,10 @@ mod learn;
 mod offered;
 mod phases;
 mod pilot;
+mod planned;
 mod polynomial;
+mod prepare;
+mod scouts;
 mod sites;
 mod stored;
 mod subject;
@@ -20,8 +23,9 @@ mod survey;
 mod terms;
 
 pub use eigenvector::eigenvector_guide;
-pub use learn::{PlannedRun, learn};
-pub use stored::{Fitted, Function, Guide};
+pub use planned::{PlannedRun, Wanted};
+pub use prepare::prepare;
+pub use stored::{Fitted, Function, Guide, Prospects, Rival};
 pub use subject::Subject;
 
 #[cfg(test)]

@@ -1,58 +1,70 @@
-//! Looks for a second dynamical phase that a population cannot reach from the initial law.
+//! Looks for a dynamical phase that a population from the initial law does not find.
 //!
-//! Past a first-order transition Λ belongs to an ordered phase. Clones from a disordered start freeze into several
-//! ordered regions and stay there, and a guide fitted to those states only holds them there more firmly. Λ is the
-//! same from any start that the initial law can give and that lies in the leading phase, so the run may start there.
+//! Λ is the largest growth rate of any phase. Past a first-order transition it belongs to an ordered one, while clones
+//! from a disordered start freeze into several ordered regions and stay there. So small populations, the *scouts*, are
+//! sent from starts that lie far apart, and one that grows faster proves the first wrong.
 
-use super::pilot::{Origin, Pilot, PilotPlan};
-use crate::error::Result;
-use crate::kernels::Kernel;
-use crate::numeric::random::Stream;
+use super::pilot::{CLONES, Origin, Pilot, PilotPlan};
+use super::scouts;
+use crate::kernels::guided::choose::Guidable;
+use crate::kernels::kernel_for;
+use crate::numeric::random::{Stream, stream};
 
-/// An ordered start from which Z_t seems to grow faster, with the pilot that showed it.
-pub struct OrderedPhase {
-    pub start: Vec<f64>,
-    pub pilot: Pilot,
-}
+/// The standard errors by which a scout must lead to be followed up.
+const SUSPICIOUS: f64 = 3.0;
+const MOST_ORDERED: usize = 4;
+/// A scout is cut short past this many times the jumps of the first pilot, or of a fifth of the budget.
+const MOST_JUMPS: f64 = 5.0;
 
-/// Whether `ahead` grows faster than `behind` by this many standard errors.
-fn outgrows(ahead: &Pilot, behind: &Pilot, errors: f64) -> bool {
-    let [ahead, behind] = [ahead, behind].map(|pilot| pilot.growth);
-    ahead.value - behind.value > errors * ahead.stderr.unwrap_or(0.0).hypot(behind.stderr.unwrap_or(0.0))
-}
+/// The scout that grows fastest, if it outgrows `first`, the pilot from the initial law. The search ends when it has
+/// spent its `budget` of nominal nanoseconds.
+pub fn scout(plan: &PilotPlan, tilted: &Guidable, first: &Pilot, key: u64, mut budget: f64) -> Option<Pilot> {
+    let (model, plain, k) = (plan.model, &*tilted.plain, tilted.k);
+    let (plan, mut count) = (PilotPlan { snapshots: 8, ..*plan }, 0);
+    let mut next_stream = || -> Stream {
+        count += 1;
+        stream(&[key, count])
+    };
+    let most_jumps = (MOST_JUMPS * first.jumps).max(0.2 * budget / plain.cost());
+    let (overhead, mut best) = (plan.overhead(), None::<Pilot>);
+    let mut send = |origin: Origin, stream: Stream, budget: &mut f64| {
+        let found = plan.run_pilot(plain, k, origin, stream, most_jumps).ok();
+        *budget -= overhead + plain.cost() * found.as_ref().map_or(most_jumps, |found| found.jumps);
+        let leads = |found: &Pilot| best.as_ref().is_none_or(|best| found.growth.value > best.growth.value);
+        best = found.filter(|found| found.outgrows(first, SUSPICIOUS) && leads(found)).or(best.take());
+    };
 
-/// Tries the ordered start of the highest potential against `first`, the pilot from the initial law.
-pub fn scout(
-    plan: &PilotPlan,
-    plain: &dyn Kernel,
-    k: f64,
-    first: &Pilot,
-    stream: Stream,
-) -> Result<Option<OrderedPhase>> {
-    let (mut best, mut state) = ((first.growth.value, None), vec![0; plain.words()]);
-    for start in plan.model.ordered_starts() {
-        plain.load(&start, &mut state)?;
-        let potential = plain.local_at(&state, 0.0).potential;
-        if potential > best.0 {
-            best = (potential, Some(start));
+    let height = |values: &Vec<f64>| scouts::potential(plain, values).unwrap_or(f64::NEG_INFINITY);
+    let mut starts: Vec<(f64, Vec<f64>)> = scouts::ordered(model).into_iter().map(|own| (height(&own), own)).collect();
+    starts.sort_by(|a, b| b.0.total_cmp(&a.0));
+    starts.dedup_by(|a, b| a.0 == b.0 && a.1.iter().sum::<f64>() == b.1.iter().sum::<f64>());
+    // The highest, and the lowest, which lies farthest from them.
+    starts.drain(
+        (MOST_ORDERED - 1).min(starts.len())..starts.len().saturating_sub(1).max((MOST_ORDERED - 1).min(starts.len())),
+    );
+    for (_, start) in &starts {
+        if budget > 0.0 {
+            send(Origin::State(start), next_stream(), &mut budget);
         }
     }
-    let Some(start) = best.1 else { return Ok(None) };
-    let pilot = plan.run_pilot(plain, k, Origin::State(&start), stream, f64::INFINITY)?;
-    Ok(outgrows(&pilot, first, 2.0).then_some(OrderedPhase { start, pilot }))
-}
 
-impl OrderedPhase {
-    /// Whether any of a few pilots from the initial law stays behind for all of `plan`, which must be long, under the
-    /// kernel that the run will follow. One may escape by luck, but a run needs all its replicas to escape.
-    pub fn is_out_of_reach(&self, plan: &PilotPlan, kernel: &dyn Kernel, k: f64, streams: [Stream; 4]) -> bool {
-        let [own, others @ ..] = streams;
-        let Ok(ordered) = plan.run_pilot(kernel, k, Origin::After(&self.pilot), own, f64::INFINITY) else {
-            return false;
-        };
-        others.into_iter().any(|stream| {
-            let fresh = plan.run_pilot(kernel, k, Origin::InitialLaw, stream, 1e3 * ordered.jumps + 1e6);
-            fresh.ok().is_none_or(|fresh| outgrows(&ordered, &fresh, 4.0))
-        })
+    let (each_step, last) = (100.0 + 80.0 * model.width() as f64, &first.states[first.states.len() - CLONES]);
+    let steps = ((300 + 30 * model.width()) as f64).min(0.3 * budget / each_step);
+    if steps > model.width() as f64
+        && let Some(top) = scouts::climb(model, plain, last, steps as usize, &mut next_stream())
+    {
+        budget -= steps * each_step;
+        send(Origin::State(&top), next_stream(), &mut budget);
     }
+
+    // A tilt under which V varies by about as much as selection can follow in a pilot.
+    let stronger = (20.0 / (first.variance.sqrt() * plan.duration)).clamp(4.0, 4f64.max(1.0 / k.abs()));
+    for other in [stronger * k, -stronger * k] {
+        let kernel = (budget > 0.0).then(|| kernel_for(&tilted.model, other).ok()).flatten();
+        let Some(kernel) = kernel else { continue };
+        let reached = plan.run_pilot(&*kernel, other, Origin::After(first), next_stream(), most_jumps).ok();
+        budget -= overhead + plain.cost() * reached.as_ref().map_or(most_jumps, |reached| reached.jumps);
+        reached.iter().for_each(|reached| send(Origin::After(reached), next_stream(), &mut budget));
+    }
+    best
 }

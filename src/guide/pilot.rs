@@ -55,9 +55,15 @@ impl<'a> PilotPlan<'a> {
         Self { model, duration, snapshots: SNAPSHOTS, stop }
     }
 
-    /// The time in which a clone makes enough jumps for any pilot.
-    pub fn longest(model: &dyn Model, kernel: &dyn Kernel) -> Result<f64> {
-        Ok((2000.0 + 30.0 * model.width() as f64) / kernel.local_at(&kernel.state(&model.some_start())?, 0.0).rate)
+    /// The jumps in unit time at the start, and the time in which a clone makes enough of them for any pilot.
+    pub fn pace_and_longest(model: &dyn Model, kernel: &dyn Kernel) -> Result<(f64, f64)> {
+        let pace = kernel.local_at(&kernel.state(&model.some_start())?, 0.0).rate;
+        Ok((pace, (2000.0 + 30.0 * model.width() as f64) / pace))
+    }
+
+    /// The nominal nanoseconds of a pilot apart from its jumps.
+    pub fn overhead(&self) -> f64 {
+        (CLONES * self.model.width()) as f64 * (30.0 + 4.0 * self.snapshots as f64)
     }
 
     pub fn spaced(&self, spacing: f64, snapshots: usize) -> Self {
@@ -82,7 +88,8 @@ impl<'a> PilotPlan<'a> {
         })?;
         let (snapshots, settling) = (self.snapshots, self.snapshots.div_ceil(4));
         let stretch = self.duration / (settling + snapshots) as f64;
-        let stretch = if self.model.clock() == Clock::Discrete { stretch.ceil() } else { stretch };
+        let whole = if self.model.clock() == Clock::Discrete { Some(1.0) } else { self.model.period() };
+        let stretch = whole.map_or(stretch, |whole| (stretch / whole).ceil() * whole);
         let (mut states, mut potentials, mut marks) = (Vec::new(), Vec::new(), Vec::new());
         for done in 1..=settling + snapshots {
             let until = stretch * done as f64;
@@ -135,6 +142,13 @@ impl Pilot {
     pub fn thinned(&self, most: usize) -> Self {
         let snapshots = self.states.rchunks(CLONES).step_by((self.states.len() / CLONES).div_ceil(most));
         Self { states: snapshots.rev().flatten().cloned().collect(), ..*self }
+    }
+
+    /// Whether it grows faster than `other` by so many standard errors.
+    pub fn outgrows(&self, other: &Self, errors: f64) -> bool {
+        let [own, other] = [self, other].map(|pilot| pilot.growth);
+        let noise = errors * own.stderr.unwrap_or(0.0).hypot(other.stderr.unwrap_or(0.0));
+        own.value - other.value > noise + 1e-9 * other.value.abs()
     }
 
     /// A value that Λ is all but sure to exceed: below nearly all the V that this pilot saw, or was too short to see.

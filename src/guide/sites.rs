@@ -6,9 +6,10 @@ use super::terms::Terms;
 use crate::error::{Error, Result};
 use crate::kernels::guided::choose::{Acts, Guidable};
 use crate::kernels::guided::function::SiteFunction;
-use crate::kernels::{Kernel, cpu};
+use crate::kernels::{Kernel, Nearby, cpu};
+use crate::model::lattice::Lattice;
 use crate::model::{JumpModel, Model};
-use crate::numeric::math::exp;
+use crate::numeric::math::{add_scaled, exp};
 use crate::tilt::{LogGuide, Tilt};
 use rayon::prelude::*;
 use std::sync::Arc;
@@ -137,7 +138,35 @@ impl Features for OnSites {
     }
 
     fn kernel(&self, tilted: &Guidable, fitted: &Fitted, acts: Acts) -> Result<Box<dyn Kernel>> {
-        tilted.under(self.terms.function(fitted), self.terms.is_of_strip, acts)
+        match fitted.nearby.filter(|_| acts == Acts::Both) {
+            Some(nearby) => tilted.split(&self.terms.function(fitted), nearby),
+            None => tilted.under(self.terms.function(fitted), self.terms.is_of_strip, acts),
+        }
+    }
+
+    fn nearby(&self, k: f64, fitted: &Fitted, states: &[Vec<f64>]) -> Option<(Nearby, f64)> {
+        let lattice =
+            self.model.of_family::<Lattice>().filter(|lattice| lattice.top == Some(1) && !lattice.has_counts)?;
+        let (function, geometry, mut sums) = (self.terms.function(fitted), lattice.geometry(), [[0.0; 3]; 3]);
+        let mut cache = vec![0.0; function.cache_length()];
+        for values in states {
+            function.fill_cache(values, &mut cache);
+            let listed = lattice.all_transitions(values, 0.0, &mut |step| {
+                let amounts: Vec<_> = step.changes.iter().map(|&(site, new)| (site, new - values[site])).collect();
+                let [sites, bonds] =
+                    Nearby::changes(geometry, &amounts, &|input| input.given(geometry, |site| values[site]));
+                let changes = [sites, bonds, function.log_ratio(values, step.changes, &cache)];
+                let weight = step.rate * exp((k * step.increment + changes[2]).min(100.0)) / states.len() as f64;
+                sums.iter_mut().zip(changes).for_each(|(row, own)| add_scaled(row, weight * own, &changes));
+            });
+            listed.ok()?;
+        }
+        // Least squares, with a ridge for a sum that no jump changes.
+        let [[a, b, p], [_, d, q], [_, _, whole]] = sums;
+        let (a, d) = (a + 1e-6 * (a + d), d + 1e-6 * (a + d));
+        let nearby = Nearby { field: (d * p - b * q) / (a * d - b * b), coupling: (a * q - b * p) / (a * d - b * b) };
+        let left = whole - nearby.field * p - nearby.coupling * q;
+        left.is_finite().then_some((nearby, left.max(0.0)))
     }
 
     fn unbounded(&self) -> Vec<usize> {

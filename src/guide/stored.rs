@@ -1,5 +1,6 @@
 //! A guide as plain data.
 
+use crate::kernels::Nearby;
 use crate::kernels::guided::choose::Acts;
 use serde::{Deserialize, Serialize};
 use std::collections::HashMap;
@@ -12,6 +13,9 @@ pub struct Fitted {
     pub coefficients: Vec<f64>,
     /// Quadratic terms stop growing at these counts, so that the guide cannot make the process explode.
     pub caps: Vec<f64>,
+    /// The part of it that the jumps follow, where it acts in both them and the weights.
+    #[serde(default)]
+    pub nearby: Option<Nearby>,
 }
 
 impl Fitted {
@@ -23,7 +27,7 @@ impl Fitted {
     pub fn relabelled(&self, labels: Vec<String>) -> Self {
         let known: HashMap<&String, f64> = self.labels.iter().zip(self.coefficients.iter().copied()).collect();
         let coefficients = labels.iter().map(|label| known.get(label).copied().unwrap_or(0.0)).collect();
-        Self { labels, coefficients, caps: self.caps.clone() }
+        Self { labels, coefficients, caps: self.caps.clone(), nearby: self.nearby }
     }
 }
 
@@ -54,10 +58,27 @@ pub struct Guide {
     pub variance_after: Option<f64>,
     /// Why it is not used, if one was asked for.
     pub reason: Option<String>,
-    /// The state that all clones start in, where those from the initial law would stay in a slower phase.
+    /// The states, one after another, that the clones are drawn from in place of the initial law.
     pub start: Option<Vec<f64>>,
     /// What a pilot without the guide showed Λ to exceed.
     pub least_scgf: Option<f64>,
+    pub rival: Option<Rival>,
+    pub prospects: Prospects,
+}
+
+/// How fast a population from another start grew.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Rival {
+    pub scgf: f64,
+    pub stderr: f64,
+}
+
+/// The guides that a remedy may offer.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub struct Prospects {
+    pub is_listable: bool,
+    pub is_learnable: bool,
 }
 
 impl Guide {

@@ -1,14 +1,16 @@
 //! A model together with its listed states: what is needed to turn a stored guide into a kernel.
 
-use super::features::features_of;
+use super::features::{features_of, may_have_features};
 use super::given;
+use super::pilot::PilotPlan;
 use super::stored::{Function, Guide};
 use super::survey::Features;
 use crate::error::{Error, Result};
 use crate::exact::{Solution, solve};
 use crate::kernels::guided::choose::Guidable;
 use crate::kernels::{Kernel, kernel_for, listed_kernel};
-use crate::model::{MOST_STATES, Model, StateSpace};
+use crate::model::{Clock, MOST_STATES, Model, StateSpace};
+use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 /// A guide must be positive, so states that cannot reach the leading class get a log u this far below the rest.
@@ -20,16 +22,27 @@ pub struct Subject {
     /// The same model with the user's log u as its f.
     formula: Option<Arc<dyn Model>>,
     space: Mutex<Option<Arc<StateSpace>>>,
+    /// It is known to have more states than this.
+    exceeds: AtomicUsize,
     features: OnceLock<Option<Box<dyn Features>>>,
+    /// See [`Guidable::new`].
+    pub(super) in_lanes: bool,
 }
 
 impl Subject {
     pub fn new(model: Arc<dyn Model>) -> Self {
-        Self::with_formula(model, None)
+        Self::for_run(model, None, true)
     }
 
-    pub fn with_formula(model: Arc<dyn Model>, formula: Option<Arc<dyn Model>>) -> Self {
-        Self { model, formula, space: Mutex::new(None), features: OnceLock::new() }
+    pub fn for_run(model: Arc<dyn Model>, formula: Option<Arc<dyn Model>>, in_lanes: bool) -> Self {
+        Self {
+            model,
+            formula,
+            in_lanes,
+            space: Mutex::new(None),
+            exceeds: AtomicUsize::new(0),
+            features: OnceLock::new(),
+        }
     }
 
     pub(super) fn has_formula(&self) -> bool {
@@ -38,6 +51,32 @@ impl Subject {
 
     pub(super) fn features(&self) -> Option<&dyn Features> {
         self.features.get_or_init(|| features_of(&self.model)).as_deref()
+    }
+
+    pub(super) fn may_have_features(&self) -> bool {
+        may_have_features(&self.model)
+    }
+
+    /// Whether all its states can be listed, with no cap, and are at most so many.
+    pub(super) fn has_at_most(&self, most: usize) -> bool {
+        let space = (self.exceeds.load(Ordering::Relaxed) < most).then(|| self.space(most).ok()).flatten();
+        self.exceeds.fetch_max(if space.is_none() { most } else { 0 }, Ordering::Relaxed);
+        space.is_some_and(|space| space.at_cap.is_empty())
+    }
+
+    /// A time in which a clone makes some thousands of jumps, or more if that lets it see its slowest first transition.
+    /// `None` for a model that does not jump at constant rates.
+    pub fn natural_time(&self) -> Result<Option<f64>> {
+        let model = &*self.model;
+        if model.clock() != Clock::Jumps || model.period().is_some() {
+            return Ok(None);
+        }
+        let (longest, mut slowest) =
+            (PilotPlan::pace_and_longest(model, &*kernel_for(&self.model, 0.0)?)?.1, f64::INFINITY);
+        let _ = model
+            .jumps()
+            .map(|own| own.all_transitions(&model.some_start(), 0.0, &mut |step| slowest = slowest.min(step.rate)));
+        Ok(longest.is_finite().then(|| (8.0 / slowest).clamp(longest, 10.0 * longest)))
     }
 
     /// The number of transitions out of a state. A fault there is the run's to report.
@@ -89,12 +128,16 @@ impl Subject {
                 if !fitted.coefficients.iter().all(|value| value.is_finite()) {
                     return Err(Error::run("the guide's coefficients are not finite; use guide = \"none\""));
                 }
-                features.kernel(&Guidable::new(self.model.clone(), k)?, &fitted.relabelled(labels), guide.acts)
+                features.kernel(
+                    &Guidable::new(self.model.clone(), k, self.in_lanes)?,
+                    &fitted.relabelled(labels),
+                    guide.acts,
+                )
             }
             Function::Given if guide.used => {
                 let missing = || Error::input("the stored guide is a formula; give it again as { log = \"…\" }");
                 let formula = self.formula.as_ref().ok_or_else(missing)?;
-                given::kernel(&Guidable::new(self.model.clone(), k)?, formula, guide.acts)
+                given::kernel(&Guidable::new(self.model.clone(), k, self.in_lanes)?, formula, guide.acts)
             }
             _ => kernel_for(&self.model, k),
         }

@@ -2,8 +2,8 @@
 
 use super::stored::Fitted;
 use crate::error::Result;
-use crate::kernels::Kernel;
 use crate::kernels::guided::choose::{Acts, Guidable};
+use crate::kernels::{Kernel, Nearby};
 
 /// What the fit needs to know of one state under the present guide.
 #[derive(Clone)]
@@ -43,6 +43,10 @@ pub trait Features: Send + Sync {
     /// The nominal nanoseconds of that for a state with so many transitions.
     fn survey_cost(&self, transitions: f64) -> f64;
     fn kernel(&self, tilted: &Guidable, fitted: &Fitted, acts: Acts) -> Result<Box<dyn Kernel>>;
+    /// The short-range part that leaves the least of a guide's roughness over some states, and what it leaves.
+    fn nearby(&self, _k: f64, _fitted: &Fitted, _states: &[Vec<f64>]) -> Option<(Nearby, f64)> {
+        None
+    }
     /// The values that the features depend on and that nothing bounds.
     fn unbounded(&self) -> Vec<usize> {
         Vec::new()

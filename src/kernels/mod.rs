@@ -36,8 +36,8 @@ pub use kernel::{Kernel, WeightGuide};
 pub use kmp::has_heavy_tails;
 pub use listed::rows::listed_kernel;
 pub use noise::Noise;
-pub use plain::Plain;
 pub use stepper::Stepper;
+pub use table::nearby::Nearby;
 
 #[cfg(test)]
 mod tests;

@@ -4,7 +4,7 @@ use crate::config::{Event, Method};
 use crate::engine::{Alone, Dynamics, Population, Sample, Scheme};
 use crate::error::{Error, Result};
 use crate::exact::solve;
-use crate::guide::{PlannedRun, Subject, eigenvector_guide, learn};
+use crate::guide::{PlannedRun, Subject, Wanted, eigenvector_guide, prepare};
 use crate::kernels::{Kernel, has_heavy_tails, kernel_for};
 use crate::model::{Iid, StateSpace};
 use crate::numeric::random::stream;
@@ -88,7 +88,7 @@ impl<'a> Sampler<'a> {
                 // The pilots of a fit take a sixth of the planned run's time, and should see the whole of the event's.
                 let (seed, clones, stop) =
                     (self.event.seed, 32.0 * self.event.clones as f64, &|| self.control.stopped());
-                learn(
+                prepare(
                     &self.subject,
                     &PlannedRun {
                         k,
@@ -96,7 +96,9 @@ impl<'a> Sampler<'a> {
                         time: 6.0 * time,
                         clones,
                         event_driven: false,
+                        wanted: Wanted::Learned,
                         has_burn_in: false,
+                        may_move: false,
                         neighbour: None,
                         stop,
                     },

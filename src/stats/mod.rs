@@ -3,6 +3,7 @@
 mod basic;
 pub mod extrapolate;
 pub mod growth;
+pub mod relaxation;
 pub mod scan;
 
 pub use basic::{Measured, correlation_time, line, mean, student, variance};

@@ -73,7 +73,9 @@ fn guide((function, used, variance_before, variance_after, reason, start, least_
     let function = match function {
         OldFunction::None => Function::None,
         OldFunction::Tabulated(logs) => Function::Tabulated { logs, fingerprint: 0 },
-        OldFunction::Fitted(labels, coefficients, caps) => Function::Fitted(Fitted { labels, coefficients, caps }),
+        OldFunction::Fitted(labels, coefficients, caps) => {
+            Function::Fitted(Fitted { labels, coefficients, caps, nearby: None })
+        }
     };
     Guide { function, used, variance_before, variance_after, reason, start, least_scgf, ..Guide::default() }
 }
@@ -130,6 +132,8 @@ pub fn record(bytes: &[u8]) -> Result<Record> {
         sources,
         shard,
         sized,
+        open: Default::default(),
+        revisions: 0,
         width,
         names,
         shape,
@@ -179,8 +183,18 @@ impl<'a> Migration<'a> {
             packing.pack(&values, row);
         }
         let (log_guides, origins, parents, carried) = Default::default();
-        let clones =
-            PackedClones { first, packing, rows, observables, log_weights, start_guides, log_guides, origins, parents, carried };
+        let clones = PackedClones {
+            first,
+            packing,
+            rows,
+            observables,
+            log_weights,
+            start_guides,
+            log_guides,
+            origins,
+            parents,
+            carried,
+        };
         let piece: Piece = Piece {
             passes: vec![SavedPass {
                 progress,

@@ -8,6 +8,8 @@ use std::time::Instant;
 pub trait Observer: Sync {
     fn begin(&self, _stage: &str, _done: u64, _total: u64) {}
     fn advance(&self, _ticks: u64) {}
+    /// Hears what a run has chosen for its target.
+    fn note(&self, _text: &str) {}
 }
 
 pub struct Silent;

@@ -1,12 +1,12 @@
 //! Several values of N (the *ladder*), each read at several times t, extrapolated to N, t → ∞.
 
 use super::record::{Header, JobRecord};
+use super::remedy::Remedies;
 use super::window::{FALSE_ALARM, Window, estimate, resolution};
-use crate::config::Run;
 use crate::results::{Convergence, Estimate, Exponents, Rung, Warning};
 use crate::stats::extrapolate::{self, Extrapolation, exponent, l2_error};
 use crate::stats::{Measured, mean};
-use crate::text::format::{grouped, short};
+use crate::text::format::short;
 
 /// The times at which each size is read, each about twice the last.
 const READINGS: usize = 6;
@@ -31,9 +31,10 @@ pub fn extrapolated(
     k: f64,
     by_size: &[&[&JobRecord]],
     header: &Header,
-    run: &Run,
+    remedies: Remedies,
     exact: Option<f64>,
 ) -> Option<(Estimate, Measured)> {
+    let run = remedies.run;
     // The form Λ + a/N + b/t holds only once the start is forgotten.
     let start = if run.burn_in > 0.0 { run.burn_in } else { run.time / 5.0 };
     let window =
@@ -87,17 +88,16 @@ pub fn extrapolated(
     };
 
     // The fit is what removes the population's bias, so that warning does not apply.
-    let mut warnings = estimate(k, top, *largest, run.scheme.selection).0.warnings;
+    let mut warnings = estimate(k, top, *largest, remedies).0.warnings;
     warnings.retain(|warning| warning.code != "population-bias");
     let shift = (scgf.value - top_rate).abs();
     if found.curvature.is_some_and(|bend| bend.stands_out(5.0 * FALSE_ALARM)) && shift > resolution(scgf.value) {
         let message = format!(
-            "the estimates do not yet fall on a line in 1/N, so the extrapolation (by {}) is in doubt; use a ladder from {} to at least {} clones",
-            short(shift, 2),
-            grouped(4.0 * header.ladder[0] as f64),
-            grouped(4.0 * header.clones() as f64)
+            "the estimates do not yet fall on a line in 1/N, so the extrapolation (by {}) is in doubt; use larger sizes",
+            short(shift, 2)
         );
-        warnings.push(Warning::new("not-asymptotic", message));
+        let ladder: Vec<usize> = header.ladder.iter().map(|clones| 4 * clones).collect();
+        warnings.push(Warning::new("not-asymptotic", message).with_remedy([("converge.clones", ladder.into())]));
     }
     let mut estimate =
         Estimate { k, scgf: Some(scgf.value), stderr: scgf.stderr, ci95: scgf.ci95(), warnings, ..Estimate::default() };

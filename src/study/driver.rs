@@ -57,6 +57,16 @@ impl Study<'_> {
         if !sized {
             return save(self).map(|()| false);
         }
+        loop {
+            if let Some(finished) = self.run_jobs(control, save)? {
+                return Ok(finished);
+            }
+        }
+    }
+
+    /// As [`Self::drive`] for the present jobs. `None` if a run for a target has been revised, and has more to do.
+    fn run_jobs(&mut self, control: &Control, save: &mut dyn FnMut(&mut Study) -> Result<()>) -> Result<Option<bool>> {
+        let (began, done_before) = (Instant::now(), self.work_done());
         let own = || {
             self.jobs
                 .iter()
@@ -90,6 +100,11 @@ impl Study<'_> {
             self.jobs = jobs;
             drop(std::mem::replace(&mut held, outcome?));
             let (finished, stopped) = (!any(control.ranks, !finished), any(control.ranks, control.stopped()));
+            let seconds_per_work =
+                began.elapsed().as_secs_f64() / (self.work_done() - done_before).max(f64::MIN_POSITIVE);
+            if finished && self.revise(control, seconds_per_work)? {
+                return Ok(None);
+            }
             if finished || stopped || any(control.ranks, Instant::now() >= due) {
                 let began = Instant::now();
                 self.note_lines(control, &kernels)?;
@@ -99,9 +114,15 @@ impl Study<'_> {
                 interval = self.run.checkpoint_seconds.unwrap_or(patient);
             }
             if finished || stopped {
-                return Ok(finished);
+                return Ok(Some(finished));
             }
         }
+    }
+
+    /// In the units of `sizes::work`.
+    fn work_done(&self) -> f64 {
+        self.jobs.iter().map(|job| job.record.key.clones as f64 * job.record.time()).sum::<f64>()
+            / self.run.ks.len() as f64
     }
 
     fn ticks(&self, key: &JobKey, time: f64) -> u64 {
@@ -163,7 +184,8 @@ impl Study<'_> {
             },
             kernel,
             start: guide.and_then(|guide| guide.start.as_deref()),
-            weighs_start: self.run.burn_in > 0.0 && guide.is_some_and(|guide| guide.used && guide.is_approximate()),
+            weighs_start: self.run.burn_in > 0.0
+                && guide.is_some_and(|guide| guide.used && guide.is_approximate() && guide.start.is_none()),
             times: &self.header.times,
             burn_in: self.run.burn_in,
             lines: self.header.lines(key).len(),

@@ -3,13 +3,16 @@
 use super::converge::extrapolated;
 use super::lagged::add_lagged;
 use super::record::{JobRecord, Record};
+use super::remedy::{Remedies, reconcile};
+use super::rivals::{behind_a_scout, below_a_tangent};
+use super::settling::not_stationary;
 use super::window::{FALSE_ALARM, Window, estimate, resolution};
 use crate::config::{GuideChoice, Run, Spec};
 use crate::error::Result;
 use crate::guide::{Function, Guide};
 use crate::results::{Estimate, GuideReport, Results, RunSettings, Settings, Warning};
 use crate::stats::{Measured, scan};
-use crate::text::format::{grouped, round_up, short};
+use crate::text::format::short;
 
 /// A fitted guide's floor on the error, and its warning. `watched` is the time after the burn-in, over all clones.
 fn allow_for_guide(estimate: &mut Estimate, scgf: &mut Measured, guides: &[&Guide], watched: f64) {
@@ -22,15 +25,15 @@ fn allow_for_guide(estimate: &mut Estimate, scgf: &mut Measured, guides: &[&Guid
     (estimate.stderr, estimate.ci95) = (scgf.stderr, scgf.ci95());
     if let Some(least) = fitted().filter_map(|guide| guide.least_scgf).find(|&least| scgf.value < least) {
         let message = format!(
-            "a pilot run without the guide showed Λ to exceed {}, so the guide has trapped the clones; use another seed, or guide = \"none\"",
+            "a pilot run without the guide showed Λ to exceed {}, so the guide has trapped the clones; do without it",
             short(least, 3)
         );
-        estimate.warnings.push(Warning::new("guide-failed", message));
+        estimate.warnings.push(Warning::new("guide-failed", message).with_remedy([("run.guide", "none".into())]));
     }
 }
 
 /// Λ from the slopes, and the test of convexity, which may use Λ(0) = 0.
-fn check_scan(estimates: &mut [Estimate], measured: &[Option<Measured>], clones: usize) {
+fn check_scan(estimates: &mut [Estimate], measured: &[Option<Measured>], remedies: &[Remedies]) {
     let mut points: Vec<(f64, Measured, Option<usize>)> =
         (0..estimates.len()).filter_map(|tilt| Some((estimates[tilt].k, measured[tilt]?, Some(tilt)))).collect();
     points.sort_by(|a, b| a.0.total_cmp(&b.0));
@@ -55,26 +58,52 @@ fn check_scan(estimates: &mut [Estimate], measured: &[Option<Measured>], clones:
             around[1].2.or(around[0].2).filter(|_| bulge.value > resolution(scale) && bulge.stands_out(FALSE_ALARM))
         {
             let message = format!(
-                "Λ({}) lies {} above the chord from k = {} to {}, which no true Λ does; use at least {} clones and twice the burn-in",
+                "Λ({}) lies {} above the chord from k = {} to {}, which no true Λ does; use more clones and a longer burn-in",
                 around[1].0,
                 short(bulge.value, 2),
                 around[0].0,
-                around[2].0,
-                grouped(4.0 * clones as f64)
+                around[2].0
             );
-            estimates[tilt].warnings.push(Warning::new("non-convex", message));
+            let (own, run) = (remedies[tilt], remedies[tilt].run);
+            let changes =
+                [own.clones(4.0 * run.clones as f64), own.burn_in(2.0 * run.burn_in.max(0.1 * run.time))].concat();
+            estimates[tilt].warnings.push(Warning::new("non-convex", message).with_remedy(changes));
         }
     }
 }
 
-fn missed_target(estimate: &Estimate, run: &Run) -> Option<Warning> {
-    let reached = estimate.ci95?[1] - estimate.scgf? + estimate.bias?.abs();
+fn missed_target(estimate: &Estimate, remedies: Remedies) -> Option<Warning> {
+    let (run, reached) = (remedies.run, estimate.ci95?[1] - estimate.scgf? + estimate.bias?.abs());
     let factor = reached / run.target_error?;
     (factor > 1.0).then(|| {
-        let time = short(round_up(run.burn_in + (run.time - run.burn_in) * 1.5 * factor * factor), 2);
-        let message = format!("the 95% half-width and the bias come to {}, above the target; allow more --max-wall, or resume with --time {time}", short(reached, 2));
-        Warning::new("target-missed", message)
+        let time = remedies.rounded(run.burn_in + (run.time - run.burn_in) * 1.5 * factor * factor);
+        let message = format!("the 95% half-width and the bias come to {}, above the target; resume with --time {}, or allow more --max-wall and a longer time", short(reached, 2), short(time, 3));
+        Warning::new("target-missed", message).with_remedy(remedies.time(time))
     })
+}
+
+/// The warnings that need the final slopes, or the estimates at other k.
+fn cross_check(estimates: &mut [Estimate], record: &Record, remedies: &[Remedies]) {
+    let header = &record.header;
+    for (tilt, jobs) in record.by_tilt(header.clones(), estimates.len()).iter().enumerate() {
+        let (own, run) = (remedies[tilt], remedies[tilt].run);
+        let guides = || header.sources.iter().filter_map(|source| source.guides[tilt].as_ref());
+        let starts_settled =
+            guides().all(|guide| guide.start.is_some() && matches!(guide.function, Function::Tabulated { .. }));
+        // A ladder is fitted from a fifth of the time on, if there is no burn-in.
+        let start = if run.burn_in == 0.0 && header.ladder.len() > 1 { run.time / 5.0 } else { run.burn_in };
+        let window = Window::new(jobs, &header.times, run, start);
+        let unsettled = window
+            .and_then(|window| not_stationary(&estimates[tilt], (jobs, &header.times, &window), starts_settled, own));
+        let outgrown = guides().find_map(|guide| behind_a_scout(&estimates[tilt], guide.rival.as_ref()?, own));
+        estimates[tilt].warnings.extend(outgrown.into_iter().chain(unsettled));
+    }
+    let is_open = |tilt: usize| {
+        remedies[tilt].run.burn_in > 0.0 && estimates[tilt].warnings.iter().all(|own| own.code != "other-phase")
+    };
+    let of_tilt = |tilt: usize| is_open(tilt).then(|| below_a_tangent(&estimates[tilt], estimates, remedies[tilt]))?;
+    let found: Vec<_> = (0..estimates.len()).map(of_tilt).collect();
+    estimates.iter_mut().zip(found).for_each(|(estimate, warning)| estimate.warnings.extend(warning));
 }
 
 pub fn summarise(record: &Record) -> Result<Results> {
@@ -82,12 +111,21 @@ pub fn summarise(record: &Record) -> Result<Results> {
     let (header, run) = (&record.header, Run::check(&spec)?);
     let by_size: Vec<_> = header.ladder.iter().map(|&clones| record.by_tilt(clones, run.ks.len())).collect();
     let (mut estimates, mut measured) = (Vec::new(), Vec::new());
+    let prospects = |guide: &Option<Guide>| guide.as_ref().map(|guide| guide.prospects).unwrap_or_default();
+    let remedies: Vec<_> =
+        header.sources[0].guides.iter().map(|guide| Remedies { run: &run, prospects: prospects(guide) }).collect();
     for (tilt, &k) in run.ks.iter().enumerate() {
         let exact = header.exact.as_ref().map(|values| values[tilt]);
         let found = match &by_size[..] {
             [only] => Window::new(&only[tilt], &header.times, &run, run.burn_in)
-                .map(|window| estimate(k, &window, run.clones, run.scheme.selection)),
-            _ => extrapolated(k, &by_size.iter().map(|jobs| &jobs[tilt][..]).collect::<Vec<_>>(), header, &run, exact),
+                .map(|window| estimate(k, &window, run.clones, remedies[tilt])),
+            _ => extrapolated(
+                k,
+                &by_size.iter().map(|jobs| &jobs[tilt][..]).collect::<Vec<_>>(),
+                header,
+                remedies[tilt],
+                exact,
+            ),
         };
         let (mut estimate, mut scgf) =
             found.map_or((Estimate { k, ..Estimate::default() }, None), |(estimate, scgf)| (estimate, Some(scgf)));
@@ -96,10 +134,13 @@ pub fn summarise(record: &Record) -> Result<Results> {
         }
         let mut progresses = by_size.iter().flat_map(|jobs| &jobs[tilt]).filter_map(|job| job.progress.as_ref());
         if k != 0.0 && estimate.scgf.is_some() && progresses.all(|progress| progress.jumps == 0) {
-            let message = "no clone ever jumped, so this is only the potential of the start; unless that is absorbing, use guide = \"exact\" or a far longer time";
-            estimate.warnings.push(Warning::new("no-jumps", message));
+            let message = "no clone ever jumped, so this is only the potential of the start; unless that is absorbing, use a far longer time";
+            let changes = [remedies[tilt].time(100.0 * run.time), remedies[tilt].guide(false)].concat();
+            estimate.warnings.push(Warning::new("no-jumps", message).with_remedy(changes));
         }
-        let guide = header.sources[0].guides[tilt].as_ref().filter(|_| run.guide != GuideChoice::None);
+        let guide = header.sources[0].guides[tilt]
+            .as_ref()
+            .filter(|guide| run.guide != GuideChoice::None || guide.start.is_some());
         if let Some(scgf) = scgf.as_mut() {
             // Merged seeds each have a guide of their own.
             let guides: Vec<&Guide> = header.sources.iter().filter_map(|source| source.guides[tilt].as_ref()).collect();
@@ -110,7 +151,7 @@ pub fn summarise(record: &Record) -> Result<Results> {
         exact.into_iter().for_each(|exact| estimate.compare(exact));
         estimate
             .warnings
-            .extend(missed_target(&estimate, &run).filter(|_| record.complete() && header.shard.is_none()));
+            .extend(missed_target(&estimate, remedies[tilt]).filter(|_| record.complete() && header.shard.is_none()));
         let own = header.warnings_at.iter().filter(|own| own.0 == estimate.k).map(|own| &own.1);
         estimate.warnings.extend(header.warnings.iter().chain(own).cloned());
         estimate.extras.guide = guide.map(|guide| GuideReport {
@@ -124,7 +165,11 @@ pub fn summarise(record: &Record) -> Result<Results> {
         estimates.push(estimate);
         measured.push(scgf);
     }
-    add_lagged(&mut estimates, record, (&spec, &run), |estimates| check_scan(estimates, &measured, run.clones))?;
+    add_lagged(&mut estimates, record, (&spec, &run), |estimates| {
+        cross_check(estimates, record, &remedies);
+        check_scan(estimates, &measured, &remedies);
+    })?;
+    estimates.iter_mut().for_each(|estimate| reconcile(&mut estimate.warnings, &run));
 
     let progresses = || record.jobs.iter().filter_map(|job| job.progress.as_ref());
     let work =

@@ -3,9 +3,9 @@
 use super::control::Control;
 use super::record::Record;
 use super::state::Study;
-use crate::config::{GuideChoice, Run, Spec};
+use crate::config::{GuideChoice, Run, Spec, StartAt};
 use crate::error::{Error, Result};
-use crate::guide::{Function, Guide, PlannedRun, eigenvector_guide, learn};
+use crate::guide::{Function, Guide, PlannedRun, Wanted, prepare};
 
 impl Study<'_> {
     /// False if it was stopped first; the guides found so far are kept.
@@ -16,7 +16,11 @@ impl Study<'_> {
         if missing(self) == 0 {
             return Ok(true);
         }
-        control.observer.begin("finding guides", 0, missing(self) as u64);
+        control.observer.begin(
+            if self.run.guide == GuideChoice::None { "looking for other phases" } else { "finding guides" },
+            0,
+            missing(self) as u64,
+        );
         // Outwards from 0 on each side, every k starting from the one before. Each shard does the whole scan, so
         // that a guide does not depend on how the jobs are split.
         let ks = &self.run.ks;
@@ -39,26 +43,33 @@ impl Study<'_> {
         // The sizes that `target_error` will choose are not known yet; σ² = 1 gives their order of magnitude.
         let for_target = run.target_error.map_or(0.0, |error| 1.0 / (error * error * run.time));
         let clones = ((self.header.ladder.iter().sum::<usize>() * source.replicas) as f64).max(for_target);
+        let wanted = match run.guide {
+            GuideChoice::None => Wanted::None,
+            GuideChoice::Exact => Wanted::Exact,
+            GuideChoice::Auto if self.header.open.guide => Wanted::Best,
+            _ => Wanted::Learned,
+        };
         let mut guides: Vec<Guide> = Vec::new();
         for (place, &tilt) in tilts.iter().enumerate() {
             let k = run.ks[tilt];
             let guide = match &source.guides[tilt] {
                 Some(known) => Some(known.clone()),
                 None if control.stopped() => None,
-                None if run.guide == GuideChoice::Exact => Some(eigenvector_guide(&self.subject, k, usize::MAX)?.0),
                 None => {
                     let nearer = guides.last().map(|guide| (run.ks[tilts[place - 1]], guide));
                     let neighbour = self.hints.get(tilt).and_then(|hint| Some((k, hint.as_ref()?))).or(nearer);
                     let event_driven = run.scheme.selection.is_event_driven();
-                    learn(
+                    prepare(
                         &self.subject,
                         &PlannedRun {
                             k,
                             seed: source.seed,
-                            time: run.time,
+                            time: run.time * if self.header.open.time { 3.0 } else { 1.0 },
                             clones,
                             event_driven,
+                            wanted,
                             has_burn_in: run.burn_in > 0.0,
+                            may_move: run.burn_in > 0.0 && run.start == Some(StartAt::Search),
                             neighbour,
                             stop: &|| control.stopped(),
                         },
@@ -81,7 +92,7 @@ impl Study<'_> {
                 .iter()
                 .position(|&own| own == k)
                 .and_then(|place| earlier.header.sources[0].guides[place].clone());
-            let guide = found.filter(|guide| *guide != Guide::default());
+            let guide = found.filter(|guide| guide.function != Function::None || guide.reason.is_some());
             let mut guide = guide.ok_or_else(|| {
                 Error::input(format!("it holds no guide for k = {k}; use its values of k, or \"auto\""))
             })?;
@@ -95,6 +106,9 @@ impl Study<'_> {
             guide.start.take_if(|_| spec.model != self.config.spec.model || self.run.burn_in == 0.0);
             guide
                 .least_scgf
+                .take_if(|_| spec.model != self.config.spec.model || spec.observable != self.config.spec.observable);
+            guide
+                .rival
                 .take_if(|_| spec.model != self.config.spec.model || spec.observable != self.config.spec.observable);
             self.subject.kernel(k, &guide)?;
             self.header.sources[0].guides[tilt] = Some(guide);

@@ -9,6 +9,7 @@ use crate::measure::{Change, CountingKernel, Course, Watcher};
 use crate::model::{Model, Packing};
 use crate::numeric::math::log_sum_exp;
 use crate::numeric::random;
+use rand::Rng;
 use serde::{Deserialize, Serialize};
 
 use std::mem::take;
@@ -24,7 +25,7 @@ pub struct Task<'a> {
     pub dynamics: Dynamics<'a>,
     /// That of the dynamics, for a paused job to keep.
     pub kernel: &'a Arc<dyn Kernel>,
-    /// The state of every clone at time 0, in place of the initial law.
+    /// The states that clones are drawn from at time 0, in place of the initial law.
     pub start: Option<&'a [f64]>,
     /// Whether the first clones are resampled by their guide.
     pub weighs_start: bool,
@@ -144,9 +145,11 @@ impl Job {
         let stream = random::stream(&[key.seed, dynamics.k.to_bits(), key.replica as u64, key.clones as u64]);
         let mut population = match task.start {
             None => Population::start(dynamics, key.clones, stream),
-            Some(state) => {
-                Population::start_from(dynamics, key.clones, stream, &|_, _, values| values.copy_from_slice(state))
-            }
+            Some(states) => Population::start_from(dynamics, key.clones, stream, &|_, stream, values| {
+                let count = states.len() / values.len();
+                let drawn = if count > 1 { stream.random_range(0..count) } else { 0 };
+                values.copy_from_slice(&states[drawn * values.len()..][..values.len()]);
+            }),
         }?;
         population.clones.carried = task.counting.map_or(0, CountingKernel::carried);
         let jumps = vec![Vec::new(); lines.as_ref().filter(|_| task.keeps_jumps()).map_or(0, Vec::len)];

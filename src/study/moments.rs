@@ -30,21 +30,19 @@ pub fn add_moments(results: &mut Results, record: &Record) {
         // The other warnings concern the limit of long times, which is not asked for here.
         estimate.warnings.retain(|warning| warning.code == "few-ancestors");
         estimate.warnings.extend(doubtful.map(|time| {
-            let message = format!(
-                "from t = {} on a few replicas carry the mean of Z_t; use at least {} clones",
-                short(time, 4),
-                10 * record.header.clones()
-            );
-            Warning::new("few-weights", message)
+            let message =
+                format!("from t = {} on a few replicas carry the mean of Z_t; use more clones", short(time, 4));
+            Warning::new("few-weights", message).with_remedy([("run.clones", (10 * record.header.clones()).into())])
         }));
         let guides = || jobs.iter().filter_map(|job| record.header.source(&job.key).guides[job.key.tilt].as_ref());
         if guides().any(|guide| guide.start.is_some()) {
-            let message =
-                "these moments are from an ordered state, not from the initial law; use burn_in = 0 to keep that law";
-            estimate.warnings.push(Warning::new("ordered-start", message));
+            let message = "these moments are from an ordered state, not from the initial law; keep that law";
+            estimate
+                .warnings
+                .push(Warning::new("ordered-start", message).with_remedy([("run.start", "initial".into())]));
         } else if guides().any(|guide| guide.used) {
-            let message = "a guide shuns the states whose weight 1/u is largest, so these moments can be too low by more than their errors; confirm them with guide = \"none\"";
-            estimate.warnings.push(Warning::new("guided", message));
+            let message = "a guide shuns the states whose weight 1/u is largest, so these moments can be too low by more than their errors; confirm them without it";
+            estimate.warnings.push(Warning::new("guided", message).with_remedy([("run.guide", "none".into())]));
         }
         estimate.extras.moments = Some(moments);
     }

@@ -3,6 +3,7 @@
 //! These types are the private part of a file. They are stored as MessagePack with the names of their fields, so a
 //! new field needs only `#[serde(default)]`. Removing one, or changing its meaning, needs a new format and a migration.
 
+use crate::config::Open;
 use crate::config::Point;
 use crate::engine::{Progress, Sample};
 use crate::error::{Error, Result};
@@ -52,6 +53,11 @@ pub struct Header {
     pub shard: Option<Shard>,
     /// False while `target_error` has yet to choose the sizes.
     pub sized: bool,
+    /// What a target may choose, and how often it has revised its choice.
+    #[serde(default)]
+    pub open: Open,
+    #[serde(default)]
+    pub revisions: u32,
     /// Stored values in a state, the derived ones included.
     pub width: usize,
     pub names: Vec<String>,

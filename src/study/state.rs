@@ -4,14 +4,14 @@ use super::job::Job;
 use super::memory::Needs;
 use super::record::{Header, JobRecord, Record, Shard, Source};
 use super::sharing::Sharing;
-use crate::config::{Config, GuideChoice, Run, whole_periods};
+use crate::config::{Config, GuideChoice, Open, Run, StartAt, whole_periods};
 use crate::engine::{Ranks, Selection};
 use crate::error::{Error, Result};
 use crate::guide::{Guide, Subject};
 use crate::kernels::{Kernel, kernel_for};
 use crate::model::Clock;
 use crate::numeric::random::stream;
-use crate::text::format::{bytes, grouped, short};
+use crate::text::format::{bytes, grouped, round_up, short};
 use std::sync::Arc;
 
 /// No machine gets a clone through more jumps than this.
@@ -37,7 +37,7 @@ impl<'a> Study<'a> {
     /// `ladder` holds one size for `run` and several for `converge`.
     pub fn new(config: &'a Config, mut run: Run, ladder: Vec<usize>, shard: Option<Shard>) -> Result<Self> {
         run.clones = ladder[ladder.len() - 1];
-        let subject = Arc::new(Subject::with_formula(config.model.clone(), config.guide_formula.clone()));
+        let subject = subject_of(config);
         let check = || {
             check_tilts(&subject, &run).map_err(|error| error.blaming("run.k"))?;
             if run.guide == GuideChoice::Exact {
@@ -48,7 +48,11 @@ impl<'a> Study<'a> {
             Ok(())
         };
         check().map_err(|error| config.locate(error))?;
-        Self::unchecked(config, subject, run, ladder, shard)
+        let open = Open::of(&config.spec);
+        fill_in(&mut run, open, &subject)?;
+        let mut study = Self::unchecked(config, subject, run, ladder, shard)?;
+        study.header.open = open;
+        Ok(study)
     }
 
     pub(super) fn unchecked(
@@ -60,7 +64,10 @@ impl<'a> Study<'a> {
     ) -> Result<Self> {
         run.fit_samples();
         let start = config.model.some_start();
-        let guides = vec![(run.guide == GuideChoice::None).then(Guide::default); run.ks.len()];
+        // Without a guide there is still the search for other phases, where the run forgets its start.
+        let looks = run.scheme.selection != Selection::None && run.burn_in > 0.0;
+        let is_known = |&k: &f64| run.guide == GuideChoice::None && !(looks && k != 0.0);
+        let guides = run.ks.iter().map(|k| is_known(k).then(Guide::default)).collect();
         let header = Header {
             config: run.resolve(&config.spec, &ladder).to_toml()?,
             times: run.sample_times(),
@@ -69,6 +76,8 @@ impl<'a> Study<'a> {
             sources: vec![Source { seed: run.seed, replicas: run.replicas, lines: run.trajectories, guides }],
             shard,
             sized: run.target_error.is_none(),
+            open: Open::default(),
+            revisions: 0,
             width: start.len() + config.model.derived(&start).len(),
             names: config.model.names(),
             shape: config.model.shape(),
@@ -85,8 +94,7 @@ impl<'a> Study<'a> {
 
     /// A stored run, before its parts are handed back with [`Self::restore`].
     pub fn reopen(config: &'a Config, record: Record) -> Result<Self> {
-        let (subject, jobs) =
-            (Arc::new(Subject::with_formula(config.model.clone(), config.guide_formula.clone())), record.jobs.into_iter().map(Job::new).collect());
+        let (subject, jobs) = (subject_of(config), record.jobs.into_iter().map(Job::new).collect());
         Ok(Self {
             config,
             run: config.run()?,
@@ -172,6 +180,26 @@ impl<'a> Study<'a> {
         self.jobs.iter_mut().for_each(Job::reopen);
         Ok(())
     }
+}
+
+fn subject_of(config: &Config) -> Arc<Subject> {
+    let counts_jumps = config.plan.counter.counts() > 0 || config.plan.keeps_jumps;
+    Arc::new(Subject::for_run(config.model.clone(), config.guide_formula.clone(), !counts_jumps))
+}
+
+/// The defaults that depend on the model: the start, and for a target the time that its pilots begin with.
+fn fill_in(run: &mut Run, open: Open, subject: &Subject) -> Result<()> {
+    // A learned guide holds its clones in the phase that they start in. A given state is kept all the same.
+    let is_guided_from_a_law = run.guide == GuideChoice::Auto && !subject.model.ordered_starts().is_empty();
+    let searches = run.burn_in > 0.0 && (run.target_error.is_some() || is_guided_from_a_law);
+    run.start.get_or_insert(if searches { StartAt::Search } else { StartAt::Initial });
+    if open.time
+        && let Some(time) = subject.natural_time()?
+    {
+        let burn_in = if open.burn_in { round_up(time / 4.0) } else { run.burn_in };
+        (run.time, run.burn_in) = (round_up(burn_in + 0.75 * time), burn_in);
+    }
+    Ok(())
 }
 
 /// Rates grow with |k| and the domain of Λ is an interval, so the outermost values of k speak for all.

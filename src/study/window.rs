@@ -1,13 +1,14 @@
 //! The estimate at one k and one size of population, with its warnings.
 
 use super::record::JobRecord;
+use super::remedy::Remedies;
 use crate::config::Run;
 use crate::engine::{Sample, Selection};
 use crate::model::phase_of;
 use crate::results::{Estimate, Warning};
 use crate::stats::growth::{Curves, ancestors};
 use crate::stats::{Measured, mean};
-use crate::text::format::{grouped, round_up, short};
+use crate::text::format::{round_up, short};
 
 /// The chance that a test raises its warning on a good run.
 pub const FALSE_ALARM: f64 = 1e-3;
@@ -74,7 +75,7 @@ pub fn resolution(scgf: f64) -> f64 {
 }
 
 /// The estimate at one size, and Λ with its degrees of freedom.
-pub fn estimate(k: f64, window: &Window, clones: usize, selection: Selection) -> (Estimate, Measured) {
+pub fn estimate(k: f64, window: &Window, clones: usize, remedies: Remedies) -> (Estimate, Measured) {
     let log_z = window.column(|sample| sample.log_z);
     let curves = Curves { times: &window.times, values: &log_z };
     let observables = Curves { values: &window.column(|sample| sample.observable), ..curves };
@@ -87,54 +88,39 @@ pub fn estimate(k: f64, window: &Window, clones: usize, selection: Selection) ->
     let mut estimate =
         Estimate { k, scgf: Some(scgf.value), stderr: scgf.stderr, ci95: scgf.ci95(), bias, ..Estimate::default() };
     let Some((stderr, bias)) = scgf.stderr.zip(bias) else {
-        estimate.warnings.push(Warning::new(
-            "short-history",
-            "one replica with one sample after the burn-in has no error bar; use 8 replicas",
-        ));
+        let message = "one replica with one sample after the burn-in has no error bar; use more replicas";
+        estimate.warnings.push(Warning::new("short-history", message).with_remedy([("run.replicas", 8.into())]));
         return (estimate.with_slope(slope.value, None), scgf);
     };
     let noisy = stderr > resolution(scgf.value);
     let warnings = [
-        population_bias(bias, stderr, clones).filter(|_| noisy),
-        // A good guide makes Λ right at once, while the slope has yet to settle.
-        not_stationary("estimate", &curves, &scgf).or_else(|| not_stationary("slope", &observables, &slope)),
-        few_ancestors(window, bias, clones, selection),
+        population_bias(bias, stderr, clones, remedies).filter(|_| noisy),
+        few_ancestors(window, bias, clones, remedies),
         curves.shortfall().filter(|_| noisy).map(|factor| {
             let time = short(round_up(window.times[0] + factor * curves.duration()), 2);
-            Warning::new("short-history", format!("the history is too short for blocks to give a sound error; use 8 replicas, or a time of at least {time} with 200 samples"))
+            let message = format!("the history is too short for blocks to give a sound error; use a time of at least {time} with 200 samples, or more replicas");
+            Warning::new("short-history", message).with_remedy([("run.replicas", 8.into())])
         }),
     ];
     estimate.warnings.extend(warnings.into_iter().flatten());
     (estimate.with_slope(slope.value, slope.stderr), scgf)
 }
 
-fn population_bias(bias: f64, stderr: f64, clones: usize) -> Option<Warning> {
-    // The bias falls as 1/N and the error as 1/√N; this N brings the one to half the other.
-    let needed = round_up(clones as f64 * (2.0 * bias / stderr).powi(2));
-    (bias.abs() > stderr).then(|| {
+/// A target covers the bias, as far as the estimate of that can be trusted.
+fn population_bias(bias: f64, stderr: f64, clones: usize, remedies: Remedies) -> Option<Warning> {
+    (bias.abs() > stderr.max(remedies.run.target_error.unwrap_or(0.0) / 3.0)).then(|| {
         let message = format!(
             "the bias from {clones} clones, about {}, exceeds the standard error; use more clones",
             short(bias, 2)
         );
-        Warning::new("population-bias", message).with_remedy([("run.clones", (needed as u64).into())])
+        // The bias falls as 1/N and the error as 1/√N; this N brings the one to half the other.
+        Warning::new("population-bias", message)
+            .with_remedy(remedies.clones(clones as f64 * (2.0 * bias / stderr).powi(2)))
     })
 }
 
-fn not_stationary(what: &str, curves: &Curves, growth: &Measured) -> Option<Warning> {
-    let trend =
-        curves.trend().filter(|trend| trend.stands_out(FALSE_ALARM) && trend.value.abs() > resolution(growth.value))?;
-    let (start, settled) = (curves.times[0], curves.settled_by(4.0 * growth.stderr?.min(trend.stderr?)));
-    let burn_in = round_up(2.0 * settled.max(start + curves.duration() / 8.0));
-    let message = format!(
-        "the {what} still drifts after the burn-in, by {} from the first quarter to the last half; use a burn_in of at least {} and a time of at least {}",
-        short(-trend.value, 2),
-        short(burn_in, 2),
-        short(round_up(burn_in + curves.duration().max(burn_in)), 2)
-    );
-    Some(Warning::new("not-stationary", message))
-}
-
-fn few_ancestors(window: &Window, bias: f64, clones: usize, selection: Selection) -> Option<Warning> {
+fn few_ancestors(window: &Window, bias: f64, clones: usize, remedies: Remedies) -> Option<Warning> {
+    let selection = remedies.run.scheme.selection;
     let later = |field| -> Vec<f64> { window.column(field).iter().flat_map(|values| &values[1..]).copied().collect() };
     let count = if selection == Selection::None {
         mean(&window.samples.iter().map(|samples| samples[samples.len() - 1].effective).collect::<Vec<_>>())
@@ -145,17 +131,12 @@ fn few_ancestors(window: &Window, bias: f64, clones: usize, selection: Selection
         // The samples all fall at the start of a period, where V may vary far less than at other times.
         if window.is_periodic { sampled.max(count(&window.mean_potentials())) } else { sampled }
     };
-    let remedy = match selection {
-        Selection::None => {
-            "direct sampling fails here, and more clones help only as their log; use selection = \"resample\"".into()
-        }
-        _ => format!(
-            "use at least {} clones, or a guide",
-            grouped(round_up(clones as f64 * 3.0 * FEWEST_ANCESTORS / count.max(1.0)))
-        ),
+    let (advice, changes) = match selection {
+        Selection::None => ("direct sampling fails here, so use selection", vec![("run.selection", "resample".into())]),
+        _ => ("use more clones", remedies.clones(clones as f64 * 3.0 * FEWEST_ANCESTORS / count.max(1.0))),
     };
     (count < FEWEST_ANCESTORS.min(0.5 * clones as f64)).then(|| {
-        let message = format!("the estimate rests on about {} of the {clones} clones at a time, so its error and bias are too low; {remedy}", short(count.max(1.0), 2));
-        Warning::new("few-ancestors", message)
+        let message = format!("the estimate rests on about {} of the {clones} clones at a time, so its error and bias are too low; {advice}", short(count.max(1.0), 2));
+        Warning::new("few-ancestors", message).with_remedy(changes)
     })
 }

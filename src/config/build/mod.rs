@@ -62,8 +62,14 @@ pub fn guide_formula(spec: &Spec, files: &mut Files) -> Result<Option<Arc<dyn Mo
             "a model from a program has no formulas; offer `features`, and use \"auto\"",
         ));
     }
-    let observable =
-        ObservableSpec { kind: Observable::Custom, axis: None, by: None, jump: None, state: Some(log.clone()) };
+    let observable = ObservableSpec {
+        name: None,
+        kind: Observable::Custom,
+        axis: None,
+        by: None,
+        jump: None,
+        state: Some(log.clone()),
+    };
     let built = model(&mut Spec { observable: Some(observable), observables: Vec::new(), ..spec.clone() }, files);
     built.map(Some).map_err(|error| Error::at("run.guide.log", error.message().replace("observable.state", "log u")))
 }

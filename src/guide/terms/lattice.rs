@@ -19,12 +19,16 @@ const MOST_VALUES: u64 = 8;
 const MOST_FIELDS: usize = 256;
 const MOST_BONDS: usize = 100;
 
-/// `None` for a lattice that is too large, or has too many values.
+/// Whether it is not too large, and has not too many values.
+pub fn suits(lattice: &Lattice) -> bool {
+    lattice.width() <= MOST_SITES && (lattice.has_counts || lattice.top < Some(MOST_VALUES))
+}
+
 pub fn of_lattice(lattice: &Lattice) -> Option<Terms> {
-    let (sites, geometry) = (Some(lattice.width()).filter(|&sites| sites <= MOST_SITES)?, lattice.geometry());
+    let (sites, geometry) = (suits(lattice).then(|| lattice.width())?, lattice.geometry());
     let channels = match lattice.top.filter(|_| !lattice.has_counts) {
         None => vec![Channel::Capped, Channel::Is(0)],
-        Some(top) => (top < MOST_VALUES).then(|| (1..=top as u8).map(Channel::Is).collect())?,
+        Some(top) => (1..=top as u8).map(Channel::Is).collect(),
     };
     let paired = if lattice.has_counts { 1 } else { channels.len() };
     let (mut terms, symmetry) = (Terms::new(sites, channels), Symmetry::of(lattice));

@@ -6,11 +6,13 @@ use super::lanes::InLanes;
 use super::moves::Moves;
 use super::strip::strip_kernel;
 use super::weighted::{Examiner, Weighted};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::kernels::bits::strip::Strip;
 use crate::kernels::choose::kernel_for;
 use crate::kernels::kernel::Kernel;
 use crate::kernels::plain::Plain;
+use crate::kernels::table::kernel::steered_table_kernel;
+use crate::kernels::table::nearby::{Nearby, PackedNearby};
 use crate::model::lattice::Lattice;
 use crate::model::{Model, Packing};
 use crate::tilt::{LogGuide, Tilt};
@@ -26,6 +28,8 @@ pub enum Acts {
     Jumps,
     /// The jumps are unguided, and u enters the weights and the estimator.
     Weights,
+    /// The jumps follow its short-range part, and the rest enters the weights.
+    Both,
 }
 
 /// A model at one k, with all that its guided kernels share.
@@ -33,17 +37,26 @@ pub struct Guidable {
     pub model: Arc<dyn Model>,
     pub k: f64,
     pub plain: Arc<dyn Kernel>,
+    in_lanes: bool,
     moves: OnceLock<Option<Arc<Moves>>>,
     strip: OnceLock<Option<Strip>>,
 }
 
 impl Guidable {
-    pub fn new(model: Arc<dyn Model>, k: f64) -> Result<Self> {
-        Ok(Self { plain: kernel_for(&model, k)?.into(), model, k, moves: OnceLock::new(), strip: OnceLock::new() })
+    /// Without `in_lanes`, as for a run that counts jumps one by one, no kernel is picked that needs many clones at once.
+    pub fn new(model: Arc<dyn Model>, k: f64, in_lanes: bool) -> Result<Self> {
+        Ok(Self {
+            plain: kernel_for(&model, k)?.into(),
+            model,
+            k,
+            in_lanes,
+            moves: OnceLock::new(),
+            strip: OnceLock::new(),
+        })
     }
 
     fn weighted(&self, examiner: Examiner) -> Box<dyn Kernel> {
-        Box::new(Weighted { kernel: self.plain.clone(), packing: Packing::of(&*self.model), examiner })
+        Box::new(Weighted { kernel: self.plain.clone(), packing: Packing::of(&*self.model), examiner, nearby: None })
     }
 
     /// For any guide, from the model's own transitions.
@@ -58,15 +71,32 @@ impl Guidable {
         Ok(self.weighted(Examiner::Listing { model, tilt: Tilt::new(self.k), guide, cost }))
     }
 
+    fn evaluator(&self, function: &SiteFunction) -> Option<Evaluator> {
+        let moves = self.moves.get_or_init(|| Moves::of(&*self.model.of_family()?, self.k).map(Arc::new));
+        Evaluator::new(moves.clone()?, Packing::of(&*self.model), function)
+    }
+
+    /// With `nearby` in the jumps, and the rest of the guide in the weights.
+    pub fn split(&self, function: &SiteFunction, nearby: Nearby) -> Result<Box<dyn Kernel>> {
+        let built = || {
+            let lattice = self.model.of_family::<Lattice>().filter(|lattice| lattice.top == Some(1))?;
+            let examiner = Examiner::Blocks(self.evaluator(function)?);
+            let kernel = steered_table_kernel(&lattice, self.k, Some(nearby))?.into();
+            let nearby = Some(PackedNearby::new(nearby, lattice.geometry())?);
+            Some(Box::new(Weighted { kernel, packing: Packing::of(&*self.model), examiner, nearby }) as Box<dyn Kernel>)
+        };
+        built().ok_or_else(|| Error::input("the guide's short-range part does not fit this model; use \"auto\""))
+    }
+
     /// The fastest kernel for a learned guide. `is_of_strip` says that it has the form that a strip's kernel takes.
     pub fn under(&self, function: SiteFunction, is_of_strip: bool, acts: Acts) -> Result<Box<dyn Kernel>> {
         let (lattice, function) = (self.model.of_family::<Lattice>(), Arc::new(function));
-        let moves = self.moves.get_or_init(|| Moves::of(lattice.as_ref()?, self.k).map(Arc::new));
-        let evaluator = moves.clone().and_then(|moves| Evaluator::new(moves, Packing::of(&*self.model), &function));
-        let general = match (evaluator, acts) {
+        let general = match (self.evaluator(&function), acts) {
             (Some(evaluator), Acts::Weights) => self.weighted(Examiner::Blocks(evaluator)),
-            (Some(evaluator), Acts::Jumps) => Box::new(InLanes { evaluator, function: function.clone() }),
-            (None, _) => self.by_listing(function.clone(), acts)?,
+            (Some(evaluator), Acts::Jumps) if self.in_lanes => {
+                Box::new(InLanes { evaluator, function: function.clone() })
+            }
+            _ => self.by_listing(function.clone(), acts)?,
         };
         let strip = self.strip.get_or_init(|| Strip::of(lattice.as_ref()?)).as_ref();
         let special = strip.filter(|_| is_of_strip && acts == Acts::Jumps);

@@ -5,6 +5,7 @@ use super::block::Evaluator;
 use crate::error::{Error, Result};
 use crate::kernels::encoding::{Encoding, Interval};
 use crate::kernels::kernel::{Kernel, WeightGuide};
+use crate::kernels::table::nearby::PackedNearby;
 use crate::model::{Model, Packing};
 use crate::numeric::random::Stream;
 use crate::tilt::{Local, LogGuide, Tilt};
@@ -26,6 +27,8 @@ pub struct Weighted {
     pub kernel: Arc<dyn Kernel>,
     pub packing: Packing,
     pub examiner: Examiner,
+    /// The part of the guide that the jumps follow. The kernel is then the table kernel.
+    pub nearby: Option<PackedNearby>,
 }
 
 impl WeightGuide for Weighted {
@@ -44,6 +47,12 @@ impl WeightGuide for Weighted {
                 }
             }
             Examiner::Blocks(evaluator) => evaluator.examine(&rows, potentials, log_guides),
+        }
+        if let Some(nearby) = &self.nearby {
+            log_guides
+                .iter_mut()
+                .zip(rows.chunks_exact(packing.words()))
+                .for_each(|(log, row)| *log -= nearby.log_guide(row));
         }
         Ok(())
     }
@@ -67,6 +76,10 @@ impl Encoding for Weighted {
 
     fn pack(&self, packing: Packing, states: &[u64], rows: &mut [u64]) {
         self.kernel.pack(packing, states, rows);
+    }
+
+    fn log_guide(&self, state: &[u64]) -> Option<f64> {
+        Some(self.nearby.as_ref()?.log_guide(&state[..self.packing.words()]))
     }
 
     fn cost(&self) -> f64 {

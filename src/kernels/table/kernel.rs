@@ -1,5 +1,6 @@
 //! Builds the table kernel, and takes many clones through the steps of a jump together.
 
+use super::nearby::Nearby;
 use super::search::{Block, FANOUT, Root};
 use super::state::{Search, TAIL, Table, ancestor};
 use super::tables::{Tables, Totals};
@@ -25,11 +26,16 @@ const TOGETHER: usize = 32;
 
 /// `None` if the lattice does not fit this kernel.
 pub fn table_kernel(lattice: &Arc<Lattice>, k: f64) -> Option<Box<dyn Kernel>> {
+    steered_table_kernel(lattice, k, None)
+}
+
+/// The same with the short-range part of a guide in its jumps.
+pub fn steered_table_kernel(lattice: &Arc<Lattice>, k: f64, nearby: Option<Nearby>) -> Option<Box<dyn Kernel>> {
     let (tilt, start) = (Tilt::new(k), largest(&(&**lattice as &dyn Model).some_start()) as usize);
     let bound = lattice.top.map(|top| top as usize);
     let capped = COUNT_LIMITS.into_iter().filter(|&top| top >= 2 * start && bound.is_none_or(|bound| top < bound));
     let built = bound.into_iter().chain(capped).find_map(|top| {
-        let layout = Layout::new(lattice, top)?;
+        let layout = Layout::new(lattice, top, nearby)?;
         Some((Tables::new(lattice, &layout, &tilt)?, layout))
     });
     built.map(|(tables, layout)| match layout.first_entries.len() {

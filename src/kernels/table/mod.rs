@@ -5,6 +5,7 @@
 
 mod beyond;
 pub mod kernel;
+pub mod nearby;
 mod scripts;
 mod search;
 mod state;

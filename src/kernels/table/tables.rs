@@ -69,7 +69,10 @@ pub fn evaluate(
     let mut local = Local { rate: 0.0, potential: tilt.state_term(state_term)?, state_term };
     for (index, (action, counterparts)) in unit.actions.iter().zip(&unit.counterparts).enumerate() {
         if let Some((rate, increment)) = lattice.outcome_among(action, Some(counterparts), 0.0, state)? {
-            let tilted = tilt.transition(rate, increment)?;
+            let tilted = match unit.nearby {
+                Some(nearby) => tilt.guided(rate, increment, nearby.log_ratio(lattice, action, state)),
+                None => tilt.transition(rate, increment),
+            }?;
             (local.rate, local.potential) = (local.rate + tilted.rate, local.potential + tilted.excess);
             visit(index, tilted.rate, increment);
         }

@@ -1,5 +1,6 @@
 //! Groups a lattice's actions into units, and the units into classes that can share a table.
 
+use super::nearby::Nearby;
 use crate::model::Model;
 use crate::model::lattice::{Action, Counting, Input, LONGEST_RULE, Lattice, Operand};
 use std::collections::HashMap;
@@ -24,6 +25,7 @@ pub struct Unit {
     pub inputs: Vec<(Input, usize)>,
     /// The sites that its actions change.
     pub changed: Vec<usize>,
+    pub nearby: Option<Nearby>,
 }
 
 impl Unit {
@@ -60,11 +62,13 @@ impl Unit {
                 self.changed.iter().position(|&own| own == site).into_iter().for_each(|own| times[own] += 1)
             });
             words.extend([range as u64, if let Input::Count(_, value) = input { value.into() } else { u64::MAX }]);
-            // The entropy reads the inputs as they will be after the jump.
-            words.extend(times.into_iter().filter(|_| matches!(lattice.counting, Counting::Entropy { .. })));
+            // The entropy and a guide read the inputs as they will be after the jump.
+            let looks_ahead = matches!(lattice.counting, Counting::Entropy { .. }) || self.nearby.is_some();
+            words.extend(times.into_iter().filter(|_| looks_ahead));
         }
         for (action, counterparts) in self.actions.iter().zip(&self.counterparts) {
             words.extend(counterparts.iter().map(|side| side.len() as u64));
+            words.extend(Nearby::inputs(lattice, action).filter(|_| self.nearby.is_some()).map(|own| place(Some(own))));
             words.push(lattice.fixed_increment(action).map_or(u64::MAX, f64::to_bits));
             words.extend(
                 action
@@ -121,7 +125,7 @@ fn home(lattice: &Lattice, rule: usize) -> usize {
     lattice.rules.first_action(rule).and_then(only).unwrap_or(0)
 }
 
-fn units_at(lattice: &Lattice, homes: &[usize], site: usize, top: usize) -> Vec<Unit> {
+fn units_at(lattice: &Lattice, homes: &[usize], site: usize, top: usize, nearby: Option<Nearby>) -> Vec<Unit> {
     let range = |input: Input| {
         let mut most = 0;
         input.sites(lattice.geometry(), |_| most += if let Input::Count(..) = input { 1 } else { top });
@@ -139,7 +143,7 @@ fn units_at(lattice: &Lattice, homes: &[usize], site: usize, top: usize) -> Vec<
         // A hub has many units, and those that came last are the likeliest to fit.
         let place =
             (units.len().saturating_sub(32)..units.len()).find(|&place| fits(&units[place])).unwrap_or(units.len());
-        units.resize_with(units.len().max(place + 1), Unit::default);
+        units.resize_with(units.len().max(place + 1), || Unit { nearby, ..Unit::default() });
         let (more, unit) = (missing(&units[place]), &mut units[place]);
         unit.inputs.extend(more);
         let Some(action) = action else { return unit.term = Some(site) };
@@ -153,7 +157,13 @@ fn units_at(lattice: &Lattice, homes: &[usize], site: usize, top: usize) -> Vec<
     homes.iter().enumerate().for_each(|(rule, &j)| lattice.rules.place(rule, j, site, |action| actions.push(action)));
     // The rules on one bond read the same sites.
     actions.sort_by_key(|action| action.offset);
-    actions.into_iter().for_each(|action| join(lattice.inputs(&action), Some(action)));
+    for action in actions {
+        let mut inputs = lattice.inputs(&action);
+        let more: Vec<Input> =
+            Nearby::inputs(lattice, &action).filter(|own| nearby.is_some() && !inputs.contains(own)).collect();
+        inputs.extend(more);
+        join(inputs, Some(action));
+    }
     if lattice.state_term.as_constant() != Some(0.0) {
         let mut inputs = Vec::new();
         lattice
@@ -176,13 +186,13 @@ impl Layout {
     }
 
     /// For values up to `top`. `None` if the tables would not fit.
-    pub fn new(lattice: &Lattice, top: usize) -> Option<Self> {
+    pub fn new(lattice: &Lattice, top: usize, nearby: Option<Nearby>) -> Option<Self> {
         let sites = Some(lattice.width()).filter(|&sites| sites <= MOST_UNITS && top < MOST_ENTRIES)?;
         let homes: Vec<usize> = (0..lattice.rules.list.len()).map(|rule| home(lattice, rule)).collect();
         let (mut layout, mut entries, mut work) = (Self { top: top as u32, ..Self::default() }, 0, 0);
         let (mut classes, mut rows) = (HashMap::new(), HashMap::new());
         let (mut dependents, mut changed) = (Vec::new(), Vec::new());
-        for unit in (0..sites).flat_map(|site| units_at(lattice, &homes, site, top)) {
+        for unit in (0..sites).flat_map(|site| units_at(lattice, &homes, site, top, nearby)) {
             if unit.entries() > MOST_ENTRIES {
                 return None;
             }

@@ -8,7 +8,7 @@ use super::journal::{Change, Journal};
 use super::periodic::{Stay, Timetables};
 use crate::engine::Clones;
 use crate::error::Result;
-use crate::kernels::{Encoding, Interval, Kernel};
+use crate::kernels::{Encoding, Interval, Kernel, WeightGuide};
 use crate::model::{Clock, Model, Packing, phase_of};
 use crate::numeric::random::{Stream, unit};
 use crate::tilt::{Local, Tilt};
@@ -269,7 +269,23 @@ impl Encoding for CountingKernel {
     }
 }
 
+impl WeightGuide for CountingKernel {
+    fn examine(&self, states: &[u64], potentials: &mut [f64], log_guides: &mut [f64]) -> Result<()> {
+        let states: Vec<u64> =
+            states.chunks_exact(self.words()).flat_map(|own| &own[..self.inner.words()]).copied().collect();
+        self.inner.weight_guide().map_or(Ok(()), |guide| guide.examine(&states, potentials, log_guides))
+    }
+
+    fn examination_cost(&self) -> f64 {
+        self.inner.weight_guide().map_or(0.0, WeightGuide::examination_cost)
+    }
+}
+
 impl Kernel for CountingKernel {
+    fn weight_guide(&self) -> Option<&dyn WeightGuide> {
+        self.inner.weight_guide().map(|_| self as &dyn WeightGuide)
+    }
+
     fn local_at(&self, state: &[u64], time: f64) -> Local {
         self.inner.local_at(&state[..self.inner.words()], time)
     }

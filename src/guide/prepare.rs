@@ -1,0 +1,102 @@
+//! All that is found for one k before its run begins: the guide, the start, and any sign of another phase.
+
+use super::eigenvector::{affordable_states, eigenvector_guide, typical_states};
+use super::learn::Learner;
+use super::phases;
+use super::pilot::{CLONES, Origin, Pilot, PilotPlan};
+use super::planned::{PlannedRun, Wanted};
+use super::stored::{Guide, Prospects, Rival};
+use super::subject::Subject;
+use crate::error::Result;
+use crate::kernels::guided::choose::Guidable;
+use rand::Rng;
+
+/// The share of the run's work that scouts may take, and the nominal nanoseconds that they may always take.
+const SEARCH_SHARE: f64 = 0.04;
+const LEAST_SEARCH: f64 = 2e7;
+/// Nominal nanoseconds within which an exact guide counts as cheap, and the most that one may take unasked.
+const CHEAP_EXACT: f64 = 4e8;
+const DEAREST_EXACT: f64 = 4e9;
+/// A scout that leads is followed for this many times as long, since it may only be slow to fall back.
+const FOLLOW_UP: f64 = 8.0;
+
+/// The outcome depends on the model and the planned run alone. `None` if it was stopped.
+pub fn prepare(subject: &Subject, planned: &PlannedRun) -> Result<Option<Guide>> {
+    let guide = attempt(subject, planned);
+    if (planned.stop)() { Ok(None) } else { guide.map(Some) }
+}
+
+fn exact(subject: &Subject, planned: &PlannedRun, most: usize) -> Result<Guide> {
+    let (guide, solution) = eigenvector_guide(subject, planned.k, most)?;
+    let start = planned.may_move.then(|| typical_states(subject, &solution)).transpose()?;
+    Ok(Guide { start, ..guide })
+}
+
+fn attempt(subject: &Subject, planned: &PlannedRun) -> Result<Guide> {
+    if planned.wanted == Wanted::Exact {
+        return exact(subject, planned, usize::MAX);
+    }
+    let (k, model, tilted) =
+        (planned.k, &*subject.model, Guidable::new(subject.model.clone(), planned.k, subject.in_lanes)?);
+    let plain = &*tilted.plain;
+    let (pace, longest) = PilotPlan::pace_and_longest(model, plain)?;
+    let work = planned.work(planned.price(pace, plain.cost()));
+    let for_exact = affordable_states(subject, (SEARCH_SHARE * work).clamp(CHEAP_EXACT, DEAREST_EXACT));
+    if planned.wanted == Wanted::Best
+        && subject.has_at_most(for_exact)
+        && let Ok(guide) = exact(subject, planned, for_exact)
+    {
+        return Ok(guide);
+    }
+
+    let mut plan = PilotPlan::new(model, (planned.time / 6.0).min(longest), planned.stop);
+    let (budget, is_unguided) = ((SEARCH_SHARE * work).max(LEAST_SEARCH), planned.wanted == Wanted::None);
+    if is_unguided {
+        plan.snapshots = 8;
+        if 2.0 * (plan.overhead() + CLONES as f64 * plan.duration * pace * plain.cost()) > budget {
+            return Ok(Guide::default());
+        }
+    }
+    let first = match plan.run_pilot(plain, k, Origin::InitialLaw, planned.stream(0), f64::INFINITY) {
+        // The run meets the same fault, and says more about it.
+        Err(_) if is_unguided => return Ok(Guide::default()),
+        first => first?,
+    };
+    let may_look = planned.has_burn_in && longest.is_finite();
+    let scout = may_look.then(|| phases::scout(&plan, &tilted, &first, planned.stream(1).random(), budget)).flatten();
+    let learner =
+        Learner { subject, planned, tilted: &tilted, plan: PilotPlan::new(model, plan.duration, planned.stop) };
+    let from_initial = if is_unguided { Guide::default() } else { learner.choose(&first, false)? };
+    let guide = match scout {
+        Some(scout) => weigh_up(&learner, &first, &scout, from_initial, longest),
+        None => from_initial,
+    };
+    let is_listable = model.period().is_none() && subject.has_at_most(affordable_states(subject, CHEAP_EXACT));
+    Ok(Guide { prospects: Prospects { is_listable, is_learnable: subject.may_have_features() }, ..guide })
+}
+
+/// Follows up a scout under a guide of its own, without which its few clones might lose a phase that is there.
+fn weigh_up(learner: &Learner, first: &Pilot, scout: &Pilot, from_initial: Guide, longest: f64) -> Guide {
+    let (subject, planned) = (learner.subject, learner.planned);
+    let duration = (FOLLOW_UP * learner.plan.duration).min(2.0 * longest);
+    let long = PilotPlan { duration, snapshots: 16, ..learner.plan };
+    let follow = |guide: &Guide, origin: Origin, pilot: u64| {
+        let most_jumps = 10.0 * FOLLOW_UP * first.jumps.max(scout.jumps) + 1e6;
+        long.run_pilot(&*subject.kernel(planned.k, guide).ok()?, planned.k, origin, planned.stream(pilot), most_jumps)
+            .ok()
+    };
+    let own = learner.choose(scout, true).unwrap_or_default();
+    let Some(held) = follow(&own, Origin::After(scout), 2) else { return from_initial };
+    let rival = held.growth.stderr.map(|stderr| Rival { scgf: held.growth.value, stderr });
+    // The first pilot is too low by the bias of its few clones.
+    let is_ahead =
+        held.outgrows(first, 3.0) && held.growth.value - first.growth.value > 2.0 * first.noise / CLONES as f64;
+    let stays = (planned.may_move && from_initial.used).then(|| follow(&from_initial, Origin::InitialLaw, 3)).flatten();
+    let is_better =
+        stays.map_or(is_ahead, |stays| held.outgrows(&stays, 3.0) || is_ahead && !stays.outgrows(&held, 2.0));
+    if !(planned.may_move && is_better) {
+        return Guide { rival, ..from_initial };
+    }
+    let start = Some(held.states[held.states.len() - CLONES..].concat());
+    Guide { start, rival, ..if planned.wanted == Wanted::None { from_initial } else { own } }
+}

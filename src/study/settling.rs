@@ -1,0 +1,108 @@
+//! Whether a run has forgotten its start by the end of the burn-in.
+
+use super::record::JobRecord;
+use super::remedy::Remedies;
+use super::window::{FALSE_ALARM, Window, resolution};
+use crate::engine::Sample;
+use crate::model::phase_of;
+use crate::results::{Estimate, Warning};
+use crate::stats::growth::Curves;
+use crate::stats::relaxation::Histories;
+use crate::text::format::short;
+
+/// The chance that noise alone gives one fit of a relaxation such an amplitude.
+const CHANCE_OF_A_FIT: f64 = 3e-3;
+/// See [`Histories::persistence`]. Independent parts exceed this about once in 10,000 times, with 8 replicas.
+const PERSISTENT: f64 = 5.5;
+/// The share of a target that may be left of the start.
+const SHARE_OF_TARGET: f64 = 0.25;
+
+/// A quantity whose growth is estimated.
+struct Watched {
+    name: &'static str,
+    field: fn(&Sample) -> f64,
+    value: f64,
+    /// A smaller remainder of the start does no harm.
+    tolerance: f64,
+}
+
+/// Why the burn-in is too short, and how long it should be.
+type Doubt = (String, f64);
+
+/// The first quarter after the burn-in against the last half. It needs only one replica.
+fn drift(watched: &Watched, window: &Window) -> Option<Doubt> {
+    let curves = Curves { times: &window.times, values: &window.column(watched.field) };
+    let trend =
+        curves.trend().filter(|trend| trend.stands_out(FALSE_ALARM) && trend.value.abs() > watched.tolerance)?;
+    let settled = curves.settled_by(4.0 * curves.growth().stderr?.min(trend.stderr?));
+    let (name, by) = (watched.name, short(-trend.value, 2));
+    let reason = format!("the {name} still drifts after the burn-in, by {by} from the first quarter to the last half");
+    Some((reason, 2.0 * settled.max(curves.times[0] + curves.duration() / 8.0)))
+}
+
+fn remainder(watched: &Watched, histories: &Histories) -> Option<Doubt> {
+    let tolerance = crate::engine::dev("DEV_TOL", 1.0) * watched.tolerance;
+    let large = histories.relaxations().into_iter().filter(|own| own.remainder.value.abs() > tolerance);
+    let slowest = large
+        .filter(|own| own.remainder.stands_out(crate::engine::dev("DEV_CHANCE", CHANCE_OF_A_FIT)))
+        .max_by(|a, b| a.time.total_cmp(&b.time))?;
+    let (name, time, left) = (watched.name, short(slowest.time, 2), short(slowest.remainder.value, 2));
+    let reason =
+        format!("the {name} relaxes over a time of about {time}, and the start still shifts it by about {left}");
+    // A fit sees less than the slowest time, and a longer run has a smaller error.
+    let decays = libm::log(4.0 * slowest.remainder.value.abs() / watched.tolerance).min(6.0);
+    Some((reason, histories.burn_in + 1.5 * slowest.time * decays))
+}
+
+fn memory(watched: &Watched, histories: &Histories) -> Option<Doubt> {
+    let reason = format!(
+        "each replica keeps to its own {} for the whole run, so the slowest time is longer than that",
+        watched.name
+    );
+    let is_persistent =
+        histories.values.len() >= 8 && histories.persistence() > crate::engine::dev("DEV_PERSIST", PERSISTENT);
+    is_persistent.then(|| (reason, 2.0 * histories.times[histories.times.len() - 1]))
+}
+
+/// `starts_settled` says that the clones were drawn from their final law, so that a long memory does no harm.
+pub fn not_stationary(
+    estimate: &Estimate,
+    (jobs, times, window): (&[&JobRecord], &[f64], &Window),
+    starts_settled: bool,
+    remedies: Remedies,
+) -> Option<Warning> {
+    let (run, scgf) = (remedies.run, estimate.scgf?);
+    let of_scgf = run.target_error.map_or(estimate.stderr?, |target| SHARE_OF_TARGET * target);
+    // A good guide makes Λ right at once, while the slope has yet to settle.
+    let all = [
+        Watched { name: "estimate", field: |sample| sample.log_z, value: scgf, tolerance: of_scgf },
+        Watched {
+            name: "slope",
+            field: |sample| sample.observable,
+            value: estimate.slope?,
+            tolerance: crate::engine::dev("DEV_SLOPE", 1.0) * estimate.slope_stderr?,
+        },
+    ];
+    // Within a period the growth waxes and wanes.
+    let is_whole = |time: f64| run.period.is_none_or(|period| phase_of(time, period) <= 1e-13 * time);
+    let kept: Vec<usize> = (0..times.len()).filter(|&sample| is_whole(times[sample])).collect();
+    let from_start =
+        |value: &dyn Fn(usize) -> f64| [0.0].into_iter().chain(kept.iter().map(|&own| value(own))).collect();
+    let whole: Vec<_> = jobs.iter().filter(|job| job.samples.len() == times.len()).collect();
+    let times: Vec<f64> = from_start(&|sample| times[sample]);
+    let doubt = |watched: Watched| {
+        let values: Vec<Vec<f64>> =
+            whole.iter().map(|job| from_start(&|sample| (watched.field)(&job.samples[sample]))).collect();
+        let histories = Histories { times: &times, values: &values, burn_in: run.burn_in };
+        let is_noisy =
+            window.growth(watched.field).stderr > Some(resolution(watched.value).max(0.02 * watched.tolerance));
+        let watched = Watched { tolerance: watched.tolerance.max(resolution(watched.value)), ..watched };
+        // With no burn-in, the user has asked for the growth from time 0.
+        let fitted = || remainder(&watched, &histories).or_else(|| memory(&watched, &histories).filter(|_| is_noisy));
+        let fitted = (run.burn_in > 0.0 && !starts_settled).then(fitted).flatten();
+        [drift(&watched, window), fitted].into_iter().flatten().max_by(|a, b| a.1.total_cmp(&b.1))
+    };
+    let (reason, burn_in) = all.into_iter().filter_map(doubt).reduce(|first, other| (first.0, first.1.max(other.1)))?;
+    let changes = [remedies.burn_in(burn_in.max(2.0 * run.burn_in)), remedies.guide(true)].concat();
+    Some(Warning::new("not-stationary", format!("{reason}; use a longer burn-in")).with_remedy(changes))
+}
