@@ -3,7 +3,9 @@
 use crate::error::Result;
 use crate::kernels::Encoding;
 use crate::model::Packing;
+use crate::numeric::math::add_scaled;
 use rayon::prelude::*;
+use std::ops::Range;
 
 /// Clones that one thread records at a time.
 pub const SHARE: usize = 1024;
@@ -105,15 +107,31 @@ impl Clones {
             .collect()
     }
 
-    /// log u in a clone's present state, wherever the guide acts.
-    pub fn log_guide(&self, encoding: &dyn Encoding, clone: usize) -> f64 {
-        encoding.log_guide(self.state(clone)).unwrap_or(0.0) + self.log_guides.get(clone).unwrap_or(&0.0)
+    /// log u in the present states of some clones, wherever the guide acts; empty if there is none.
+    pub fn present_guides(&self, encoding: &dyn Encoding, clones: Range<usize>) -> Vec<f64> {
+        let mut logs = encoding.log_guides(&self.states[clones.start * self.words..clones.end * self.words]);
+        if let Some(weighed) = self.log_guides.get(clones).filter(|own| !own.is_empty()) {
+            logs.resize(weighed.len(), 0.0);
+            add_scaled(&mut logs, 1.0, weighed);
+        }
+        logs
     }
 
     /// The log of a clone's share of Z_t, up to a constant: its pending weight times u(X₀)/u(X_t).
     pub fn full_log_weight(&self, encoding: &dyn Encoding, clone: usize) -> f64 {
-        let correction = self.start_guides.get(clone).map_or(0.0, |start| start - self.log_guide(encoding, clone));
-        self.log_weights.get(clone).unwrap_or(&0.0) + correction
+        let pending = self.log_weights.get(clone).copied().unwrap_or(0.0);
+        let present = || self.present_guides(encoding, clone..clone + 1)[0];
+        self.start_guides.get(clone).map_or(pending, |start| pending + (start - present()))
+    }
+
+    /// The same for several clones.
+    pub fn full_log_weights(&self, encoding: &dyn Encoding, clones: Range<usize>) -> Vec<f64> {
+        let mut logs = self.log_weights.get(clones.clone()).map_or_else(|| vec![0.0; clones.len()], <[f64]>::to_vec);
+        if let Some(starts) = self.start_guides.get(clones.clone()) {
+            let corrections = starts.iter().zip(self.present_guides(encoding, clones));
+            logs.iter_mut().zip(corrections).for_each(|(log, (start, present))| *log += start - present);
+        }
+        logs
     }
 
     /// Starts to keep track of each clone's ancestor.

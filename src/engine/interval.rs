@@ -13,7 +13,7 @@ use rayon::prelude::*;
 /// Nominal nanoseconds that one interval may take, so that a signal is answered in time.
 const LONGEST_STEP: f64 = 1e8;
 /// The spread of the log factors that an interval may reach under a guide in the weights, where an examination is dear.
-const EXAMINED_SPREAD: f64 = 0.6;
+const EXAMINED_SPREAD: f64 = 0.8;
 
 pub fn dev(name: &str, default: f64) -> f64 {
     std::env::var(name).ok().map_or(default, |own| own.parse().unwrap())

@@ -121,10 +121,7 @@ impl Population {
             clones.log_guides = vec![0.0; slots.len()];
             guide.examine(&clones.states, &mut vec![0.0; slots.len()], &mut clones.log_guides)?;
         }
-        if kernel.weight_guide().is_some() || clones.states.get(..words).and_then(|own| kernel.log_guide(own)).is_some()
-        {
-            clones.start_guides = (0..slots.len()).map(|clone| clones.log_guide(kernel, clone)).collect();
-        }
+        clones.start_guides = clones.present_guides(kernel, 0..slots.len());
         let progress = Progress {
             time: 0.0,
             jumps: 0,
@@ -180,8 +177,7 @@ impl Population {
         let own = (clones.observables.par_chunks(length).enumerate())
             .map(|(index, observables)| {
                 let members = index * length..index * length + observables.len();
-                let log_weights: Vec<f64> =
-                    members.clone().map(|clone| clones.full_log_weight(dynamics.kernel, clone)).collect();
+                let log_weights = clones.full_log_weights(dynamics.kernel, members.clone());
                 let mut potentials = Vec::new();
                 if direct {
                     for clone in members {

@@ -19,6 +19,8 @@ const REFINING: usize = 6;
 /// The first step's length in time over the wait of a transition, and the factor from each length to the next.
 const FIRST_LENGTH: f64 = 0.15;
 const LENGTHENING: f64 = 2.5;
+/// Where V varies little, the first step is longer: enough to give log u this spread.
+const FIRST_CHANGE: f64 = 0.2;
 /// A step may raise Var V_u on its own sample by this factor, since it does not aim at the least variance.
 const MOST_WORSENING: f64 = 1.5;
 /// How often a guide may mislead its pilot before the fit ends.
@@ -41,6 +43,8 @@ pub struct Descent<'a> {
     pub plan: PilotPlan<'a>,
     /// The unguided pilot.
     pub first: &'a Pilot,
+    /// Whether `first` is in a phase that clones may lose until the guide holds them there.
+    pub is_anchored: bool,
     pub key: u64,
     /// Nominal nanoseconds.
     pub spent: f64,
@@ -92,7 +96,9 @@ impl Descent<'_> {
             let mut next = Fitted { caps: caps.clone(), ..from.fitted.clone() };
             add_scaled(&mut next.coefficients, share, &from.flow.step(*length));
             let is_finite = next.coefficients.iter().all(|own| own.is_finite());
-            if is_finite && spread(&next).is_some_and(|after| after <= MOST_WORSENING * before) {
+            if is_finite
+                && spread(&next).is_some_and(|after| after <= crate::engine::dev("DEV_WORSE", MOST_WORSENING) * before)
+            {
                 return Some(next);
             }
             *length /= 4.0;
@@ -109,11 +115,13 @@ impl Descent<'_> {
         let (acts, price) = prices.cheaper_sampling(&from.flow, from.pilot.pace);
         let (usual, wait) = (self.first.spacing, from.flow.wait.unwrap_or(self.first.spacing));
         let spacing = (self.features.survey_cost(from.flow.transitions) / price).max(0.5 * wait).max(0.1 * usual);
-        let plan = self.plan.spaced(spacing.min(4.0 * usual), snapshots);
+        let is_held = self.is_anchored && step < APPROACHING + crate::engine::dev("DEV_HOLD", 2.0) as usize;
+        let widest = if is_held { self.first.duration / snapshots as f64 } else { 4.0 * usual };
+        let plan = self.plan.spaced(spacing.min(widest), snapshots);
+        let origin = if is_held { Origin::Anchored(&from.pilot, self.first) } else { Origin::After(&from.pilot) };
         let most_jumps = 50.0 * from.pilot.pace.max(self.first.pace) * plan.duration * CLONES as f64 + 1e5;
         let kernel = if acts == Acts::Weights { weighted } else { guided };
-        let pilot =
-            plan.run_pilot(&*kernel, self.tilted.k, Origin::After(&from.pilot), self.stream(step), most_jumps)?;
+        let pilot = plan.run_pilot(&*kernel, self.tilted.k, origin, self.stream(step), most_jumps)?;
         self.spent += price * plan.duration * CLONES as f64;
         let flow = self.flow(&fitted, &pilot)?;
         Ok(Proven { fitted, pilot, flow, prices })
@@ -130,15 +138,23 @@ impl Descent<'_> {
         let (size, fewest) = (zero.labels.len(), Self::fewest_snapshots(zero.labels.len()));
         let pilot = self.first.thinned(2 * fewest);
         let (flow, prices) = (self.flow(&zero, &pilot)?, Prices::default());
-        let mut length = FIRST_LENGTH * flow.wait.unwrap_or(self.first.spacing);
+        let shortest = FIRST_LENGTH * flow.wait.unwrap_or(self.first.spacing);
+        let mut length = (crate::engine::dev("DEV_FIRST", FIRST_CHANGE) / flow.variance.sqrt())
+            .min(self.first.duration)
+            .max(shortest);
         let mut best = Proven { fitted: zero, pilot, flow, prices };
         let (mut warm, mut setbacks, mut done, mut has_moved) = (warm, 0, 0, false);
         for step in 0.. {
             let (left, each) = (budget(&best) - self.spent, self.snapshot_cost(size, best.flow.transitions));
-            let affordable = (left / each / if done < APPROACHING { 20.0 } else { 2.5 }) as usize;
+            let affordable =
+                (left / each / if done < APPROACHING { 20.0 } else { crate::engine::dev("DEV_PART", 3.0) }) as usize;
             let is_spent = done >= APPROACHING && affordable < fewest || has_moved && left < -budget(&best);
             let is_exact = best.flow.variance < 1e-16 * self.first.variance;
-            if done == APPROACHING + REFINING || setbacks > MOST_SETBACKS || is_spent || is_exact || (self.plan.stop)()
+            if done >= APPROACHING + crate::engine::dev("DEV_STEPS", REFINING as f64) as usize
+                || setbacks > MOST_SETBACKS
+                || is_spent
+                || is_exact
+                || (self.plan.stop)()
             {
                 break;
             }

@@ -10,7 +10,7 @@ use crate::kernels::guided::choose::Acts;
 /// The correlation time of what a fit leaves of V_u, over the wait of a transition.
 const MEMORY: f64 = 0.3;
 /// The variance that the log-weights gain between two examinations.
-const EXAMINED_VARIANCE: f64 = 0.36;
+const EXAMINED_VARIANCE: f64 = 0.5;
 /// Nominal nanoseconds for the rest of an examination, beside the guide.
 const WEIGHING: f64 = 15.0;
 

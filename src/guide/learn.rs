@@ -53,7 +53,8 @@ impl Learner<'_> {
             return Ok(listed.filter(whole).map_or_else(none, |(guide, _)| guide));
         };
         let key = self.planned.stream(6).random();
-        let mut descent = Descent { features, tilted: self.tilted, plan: self.plan, first, key, spent: 0.0 };
+        let mut descent =
+            Descent { features, tilted: self.tilted, plan: self.plan, first, is_anchored: is_scout, key, spent: 0.0 };
         let (labels, caps) = (features.labels(), features.caps(&first.states));
         let zero = Fitted { coefficients: vec![0.0; labels.len()], labels, caps, nearby: None };
         let transitions = features.survey(self.planned.k, &zero, &[&first.states[0]])?[0].transitions;
@@ -155,6 +156,7 @@ impl Learner<'_> {
             variance_after: Some(flow.variance),
             reason,
             least_scgf: Some(first.least_growth()),
+            price: Some(price),
             ..Guide::default()
         }
     }

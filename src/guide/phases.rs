@@ -66,5 +66,13 @@ pub fn scout(plan: &PilotPlan, tilted: &Guidable, first: &Pilot, key: u64, mut b
         budget -= overhead + plain.cost() * reached.as_ref().map_or(most_jumps, |reached| reached.jumps);
         reached.iter().for_each(|reached| send(Origin::After(reached), next_stream(), &mut budget));
     }
-    best
+    // A lead that is gone at a second look was only the first pilot's slow start.
+    let best = best?;
+    let [behind, ahead] =
+        [first, &best].map(|own| plan.run_pilot(plain, k, Origin::After(own), next_stream(), most_jumps));
+    let is_gone = behind
+        .ok()
+        .zip(ahead.ok())
+        .is_some_and(|(behind, ahead)| !ahead.outgrows(&behind, 1.0) && !best.outgrows(&behind, 2.0 * SUSPICIOUS));
+    (!is_gone).then_some(best)
 }

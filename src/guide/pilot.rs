@@ -38,6 +38,8 @@ pub enum Origin<'a> {
     State(&'a [f64]),
     /// In the last snapshot of an earlier pilot.
     After(&'a Pilot),
+    /// The same, but every other clone in the first snapshot of the second.
+    Anchored(&'a Pilot, &'a Pilot),
 }
 
 /// What all pilots of one fit share.
@@ -84,7 +86,10 @@ impl<'a> PilotPlan<'a> {
         let mut population = Population::start_from(&dynamics, CLONES, stream, &|slot, stream, values| match origin {
             Origin::InitialLaw => self.model.start(stream, values),
             Origin::State(state) => values.copy_from_slice(state),
-            Origin::After(pilot) => values.copy_from_slice(&pilot.states[pilot.states.len() - CLONES + slot]),
+            Origin::Anchored(_, anchor) if slot % 2 == 0 => values.copy_from_slice(&anchor.states[slot]),
+            Origin::After(pilot) | Origin::Anchored(pilot, _) => {
+                values.copy_from_slice(&pilot.states[pilot.states.len() - CLONES + slot])
+            }
         })?;
         let (snapshots, settling) = (self.snapshots, self.snapshots.div_ceil(4));
         let stretch = self.duration / (settling + snapshots) as f64;

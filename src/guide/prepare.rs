@@ -86,14 +86,16 @@ fn weigh_up(learner: &Learner, first: &Pilot, scout: &Pilot, from_initial: Guide
             .ok()
     };
     let own = learner.choose(scout, true).unwrap_or_default();
-    let Some(held) = follow(&own, Origin::After(scout), 2) else { return from_initial };
+    let Some(held) = follow(&own, Origin::Anchored(scout, scout), 2) else { return from_initial };
     let rival = held.growth.stderr.map(|stderr| Rival { scgf: held.growth.value, stderr });
     // The first pilot is too low by the bias of its few clones.
     let is_ahead =
         held.outgrows(first, 3.0) && held.growth.value - first.growth.value > 2.0 * first.noise / CLONES as f64;
+    // One lucky pilot may reach a phase in which a run would leave some of its replicas behind.
+    let is_far = held.growth.value - first.growth.value > first.variance.sqrt();
     let stays = (planned.may_move && from_initial.used).then(|| follow(&from_initial, Origin::InitialLaw, 3)).flatten();
     let is_better =
-        stays.map_or(is_ahead, |stays| held.outgrows(&stays, 3.0) || is_ahead && !stays.outgrows(&held, 2.0));
+        stays.map_or(is_ahead, |stays| held.outgrows(&stays, 3.0) || is_ahead && is_far && !stays.outgrows(&held, 2.0));
     if !(planned.may_move && is_better) {
         return Guide { rival, ..from_initial };
     }

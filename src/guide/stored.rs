@@ -62,6 +62,8 @@ pub struct Guide {
     pub start: Option<Vec<f64>>,
     /// What a pilot without the guide showed Λ to exceed.
     pub least_scgf: Option<f64>,
+    /// The nominal nanoseconds of one clone in unit time under a fitted guide.
+    pub price: Option<f64>,
     pub rival: Option<Rival>,
     pub prospects: Prospects,
 }

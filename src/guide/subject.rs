@@ -122,7 +122,10 @@ impl Subject {
                 let features = self.features().ok_or_else(misfit)?;
                 let labels = features.labels();
                 let is_sized = fitted.caps.is_empty() || fitted.caps.len() == self.model.width();
-                if !(is_sized && fitted.labels.iter().all(|label| labels.contains(label))) {
+                let is_knot =
+                    |label: &&String| label.strip_prefix("pair ").is_some_and(|rest| rest.parse::<usize>().is_ok());
+                let has_knots = labels.iter().filter(is_knot).all(|label| fitted.labels.contains(label));
+                if !(is_sized && has_knots && fitted.labels.iter().all(|label| labels.contains(label))) {
                     return Err(misfit());
                 }
                 if !fitted.coefficients.iter().all(|value| value.is_finite()) {

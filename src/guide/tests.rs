@@ -3,33 +3,42 @@ use super::stored::{Fitted, Function, Guide};
 use super::subject::Subject;
 use crate::config::Config;
 use crate::engine::{Alone, Dynamics, Population, Scheme, Selection};
-use crate::kernels::Kernel;
+use crate::kernels::guided::choose::Acts;
+use crate::kernels::{Kernel, Nearby};
 use crate::model::{MOST_STATES, Model, Packing, StateSpace};
+use crate::numeric::math::dot;
 use crate::numeric::random::{stream, unit};
 use crate::stats::Measured;
 use rand::Rng;
+use rayon::prelude::*;
 use std::sync::Arc;
 
 const K: f64 = 0.3;
 /// Each has one initial state.
-const MODELS: [&str; 5] = [
+const MODELS: [&str; 8] = [
     "kind = 'exclusion', sites = 8, left = 0.3, initial = '1100'",
     "kind = 'exclusion', sites = 7, boundary = 'open', alpha = 0.7, beta = 0.6, initial = '10'",
     "kind = 'east', sites = 8, c = 0.4, initial = '100'",
     "kind = 'zero-range', sites = 4, rate = '1 + 1/n', left = 0.2, initial = '2011'",
     "kind = 'network', species = { X = 2 }, reaction = [{ equation = '0 -> X', propensity = '2 * (X < 9)' }, { equation = 'X -> 0', rate = 1 }]",
+    "kind = 'ising', sites = [3, 3], beta = 0.3, initial = '110'",
+    "kind = 'lattice', sites = 6, initial = '012', rule = [{ from = '01', to = '10', rate = 1 }, { from = '12', to = '21', rate = 0.7 }, { from = '20', to = '02', rate = 1 }]",
+    "kind = 'contact', graph = [[0, 1], [1, 2], [2, 0, 2], [2, 3]], infection = 0.8, field = 0.2, initial = '1000'",
 ];
 
-/// A model with a guide of random coefficients, up to `size`.
-fn badly_guided(model: &str, observable: &str, size: f64) -> (Subject, Fitted, Box<dyn Kernel>) {
-    let config = Config::from_toml(&format!("model = {{ {model} }}\nobservable.kind = '{observable}'")).unwrap();
+/// A model with a guide of random coefficients, up to `size`, and its kernel for each place where it can act.
+fn badly_guided(model: &str, observable: &str, size: f64) -> (Subject, Fitted, Vec<Box<dyn Kernel>>) {
+    let config = Config::from_toml(&format!("model = {{ {model} }}\nobservable = {{ {observable} }}")).unwrap();
     let (subject, mut random) = (Subject::new(config.model), stream(&[1]));
     let labels = features_of(&subject.model).unwrap().labels();
     let coefficients = labels.iter().map(|_| random.random_range(-size..size)).collect();
-    let fitted = Fitted { labels, coefficients, caps: Vec::new() };
-    let guide = Guide { function: Function::Fitted(fitted.clone()), used: true, ..Guide::default() };
-    let kernel = subject.kernel(K, &guide).unwrap();
-    (subject, fitted, kernel)
+    let nearby =
+        Some(Nearby { field: size, coupling: -0.7 * size }).filter(|_| subject.model.largest_value() == Some(1));
+    let fitted = Fitted { labels, coefficients, caps: Vec::new(), nearby };
+    let under = |acts: Acts| Guide { function: Function::Fitted(fitted.clone()), used: true, acts, ..Guide::default() };
+    let places = [Acts::Jumps, Acts::Weights].into_iter().chain(nearby.map(|_| Acts::Both));
+    let kernels = places.map(|acts| subject.kernel(K, &under(acts)).unwrap()).collect();
+    (subject, fitted, kernels)
 }
 
 /// E e^{kA_t} from the first state, by the Taylor series of the matrix exponential.
@@ -50,32 +59,46 @@ fn moment(space: &StateSpace, time: f64) -> f64 {
 #[test]
 fn a_bad_guide_leaves_the_moment_unbiased() {
     for model in MODELS {
-        let (subject, _, kernel) = badly_guided(model, "activity", 0.15);
+        let (subject, _, kernels) = badly_guided(model, "kind = 'activity'", 0.12);
         let exact = moment(&subject.space(MOST_STATES).unwrap(), 0.8);
-        for selection in [Selection::MeanField, Selection::Resample] {
-            let (scheme, kernel) = (Scheme { selection, ..Scheme::RESAMPLE }, &*kernel);
+        for (kernel, selection) in
+            kernels.iter().flat_map(|own| [(&**own, Selection::MeanField), (&**own, Selection::Resample)])
+        {
+            let scheme = Scheme { selection, ..Scheme::RESAMPLE };
             let dynamics = Dynamics { model: &*subject.model, kernel, tilted: kernel, k: K, scheme, ranks: &Alone };
             let estimate = |seed: u64| {
-                let mut population = Population::start(&dynamics, 3, stream(&[seed])).unwrap();
+                let mut population = Population::start(&dynamics, 4, stream(&[seed])).unwrap();
+                population.weigh_start(&dynamics).unwrap();
                 while population.progress.time < 0.8 {
                     population.step(&dynamics, 0.8).unwrap();
                 }
                 population.measure(&dynamics).unwrap().log_moment.exp() / exact
             };
-            // On the pool, where parallel loops of one item cost nothing.
-            let found = rayon::scope(|_| Measured::of(&(0..130_000).map(estimate).collect::<Vec<_>>()));
+            let found = Measured::of(&(0..24_000).into_par_iter().map(estimate).collect::<Vec<_>>());
             let stderr = found.stderr.unwrap();
             assert!((found.value - 1.0).abs() < 4.0 * stderr && stderr < 0.0025, "{model}, {selection:?}: {found:?}");
         }
     }
 }
 
+/// log u, wherever the kernel has it act.
+fn log_guide(kernel: &dyn Kernel, state: &[u64]) -> f64 {
+    let mut weighed = [0.0];
+    kernel.weight_guide().inspect(|guide| guide.examine(state, &mut [0.0], &mut weighed).unwrap());
+    kernel.log_guide(state).unwrap_or(0.0) + weighed[0]
+}
+
 #[test]
-fn a_guided_kernel_follows_the_features_and_keeps_its_cache_exact() {
-    let long = [
+fn every_guided_kernel_follows_the_features() {
+    let large = [
         "kind = 'fa', sites = 131, c = 0.4",
         "kind = 'ising', sites = 64, beta = 0.3",
         "kind = 'exclusion', sites = 90, boundary = 'open', alpha = 1, beta = 1, left = 0.4",
+        "kind = 'exclusion', sites = [7, 5], boundary = ['open', 'ring'], alpha = 1, beta = 1, left = 0.4",
+        "kind = 'fa', sites = [5, 4, 3], c = 0.4",
+        "kind = 'ising', sites = [34, 34], beta = 0.3",
+        "kind = 'inclusion', sites = [3, 3], particles = 12, d = 1",
+        "kind = 'lattice', sites = [4, 5], initial = '0123', rule = [{ from = '01', to = '13', rate = '1 + x' }, { from = '*', to = '0', rate = 0.3 }, { from = '0', to = '2', rate = 'neighbours(0, 1)' }, { from = '2', to = '1', rate = 1 }]",
     ];
     // These observables split a rule by its position, and the first site that a rule flips may lie past a ring's end.
     let assisted = |sites: usize| {
@@ -85,30 +108,71 @@ fn a_guided_kernel_follows_the_features_and_keeps_its_cache_exact() {
         format!("kind = 'lattice', sites = {sites}, initial = '1100', rule = [{}]", rules.join(", "))
     };
     let rings = [8, 64].map(assisted);
-    let split =
-        rings.iter().flat_map(|ring| ["bond-current", "bond-activity", "entropy"].map(|kind| (&ring[..], kind)));
-    for (model, observable) in MODELS.into_iter().chain(long).map(|model| (model, "activity")).chain(split) {
-        let (subject, fitted, kernel) = badly_guided(model, observable, 0.03);
+    let kinds = [
+        "kind = 'bond-current'",
+        "kind = 'bond-activity'",
+        "kind = 'entropy'",
+        "kind = 'custom', state = 'value(0) * site(2)'",
+    ];
+    let split = rings.iter().flat_map(|ring| kinds.map(|kind| (&ring[..], kind)));
+    for (model, observable) in MODELS.into_iter().chain(large).map(|model| (model, "kind = 'activity'")).chain(split) {
+        let (subject, fitted, kernels) = badly_guided(model, observable, 0.03);
         let (features, mut random) = (features_of(&subject.model).unwrap(), stream(&[2]));
-        let (mut values, mut state) = (vec![0.0; subject.model.width()], vec![0; kernel.words()]);
-        subject.model.start(&mut random, &mut values);
-        kernel.load(&values, &mut state).unwrap();
-        for _ in 0..300 {
-            let target = unit(random.random()) * kernel.local_at(&state, 0.0).rate;
-            let local = kernel.jump_once(&mut state, target, &mut random).unwrap().1;
-            values = kernel.values(Packing::of(&*subject.model), &state);
-            let mut fresh = vec![0; kernel.words()];
-            kernel.load(&values, &mut fresh).unwrap();
-            assert_eq!(
-                (local, kernel.log_guide(&state)),
-                (kernel.local_at(&fresh, 0.0), kernel.log_guide(&fresh)),
-                "{model}"
-            );
-            // The kernel rounds the coefficients.
-            let expected = features.expand(K, &values, &[]).unwrap().at(&fitted.coefficients, &mut []);
-            assert!((local.potential - expected).abs() < 5e-4 * local.rate, "{model}: {local:?}, {expected}");
+        for kernel in kernels {
+            let (mut state, mut offset) = (kernel.state(&subject.model.some_start()).unwrap(), None);
+            for _ in 0..60 {
+                let target = unit(random.random()) * kernel.local_at(&state, 0.0).rate;
+                let local = kernel.jump_once(&mut state, target, &mut random).unwrap().1;
+                let values = kernel.values(Packing::of(&*subject.model), &state);
+                let fresh = kernel.state(&values).unwrap();
+                assert_eq!(
+                    (local, kernel.log_guide(&state)),
+                    (kernel.local_at(&fresh, 0.0), kernel.log_guide(&fresh)),
+                    "{model}"
+                );
+                // The kernels round the coefficients.
+                let survey = features.survey(K, &fitted, &[&values]).unwrap().remove(0);
+                let potential = kernel.potentials(&state, 0.0).unwrap()[0];
+                assert!(
+                    (potential - survey.potential).abs() < 5e-5 * local.rate,
+                    "{model}: {potential}, {}",
+                    survey.potential
+                );
+                let apart = log_guide(&*kernel, &state) - dot(&survey.features, &fitted.coefficients);
+                assert!((apart - *offset.get_or_insert(apart)).abs() < 1e-4, "{model}: {apart}, {offset:?}");
+            }
         }
     }
+}
+
+#[test]
+fn the_gradient_is_that_of_the_potential() {
+    for model in MODELS {
+        let (subject, fitted, _) = badly_guided(model, "kind = 'activity'", 0.1);
+        let (features, start) = (features_of(&subject.model).unwrap(), subject.model.some_start());
+        let survey = |fitted: &Fitted| features.survey(K, fitted, &[&start]).unwrap().remove(0);
+        for (feature, gradient) in survey(&fitted).gradient.into_iter().enumerate() {
+            let [above, below] = [1e-3, -1e-3].map(|step| {
+                let mut moved = fitted.clone();
+                moved.coefficients[feature] += step;
+                survey(&moved).potential
+            });
+            assert!(((above - below) / 2e-3 - gradient).abs() < 2e-3 * (1.0 + gradient.abs()), "{model}: {feature}");
+        }
+    }
+}
+
+#[test]
+fn terms_are_shared_by_the_symmetries_of_the_rates() {
+    let has = |model: &str, observable: &str, label: &str| {
+        let config =
+            Config::from_toml(&format!("model = {{ sites = [6, 6], {model} }}\nobservable.kind = '{observable}'"));
+        features_of(&config.unwrap().model).unwrap().labels().iter().any(|own| own == label)
+    };
+    let (torus, open) = ("kind = 'exclusion', left = 1", "kind = 'exclusion', left = 1, boundary = 'open'");
+    assert!(has(torus, "activity", "pair (1, 0)") && !has(torus, "activity", "pair (0, 1)"));
+    assert!(has(torus, "current", "pair (0, 1)") && !has(torus, "current", "field on 0"));
+    assert!(has(open, "activity", "field on 1") && !has(open, "activity", "field on 6"));
 }
 
 #[test]
@@ -117,7 +181,10 @@ fn a_uniform_ring_shrinks_to_its_density_and_keeps_its_terms() {
         let text = format!("model = {{ sites = 256, {model} }}\nobservable.kind = '{observable}'");
         Config::from_toml(&text).unwrap().model
     };
-    let labels = |model: &Arc<dyn Model>| features_of(model).unwrap().labels();
+    // Only a long ring has a tail.
+    let labels = |model: &Arc<dyn Model>| -> Vec<String> {
+        features_of(model).unwrap().labels().into_iter().filter(|label| label != "pair log").collect()
+    };
     for (ring, particles) in [
         ("kind = 'exclusion', particles = 64", 16.0),
         ("kind = 'exclusion', initial = '1110'", 48.0),

@@ -28,6 +28,10 @@ pub trait Encoding: Send + Sync {
     fn log_guide(&self, _state: &[u64]) -> Option<f64> {
         None
     }
+    /// The same for each of several states; empty if it is not guided.
+    fn log_guides(&self, states: &[u64]) -> Vec<f64> {
+        states.chunks_exact(self.words()).map_while(|state| self.log_guide(state)).collect()
+    }
     /// The nominal price of a jump in nanoseconds. Decisions use it in place of a clock, so that runs repeat.
     fn cost(&self) -> f64;
 

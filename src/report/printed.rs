@@ -53,8 +53,8 @@ impl Printed {
             remarks.extend(reason.map(|reason| format!("note: no guide at k = {}: {reason}", estimate.k)));
             if estimate.extras.guide.as_ref().is_some_and(|guide| guide.ordered_start) {
                 remarks.push(format!(
-                    "note: at k = {} clones from the initial law stay in a slower phase, so they start in an ordered \
-                     state; the histories are from there",
+                    "note: at k = {} the clones start where the search for phases found the highest Λ, not in the initial \
+                     law; the histories are from there",
                     estimate.k
                 ));
             }

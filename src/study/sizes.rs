@@ -13,6 +13,8 @@ const BIAS_SHARE: f64 = 0.15;
 /// Where the config leaves them out: the fewest clones, and the most before time is added in their place.
 const FEWEST_CLONES: f64 = 256.0;
 const AMPLE_CLONES: f64 = 16_384.0;
+/// Nominal nanoseconds that a run may take beyond its needs.
+pub const CHEAP: f64 = 1e9;
 /// The time after the burn-in over the burn-in, before clones are added in its place.
 const WATCHED: f64 = 3.0;
 
@@ -23,6 +25,8 @@ pub fn work(run: &Run) -> f64 {
 
 /// What a run has shown, at the worst of its values of k.
 pub struct Lessons {
+    /// The nominal nanoseconds of a unit of work.
+    price: f64,
     /// σ², and N times the bias.
     variance: f64,
     bias: f64,
@@ -33,7 +37,7 @@ pub struct Lessons {
 }
 
 impl Lessons {
-    pub fn of(results: &Results, run: &Run, open: Open) -> Self {
+    pub fn of(results: &Results, run: &Run, open: Open, price: f64) -> Self {
         let most = |values: &mut dyn Iterator<Item = f64>| values.reduce(f64::max);
         let asked = |codes: &[&str], key: &str| {
             let warnings = results.results.iter().flat_map(|estimate| &estimate.warnings);
@@ -45,11 +49,12 @@ impl Lessons {
         let stderr = most(&mut results.results.iter().filter_map(|estimate| estimate.stderr)).unwrap_or(0.0);
         let burn_in = asked(&["not-stationary"], "run.burn_in");
         Self {
+            price,
             variance: stderr * stderr * clones * run.replicas as f64 * watched,
             bias: clones
                 * most(&mut results.results.iter().filter_map(|estimate| Some(estimate.bias?.abs()))).unwrap_or(0.0),
             clones: asked(&["few-ancestors", "thin-lag", "other-phase"], "run.clones")
-                .map(|asked| asked.max(4.0 * clones)),
+                .map(|asked| asked.clamp(4.0 * clones, 8.0 * clones)),
             watched: asked(&["short-lag", "no-jumps"], "run.time").map(|time| time - burn_in.unwrap_or(run.burn_in)),
             burn_in: burn_in.filter(|_| open.burn_in),
         }
@@ -78,7 +83,8 @@ impl Lessons {
     /// The cheapest sizes for `target` that are nowhere below those of `given` or of `trial`, the run that was measured.
     pub fn sizes(&self, given: &Run, open: Open, trial: &Run, target: f64) -> Run {
         let rounded = |time: f64| Remedies { run: given, prospects: Default::default() }.rounded(time);
-        let least_clones = (trial.clones as f64).max(if open.clones { FEWEST_CLONES } else { given.clones as f64 });
+        let fewest = FEWEST_CLONES.min(CHEAP / (self.price * given.replicas as f64 * trial.time));
+        let least_clones = (trial.clones as f64).max(if open.clones { fewest } else { given.clones as f64 });
         let least_clones = least_clones.max(1.3 * self.bias / (BIAS_SHARE * target));
         let with_replicas = |replicas: usize| {
             let stderr = (1.0 - BIAS_SHARE) * target / student(0.05, (replicas as f64 - 1.0).max(7.0));

@@ -7,7 +7,7 @@ use super::control::{Control, Silent};
 use super::estimate::summarise;
 use super::record::Header;
 use super::sharing::any;
-use super::sizes::{Lessons, work};
+use super::sizes::{CHEAP, Lessons, work};
 use super::state::Study;
 use crate::config::{GuideChoice, Run};
 use crate::engine::Alone;
@@ -82,7 +82,7 @@ impl Study<'_> {
         let Some(target) = self.run.target_error.filter(|_| may_revise) else { return Ok(false) };
         let (results, open) = (summarise(&self.record(&Alone)?)?, self.header.open);
         let (lessons, affordable) =
-            (Lessons::of(&results, &self.run, open), self.affordable(control, seconds_per_work));
+            (Lessons::of(&results, &self.run, open, self.price()), self.affordable(control, seconds_per_work));
         let warned =
             |code: &str| results.results.iter().flat_map(|own| &own.warnings).any(|warning| warning.code == code);
         if !(lessons.asks_for_more() || warned("target-missed") || warned("population-bias")) {
@@ -119,6 +119,11 @@ impl Study<'_> {
             return Ok(false);
         }
         Ok(true)
+    }
+
+    /// The nominal nanoseconds of a unit of work, as far as the guides make that dear.
+    fn price(&self) -> f64 {
+        self.header.sources[0].guides.iter().flatten().filter(|guide| guide.used).filter_map(|guide| guide.price).sum()
     }
 
     fn rounded(&self, time: f64) -> f64 {
@@ -166,9 +171,10 @@ impl Study<'_> {
 
     fn plan(&self, target: f64, control: &Control) -> Result<Option<Run>> {
         let open = self.header.open;
+        let is_dear = self.price() * (FIRST_CLONES * PILOT_REPLICAS) as f64 * self.run.time > CHEAP;
         let mut trial = Run {
             clones: self.run.clones.min(FIRST_CLONES),
-            replicas: PILOT_REPLICAS,
+            replicas: PILOT_REPLICAS / if is_dear { 2 } else { 1 },
             trajectories: 0,
             population: false,
             ..self.run.clone()
@@ -179,7 +185,7 @@ impl Study<'_> {
             let Some(results) = self.pilot(&trial, control)? else { return Ok(None) };
             let seconds_per_work = began.elapsed().as_secs_f64() / work(&trial);
             let (lessons, affordable) =
-                (Lessons::of(&results, &trial, open), self.affordable(control, seconds_per_work));
+                (Lessons::of(&results, &trial, open, self.price()), self.affordable(control, seconds_per_work));
             let planned = lessons.sizes(&self.run, open, &trial, target);
             if std::env::var("DEV_LOG").is_ok() {
                 eprintln!(

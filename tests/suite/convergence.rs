@@ -78,10 +78,41 @@ fn the_shipped_ladder_shows_both_laws() {
 
 #[test]
 fn a_target_is_reached_by_raising_the_sizes() {
-    let printed = Folder::with(TWO_STATES)
-        .changed("run", "run.target_error=3e-4 run.clones=64 run.time=20 run.selection=resample");
+    let printed =
+        Folder::with(TWO_STATES).changed("run", "run.target_error=3e-4 run.clones=64 run.time=20 run.guide=none");
     let found = &results(&printed)[0];
     assert!(number(&printed, "clones") > 64.0 && codes(found).is_empty(), "{printed}");
     assert!(found["ci95"][1].as_f64().unwrap() - number(found, "scgf") - number(found, "bias") < 3e-4);
     assert!((number(found, "scgf") - two_states(1.0)).abs() < 3e-4);
+}
+
+#[test]
+fn a_target_chooses_all_that_is_left_out_and_obeys_the_rest() {
+    let folder = Folder::with(
+        "model = { kind = 'exclusion', sites = 32 }\nobservable.kind = 'current'\nrun = { k = 0.5, seed = 1, target_error = 1e-3 }",
+    );
+    let printed = folder.json("run c.toml");
+    let found = &results(&printed)[0];
+    assert!((number(found, "scgf") - exclusion_ring(32, 0.5)).abs() < 1e-3 && codes(found).is_empty(), "{printed}");
+    assert_eq!((&printed["selection"], &found["guide"]["used"]), (&"resample".into(), &true.into()));
+    assert_eq!(&results(&folder.json("run c.toml --threads 1 -o again.h5"))[0], found);
+    assert_eq!(&results(&folder.json("run c.toml --resume"))[0], found);
+
+    let given = folder.changed(
+        "run",
+        "run.target_error=1e-2 run.guide=none run.selection=cloning run.burn_in=70 run.replicas=5 run.clones=700",
+    );
+    assert_eq!(
+        (&given["selection"], number(&given, "burn_in"), number(&given, "replicas")),
+        (&"cloning".into(), 70.0, 5.0)
+    );
+    assert!(number(&given, "clones") >= 700.0 && results(&given)[0]["guide"]["used"] != true, "{given}");
+}
+
+#[test]
+fn a_bad_guide_leaves_the_intervals_covering() {
+    let ring = "model = { kind = 'exclusion', sites = 8 }\nobservable.kind = 'current'\nrun =";
+    let settings =
+        "k = 0.3, clones = 100, time = 20, selection = 'resample', guide = { log = '0.3 * value(0) * site(1)' }";
+    assert!((273..=296).contains(&covered(ring, settings, exclusion_ring(8, 0.3))));
 }

@@ -1,6 +1,6 @@
 use crate::closed_forms::exclusion_ring;
 use crate::reference::{THREE_STATES, evolve, leading, three_states};
-use crate::support::{Folder, RING, assert_agrees, number, results, sets};
+use crate::support::{Folder, RING, assert_agrees, ends_with, number, results, sets};
 
 const STRONG: &str = "run.k=1 run.time=100 run.replicas=8 run.selection=resample";
 
@@ -29,6 +29,10 @@ fn a_learned_guide_cuts_the_error_in_every_family() {
     let folder = Folder::with(RING);
     for model in [
         "model.sites=16",
+        "model={kind='ising',sites=[3,4],beta=0.3} observable.kind=activity run.k=0.3",
+        "model={kind='exclusion',sites=[4,3],left=1,boundary='open'} observable.kind=activity run.k=0.4",
+        "model={kind='contact',graph=[[0,1],[1,2],[2,0],[2,3],[3,4],[4,5]],infection=1,field=0.2} observable.kind=activity run.k=0.3",
+        "model={kind='lattice',sites=9,initial='012',rule=[{from='01',to='10',rate=1},{from='12',to='21',rate=1},{from='20',to='02',rate=1},{from='10',to='01',rate=0.5},{from='21',to='12',rate=0.5},{from='02',to='20',rate=0.5}]} observable.kind=activity run.k=0.6",
         "model={kind='exclusion',sites=10,boundary='open',alpha=0.7,beta=0.6}",
         "model={kind='zero-range',sites=5,particles=7,rate='1+3/n'} run.clones=1000",
         "model={kind='inclusion',sites=4,particles=5,d=1} run.k=0.5 run.clones=1000",
@@ -156,5 +160,81 @@ fn no_seed_leaves_a_ring_with_a_guide_that_jams_it() {
         let found = &folder.run(&format!("{changes} run.selection=resample run.guide=auto run.seed={seed}"))[0];
         assert!(number(&found["guide"], "variance_after") < 0.04, "{found}");
         assert!((number(found, "scgf") - exclusion_ring(64, 0.2)).abs() < 2e-3, "{found}");
+    }
+}
+
+#[test]
+fn a_guide_that_the_user_derived_leaves_no_noise_if_it_is_exact() {
+    // Arrivals at 5 and departures at 1 each, tilted by ∫X: h = (1 − k)^−X and Λ = 5k/(1 − k).
+    let queue = "model={kind='network',species={X=5},reaction=[{equation='0->X',rate=5},{equation='X->0',rate=1}]} observable={kind='custom',state='X'} run.k=0.5";
+    // Free spins, tilted by ∫Σn: each has h = (1, 2) and Λ = 1.
+    let spins = "model={kind='lattice',sites=[4,4],initial='0',rule=[{from='0',to='1',rate=1},{from='1',to='0',rate=1}]} observable={kind='occupation'} run.k=1.5";
+    let chain = "model={kind='chain',rates=[[0,1],[1,0]]} observable={kind='custom',state=[0,1]} run.k=1.5";
+    let well =
+        "model={kind='diffusion',drift='-x',noise=1,step=0.01} observable={kind='custom',state='x^2'} run.k=0.375";
+    let folder = Folder::with(RING);
+    for (model, log, exact) in [
+        (queue, "log(2)*X", 5.0),
+        (spins, "log(2)*value(0)", 16.0),
+        (chain, "log(2)*state", 1.0),
+        (well, "x^2/4", 0.25),
+    ] {
+        let found = &folder.run(&format!("{model} run.selection=resample run.guide={{log='{log}'}}"))[0];
+        assert!((number(found, "scgf") - exact).abs() < 1e-9 && number(found, "stderr") < 1e-9, "{model}: {found}");
+    }
+    let fails = |log: &str, status: i32, words: &[&str]| {
+        folder.fails(
+            &format!("run c.toml --force {}", sets(&format!("{queue} run.guide={{log='{log}'}}"))),
+            status,
+            words,
+        )
+    };
+    fails("log(X-3)", 1, &["not finite", "state [3]"]);
+    fails("Y", 2, &["run.guide", "Y"]);
+}
+
+#[test]
+fn a_programs_own_model_is_guided_by_the_features_that_it_offers() {
+    struct Offering;
+    impl fkclone::JumpProcess for Offering {
+        fn initial(&self) -> Vec<f64> {
+            vec![5.0]
+        }
+        fn transitions(&self, state: &[f64], transitions: &mut fkclone::Transitions) {
+            transitions.add(5.0, 0.0, &[(0, state[0] + 1.0)]);
+            transitions.add(state[0], 0.0, &[(0, state[0] - 1.0)]);
+        }
+        fn state_term(&self, state: &[f64]) -> f64 {
+            state[0]
+        }
+        fn features(&self, state: &[f64]) -> Vec<f64> {
+            state.to_vec()
+        }
+    }
+    let config = fkclone::Config::with_process(Offering, "run = { k = 0.5, clones = 200, seed = 1, guide = 'auto' }");
+    assert!((fkclone::run(&config.unwrap()).unwrap().results[0].scgf.unwrap() - 5.0).abs() < 1e-4);
+}
+
+#[test]
+fn a_guided_run_depends_on_its_seed_alone_wherever_the_guide_acts() {
+    let folder = Folder::with(RING);
+    for (changes, acts) in [
+        ("model.sites=40 run.k=0.2", "weights"),
+        (
+            "model={kind='exclusion',sites=[4,4],left=1} observable={kind='custom',state='value(0)*neighbours(0,0)'} run.k=2",
+            "jumps",
+        ),
+        ("model={kind='ising',sites=[12,12],beta=0.3} observable.kind=activity run.k=0.6", "both"),
+    ] {
+        let flags =
+            sets(&format!("{changes} run.guide=auto run.selection=resample run.clones=600 run.time=6 run.replicas=2"));
+        assert_eq!(results(&folder.json(&format!("run c.toml --force {flags}")))[0]["guide"]["acts"], acts);
+        let mut plain = folder.command(&format!("run c.toml --force -o plain.h5 --threads 1 {flags}"));
+        ends_with(0, plain.env("FKCLONE_INSTRUCTIONS", "plain"));
+        folder.assert_same("c.h5", "plain.h5");
+        (0..2)
+            .for_each(|shard| _ = folder.text(&format!("run c.toml --force --shard {shard}/2 -o {shard}.h5 {flags}")));
+        folder.text("merge 0.h5 1.h5 --force -o merged.h5");
+        folder.assert_same("c.h5", "merged.h5");
     }
 }

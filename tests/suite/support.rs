@@ -167,6 +167,13 @@ pub fn number(value: &Value, field: &str) -> f64 {
     value[field].as_f64().unwrap_or_else(|| panic!("no {field} in {value}"))
 }
 
+/// The remedies of a result's warnings, as changes for [`Folder::run`].
+pub fn remedies(result: &Value) -> String {
+    let changes =
+        result["warnings"].as_array().unwrap().iter().flat_map(|warning| warning["remedy"].as_object().unwrap());
+    changes.map(|(key, value)| format!("{key}={value}")).collect::<Vec<_>>().join(" ")
+}
+
 pub fn codes(result: &Value) -> Vec<&str> {
     result["warnings"].as_array().unwrap().iter().map(|warning| warning["code"].as_str().unwrap()).collect()
 }

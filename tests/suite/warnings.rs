@@ -1,6 +1,7 @@
 //! Each warning on a run that deserves it, and silence once its advice is taken.
 
-use crate::support::{Folder, RING, TWO_STATES, codes, number, results};
+use crate::closed_forms::exclusion_ring;
+use crate::support::{Folder, RING, TWO_STATES, codes, number, remedies, results, two_states};
 use serde_json::Value;
 
 /// The message of the warning `code`, at any k.
@@ -9,9 +10,27 @@ fn message(found: &[Value], code: &str) -> Option<String> {
     warnings.find(|warning| warning["code"] == code).map(|warning| warning["message"].as_str().unwrap().into())
 }
 
-/// The number after `words`.
-fn advised(message: &str, words: &str) -> String {
-    message.split_once(words).unwrap().1.split_whitespace().next().unwrap().replace(',', "")
+/// A run with `changes` warns with `code`. With its remedies, followed up to three times, it is silent and right.
+fn assert_cured(folder: &Folder, changes: &str, code: &str, exact: f64) {
+    let (mut changes, mut found) = (changes.to_string(), folder.run(changes).remove(0));
+    assert!(codes(&found).contains(&code), "{changes}: {found}");
+    for _ in 0..3 {
+        for warning in found["warnings"].as_array().unwrap() {
+            let flag = |(key, value): (&String, &Value)| format!("--set {key}={}", value.to_string().trim_matches('"'));
+            let flags: Vec<String> = warning["remedy"].as_object().unwrap().iter().map(flag).collect();
+            assert!(!flags.is_empty() && warning["message"].as_str().unwrap().ends_with(&flags.join(" ")), "{warning}");
+        }
+        if !codes(&found).is_empty() {
+            changes = format!("{changes} {}", remedies(&found));
+            found = folder.run(&changes).remove(0);
+        }
+    }
+    let allowed = 5.0 * number(&found, "stderr") + 1e-9;
+    assert!(codes(&found).is_empty() && (number(&found, "scgf") - exact).abs() < allowed, "{changes}: {exact} {found}");
+}
+
+fn exact(folder: &Folder, changes: &str) -> f64 {
+    number(&results(&folder.changed("exact", changes))[0], "scgf")
 }
 
 #[test]
@@ -25,27 +44,62 @@ fn a_good_run_has_none() {
 
 #[test]
 fn population_bias() {
-    let (folder, long) = (Folder::with(TWO_STATES), "run.time=100 run.replicas=32 run.selection=resample");
-    let advice = message(&folder.run(&format!("{long} run.clones=30")), "population-bias").unwrap();
-    assert_eq!(
-        message(&folder.run(&format!("{long} run.clones={}", advised(&advice, "at least"))), "population-bias"),
-        None
-    );
+    let long = "run.time=100 run.replicas=32 run.selection=resample run.clones=30";
+    assert_cured(&Folder::with(TWO_STATES), long, "population-bias", two_states(1.0));
+    let strong = "model.sites=32 run.k=0.6 run.time=200 run.replicas=8 run.selection=resample run.clones=64";
+    assert_cured(&Folder::with(RING), strong, "population-bias", exclusion_ring(32, 0.6));
 }
 
 #[test]
 fn not_stationary() {
-    let (folder, slow) = (
-        Folder::with(RING),
-        "model.initial='11111111110000000000' run.k=0.1 run.replicas=8 run.clones=2000 output.samples=200",
-    );
-    let advice = message(&folder.run(&format!("{slow} run.time=60 run.burn_in=5")), "not-stationary").unwrap();
-    let (burn_in, time) = (advised(&advice, "burn_in of at least"), advised(&advice, "time of at least"));
-    assert_eq!(
-        message(&folder.run(&format!("{slow} run.burn_in={burn_in} run.time={time}")), "not-stationary"),
-        None,
-        "{advice}"
-    );
+    let slow = "model.initial='11111111110000000000' run.k=0.1 run.replicas=8 run.clones=2000 output.samples=200";
+    let changes = format!("{slow} run.time=60 run.burn_in=5 run.selection=resample");
+    assert_cured(&Folder::with(RING), &changes, "not-stationary", exclusion_ring(20, 0.1));
+}
+
+#[test]
+fn a_relaxation_is_seen_where_the_time_after_the_burn_in_hides_it() {
+    let (folder, sizes) = (Folder::with(TWO_STATES), "run.selection=resample run.time=30");
+    let ring = format!("model={{kind='exclusion',sites=64}} observable.kind=current run.k=0.06 run.clones=256 {sizes}");
+    assert_cured(&folder, &ring, "not-stationary", exclusion_ring(64, 0.06));
+    // This one is slower than the whole run.
+    let glass = format!("model={{kind='east',sites=10,c=0.2}} run.k=-0.011 run.clones=1024 {sizes}");
+    assert_cured(&folder, &glass, "not-stationary", exact(&folder, &glass));
+}
+
+#[test]
+fn a_phase_that_no_clone_finds_is_found_by_a_scout() {
+    let folder = Folder::with(TWO_STATES);
+    for changes in [
+        // Behind a barrier that no clone crosses.
+        "model={kind='chain',rates=[[0,1,0,0],[1,0,1e-9,0],[0,1e-9,0,3],[0,0,3,0]],initial=0} run.k=0.5",
+        "model={kind='ising',sites=[3,4],beta=1.5,initial='0'} observable.kind=magnetisation run.k=0.05",
+    ] {
+        let exact = exact(&folder, changes);
+        assert_cured(&folder, changes, "other-phase", exact);
+        let found = &folder.run(&format!("{changes} run.start=search run.guide=none"))[0];
+        assert!((number(found, "scgf") - exact).abs() < 5.0 * number(found, "stderr") + 1e-5, "{found}");
+    }
+    let east = "model={kind='east',sites=50,c=0.5} run.k=-0.005 run.selection=resample run.time=300";
+    assert!(codes(&folder.run(east)[0]).contains(&"other-phase"));
+}
+
+#[test]
+fn scouts_stay_among_the_states_that_can_be_reached() {
+    let folder = Folder::with(TWO_STATES);
+    for changes in [
+        // The empty lattice would grow faster, and so would one with fewer particles, or a state that nothing leads to.
+        "model={kind='fa',sites=5,c=0.5,initial='1'} run.k=-0.3",
+        "model={kind='exclusion',sites=8,left=1,initial='10'} run.k=-0.3",
+        "model={kind='chain',rates=[[0,1,0],[1,0,0],[0.01,0,0]],initial=0} run.k=-1",
+    ] {
+        let found = &folder.run(&format!("{changes} run.start=search run.selection=resample run.clones=4000"))[0];
+        assert!(!codes(found).contains(&"other-phase"), "{found}");
+        assert!(
+            (number(found, "scgf") - exact(&folder, changes)).abs() < 5.0 * number(found, "stderr") + 1e-9,
+            "{found}"
+        );
+    }
 }
 
 #[test]
@@ -103,12 +157,13 @@ fn not_asymptotic() {
 #[test]
 fn target_missed() {
     let output = Folder::with(TWO_STATES)
-        .command("run c.toml --json --set run.target_error=1e-8 --max-wall 2")
+        .command("run c.toml --json --set run.target_error=1e-8 --set run.guide=none --max-wall 2")
         .output()
         .unwrap();
     let printed: Value = serde_json::from_slice(&output.stdout).unwrap();
     // A busy machine may stop the run before its planned end; it never claims the target.
     assert!(printed["complete"] == false || message(&results(&printed), "target-missed").is_some(), "{printed}");
+    assert!(String::from_utf8(output.stderr).unwrap().contains("out of reach within --max-wall"));
 }
 
 #[test]

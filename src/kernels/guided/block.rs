@@ -5,7 +5,7 @@
 
 use super::function::SiteFunction;
 use super::moves::Moves;
-use super::octets::{Digits, Lanes, OCTETS, Octet, WIDTH};
+use super::octets::{Digits, Lanes, OCTETS, Octet, WIDTH, exp};
 use super::tables::{GuidedTables, Part};
 use crate::model::Packing;
 use std::ops::Range;
@@ -258,7 +258,7 @@ impl Evaluator {
                     let own = each_octet!(place, plane[place].only_where(&digits[place], from as u16));
                     reached = if channel == 0 { own } else { each_octet!(place, reached[place].plus(own[place])) };
                 }
-                factor.set(each_octet!(place, reached[place].minus(held[place]).exp()));
+                factor.set(exp(each_octet!(place, reached[place].minus(held[place]))));
             }
         }
         block.log_guide[0].set(each_octet!(place, sum[place].times(V::splat(0.5))));

@@ -93,9 +93,7 @@ impl Guidable {
         let (lattice, function) = (self.model.of_family::<Lattice>(), Arc::new(function));
         let general = match (self.evaluator(&function), acts) {
             (Some(evaluator), Acts::Weights) => self.weighted(Examiner::Blocks(evaluator)),
-            (Some(evaluator), Acts::Jumps) if self.in_lanes => {
-                Box::new(InLanes { evaluator, function: function.clone() })
-            }
+            (Some(evaluator), Acts::Jumps) if self.in_lanes => Box::new(InLanes { evaluator }),
             _ => self.by_listing(function.clone(), acts)?,
         };
         let strip = self.strip.get_or_init(|| Strip::of(lattice.as_ref()?)).as_ref();

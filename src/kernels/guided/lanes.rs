@@ -2,19 +2,16 @@
 //! are then evaluated together. A state is its packed values and nothing more.
 
 use super::block::{Block, Evaluator, with_octets};
-use super::function::SiteFunction;
 use super::octets::{Octet, WIDTH};
 use crate::error::{Error, Result};
 use crate::kernels::encoding::{Encoding, Interval};
 use crate::kernels::kernel::Kernel;
 use crate::numeric::math::lesser;
 use crate::numeric::random::Stream;
-use crate::tilt::{Local, LogGuide};
-use std::sync::Arc;
+use crate::tilt::Local;
 
 pub struct InLanes {
     pub evaluator: Evaluator,
-    pub function: Arc<SiteFunction>,
 }
 
 impl InLanes {
@@ -86,13 +83,17 @@ impl Encoding for InLanes {
     }
 
     fn log_guide(&self, state: &[u64]) -> Option<f64> {
-        let (values, mut cache) = (self.values(self.evaluator.packing, state), vec![0.0; self.function.cache_length()]);
-        self.function.fill_cache(&values, &mut cache);
-        Some(self.function.log_guide(&values, &cache))
+        self.log_guides(state).pop()
+    }
+
+    fn log_guides(&self, states: &[u64]) -> Vec<f64> {
+        let mut logs = vec![0.0; states.len() / self.words()];
+        self.evaluator.examine(states, &mut logs.clone(), &mut logs);
+        logs
     }
 
     fn cost(&self) -> f64 {
-        25.0 + 1.2 * self.evaluator.cost()[1]
+        40.0 + 1.6 * self.evaluator.cost()[1]
     }
 }
 

@@ -3,7 +3,7 @@
 /// Clones in a block, and the octets that they fill.
 pub const WIDTH: usize = 32;
 pub const OCTETS: usize = WIDTH / 8;
-/// [`Octet::exp`] holds its argument within plus and minus this.
+/// [`exp`] holds its argument within plus and minus this.
 const LARGEST_EXPONENT: f32 = 25.0;
 
 /// One number for each clone of a block.
@@ -50,19 +50,28 @@ pub trait Octet: Copy {
     unsafe fn fetch(entries: &[[f32; 4]], places: [usize; 8]) -> [Self; 4];
     /// `sums` plus `weight` times `digits`.
     fn add_digits(sums: Digits, weight: u16, digits: &Digits) -> Digits;
+}
 
-    /// eˣ to a relative 2·10⁻⁷.
-    #[inline(always)]
-    fn exp(self) -> Self {
-        let (x, rounder) = (self.within(LARGEST_EXPONENT), Self::splat(1.5 * (1 << 23) as f32));
-        let rounded = x.times(Self::splat(std::f32::consts::LOG2_E)).plus(rounder);
-        let r = x.minus(rounded.minus(rounder).times(Self::splat(std::f32::consts::LN_2)));
-        let mut series = Self::splat(0.001_381_461_3);
-        for coefficient in [0.008_368_71, 0.041_668_388, 0.166_665_21, 0.499_999_94, 1.0, 1.0] {
-            series = series.times(r).plus(Self::splat(coefficient));
-        }
-        series.times(rounded.power_of_two())
+/// eˣ to a relative 2·10⁻⁷. The octets go through each step together, so that their chains of arithmetic overlap.
+#[inline(always)]
+pub fn exp<V: Octet>(mut x: [V; OCTETS]) -> [V; OCTETS] {
+    let rounder = V::splat(1.5 * (1 << 23) as f32);
+    let (mut powers, mut series) = (x, [V::splat(0.001_381_461_3); OCTETS]);
+    for (x, power) in x.iter_mut().zip(&mut powers) {
+        let held = x.within(LARGEST_EXPONENT);
+        let rounded = held.times(V::splat(std::f32::consts::LOG2_E)).plus(rounder);
+        (*x, *power) =
+            (held.minus(rounded.minus(rounder).times(V::splat(std::f32::consts::LN_2))), rounded.power_of_two());
     }
+    for coefficient in [0.008_368_71, 0.041_668_388, 0.166_665_21, 0.499_999_94, 1.0, 1.0] {
+        for (series, x) in series.iter_mut().zip(x) {
+            *series = series.times(x).plus(V::splat(coefficient));
+        }
+    }
+    for (series, power) in series.iter_mut().zip(powers) {
+        *series = series.times(power);
+    }
+    series
 }
 
 impl Octet for [f32; 8] {
@@ -211,12 +220,10 @@ mod avx2 {
 
 #[cfg(test)]
 mod tests {
-    use super::Octet;
-
     #[test]
     fn exp_matches_the_library() {
         for x in (-3000..3000).map(|step| step as f32 / 1000.0) {
-            assert!((f64::from([x; 8].exp()[0]) / f64::from(x).exp() - 1.0).abs() < 3e-7, "{x}");
+            assert!((f64::from(super::exp([[x; 8]; 4])[0][0]) / f64::from(x).exp() - 1.0).abs() < 3e-7, "{x}");
         }
     }
 }
