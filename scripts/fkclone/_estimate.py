@@ -7,7 +7,7 @@ import xarray as xr
 def history(data: xr.Dataset, name: str) -> xr.DataArray:
     """The history that the estimate comes from: under a guide, the one without the guide's weights."""
     if f"history_{name}" not in data:
-        raise ValueError("these data hold no histories; they are not from `run` or `converge`")
+        raise ValueError("these data hold no histories; those are in a run, or in one `point` of a scan")
     return data[f"history_guided_{name}" if f"history_guided_{name}" in data else f"history_{name}"]
 
 
@@ -23,8 +23,11 @@ def reestimate(data: xr.Dataset, burn_in: float) -> xr.Dataset:
     """The data with the estimates for another burn-in, which moves to the nearest sample or to 0.
 
     The errors come from the scatter of the replicas that reached the end. The warnings are dropped, since they were
-    about the old burn-in. Of a `converge` file, the largest size is estimated.
+    about the old burn-in. Of a `converge` file, the largest size is estimated. The histories hold no lagged
+    averages, so the slope is that of the whole lineages, and the curvature and the measures are dropped.
     """
+    if sum(str(name).startswith("k_") for name in data.coords) > 1:
+        raise ValueError("the histories do not tell several observables apart; run again with that burn-in")
     log_z, observable = history(data, "scgf") * data["time"], history(data, "observable")
     times = np.concatenate([[0.0], data["time"].values])
     if not 0 <= burn_in < times[-1]:
@@ -40,7 +43,8 @@ def reestimate(data: xr.Dataset, burn_in: float) -> xr.Dataset:
     scgf, stderr = mean_and_error(growth(log_z))
     slope, slope_stderr = mean_and_error(growth(observable))
     bias = -0.5 * duration * stderr**2 * growth(log_z).count("replica")
-    found = data.drop_vars("warnings", errors="ignore").assign(
+    lagged = [name for name in data if str(name).startswith(("warnings", "slope_bias", "curvature", "measure_"))]
+    found = data.drop_vars(lagged).assign(
         scgf=scgf, stderr=stderr, bias=bias, slope=slope, slope_stderr=slope_stderr, rate=data["k"] * slope - scgf
     )
     found.attrs = {name: value for name, value in data.attrs.items() if name != "results"}

@@ -7,16 +7,21 @@ import tomllib
 import h5py
 import xarray as xr
 
+from ._labels import on_grid, with_measures
+
 _FORMAT_VERSION = 2
 # Datasets that are the axes of others, and so take the name of their dimension.
 _AXES = {"converge/clones": "clones", "converge/reading": "reading"}
 
 
-def load(path: str | os.PathLike[str]) -> xr.Dataset:
+def load(path: str | os.PathLike[str], *, point: int | None = None) -> xr.Dataset:
     """All of a file but its checkpoint, in memory. A running job may be writing the file.
 
     `/estimate/scgf` becomes `scgf`, and every other path has `_` for `/`, as in `history_scgf`. `warnings` holds the
     codes at each k. The attributes are those of the file, and for a run also `burn_in` and `clones`.
+
+    Each key of a scan is a dimension, and so is each tilt of a grid. The histories and trajectories of such a file
+    belong to its points, and `point` loads one of them, counted from 0, as a run of its own.
     """
     os.stat(path)
     if not h5py.is_hdf5(path):
@@ -26,19 +31,28 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset:
             raise ValueError(f"{path} was not written by fkclone")
         if (version := file.attrs["format_version"]) > _FORMAT_VERSION:
             raise ValueError(f"{path} has the newer format {version}; upgrade fkclone")
-        data = xr.Dataset(attrs=dict(file.attrs))
-        file.visititems(lambda name, item: _add(data, name, item))
+        if point is not None and f"points/{point}" not in file:
+            raise ValueError(f"{path} has no point {point}")
+        group = file if point is None else file[f"points/{point}"]
+        data, has_points = xr.Dataset(attrs=dict(file.attrs) | dict(group.attrs)), "points" in group
+        group.visititems(lambda name, item: _add(data, name, item))
     if "results" in data.attrs:
         results = json.loads(data.attrs["results"])
         data["warnings"] = ("k", [" ".join(warning["code"] for warning in one["warnings"]) for one in results])
-    if data.attrs["command"] in ("run", "converge"):
+        data = with_measures(data, results)
+        if point is None:
+            data = on_grid(data, results)
+    if data.attrs["command"] in ("run", "converge") and not has_points:
         settings = tomllib.loads(data.attrs["config"])["run"]
         data.attrs.update(burn_in=settings["burn_in"], clones=settings["clones"])
     return data
 
 
 def _add(data: xr.Dataset, path: str, item: h5py.HLObject) -> None:
-    if not isinstance(item, h5py.Dataset) or path.startswith("checkpoint/"):
+    if not isinstance(item, h5py.Dataset) or path.startswith(("checkpoint/", "points/")):
+        return
+    # Each measure has dimensions of its own, which the results describe.
+    if path.startswith("measure/") and not path.endswith(("/below", "/above")):
         return
     dimensions = [str(label) for label in item.attrs["DIMENSION_LABELS"]]
     name = _AXES.get(path, path.removeprefix("estimate/").replace("/", "_"))

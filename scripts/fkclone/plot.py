@@ -1,6 +1,8 @@
 """The plots of `fkclone report`, in matplotlib. Each draws on `ax`, or on new axes, and returns them."""
 
+import itertools
 import tomllib
+from collections.abc import Hashable, Iterator
 
 import numpy as np
 import xarray as xr
@@ -12,8 +14,22 @@ from . import _states
 from ._estimate import history, mean_and_error
 from ._states import ancestral_line, at_tilt
 
-__all__ = ["against_clones", "against_time", "frames", "guide", "histories", "rate", "scgf", "trajectory"]
+__all__ = [
+    "against_clones",
+    "against_time",
+    "curvature",
+    "frames",
+    "guide",
+    "histories",
+    "measure",
+    "rate",
+    "scgf",
+    "slope",
+    "tilts",
+    "trajectory",
+]
 
+_SYMBOLS = {"scgf": r"$\Lambda(k)$", "rate": "$I(a)$", "slope": r"$\Lambda'(k)$", "curvature": r"$\Lambda''(k)$"}
 _LATTICES = {"exclusion", "east", "fa", "contact", "ising", "lattice", "zero-range", "inclusion", "kmp"}
 
 
@@ -27,25 +43,127 @@ def _axes(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
     return ax
 
 
-def _curve(ax: Axes, data: xr.Dataset, x: str, y: str, errors: xr.DataArray | None, label: str | None) -> Axes:
-    """A line for exact values; otherwise points, with a cross on those that have a warning."""
-    if data.attrs["command"] == "exact":
-        ax.plot(data[x].sortby(data["k"]), data[y].sortby(data["k"]), label=label)
-        return ax
-    ax.errorbar(data[x], data[y], errors, fmt="o", markersize=4, label=label)
-    if "warnings" in data and (doubtful := data["warnings"].values != "").any():
-        ax.plot(data[x][doubtful], data[y][doubtful], "x", color="tab:red", markersize=9)
+def _text(name: object) -> str:
+    """A user's name is text, never mathematics."""
+    return str(name).replace("$", r"\$")
+
+
+def _each(data: xr.Dataset, dimensions: list[Hashable], label: str | None) -> Iterator[tuple[xr.Dataset, str | None]]:
+    """The data at each combination of places on those dimensions, with its label."""
+    for places in itertools.product(*(range(data.sizes[own]) for own in dimensions)):
+        one = data.isel(dict(zip(dimensions, places, strict=True)))
+        parts = [_text(f"{own} = {one[own].item()}") for own in dimensions if data.sizes[own] > 1]
+        yield one, ", ".join(([label] if label else []) + parts) or None
+
+
+def _along(data: xr.Dataset) -> Hashable:
+    """The last dimension of the results that has several values: a tilt, or else a scanned key."""
+    dimensions = data["scgf"].dims
+    return next((own for own in reversed(dimensions) if data.sizes[own] > 1), dimensions[-1])
+
+
+def _curve(ax: Axes | None, data: xr.Dataset, names: tuple[str | None, str, str | None], label: str | None) -> Axes:
+    """The variables (x, y, error), for each point of a scan. x is by default what the curves run along.
+
+    A line for exact values; otherwise points, with a cross on those that have a warning.
+    """
+    along, (x, y, error) = _along(data), names
+    varying = (str(own) for own in data.coords if str(own).startswith("k_") and len(set(data[own].values.flat)) > 1)
+    order = next(varying, "k") if along == "k" else str(along)
+    ax = _axes(ax, "$a$" if x else "$k$" if order == "k" else _text(order), _SYMBOLS.get(y, _text(y)))
+    others = [own for own in data[y].dims if own != along]
+    for one, own_label in _each(data.sortby(order), others, label):
+        if data.attrs["command"] == "exact":
+            ax.plot(one[x or order], one[y], label=own_label)
+            continue
+        bars = 2 * one[error] if error else None
+        ax.errorbar(one[x or order], one[y], bars, fmt="o-" if others else "o", markersize=4, label=own_label)
+        if "warnings" in one and (doubtful := one["warnings"].values != "").any():
+            ax.plot(one[x or order][doubtful], one[y][doubtful], "x", color="tab:red", markersize=9)
+    if any(data.sizes[own] > 1 for own in others):
+        ax.legend()
     return ax
 
 
 def scgf(data: xr.Dataset, ax: Axes | None = None, *, label: str | None = None) -> Axes:
-    """Λ(k), with bars of two standard errors."""
-    return _curve(_axes(ax, "$k$", r"$\Lambda(k)$"), data, "k", "scgf", 2 * data["stderr"], label)
+    """Λ(k), with bars of two standard errors. Like the next three, it has a curve for each point of a scan."""
+    return _curve(ax, data, (None, "scgf", "stderr"), label)
 
 
 def rate(data: xr.Dataset, ax: Axes | None = None, *, label: str | None = None) -> Axes:
     """The rate function, at the slopes."""
-    return _curve(_axes(ax, "$a$", "$I(a)$"), data, "slope", "rate", None, label)
+    return _curve(ax, data, ("slope", "rate", None), label)
+
+
+def slope(data: xr.Dataset, ax: Axes | None = None, *, label: str | None = None, of: str | None = None) -> Axes:
+    """Λ′(k), or with several observables that `of` one of them."""
+    name = f"observable_{of}_slope" if of else "slope"
+    return _curve(ax, data, (None, name, f"{name}_stderr"), label)
+
+
+def curvature(data: xr.Dataset, ax: Axes | None = None, *, label: str | None = None, of: str | None = None) -> Axes:
+    """Λ″(k), or with several observables that `of` one of them."""
+    name = f"observable_{of}_curvature" if of else "curvature"
+    return _curve(ax, data, (None, name, f"{name}_stderr"), label)
+
+
+def _map(ax: Axes | None, values: xr.DataArray, title: str) -> Axes:
+    up, across = values.dims
+    ax = _axes(ax, _text(across), _text(up))
+    values = values.sortby([up, across])
+    ax.figure.colorbar(ax.pcolormesh(values[across], values[up], values, shading="nearest"), ax=ax, label=title)
+    return ax
+
+
+def tilts(data: xr.Dataset, ax: Axes | None = None, *, of: str = "scgf") -> Axes:
+    """A map over a grid of two tilts: of Λ, or of another variable such as `rate`."""
+    values = data[of].squeeze()
+    if values.ndim != 2:
+        raise ValueError("a map needs two dimensions, such as two tilts; choose among further ones with `sel`")
+    return _map(ax, values.T, _SYMBOLS.get(of, _text(of)))
+
+
+def measure(data: xr.Dataset, name: str, k: float | None = None, ax: Axes | None = None) -> Axes:
+    """One of the measures, with a curve for each k or only for the nearest to `k`.
+
+    Averages, species and fluxes are drawn against k. On two axes it is a map at one k, by default the farthest from 0.
+    """
+    mean, stderr = f"measure_{name}_mean", f"measure_{name}_stderr"
+    if mean not in data:
+        raise ValueError(f"these data hold no measure `{name}`; ask for it in [measure]")
+    own = [dimension for dimension in data[mean].dims if dimension not in data["scgf"].dims]
+    if own in ([], ["variable"], ["channel"]):
+        ax = _curve(ax, data, (None, mean, stderr), None)
+        ax.set_ylabel(_text(name))
+        return ax
+    if "k" in data.dims and (k is not None or len(own) > 1):
+        data = at_tilt(data, k)
+    if len(own) > 1:
+        return _plane(ax, data[mean].squeeze([other for other in data["scgf"].dims if data.sizes[other] == 1]), name)
+    ax = _axes(ax, _text(str(own[0]).removesuffix("_bin")), "probability" if "_bin" in str(own[0]) else _text(name))
+    for one, label in _each(data[[mean, stderr]], list(data["scgf"].dims), None):
+        one = one.dropna(own[0], subset=[mean])
+        # The second half of a correlation mirrors the first.
+        if own[0] in ("d", "q"):
+            one = one.isel({own[0]: slice(int(own[0] == "q"), one.sizes[own[0]] // 2 + 1)})
+        ax.errorbar(one[own[0]], one[mean], 2 * one[stderr].fillna(0), fmt="o-", markersize=3, label=label)
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend()
+    return ax
+
+
+def _plane(ax: Axes | None, values: xr.DataArray, name: str) -> Axes:
+    """Of three axes, the first layer. Offsets and waves have 0 in the middle, which is left blank."""
+    values = values.isel({own: 0 for own in ("z", "dz", "qz") if own in values.dims})
+    if values.ndim != 2:
+        raise ValueError("a map shows one point of a scan; choose it with `sel`")
+    values = values.dropna(values.dims[0], how="all").dropna(values.dims[1], how="all").copy()
+    if name != "profile":
+        values[0, 0] = np.nan
+        for own, size in values.sizes.items():
+            whole = 2 * np.pi if name == "structure_factor" else size
+            values.coords[own] = values[own].values - whole * (np.arange(size) > size // 2)
+    return _map(ax, values, _text(name))
 
 
 def histories(data: xr.Dataset, k: float | None = None, ax: Axes | None = None) -> Axes:
@@ -97,8 +215,7 @@ def trajectory(data: xr.Dataset, k: float | None = None, ax: Axes | None = None,
     ax = _axes(ax, "$t$", "state")
     curves = ax.plot(states["time"], states)
     if "component" in states.coords:
-        # A name is text, never mathematics.
-        ax.legend(curves, [str(name).replace("$", r"\$") for name in states["component"].values])
+        ax.legend(curves, [_text(name) for name in states["component"].values])
     return ax
 
 

@@ -4,10 +4,11 @@ use super::context::Context;
 use super::flags::{Target, keep_inputs};
 use crate::config::Config;
 use crate::error::{Error, Result};
-use crate::report::page;
+use crate::report::{page, page_of_points};
+use crate::results::Results;
+use crate::scans::summarise_all;
 use crate::store::{Output, Stored};
 use crate::study::curve::exact_curve;
-use crate::study::summarise;
 use std::path::PathBuf;
 
 /// The exact curve is drawn for models of up to this many states, which takes a second or two.
@@ -32,15 +33,20 @@ fn stored_curve(stored: &Stored, ks: impl Iterator<Item = f64>) -> Result<Vec<(f
 }
 
 pub fn report(arguments: &Report, context: &Context) -> Result<()> {
-    let stored = Stored::open(&arguments.file)?;
+    let (whole, stored) = Stored::open_all(&arguments.file)?;
     let path = arguments.target.output.clone().unwrap_or_else(|| arguments.file.with_extension("html"));
     keep_inputs(&path, std::slice::from_ref(&arguments.file))?;
     let output = Output::claim(&path, arguments.target.force)?;
-    let results = summarise(&stored.record)?;
-    // Most models have no exact curve, and the page does without.
-    let exact = stored_curve(&stored, results.results.iter().map(|estimate| estimate.k)).unwrap_or_default();
-    let html =
-        page(&arguments.file.file_name().unwrap_or_default().to_string_lossy(), &stored.record, &results, &exact)?;
+    let results = Results { output: None, ..summarise_all(&stored)? };
+    let name = arguments.file.file_name().unwrap_or_default().to_string_lossy();
+    let html = match whole {
+        Some(config) => page_of_points(&name, &config, &results),
+        None => {
+            // Most models have no exact curve, and the page does without.
+            let exact = stored_curve(&stored[0], results.results.iter().map(|estimate| estimate.k)).unwrap_or_default();
+            page(&name, &stored[0].record, &results, &exact)
+        }
+    }?;
     output.replace(|temporary| std::fs::write(temporary, html).map_err(|error| Error::run(error.to_string())))?;
     context.terminal.note(&format!("wrote {}", path.display()));
     Ok(())

@@ -10,6 +10,7 @@ use super::values::{Count, finite, positive};
 use crate::error::{Error, Result};
 use crate::expr::{Expr, is_name};
 use crate::measure::{Channels, Counter, Plan, Probe, Quantity, StateFunction};
+use crate::model::lattice::Lattice;
 use crate::model::{Chain, Clock, Model, Observable, PeriodicChain};
 use std::sync::Arc;
 
@@ -53,6 +54,7 @@ pub fn plan(spec: &mut Spec, parts: &Parts, files: &mut Files) -> Result<Plan> {
         probes,
         counter: Arc::new(if is_counting { Counter::new(parts, &rules, fluxes) } else { Counter::default() }),
         is_asked_for: spec.measure.is_some() || parts.len() > 1,
+        counts_every_jump: parts.len() == 1 && counts_every_jump(spec, model),
         keeps_jumps: keeps_jumps(spec, model)?,
     })
 }
@@ -157,6 +159,17 @@ fn function(
 fn rule_names(spec: &Spec) -> Vec<String> {
     let Some(ModelSpec::Lattice(lattice)) = &spec.model else { return Vec::new() };
     lattice.rule.iter().map(RuleSpec::name).collect()
+}
+
+/// The activity does, and so does a current to which every rule adds.
+fn counts_every_jump(spec: &Spec, model: &Arc<dyn Model>) -> bool {
+    let is_of_kind = |kind| spec.observable.iter().chain(&spec.observables).any(|own| own.kind == kind);
+    let all_add_one = |lattice: Arc<Lattice>| {
+        let mut actions = (0..lattice.width()).flat_map(|site| lattice.rules.actions_from(site));
+        actions.all(|action| lattice.fixed_increment(&action) == Some(1.0))
+    };
+    let is_current = || is_of_kind(Observable::Current) && model.of_family().is_some_and(all_add_one);
+    model.clock() == Clock::Jumps && model.period().is_none() && (is_of_kind(Observable::Activity) || is_current())
 }
 
 fn keeps_jumps(spec: &Spec, model: &Arc<dyn Model>) -> Result<bool> {

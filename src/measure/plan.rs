@@ -14,6 +14,8 @@ pub struct Plan {
     pub counter: Arc<Counter>,
     /// Whether the config has a `[measure]` or several observables. If not, little time is spent on the lagged slope.
     pub is_asked_for: bool,
+    /// Whether the one observable adds 1 at every jump and nothing else, under constant rates.
+    pub counts_every_jump: bool,
     /// Whether the kept lines are stored jump by jump.
     pub keeps_jumps: bool,
 }

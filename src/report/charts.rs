@@ -1,4 +1,4 @@
-//! Two kinds of SVG chart: marks on two axes, and a space–time picture.
+//! Three kinds of SVG chart: marks on two axes, a map of colours, and a space–time picture.
 
 use crate::error::{Error, Result};
 use crate::text::format::short;
@@ -9,14 +9,18 @@ use std::ops::Range;
 const SIZE: (u32, u32) = (520, 340);
 const FONT: (&str, u32) = ("sans-serif", 16);
 /// Okabe and Ito's colours, which stay distinct under colour blindness.
-const PALETTE: [RGBColor; 6] = [
+const PALETTE: [RGBColor; 8] = [
     RGBColor(0, 114, 178),
     RGBColor(213, 94, 0),
     RGBColor(0, 158, 115),
     RGBColor(204, 121, 167),
     RGBColor(230, 159, 0),
     RGBColor(86, 180, 233),
+    RGBColor(0, 0, 0),
+    RGBColor(200, 188, 36),
 ];
+/// The colours of a map, from its least value to its largest. They grow evenly lighter.
+const RAMP: [[u8; 3]; 5] = [[68, 1, 84], [59, 82, 139], [33, 145, 140], [94, 201, 98], [253, 231, 37]];
 const GREY: RGBColor = RGBColor(90, 90, 90);
 
 type Canvas<'a, 'b> = ChartContext<'a, SVGBackend<'b>, Cartesian2d<RangedCoordf64, RangedCoordf64>>;
@@ -139,6 +143,45 @@ pub fn plot(axes: [&str; 2], series: &[Series], heights: Option<Range<f64>>) -> 
         }
         Ok(())
     })
+}
+
+/// A rectangle of a map, or a dot if it has no width.
+pub struct Cell {
+    pub x: [f64; 2],
+    pub y: [f64; 2],
+    pub value: f64,
+}
+
+/// Labels with their colours.
+pub type Legend = Vec<(String, [u8; 3])>;
+
+/// Cells whose value is unknown are left blank.
+pub fn map(axes: [&str; 2], cells: &[Cell]) -> Result<(String, Legend)> {
+    let known = || cells.iter().filter(|cell| cell.value.is_finite());
+    let (low, high) =
+        known().fold((f64::MAX, f64::MIN), |(low, high), cell| (low.min(cell.value), high.max(cell.value)));
+    let last = RAMP.len() - 1;
+    let colour = |value: f64| {
+        let place = if high > low { last as f64 * (value - low) / (high - low) } else { 0.0 };
+        let below = (place as usize).min(last - 1);
+        let mixed = |part: usize| {
+            let (from, to) = (f64::from(RAMP[below][part]), f64::from(RAMP[below + 1][part]));
+            (from + (to - from) * (place - below as f64)) as u8
+        };
+        RGBColor(mixed(0), mixed(1), mixed(2)).filled()
+    };
+    let (across, up) = (span(known().flat_map(|cell| cell.x)), span(known().flat_map(|cell| cell.y)));
+    let picture = frame(axes, across, up, false, |chart| {
+        let (dots, boxes): (Vec<&Cell>, Vec<&Cell>) = known().partition(|cell| cell.x[0] == cell.x[1]);
+        chart.draw_series(
+            boxes.iter().map(|own| Rectangle::new([(own.x[0], own.y[0]), (own.x[1], own.y[1])], colour(own.value))),
+        )?;
+        chart.draw_series(dots.iter().map(|own| Circle::new((own.x[0], own.y[0]), 6, colour(own.value)))).map(drop)
+    })?;
+    // Enough digits to tell the steps apart.
+    let digits = 2 + (high.abs().max(low.abs()) / (high - low)).log10().clamp(0.0, 8.0).ceil() as usize;
+    let step = |place: usize| (short(low + (high - low) * place as f64 / last as f64, digits), RAMP[place]);
+    Ok((picture, (0..=last).filter(|_| low <= high).map(step).collect()))
 }
 
 /// `rows[i]` holds the site values up to `times[i]`. Darker is larger; long runs and lattices are thinned.

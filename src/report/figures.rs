@@ -22,7 +22,7 @@ pub struct Figure {
     pub legend: Vec<(String, [u8; 3])>,
 }
 
-fn figure(
+pub fn figure(
     caption: String,
     axes: [&str; 2],
     series: Vec<Series>,
@@ -128,7 +128,7 @@ impl Figures<'_> {
                 Series::new(Mark::Line(vec![(self.burn_in, scgf), (times[times.len() - 1], scgf)]), Some(1), "estimate")
             }));
             series.push(Series::new(Mark::Upright(self.burn_in), None, "end of the burn-in"));
-            figure(format!("k = {}", estimate.k), ["t", "running estimate from time 0"], series, Some(heights))
+            figure(estimate.place(), ["t", "running estimate from time 0"], series, Some(heights))
         };
         self.chosen().into_iter().map(draw).collect()
     }
@@ -204,7 +204,7 @@ impl Figures<'_> {
                 "fit Λ + b/t",
             );
             let series = vec![line, Series::new(Mark::Points(points), Some(0), "mean of the replicas")];
-            Some(figure(format!("k = {}", estimate.k), ["1/t", "running estimate"], series, None))
+            Some(figure(estimate.place(), ["1/t", "running estimate"], series, None))
         };
         self.chosen().into_iter().filter_map(draw).collect()
     }
@@ -214,8 +214,7 @@ impl Figures<'_> {
         let draw = |(jobs, estimate): (Vec<&JobRecord>, &Estimate)| {
             let (_, states, _) =
                 jobs.iter().find_map(|job| self.record.lines_of(job).into_iter().find(|line| !line.1.is_empty()))?;
-            let (rows, caption): (Vec<&[f64]>, _) =
-                (states.chunks(header.width).collect(), format!("k = {}", estimate.k));
+            let (rows, caption): (Vec<&[f64]>, _) = (states.chunks(header.width).collect(), estimate.place());
             if header.shape.len() > 1 && header.shape.iter().product::<usize>() == header.width {
                 let picture = frames(&header.times, &rows, &header.shape);
                 return Some(Ok(Figure { caption, picture, legend: Vec::new() }));

@@ -22,7 +22,7 @@ for(const button of box.querySelectorAll('button'))button.onclick=()=>{slider.st
 slider.oninput=draw;draw()}</script>\n";
 
 /// At most `most` indices below `count`, evenly spread from the first to the last.
-fn spread(count: usize, most: usize) -> Vec<usize> {
+pub fn spread(count: usize, most: usize) -> Vec<usize> {
     let shown = count.min(most);
     (0..shown).map(|place| place * (count - 1) / (shown - 1).max(1)).collect()
 }

@@ -3,10 +3,11 @@
 mod charts;
 mod figures;
 mod frames;
+mod measures;
 mod page;
 pub mod paths;
 mod printed;
 mod table;
 
-pub use page::page;
+pub use page::{page, page_of_points};
 pub use printed::{Printed, Style};

@@ -2,6 +2,7 @@
 
 use super::figures::{Figure, Figures};
 use super::frames::SCRIPT;
+use super::measures::Plots;
 use super::table::{Column, estimate_columns, filled, footer};
 use crate::config::{Run, Spec};
 use crate::error::Result;
@@ -58,21 +59,18 @@ pub(super) fn section(heading: &str, lead: &str, body: String) -> String {
     if body.is_empty() { body } else { format!("<h2>{heading}</h2>\n<p>{lead}</p>\n{body}") }
 }
 
-/// `exact` holds (k, Λ, Λ′) along a fine grid, or nothing.
-pub fn page(name: &str, record: &Record, results: &Results, exact: &[(f64, f64, f64)]) -> Result<String> {
-    let spec = Spec::stored(&record.header.config)?;
-    let figures = Figures {
-        record,
-        results,
-        burn_in: Run::check(&spec)?.burn_in,
-        spatial: spec.model.as_ref().is_some_and(|model| model.has_sites()),
-    };
-    let warnings = results.results.iter().flat_map(|one| one.warnings.iter().map(|warning| (one.k, warning)));
+const SCGF_HEADING: &str = "Λ(k) and the rate function";
+const SCGF_LEAD: &str = "Λ(k) = lim (1/t) log E exp(k·A). Work that uses s has s = −k.";
+
+/// The title, the table and the warnings.
+fn opening(name: &str, results: &Results) -> String {
+    let warnings = results.results.iter().flat_map(|one| one.warnings.iter().map(|warning| (one.place(), warning)));
     let warnings: String = warnings
-        .map(|(k, warning)| {
+        .map(|(place, warning)| {
             format!(
-                "<p class=\"alert\"><b>{}</b> at k = {k}: {}</p>\n",
+                "<p class=\"alert\"><b>{}</b> at {}: {}</p>\n",
                 escaped(&warning.code),
+                escaped(&place),
                 escaped(&warning.message)
             )
         })
@@ -83,6 +81,48 @@ pub fn page(name: &str, record: &Record, results: &Results, exact: &[(f64, f64, 
         "<p class=\"alert\">This run is <b>incomplete</b>; <code>fkclone resume</code> goes on with it.</p>\n"
     };
 
+    let done = escaped(footer(results).trim_end()).replace('\n', "<br>");
+    let lead = if warnings.is_empty() { "None." } else { "Reasons to doubt the numbers above." };
+    let (estimates, warnings) = (table(estimate_columns(&results.results)), section("Warnings", lead, warnings + "\n"));
+    format!("<h1>{}</h1>\n{stopped}<p>{done}</p>\n{estimates}{warnings}", escaped(name))
+}
+
+fn measured(plots: &Plots) -> Result<String> {
+    let curvature = "Λ″ is the variance of A over t in the tilted ensemble. Bars are ± 2 standard errors.";
+    let measures = "Averages over the tilted ensemble, far from both ends of its paths. Bars are ± 2 standard errors.";
+    Ok(section("The curvature", curvature, drawn(plots.curvatures()?))
+        + &section("In the middle of a path", measures, drawn(plots.measures()?)))
+}
+
+fn config_section(lead: &str, config: &str) -> String {
+    section(
+        "Config",
+        lead,
+        format!("<pre>{}</pre>\n", escaped(&config.chars().take(LONGEST_CONFIG).collect::<String>())),
+    )
+}
+
+/// For a scan or a grid of tilts; `config` is that of the whole.
+pub fn page_of_points(name: &str, config: &str, results: &Results) -> Result<String> {
+    let plots = Plots::new(&results.results);
+    let body = [
+        opening(name, results),
+        section(SCGF_HEADING, SCGF_LEAD, drawn(plots.families()?)),
+        measured(&plots)?,
+        config_section("Each point has filled in its own defaults.", config),
+    ];
+    Ok(document(name, &body.concat()))
+}
+
+/// `exact` holds (k, Λ, Λ′) along a fine grid, or nothing.
+pub fn page(name: &str, record: &Record, results: &Results, exact: &[(f64, f64, f64)]) -> Result<String> {
+    let spec = Spec::stored(&record.header.config)?;
+    let figures = Figures {
+        record,
+        results,
+        burn_in: Run::check(&spec)?.burn_in,
+        spatial: spec.model.as_ref().is_some_and(|model| model.has_sites()),
+    };
     let fits = figures.fits();
     let coefficients = fits.first().map_or(String::new(), |(_, first)| {
         let labels = ("term".to_string(), first.labels.iter().cloned().map(Some).collect());
@@ -112,24 +152,15 @@ pub fn page(name: &str, record: &Record, results: &Results, exact: &[(f64, f64, 
     if trajectories.contains("<canvas") {
         trajectories += SCRIPT;
     }
-    let config: String = record.header.config.chars().take(LONGEST_CONFIG).collect();
+    let plots = Plots::new(&results.results);
     let body = [
-        format!(
-            "<h1>{}</h1>\n{stopped}<p>{}</p>\n",
-            escaped(name),
-            escaped(footer(results).trim_end()).replace('\n', "<br>")
-        ),
-        table(estimate_columns(&results.results)),
+        opening(name, results),
         section(
-            "Warnings",
-            if warnings.is_empty() { "None." } else { "Reasons to doubt the numbers above." },
-            warnings + "\n",
+            SCGF_HEADING,
+            SCGF_LEAD,
+            drawn(if spec.observables.len() > 1 { plots.families() } else { figures.curves(exact) }?),
         ),
-        section(
-            "Λ(k) and the rate function",
-            "Λ(k) = lim (1/t) log E exp(k·A). Work that uses s has s = −k.",
-            drawn(figures.curves(exact)?),
-        ),
+        measured(&plots)?,
         section(
             "Replicas",
             "Each replica's (1/t) log Z. The estimate itself uses only the growth after the burn-in.",
@@ -146,7 +177,7 @@ pub fn page(name: &str, record: &Record, results: &Results, exact: &[(f64, f64, 
             "log u is the sum of these coefficients times their terms.",
             drawn(figures.guides()?) + &coefficients,
         ),
-        section("Config", "With every default written out.", format!("<pre>{}</pre>\n", escaped(&config))),
+        config_section("With every default written out.", &record.header.config),
     ];
     Ok(document(name, &body.concat()))
 }

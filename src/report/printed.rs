@@ -41,25 +41,31 @@ impl Printed {
             drop_unknown(&mut document);
         }
         let rows = document["results"].as_array().into_iter().flatten().flat_map(|row| match row.get("moments") {
-            Some(Value::Array(moments)) => {
-                moments.iter().map(|moment| flatten(&json!({ "k": row["k"], "": moment }))).collect()
-            }
+            Some(Value::Array(moments)) => moments
+                .iter()
+                .map(|moment| {
+                    flatten(&json!({ "k": row["k"], "": moment, "tilts": row["tilts"], "scan": row["scan"] }))
+                })
+                .collect(),
             _ => vec![flatten(row)],
         });
         let mut remarks = Vec::new();
         for estimate in &results.results {
-            let reason =
-                estimate.extras.guide.as_ref().and_then(|guide| guide.reason.as_ref()).filter(|_| estimate.k != 0.0);
-            remarks.extend(reason.map(|reason| format!("note: no guide at k = {}: {reason}", estimate.k)));
+            let reason = estimate
+                .extras
+                .guide
+                .as_ref()
+                .and_then(|guide| guide.reason.as_ref())
+                .filter(|_| estimate.k != 0.0 || estimate.tilts.values().any(|&k| k != 0.0));
+            remarks.extend(reason.map(|reason| format!("note: no guide at {}: {reason}", estimate.place())));
             if estimate.extras.guide.as_ref().is_some_and(|guide| guide.ordered_start) {
                 remarks.push(format!(
-                    "note: at k = {} clones from the initial law stay in a slower phase, so they start in an ordered \
+                    "note: at {} clones from the initial law stay in a slower phase, so they start in an ordered \
                      state; the histories are from there",
-                    estimate.k
+                    estimate.place()
                 ));
             }
-            remarks
-                .extend(estimate.warnings.iter().map(|warning| remark(Some(format!("k = {}", estimate.k)), warning)));
+            remarks.extend(estimate.warnings.iter().map(|warning| remark(Some(estimate.place()), warning)));
         }
         Self { forms: [results.to_string(), csv(&rows.collect::<Vec<_>>()), format!("{document}\n")], remarks }
     }
@@ -83,7 +89,8 @@ impl Printed {
     }
 }
 
-/// One row of plain cells: intervals split in two, warnings as their codes, and no other lists or free text.
+/// One row of plain cells: intervals split in two, warnings as their codes, a cell for each part of a measure, and no
+/// other lists.
 fn flatten(row: &Value) -> Map<String, Value> {
     let mut cells = Map::new();
     for (name, value) in row.as_object().into_iter().flatten() {
@@ -96,6 +103,24 @@ fn flatten(row: &Value) -> Map<String, Value> {
                     name.clone(),
                     warnings.iter().filter_map(|warning| warning["code"].as_str()).collect::<Vec<_>>().join(" ").into(),
                 );
+            }
+            ("tilts" | "scan", Value::Null) => {}
+            ("scan", Value::Object(keys)) => {
+                cells.extend(keys.iter().map(|(key, own)| (format!("scan_{key}"), own.clone())))
+            }
+            ("measures", Value::Object(measures)) => {
+                for (measure, field) in
+                    measures.keys().flat_map(|own| ["mean", "stderr", "below", "above"].map(|field| (own, field)))
+                {
+                    let heading = format!("measures_{measure}_{field}");
+                    match &measures[measure][field] {
+                        Value::Null => {}
+                        Value::Array(all) => {
+                            cells.extend((0..).zip(all).map(|(place, own)| (format!("{heading}_{place}"), own.clone())))
+                        }
+                        one => drop(cells.insert(heading, one.clone())),
+                    }
+                }
             }
             ("reason", _) | (_, Value::Array(_)) => {}
             (_, Value::Object(_)) => {
@@ -111,15 +136,24 @@ fn flatten(row: &Value) -> Map<String, Value> {
     cells
 }
 
-/// Every cell is a number or one of our own words, so nothing needs quoting and no spreadsheet sees a formula.
+/// A scan brings users' text. It is quoted, and kept from looking like a formula to a spreadsheet.
+fn text_cell(text: &str) -> String {
+    let guard = if text.trim_start().starts_with(['=', '+', '-', '@']) { "'" } else { "" };
+    match text.contains([',', ';', '"', '\n', '\r', '\t']) {
+        true => format!("\"{guard}{}\"", text.replace('"', "\"\"")),
+        false => format!("{guard}{text}"),
+    }
+}
+
 fn csv(rows: &[Map<String, Value>]) -> String {
     let names: indexmap::IndexSet<&str> = rows.iter().flat_map(|row| row.keys().map(String::as_str)).collect();
     let cell = |value: Option<&Value>| match value {
         None | Some(Value::Null) => String::new(),
-        Some(Value::String(word)) => word.clone(),
+        Some(Value::String(word)) => text_cell(word),
+        Some(list @ (Value::Array(_) | Value::Object(_))) => text_cell(&list.to_string()),
         Some(other) => other.to_string(),
     };
-    let header = names.iter().copied().collect::<Vec<_>>().join(",");
+    let header = names.iter().copied().map(text_cell).collect::<Vec<_>>().join(",");
     let lines = rows.iter().map(|row| names.iter().map(|&name| cell(row.get(name))).collect::<Vec<_>>().join(","));
     std::iter::once(header).chain(lines).map(|line| line + "\n").collect()
 }

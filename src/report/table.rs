@@ -1,8 +1,12 @@
 //! Aligned text tables.
 
 use crate::rare::Probability;
-use crate::results::{Convergence, Estimate, Results};
+use crate::results::{Convergence, Estimate, Measure, Numbers, Results, plain};
 use crate::text::format::{duration, grouped, power_of_ten, short, significant, with_error};
+use indexmap::IndexSet;
+
+/// A measure with more parts or more results than these is not printed.
+const MOST_PRINTED: [usize; 2] = [64, 6];
 
 /// A heading and its cells. A column with no cell filled is left out.
 pub type Column = (String, Vec<Option<String>>);
@@ -36,6 +40,57 @@ fn render(columns: Vec<Column>) -> String {
     (0..columns.first().map_or(0, Vec::len)).map(line).collect()
 }
 
+/// The scanned keys and the tilts.
+fn place_columns(estimates: &[&Estimate]) -> Vec<Column> {
+    let Some(first) = estimates.first() else { return Vec::new() };
+    let scanned = first.scan.keys().map(|key| column(key, estimates, |one| Some(plain(one.scan.get(key)?))));
+    let tilts = first
+        .tilts
+        .keys()
+        .map(|name| column(&format!("k.{name}"), estimates, |one| Some(short(*one.tilts.get(name)?, 12))));
+    let only = first.tilts.is_empty().then(|| column("k", estimates, |one| Some(short(one.k, 12))));
+    scanned.chain(tilts).chain(only).collect()
+}
+
+fn measure_names(estimates: &[Estimate]) -> IndexSet<&String> {
+    estimates.iter().flat_map(|one| one.measures.keys()).collect()
+}
+
+fn part_of(measure: &Measure, place: usize) -> Option<String> {
+    let mean = measure.mean.as_slice().get(place).filter(|mean| mean.is_finite())?;
+    Some(with_error(*mean, measure.stderr.as_ref().map(|errors| errors.as_slice()[place])))
+}
+
+/// A table for each measure that is a list, with a column for each result.
+fn measure_tables(estimates: &[Estimate]) -> String {
+    let (mut text, mut unprinted) = (String::new(), Vec::new());
+    for name in measure_names(estimates) {
+        let each = || estimates.iter().filter_map(|one| Some((one, one.measures.get(name)?)));
+        let Some(longest) = each().map(|own| own.1).max_by_key(|own| own.mean.as_slice().len()) else { continue };
+        let Numbers::List(means) = &longest.mean else { continue };
+        let is_alike = each().all(|(_, own)| (&own.names, &own.edges) == (&longest.names, &longest.edges));
+        if means.len() > MOST_PRINTED[0] || estimates.len() > MOST_PRINTED[1] || !is_alike {
+            unprinted.push(name.as_str());
+            continue;
+        }
+        let places: Vec<usize> = (0..means.len()).collect();
+        let label = |&place: &usize| {
+            let bin = longest
+                .edges
+                .get(place..place + 2)
+                .map(|ends| format!("{} to {}", short(ends[0], 6), short(ends[1], 6)));
+            longest.names.get(place).cloned().or(bin).or(Some(place.to_string()))
+        };
+        let values = each().map(|(one, own)| column(&one.place(), &places, |&place| part_of(own, place)));
+        text += &render(std::iter::once(column(name, &places, label)).chain(values).collect());
+        text += "\n";
+    }
+    if !unprinted.is_empty() {
+        text += &format!("too long to print here, but in the file, --json and --csv: {}\n\n", unprinted.join(", "));
+    }
+    text
+}
+
 pub fn estimate_columns(estimates: &[Estimate]) -> Vec<Column> {
     let guide = |estimate: &Estimate| {
         let guide = estimate.extras.guide.as_ref()?;
@@ -51,6 +106,8 @@ pub fn estimate_columns(estimates: &[Estimate]) -> Vec<Column> {
     // The rate's error is mostly the slope's.
     let rate = |estimate: &Estimate| {
         let error = estimate.slope_stderr.zip(estimate.stderr).map(|(slope, own)| (estimate.k * slope).hypot(own));
+        let of_each = estimate.tilts.values().zip(estimate.slope_stderrs.values()).skip(1);
+        let error = error.map(|first| of_each.fold(first, |error, (k, slope)| error.hypot(k * slope)));
         with_error(estimate.rate?, error)
             .split(" ± ")
             .next()
@@ -58,25 +115,47 @@ pub fn estimate_columns(estimates: &[Estimate]) -> Vec<Column> {
             .map(str::to_string)
             .or(estimate.rate.map(|rate| short(rate, 4)))
     };
-    vec![
-        column("k", estimates, |one| Some(short(one.k, 12))),
+    let names = estimates.first().map(|one| one.tilts.keys()).filter(|names| names.len() > 1);
+    let slopes = names.into_iter().flatten().map(|name| {
+        column(&format!("slope, {name}"), estimates, |one| {
+            Some(with_error(*one.slopes.get(name)?, one.slope_stderrs.get(name).copied()))
+        })
+    });
+    let averages = measure_names(estimates).into_iter().map(|name| {
+        column(name, estimates, |one| {
+            part_of(one.measures.get(name).filter(|own| matches!(own.mean, Numbers::One(_)))?, 0)
+        })
+    });
+    let first = [
         column("Λ(k)", estimates, |one| Some(one.scgf.map_or("–".into(), |scgf| with_error(scgf, one.stderr)))),
         column("bias", estimates, |one| {
             Some(if one.bias?.abs() < 1e-14 * one.scgf?.abs() { "0".into() } else { short(one.bias?, 2) })
         }),
         column("exact", estimates, |one| Some(short(one.extras.exact?, 9))),
         column("off by", estimates, |one| Some(format!("{:+.1}σ", one.extras.distance?))),
-        column("slope Λ′(k)", estimates, |one| Some(with_error(one.slope?, one.slope_stderr))),
+        column("slope Λ′(k)", estimates, |one| {
+            Some(with_error(one.slope.filter(|_| one.tilts.len() <= 1)?, one.slope_stderr))
+        }),
+    ];
+    let second = [
         column("rate I", estimates, rate),
+        column("Λ″(k)", estimates, |one| {
+            let curvature = one.curvature.filter(|_| one.tilts.len() <= 1)?;
+            Some(one.curvature_stderr.map_or(short(curvature, 7), |stderr| with_error(curvature, Some(stderr))))
+        }),
+    ];
+    let last = [
         column("∫Λ′", estimates, |one| Some(significant(one.extras.scgf_integrated?, 4))),
         column("Var V, guide", estimates, guide),
         column("weight at cap", estimates, |one| Some(short(one.extras.weight_at_cap?, 2))),
         column("blocks that count", estimates, |one| Some(grouped(one.extras.effective_blocks?))),
         column("warnings", estimates, |one| Some(codes(one)).filter(|codes| !codes.is_empty())),
-    ]
+    ];
+    let places = place_columns(&estimates.iter().collect::<Vec<_>>());
+    places.into_iter().chain(first).chain(slopes).chain(second).chain(averages).chain(last).collect()
 }
 
-fn ladder(k: f64, found: &Convergence) -> String {
+fn ladder(place: &str, found: &Convergence) -> String {
     let (mut sizes, mut times): (Vec<usize>, Vec<f64>) =
         found.ladder.iter().map(|rung| (rung.clones, rung.time)).unzip();
     sizes.dedup();
@@ -107,22 +186,23 @@ fn ladder(k: f64, found: &Convergence) -> String {
     ]);
     let [a, b] = [found.per_clones, found.per_time].map(|value| value.map_or("–".into(), |value| short(value, 3)));
     format!(
-        "k = {k}: the running estimate from time 0\n{}fit Λ + a/N + b/t: a = {a}, b = {b}\n{laws}\n",
+        "{place}: the running estimate from time 0\n{}fit Λ + a/N + b/t: a = {a}, b = {b}\n{laws}\n",
         render(columns)
     )
 }
 
 fn moments(estimates: &[Estimate]) -> Vec<Column> {
-    let all: Vec<(f64, _)> =
-        estimates.iter().flat_map(|one| one.extras.moments.iter().flatten().map(|moment| (one.k, moment))).collect();
-    vec![
-        column("k", &all, |(k, _)| Some(short(*k, 12))),
+    let all: Vec<(&Estimate, _)> =
+        estimates.iter().flat_map(|one| one.extras.moments.iter().flatten().map(move |moment| (one, moment))).collect();
+    let mut columns = place_columns(&all.iter().map(|own| own.0).collect::<Vec<_>>());
+    columns.extend([
         column("t", &all, |(_, moment)| Some(short(moment.time, 8))),
         column("(1/t) log E exp(kA)", &all, |(_, moment)| Some(with_error(moment.scgf, moment.stderr))),
         column("95% interval", &all, |(_, moment)| {
             moment.ci95.map(|[low, high]| format!("{} to {}", significant(low, 6), significant(high, 6)))
         }),
-    ]
+    ]);
+    columns
 }
 
 /// What was done, in a line or two.
@@ -138,6 +218,10 @@ pub fn footer(results: &Results) -> String {
             short(run.burn_in, 8),
             run.seed
         ));
+        let is_scanned = |key: &String| key.starts_with("run.");
+        parts.extend(
+            results.results.iter().any(|one| one.scan.keys().any(is_scanned)).then(|| "where not scanned".into()),
+        );
         parts.extend(run.shard.as_ref().map(|shard| format!("shard {shard}")));
     }
     parts.extend(settings.states.map(|states| format!("{} states", grouped(states as f64))));
@@ -160,11 +244,14 @@ impl std::fmt::Display for Results {
             return write!(formatter, "{}\n{}", render(moments(&self.results)), footer(self));
         }
         let mut extrapolated = "";
-        for (k, found) in self.results.iter().filter_map(|one| Some((one.k, one.extras.convergence.as_ref()?))) {
-            formatter.write_str(&ladder(k, found))?;
+        for (place, found) in
+            self.results.iter().filter_map(|one| Some((one.place(), one.extras.convergence.as_ref()?)))
+        {
+            formatter.write_str(&ladder(&place, found))?;
             extrapolated = "extrapolated to N, t → ∞\n";
         }
-        write!(formatter, "{extrapolated}{}\n{}", render(estimate_columns(&self.results)), footer(self))
+        let (estimates, measures) = (render(estimate_columns(&self.results)), measure_tables(&self.results));
+        write!(formatter, "{extrapolated}{estimates}\n{measures}{}", footer(self))
     }
 }
 

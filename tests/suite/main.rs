@@ -17,6 +17,7 @@ mod lattices;
 mod layout;
 mod manual;
 mod matrices;
+mod measures;
 #[cfg(feature = "mpi")]
 mod mpi;
 mod networks;

@@ -22,7 +22,9 @@ fn on_ranks(folder: &Folder, ranks: usize, line: &str) -> Command {
 fn ranks_give_the_bits_of_one_process() {
     // So good a guide would leave the weights too even to move any clone.
     let guided = format!("{LARGE} run.guide=auto run.k=1 run.replicas=2 run.resample_below=1");
-    for (changes, flag) in [("", ""), (LARGE, "--spread"), (&guided, "--spread")] {
+    let measured = format!("{LARGE} model.sites=6 run.time=4 measure={{profile=true}} measure.flux=true");
+    let scan = "scan.model.sites=[6,8]";
+    for (changes, flag) in [("", ""), (scan, ""), (LARGE, "--spread"), (&guided, "--spread"), (&measured, "--spread")] {
         let (folder, changes) = (Folder::with(RING), sets(changes));
         folder.json(&format!("run c.toml {changes}"));
         for ranks in [2, 3] {

@@ -123,7 +123,7 @@ impl Folder {
         let file = self.open(file);
         let counts = ["jumps", "selections", "complete"].map(|name| file.attr(name).unwrap().read_scalar().unwrap());
         let mut bits = vec![("counts".to_string(), counts.to_vec())];
-        for dataset in datasets(&file).into_iter().filter(|dataset| !dataset.name().starts_with("/checkpoint")) {
+        for dataset in datasets(&file).into_iter().filter(|dataset| !dataset.name().contains("/checkpoint/")) {
             bits.push((dataset.name(), dataset.read_raw::<f64>().unwrap().into_iter().map(f64::to_bits).collect()));
         }
         bits

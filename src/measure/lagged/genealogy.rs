@@ -19,6 +19,9 @@ pub struct Frame {
     /// Equally many for each clone, which it has added up along its line.
     #[serde(with = "crate::numeric::raw")]
     pub totals: Vec<f64>,
+    /// Where the observable counts every jump, the integral of the untilted escape rate along each clone's line.
+    #[serde(with = "crate::numeric::raw")]
+    pub escapes: Vec<f64>,
     /// Packed states, where they are needed.
     #[serde(with = "crate::numeric::raw")]
     pub rows: Vec<u64>,
@@ -60,8 +63,13 @@ pub struct Genealogy {
 }
 
 impl Genealogy {
+    pub fn latest(&self) -> Option<&Frame> {
+        self.frames.values().next_back()
+    }
+
     pub fn bytes(&self) -> usize {
-        let frames = self.frames.values().map(|frame| 8 * (frame.totals.len() + frame.rows.len()));
+        let frames =
+            self.frames.values().map(|frame| 8 * (frame.totals.len() + frame.escapes.len() + frame.rows.len()));
         frames.chain(self.levels.iter().flatten().map(|links| 4 * links.0.len())).sum()
     }
 
@@ -112,7 +120,8 @@ mod tests {
         // At each frame, every line moves on by one of five slots.
         let (mut genealogy, mut levels, mut sizes) = (Genealogy::default(), 0, Vec::new());
         for index in 0..200_000 {
-            let frame = Frame { time: f64::from(index), log_z: 0.0, totals: vec![0.0], rows: Vec::new() };
+            let frame =
+                Frame { time: f64::from(index), log_z: 0.0, totals: vec![0.0], escapes: Vec::new(), rows: Vec::new() };
             let check = |past: &Retrospect| {
                 let (lag, step) = (DEPTH << past.level, 1 << past.level);
                 assert_eq!([past.now.time - past.near.time, past.near.time - past.far.time], [lag as f64, step as f64]);

@@ -8,6 +8,9 @@
 //!
 //! so the differences between the far frame and the near one give both, free of the effects of the path's end. The
 //! variance is taken about the mean of all times and replicas; about each population's own it would be too low.
+//!
+//! Where A counts every jump, the eigenvalue equation gives Λ′ = Λ + ⟨r⟩, with r the untilted escape rate. So
+//! A − ∫r − Λt has the mean 0, and is used as a control variate. It takes out the Poisson noise of the jumps.
 
 use super::genealogy::Retrospect;
 use super::sums::Block;
@@ -41,11 +44,39 @@ pub fn read(past: &Retrospect) -> Vec<f64> {
             far_span * far_span,
         ]
     };
-    (0..observables).flat_map(moments).collect()
+    let mut sums: Vec<f64> = (0..observables).flat_map(moments).collect();
+    sums.extend((!past.near.escapes.is_empty()).then(|| control(past)).into_iter().flatten());
+    sums
+}
+
+/// From the far frame to the near one: the mean growth of A − ∫r, its covariance with that of A, and its variance.
+fn control(past: &Retrospect) -> [f64; 3] {
+    let (near, far, mut sums) = (past.near, past.far, [0.0; 4]);
+    for (slot, (weight, &parent)) in past.inherited.iter().zip(past.parents).enumerate() {
+        let jumps = near.totals[slot] - far.totals[parent as usize];
+        let excess = jumps - (near.escapes[slot] - far.escapes[parent as usize]);
+        let terms = [jumps, excess, jumps * excess, excess * excess];
+        sums = std::array::from_fn(|place| sums[place] + weight * terms[place]);
+    }
+    let [jumps, excess, product, square] = sums;
+    [excess, product - jumps * excess, square - excess * excess]
 }
 
 /// For each part, the slope of each observable.
 pub fn slopes(parts: &[Block]) -> Vec<Vec<f64>> {
+    let mut slopes = growth_rates(parts);
+    if let [_, covariance, variance] = *Block::total(parts).sums.as_chunks::<MOMENTS>().1
+        && variance > 0.0
+    {
+        let factor = (covariance / variance).clamp(0.0, 1.5);
+        for (own, part) in slopes.iter_mut().zip(parts) {
+            own[0] -= factor * part.sums.get(MOMENTS).map_or(0.0, |excess| (excess - part.log_z) / part.step);
+        }
+    }
+    slopes
+}
+
+fn growth_rates(parts: &[Block]) -> Vec<Vec<f64>> {
     let of =
         |part: &Block| part.sums.as_chunks::<MOMENTS>().0.iter().map(|own| (own[3] - own[0]) / part.step).collect();
     parts.iter().map(of).collect()
@@ -53,7 +84,7 @@ pub fn slopes(parts: &[Block]) -> Vec<Vec<f64>> {
 
 /// For each part, the curvature of each observable.
 pub fn curvatures(parts: &[Block]) -> Vec<Vec<f64>> {
-    let (slopes, total) = (slopes(parts), Block::total(parts));
+    let (slopes, total) = (growth_rates(parts), Block::total(parts));
     let of = |(part, own_slopes): (&Block, &Vec<f64>)| {
         let curvature = |(observable, own): (usize, &[f64; MOMENTS])| {
             let slope = mean(&slopes.iter().map(|slopes| slopes[observable]).collect::<Vec<_>>());

@@ -43,9 +43,10 @@ pub fn smooth(replicas: &[&Lagged], quantities: &[Quantity], least: f64, fixed: 
         let of = |values: &Vec<f64>| (Measured::of(values), population_bias(&levels[settled.level], values));
         (columns(&rows).iter().map(of).collect(), settled)
     });
-    // The slope is the most precise of the means, so it shows a slow relaxation that the others may hide.
+    // The slope is the most precise of the means, so it shows a slow relaxation that the others may hide. They take at least
+    // the lag that it found long enough, which is half of the one that it uses.
     if let Some((_, settled)) = slopes.as_ref().filter(|(_, settled)| fixed.is_none() && settled.level > 1) {
-        demand.least = demand.least.max(0.75 * settled.lag);
+        demand.least = demand.least.max(0.4 * settled.lag);
     }
     let curvatures = settled(&levels, &growth::curvatures, demand)
         .map(|(rows, settled)| (columns(&rows).iter().map(|values| Measured::of(values)).collect(), settled));

@@ -4,7 +4,7 @@ use super::genealogy::{DEPTH, Frame, Genealogy, Links, MOST_LEVELS, Retrospect};
 use super::states::Reading;
 use super::sums::{Block, Lagged};
 use super::{growth, states};
-use crate::engine::{Dynamics, Population};
+use crate::engine::{Dynamics, Population, Selection};
 use crate::error::Result;
 use crate::measure::plan::Plan;
 use crate::measure::quantity::Quantity;
@@ -95,7 +95,7 @@ impl Watcher {
         let states = if quantities.is_empty() { 0.0 } else { track(packing.words() + Quantity::channels(quantities)) };
         let sums = 8 * (quantities.iter().map(Quantity::raw_size).sum::<usize>() + 16 * observables.max(1));
         // A checkpoint copies them.
-        [2.0 * clones as f64 * (track(observables.max(1)) + states), 3.0 * sums as f64]
+        [2.0 * clones as f64 * (track(observables.max(2)) + states), 3.0 * sums as f64]
             .map(|bytes| bytes * MOST_LEVELS as f64)
     }
 
@@ -159,10 +159,15 @@ impl Watcher {
             track.due = track.next_on_grid(now);
             if let Some(series) = sums.as_mut().map(|sums| &mut sums.growth) {
                 series.exponent = track.exponent;
-                track.genealogy.push((growth_frame(population, dynamics, course.plan), links), &weights, |past| {
-                    series.add(past.level, &Block::of(past, growth::read(past)), course.in_blocks);
-                    Ok(())
-                })?;
+                let escapes = escapes(population, dynamics, course.plan, (track.genealogy.latest(), &links));
+                track.genealogy.push(
+                    (Frame { escapes, ..growth_frame(population, dynamics, course.plan) }, links),
+                    &weights,
+                    |past| {
+                        series.add(past.level, &Block::of(past, growth::read(past)), course.in_blocks);
+                        Ok(())
+                    },
+                )?;
             }
         }
         let Some((links, track)) = states else { return Ok(()) };
@@ -223,7 +228,7 @@ fn frame(population: &Population, dynamics: &Dynamics, counts: std::ops::Range<u
     let own =
         (0..clones.len()).filter(|_| !counts.is_empty()).flat_map(|clone| &clones.carried_by(clone)[counts.clone()]);
     let totals = gather(own.map(|&bits| f64::from_bits(bits)).collect(), dynamics);
-    Frame { time: progress.time, log_z: progress.now.log_z, totals, rows: Vec::new() }
+    Frame { time: progress.time, log_z: progress.now.log_z, totals, escapes: Vec::new(), rows: Vec::new() }
 }
 
 fn growth_frame(population: &Population, dynamics: &Dynamics, plan: &Plan) -> Frame {
@@ -232,6 +237,25 @@ fn growth_frame(population: &Population, dynamics: &Dynamics, plan: &Plan) -> Fr
         frame.totals = gather(population.clones.observables.clone(), dynamics);
     }
     frame
+}
+
+/// See [`Frame::escapes`]. Without a guide such an observable has V = (e^k − 1)·r, with r the escape rate.
+fn escapes(
+    population: &Population,
+    dynamics: &Dynamics,
+    plan: &Plan,
+    (last, links): (Option<&Frame>, &Links),
+) -> Vec<f64> {
+    let (clones, kernel, now) = (&population.clones, dynamics.kernel, population.progress.time);
+    let is_tilted = dynamics.k.abs() > 1e-9 && dynamics.scheme.selection != Selection::None;
+    if !(plan.counts_every_jump && is_tilted && clones.start_guides.is_empty()) {
+        return Vec::new();
+    }
+    let Some(last) = last else { return vec![0.0; population.size()] };
+    let (scale, states) = ((now - last.time) / libm::expm1(dynamics.k), clones.states.chunks_exact(clones.words));
+    let mut escapes = gather(states.map(|state| scale * kernel.local_at(state, now).potential).collect(), dynamics);
+    escapes.iter_mut().zip(&links.0).for_each(|(own, &parent)| *own += last.escapes[parent as usize]);
+    escapes
 }
 
 fn state_frame(population: &Population, dynamics: &Dynamics, plan: &Plan) -> Frame {

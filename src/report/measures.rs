@@ -1,0 +1,305 @@
+//! The plots of what `[measure]` gives, of Λ″, and of the families of curves in a scan or a grid of tilts.
+
+use super::charts::{Cell, Mark, Series, map};
+use super::figures::{Figure, figure};
+use super::frames::spread;
+use crate::error::Result;
+use crate::results::{Estimate, Measure, Numbers, plain};
+use indexmap::{IndexMap, IndexSet};
+use std::f64::consts::TAU;
+
+/// Past these, the curves of a plot and the plots of a kind are spread over those that there are.
+const MOST_CURVES: usize = 8;
+const MOST_PLOTS: usize = 6;
+const MOST_POINTS: usize = 400;
+/// A longer curve is drawn without its error bars.
+const MOST_BARS: usize = 70;
+/// The cells along an axis of a map; a larger lattice is averaged over blocks.
+const LONGEST_SIDE: usize = 48;
+
+/// A value with its standard error.
+type Reading = Option<(f64, Option<f64>)>;
+
+fn some_of<T: Clone>(all: &[T], most: usize) -> Vec<T> {
+    spread(all.len(), most).into_iter().map(|place| all[place].clone()).collect()
+}
+
+/// Points with bars of two standard errors, joined by lines.
+fn curve(colour: usize, label: &str, points: impl IntoIterator<Item = (f64, Reading)>) -> Vec<Series> {
+    let known = points.into_iter().filter_map(|(x, own)| own.map(|(y, error)| (x, y, 2.0 * error.unwrap_or(0.0))));
+    let points = some_of(&known.filter(|point| (point.1 + point.2).is_finite()).collect::<Vec<_>>(), MOST_POINTS);
+    let line = Mark::Line(points.iter().map(|point| (point.0, point.1)).collect());
+    let line = (!points.is_empty()).then(|| Series::new(line, Some(colour), label));
+    let bars = (1..=MOST_BARS).contains(&points.len()).then(|| Series::new(Mark::Points(points), Some(colour), ""));
+    line.into_iter().chain(bars).collect()
+}
+
+fn plotted(caption: String, axes: [&str; 2], series: Vec<Series>) -> Option<Result<Figure>> {
+    (!series.is_empty()).then(|| figure(caption, axes, series, None))
+}
+
+fn component(measure: &Measure, place: usize) -> Reading {
+    Some((*measure.mean.as_slice().get(place)?, measure.stderr.as_ref().map(|errors| errors.as_slice()[place])))
+}
+
+/// A scanned key or a tilt that differs among the results.
+struct Coordinate {
+    name: String,
+    is_tilt: bool,
+    /// For each result. A value that is no number counts as its place in the scan.
+    values: Vec<f64>,
+    texts: Vec<String>,
+}
+
+pub struct Plots<'a> {
+    estimates: &'a [Estimate],
+    /// The last runs along the curves, and the others tell the curves apart. There is at least one.
+    coordinates: Vec<Coordinate>,
+}
+
+impl<'a> Plots<'a> {
+    pub fn new(estimates: &'a [Estimate]) -> Self {
+        let tilt = |name: String, values: Vec<f64>| Coordinate {
+            name,
+            is_tilt: true,
+            texts: values.iter().map(f64::to_string).collect(),
+            values,
+        };
+        let scanned = |key: &String| {
+            let texts: Vec<String> = estimates.iter().map(|own| plain(&own.scan[key])).collect();
+            let order: IndexSet<&String> = texts.iter().collect();
+            let place = |text| order.get_index_of(text).unwrap_or(0) as f64;
+            let values = estimates.iter().zip(&texts).map(|(own, text)| own.scan[key].as_f64().unwrap_or(place(text)));
+            Coordinate { name: key.clone(), is_tilt: false, values: values.collect(), texts: texts.clone() }
+        };
+        let named = estimates[0].tilts.keys().rev().map(|name| {
+            tilt(format!("k.{name}"), estimates.iter().map(|own| own.tilts.get(name).copied().unwrap_or(0.0)).collect())
+        });
+        let only = || tilt("k".into(), estimates.iter().map(|own| own.k).collect());
+        let all = estimates[0].scan.keys().map(scanned).chain(named).chain(estimates[0].tilts.is_empty().then(only));
+        let mut coordinates: Vec<_> = all.filter(|own| own.texts.iter().any(|text| *text != own.texts[0])).collect();
+        if coordinates.is_empty() {
+            coordinates.push(only());
+        }
+        Self { estimates, coordinates }
+    }
+
+    fn label(coordinates: &[Coordinate], result: usize) -> String {
+        coordinates.iter().map(|own| format!("{} = {}", own.name, own.texts[result])).collect::<Vec<_>>().join(", ")
+    }
+
+    /// The results that differ only in the `last` few coordinates, in the order of the very last, under their label.
+    fn groups(&self, last: usize) -> Vec<(String, Vec<usize>)> {
+        let (along, mut groups) = (self.along(), IndexMap::<String, Vec<usize>>::new());
+        // A key that goes in step with the last one tells no curves apart.
+        let is_free = |own: &&Coordinate| {
+            let pairs: IndexSet<_> = own.texts.iter().zip(&along.texts).collect();
+            pairs.len() > along.texts.iter().collect::<IndexSet<_>>().len()
+        };
+        let free: Vec<_> = self.coordinates[..self.coordinates.len() - last].iter().filter(is_free).collect();
+        for result in 0..self.estimates.len() {
+            let parts: Vec<_> = free.iter().map(|own| Self::label(std::slice::from_ref(own), result)).collect();
+            groups.entry(parts.join(", ")).or_default().push(result);
+        }
+        groups.values_mut().for_each(|group| group.sort_by(|&a, &b| along.values[a].total_cmp(&along.values[b])));
+        groups.into_iter().collect()
+    }
+
+    fn along(&self) -> &Coordinate {
+        &self.coordinates[self.coordinates.len() - 1]
+    }
+
+    /// A curve for each group. `x` takes the place of the last coordinate.
+    fn family(
+        &self,
+        (caption, name): (&str, &str),
+        x: Option<(&str, &dyn Fn(&Estimate) -> Option<f64>)>,
+        y: &dyn Fn(&Estimate) -> Reading,
+    ) -> Option<Result<Figure>> {
+        let point = |&result: &usize| {
+            let own = &self.estimates[result];
+            Some((x.map_or(Some(self.along().values[result]), |x| x.1(own))?, y(own)))
+        };
+        let curves = some_of(&self.groups(1), MOST_CURVES).into_iter().enumerate();
+        let series = curves.flat_map(|(colour, (label, group))| curve(colour, &label, group.iter().filter_map(point)));
+        plotted(caption.into(), [x.map_or(&self.along().name, |x| x.0), name], series.collect())
+    }
+
+    /// Λ, its slopes and the rate function, where there are several curves of each.
+    pub fn families(&self) -> Result<Vec<Figure>> {
+        let (names, mut figures) = (self.estimates[0].tilts.keys(), self.maps_of_two_tilts());
+        figures.extend(self.family(("Λ", "Λ"), None, &|own| Some((own.scgf?, own.stderr))));
+        for name in names.clone().filter(|_| names.len() > 1) {
+            let slope = |own: &Estimate| Some((*own.slopes.get(name)?, own.slope_stderrs.get(name).copied()));
+            figures.extend(self.family(
+                (&format!("The slope for {name}: its A/t in the tilted ensemble"), name),
+                None,
+                &slope,
+            ));
+        }
+        if names.len() <= 1 {
+            let caption = "Its slope: A/t in the tilted ensemble";
+            figures.extend(self.family((caption, "Λ′(k)"), None, &|own| Some((own.slope?, own.slope_stderr))));
+        }
+        if self.along().is_tilt {
+            let name = self.along().name.strip_prefix("k.");
+            let slope = |own: &Estimate| name.map_or(own.slope, |name| own.slopes.get(name).copied());
+            let x = Some((name.unwrap_or("a"), &slope as _));
+            figures.extend(self.family(("The rate function", "I"), x, &|own| Some((own.rate?, None))));
+        }
+        figures.into_iter().collect()
+    }
+
+    /// Λ over the plane of two tilts, and the joint rate function over that of their slopes.
+    fn maps_of_two_tilts(&self) -> Vec<Result<Figure>> {
+        let [.., up, across] = &self.coordinates[..] else { return Vec::new() };
+        let Some(names) = across.name.strip_prefix("k.").zip(up.name.strip_prefix("k.")) else { return Vec::new() };
+        // A cell reaches halfway to its neighbours.
+        let extent = |axis: &Coordinate, result: usize| {
+            let own = axis.values[result];
+            let gap = |sign: f64| {
+                axis.values.iter().map(|other| sign * (other - own)).filter(|&gap| gap > 0.0).reduce(f64::min)
+            };
+            let half = |sign: f64| 0.5 * gap(sign).or(gap(-sign)).unwrap_or(1.0);
+            [own - half(-1.0), own + half(1.0)]
+        };
+        let mut figures = Vec::new();
+        for (label, group) in some_of(&self.groups(2), MOST_PLOTS) {
+            let each = || group.iter().map(|&result| (result, &self.estimates[result]));
+            let scgf = each().filter_map(|(result, own)| {
+                Some(Cell { x: extent(across, result), y: extent(up, result), value: own.scgf? })
+            });
+            figures.push(mapped(
+                with("Λ against both tilts", &label),
+                [&across.name, &up.name],
+                &scgf.collect::<Vec<_>>(),
+            ));
+            let dot = |(_, own): (usize, &Estimate)| {
+                Some(Cell { x: [*own.slopes.get(names.0)?; 2], y: [*own.slopes.get(names.1)?; 2], value: own.rate? })
+            };
+            let dots: Vec<Cell> = each().filter_map(dot).collect();
+            figures.push(mapped(with("The joint rate function, at the slopes", &label), [names.0, names.1], &dots));
+        }
+        figures
+    }
+
+    pub fn curvatures(&self) -> Result<Vec<Figure>> {
+        let names = self.estimates[0].tilts.keys();
+        if names.len() <= 1 {
+            let read = |own: &Estimate| Some((own.curvature?, own.curvature_stderr));
+            return self.family(("Λ″(k)", "Λ″(k)"), None, &read).into_iter().collect();
+        }
+        let of = |name: &String| {
+            let read = |own: &Estimate| Some((*own.curvatures.get(name)?, own.curvature_stderrs.get(name).copied()));
+            self.family((&format!("Λ″ for {name}"), "Λ″"), None, &read)
+        };
+        names.filter_map(of).collect()
+    }
+
+    pub fn measures(&self) -> Result<Vec<Figure>> {
+        let mut figures = Vec::new();
+        for name in self.estimates.iter().flat_map(|own| own.measures.keys()).collect::<IndexSet<_>>() {
+            let Some(first) = self.estimates.iter().find_map(|own| own.measures.get(name)) else { continue };
+            let title = match name.as_str() {
+                "profile" => "The profile",
+                "correlation" => "The correlation C(d)",
+                "structure_factor" => "The structure factor S(q)",
+                "flux" => "The flux: jumps in unit time",
+                "rate_factor" => "The rate factor: the flux over that of the untilted rates",
+                own => own,
+            };
+            match first {
+                Measure { mean: Numbers::One(_), .. } => {
+                    figures.extend(self.family((title, name), None, &|own| component(own.measures.get(name)?, 0)));
+                }
+                _ if first.shape.len() > 1 => figures.extend(self.maps(name, title)),
+                _ if (1..=MOST_CURVES).contains(&first.names.len()) => figures.extend(self.by_name(name, title)),
+                _ => figures.extend(self.by_component(name, title)),
+            }
+        }
+        figures.into_iter().collect()
+    }
+
+    /// A curve for each species, variable, rule or reaction.
+    fn by_name(&self, name: &str, title: &str) -> Vec<Result<Figure>> {
+        let plot = |(label, group): (String, Vec<usize>)| {
+            let measures =
+                || group.iter().filter_map(|&result| Some((result, self.estimates[result].measures.get(name)?)));
+            let of = |(colour, part): (usize, &String)| {
+                let read = |own: &Measure| component(own, own.names.iter().position(|other| other == part)?);
+                curve(colour, part, measures().map(|(result, own)| (self.along().values[result], read(own))))
+            };
+            let parts: IndexSet<&String> = measures().flat_map(|own| &own.1.names).collect();
+            plotted(
+                with(title, &label),
+                [&self.along().name, name],
+                parts.into_iter().enumerate().flat_map(of).collect(),
+            )
+        };
+        some_of(&self.groups(1), MOST_PLOTS).into_iter().filter_map(plot).collect()
+    }
+
+    /// A curve over the sites, distances, waves or bins for each result.
+    fn by_component(&self, name: &str, title: &str) -> Vec<Result<Figure>> {
+        let plot = |(label, group): (String, Vec<usize>)| {
+            let (mut axes, mut series) = ([""; 2], Vec::new());
+            for (colour, result) in some_of(&group, MOST_CURVES).into_iter().enumerate() {
+                let Some(own) = self.estimates[result].measures.get(name) else { continue };
+                let size = own.mean.as_slice().len();
+                let (places, x): (_, &dyn Fn(usize) -> f64);
+                let (index, wave) = (|place: usize| place as f64, |place: usize| TAU * place as f64 / size as f64);
+                let middle = |bin: usize| 0.5 * (own.edges[bin] + own.edges[bin + 1]);
+                // The second half of a correlation mirrors the first.
+                (axes, places, x) = match name {
+                    "correlation" => (["distance d", "C(d)"], 0..size / 2 + 1, &index as _),
+                    "structure_factor" => (["q", "S(q)"], 1..size / 2 + 1, &wave as _),
+                    _ if !own.edges.is_empty() => ([name, "probability of the bin"], 0..size, &middle as _),
+                    _ => ([if own.shape.is_empty() { "index" } else { "site" }, name], 0..size, &index as _),
+                };
+                let label = Self::label(std::slice::from_ref(self.along()), result);
+                series.extend(curve(colour, &label, places.map(|place| (x(place), component(own, place)))));
+            }
+            plotted(with(title, &label), axes, series)
+        };
+        some_of(&self.groups(1), MOST_PLOTS).into_iter().filter_map(plot).collect()
+    }
+
+    /// On two axes, or the first layer of three. Offsets and waves have 0 in the middle.
+    fn maps(&self, name: &str, title: &str) -> Vec<Result<Figure>> {
+        let plot = |result: usize| {
+            let own = self.estimates[result].measures.get(name).filter(|own| own.shape.len() > 1)?;
+            let (lengths, means) = ([own.shape[0], own.shape[1]], own.mean.as_slice());
+            let (axes, is_centred, unit) = match name {
+                "correlation" => (["dx", "dy"], true, [1.0; 2]),
+                "structure_factor" => (["qx", "qy"], true, lengths.map(|length| TAU / length as f64)),
+                _ => (["x", "y"], false, [1.0; 2]),
+            };
+            let shift = lengths.map(|length| if is_centred { (length - 1) / 2 } else { 0 });
+            let blocks = |axis: usize| {
+                let size = lengths[axis].div_ceil(LONGEST_SIDE);
+                (0..lengths[axis]).step_by(size).map(move |first| first..lengths[axis].min(first + size))
+            };
+            let index = |axis: usize, place: usize| (place + lengths[axis] - shift[axis]) % lengths[axis];
+            let edge = |axis: usize, place: usize| (place as f64 - shift[axis] as f64 - 0.5) * unit[axis];
+            let mut cells = Vec::new();
+            for (xs, ys) in blocks(0).flat_map(|xs| blocks(1).map(move |ys| (xs.clone(), ys))) {
+                let sites = xs.clone().flat_map(|x| ys.clone().map(move |y| index(0, x) + lengths[0] * index(1, y)));
+                // The value at 0 is of another kind than the rest, and would take up the whole scale.
+                let values: Vec<f64> = sites.filter(|&site| site > 0 || !is_centred).map(|site| means[site]).collect();
+                let (x, y) = ([edge(0, xs.start), edge(0, xs.end)], [edge(1, ys.start), edge(1, ys.end)]);
+                cells.push(Cell { x, y, value: values.iter().sum::<f64>() / values.len() as f64 });
+            }
+            let layer = if own.shape.len() > 2 { ", at 0 on the third axis" } else { "" };
+            Some(mapped(with(&format!("{title}{layer}"), &Self::label(&self.coordinates, result)), axes, &cells))
+        };
+        spread(self.estimates.len(), MOST_PLOTS).into_iter().filter_map(plot).collect()
+    }
+}
+
+fn with(title: &str, label: &str) -> String {
+    if label.is_empty() { title.into() } else { format!("{title}, at {label}") }
+}
+
+fn mapped(caption: String, axes: [&str; 2], cells: &[Cell]) -> Result<Figure> {
+    map(axes, cells).map(|(picture, legend)| Figure { caption, picture, legend })
+}
