@@ -19,6 +19,8 @@ const LONGEST_SIDE: usize = 48;
 
 /// A value with its standard error.
 type Reading = Option<(f64, Option<f64>)>;
+/// The name of what runs along a plot, and its value in a result.
+type Abscissa<'a> = (&'a str, &'a dyn Fn(&Estimate) -> Option<f64>);
 
 fn some_of<T: Clone>(all: &[T], most: usize) -> Vec<T> {
     spread(all.len(), most).into_iter().map(|place| all[place].clone()).collect()
@@ -113,7 +115,7 @@ impl<'a> Plots<'a> {
     fn family(
         &self,
         (caption, name): (&str, &str),
-        x: Option<(&str, &dyn Fn(&Estimate) -> Option<f64>)>,
+        x: Option<Abscissa>,
         y: &dyn Fn(&Estimate) -> Reading,
     ) -> Option<Result<Figure>> {
         let point = |&result: &usize| {

@@ -27,7 +27,8 @@ fn relaxation_time(jobs: &[&JobRecord], header: &Header, run: &Run) -> f64 {
         return 0.0;
     }
     let steps = 2.0 * correlation_time(&series);
-    header.times[0] / libm::log((steps + 1.0) / (steps - 1.0))
+    // Less than this is mostly the noise of independent samples.
+    if steps < 2.0 { 0.0 } else { header.times[0] / libm::log((steps + 1.0) / (steps - 1.0)) }
 }
 
 /// `check` sees the estimates while their k and slope are those of the observable that the clones are tilted by.
@@ -60,9 +61,11 @@ fn add_to_one(
     let measure = spec.measure.clone().unwrap_or_default();
     // As for Λ, the replicas that have reached the end count if there are any.
     let is_whole = |job: &JobRecord| job.samples.len() == header.times.len();
-    let wanted = |job: &&JobRecord| job.lagged.is_some() && (is_whole(job) || !jobs.iter().any(|job| is_whole(job)));
-    let jobs: Vec<&JobRecord> = jobs.iter().copied().filter(wanted).collect();
-    let sums: Vec<_> = jobs.iter().filter_map(|job| job.lagged.as_ref()).collect();
+    let has_ended = jobs.iter().any(|job| is_whole(job));
+    let counts = |job: &&JobRecord| if has_ended { is_whole(job) } else { job.lagged.is_some() };
+    let jobs: Vec<&JobRecord> = jobs.iter().copied().filter(counts).collect();
+    // Replicas that an earlier release began have none, and the slope then comes from all in the old way.
+    let sums: Vec<_> = jobs.iter().map(|job| job.lagged.as_ref()).collect::<Option<_>>().unwrap_or_default();
     let Smoothed { slopes, curvatures, measures } = match sums[..] {
         [] => Smoothed::default(),
         _ => smooth(&sums, &header.quantities, CORRELATION_TIMES * relaxation_time(&jobs, header, run), measure.lag),
@@ -74,7 +77,7 @@ fn add_to_one(
         ("curvature", wants_curvature, curvatures.as_ref().map(|own| own.1)),
         ("measures", !header.quantities.is_empty(), measures.as_ref().map(|own| own.1)),
     ];
-    if jobs.iter().any(|job| is_whole(job)) {
+    if has_ended {
         let asked: Vec<_> = doubts.iter().filter(|own| own.1).map(|own| (own.0, own.2)).collect();
         estimate
             .warnings
@@ -116,8 +119,8 @@ fn short_lag(asked: &Asked, run: &Run, is_fixed: bool) -> Option<Warning> {
     let what = failed.iter().map(|own| own.0.to_string()).reduce(|first, second| format!("{first} and {second}"))?;
     let lag = failed.iter().filter_map(|own| own.1).map(|settled| settled.lag).reduce(f64::max);
     let measured = (LAGS_IN_A_RUN * lag.unwrap_or(0.0)).max(3.0 * (run.time - run.burn_in));
-    let time =
-        round_up(run.burn_in + measured.max(run.period.map_or(0.0, |period| 4.0 * LAGS_IN_A_RUN * period))).ceil();
+    let time = round_up(run.burn_in + measured.max(run.period.map_or(0.0, |period| 4.0 * LAGS_IN_A_RUN * period)));
+    let time = if run.discrete { time.ceil() } else { time };
     let mut remedy = vec![("run.time", time.into())];
     let message = match lag {
         None => {

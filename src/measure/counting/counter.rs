@@ -121,6 +121,9 @@ impl Counter {
 
     /// Counts one step of a model that moves in steps.
     pub fn step(&self, [before, after]: [&[f64]; 2], time: f64, length: f64, counts: &mut [f64]) -> Result<()> {
+        if counts.is_empty() {
+            return Ok(());
+        }
         let edge =
             self.observed[0].chain.as_ref().and_then(|own| own.graph.edge(before[0] as usize, after[0] as usize));
         for (own, count) in self.observed[..self.watched].iter().zip(&mut *counts) {

@@ -6,9 +6,11 @@
 use super::sums::Block;
 use crate::stats::{Measured, student};
 
-/// The chance that noise passes for a change: from the lag in question to the next, and between two later ones.
+/// The chance that noise passes for a change from the lag in question to the next.
 const FALSE_CHANGE: f64 = 0.02;
-const FALSE_LATER_CHANGE: f64 = 0.001;
+/// A slow relaxation shows between later lags, and builds up from one to the next, which noise does not. These are the
+/// chances for such a change and for the one before it, and for a change so clear that it counts alone.
+const FALSE_LATER_CHANGES: [f64; 3] = [1e-3, 0.1, 1e-5];
 
 /// The lag that some means were read at.
 #[derive(Clone, Copy)]
@@ -66,19 +68,23 @@ pub struct Demand {
 /// `estimates` are those from the parts of each of `levels`, of which there is at least one.
 pub fn settle(levels: &[Vec<Block>], estimates: &[Rows], Demand { least, is_fixed, paired }: Demand) -> Settled {
     let changes = |level: usize, chance: f64| differ(&estimates[level], &estimates[level + 1], paired, chance);
+    let still_changes = |&level: &usize| {
+        let [own, before, alone] = FALSE_LATER_CHANGES;
+        changes(level, own) && (level == 0 || changes(level - 1, before) || changes(level, alone))
+    };
     let top = levels.len() - 1;
     let long = levels.iter().position(|parts| lag_of(parts) >= least * (1.0 - 1e-9)).unwrap_or(levels.len());
     let (enough, used) = if is_fixed {
         (long, long)
     } else {
-        let last_change = (0..top).rev().find(|&level| changes(level, FALSE_LATER_CHANGE));
+        let last_change = (0..top).rev().find(still_changes);
         let first = last_change.map_or(0, |level| level + 1).max(long.saturating_sub(1));
         let enough = (first..top).find(|&level| !changes(level, FALSE_CHANGE)).unwrap_or(top);
         (enough, enough + 1)
     };
     let (level, parts) = (used.min(top), &levels[enough.min(top)]);
     // A lag that the user has fixed stands, but is still tested.
-    let is_long_enough = used <= top && !(is_fixed && (level..top).any(|level| changes(level, FALSE_LATER_CHANGE)));
+    let is_long_enough = used <= top && !(is_fixed && (level..top).any(|level| still_changes(&level)));
     let ancestors =
         parts.iter().map(|part| part.readings).sum::<f64>() / parts.iter().map(|part| part.kinship).sum::<f64>();
     Settled { level, lag: lag_of(&levels[level]), is_long_enough, ancestors }

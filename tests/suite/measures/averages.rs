@@ -71,8 +71,10 @@ fn a_ring_has_the_correlation_of_its_matrix() {
         (sum(f64::cos).powi(2) + sum(f64::sin).powi(2)) / 6.0
     };
     let structure: Vec<f64> = (0..6).map(|m| middle.mean(|state| wave(state, m))).collect();
-    let (folder, changes) =
-        (Folder::with(RING), "model.sites=6 run.k=0.7 run.time=80 run.replicas=12 measure.correlation=true");
+    let (folder, changes) = (
+        Folder::with(RING),
+        "model.sites=6 run.k=0.7 run.time=80 run.replicas=12 output.samples=200 measure.correlation=true",
+    );
     for found in [folder.run(changes), results(&folder.changed("exact", changes))] {
         assert_measure(&found[0], "correlation", &correlation, 0.002);
         assert_measure(&found[0], "structure_factor", &structure, 0.004);
