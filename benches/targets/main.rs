@@ -8,16 +8,18 @@ mod engine;
 mod guides;
 mod lattices;
 mod peers;
+mod reach;
 mod resources;
 mod tools;
 
 fn main() {
-    let sections: [(&str, fn()); 5] = [
+    let sections: [(&str, fn()); 6] = [
         ("engine", engine::run_all),
         ("lattices", lattices::run_all),
         ("peers", peers::run_all),
         ("resources", resources::run_all),
         ("guides", guides::run_all),
+        ("reach", reach::run_all),
     ];
     let wanted: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     for (name, run) in sections {

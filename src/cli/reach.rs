@@ -29,6 +29,7 @@ pub fn begin(question: &Question, source: &Source, target: &Target, context: &Co
     target.claim(&question.files.paths().chain([source.config.clone()]).collect::<Vec<_>>())
 }
 
+/// Only a sampled answer has a `seed`.
 fn finish(
     question: &Question,
     reach: &Reach,
@@ -40,7 +41,14 @@ fn finish(
     let printed = print_answers(answers, seed, context.stopwatch.read());
     context.terminal.print(&printed)?;
     output.map_or(Ok(()), |output| {
-        write_answers(&output, &question.spec.to_toml()?, &*reach.model, answers, &printed.forms)
+        write_answers(
+            &output,
+            if seed.is_some() { "probability" } else { "exact" },
+            &question.spec.to_toml()?,
+            &*reach.model,
+            answers,
+            &printed.forms,
+        )
     })
 }
 

@@ -121,6 +121,7 @@ fn put_paths(file: &File, model: &dyn Model, paths: &[Trajectory]) -> Result<()>
 /// For `probability` and `exact` on a set.
 pub fn write_answers(
     output: &Output,
+    command: &str,
     config: &str,
     model: &dyn Model,
     answers: &[Answer],
@@ -139,7 +140,6 @@ pub fn write_answers(
         ("probability/samples", |one| Some(one.found.samples as f64), "the launches from one level to the next"),
         ("probability/levels", |one| one.levels.map(|levels| levels as f64), "the levels of the splitting"),
     ];
-    let command = if answers.iter().any(|one| one.found.route == "exact") { "exact" } else { "probability" };
     write_file(output, command, answers.iter().all(|one| one.found.complete), config, |file| {
         for (path, field, description) in fields {
             let values: Vec<f64> = answers.iter().map(|one| field(one).unwrap_or(f64::NAN)).collect();

@@ -146,7 +146,9 @@ impl Listing {
     /// See [`System`]. The solutions are 0 outside `members`.
     fn solve(&self, members: &[usize], sources: &[Vec<Wide>], effort: Effort) -> Option<Vec<Vec<Wide>>> {
         let (system, budget) = (System::new(&self.graph, members), |work: f64| Budget::new(work, effort.stopped));
-        let solutions = eliminate(&system, sources, &mut budget(effort.work.min(QUICK_ELIMINATION)))
+        // With many neighbours elimination fills the matrix, and iteration is quick.
+        let quick = QUICK_ELIMINATION / if system.entries() > 6 * system.len() { 20.0 } else { 1.0 };
+        let solutions = eliminate(&system, sources, &mut budget(effort.work.min(quick)))
             .or_else(|| iterate(&system, sources, &mut budget(effort.work)))
             .or_else(|| {
                 (effort.work > QUICK_ELIMINATION).then(|| eliminate(&system, sources, &mut budget(effort.work)))?

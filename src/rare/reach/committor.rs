@@ -70,7 +70,10 @@ impl Committor {
                 let total: f64 = graph.rates[graph.row(home)].iter().sum();
                 let onward = |edge: usize| libm::log(graph.rates[edge] / total) + table[graph.targets[edge] as usize];
                 table[home] = log_sum_exp(&graph.row(home).map(onward).collect::<Vec<_>>());
-                table[home]
+                // A cycle with no chance left must still be followed home, for its time.
+                let least = table[home];
+                table.iter_mut().filter(|log| **log == f64::NEG_INFINITY).for_each(|log| *log = least);
+                least
             }
             None => {
                 let last = &table[table.len() - states..];

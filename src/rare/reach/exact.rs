@@ -25,7 +25,7 @@ pub fn solve(reach: &Reach) -> Result<Vec<Answer>> {
             empty => empty.insert(list(reach, limit)?),
         };
         let answer = Answer { states: Some(listing.roles.len()), ..answer };
-        from_list(reach, listing, &answer).map_or_else(|| solve_listed(listing, limit, answer), Ok)
+        from_list(reach, listing, &answer).map_or_else(|| solve_listed(listing, limit, &|| false), Ok)
     };
     reach.limits.iter().map(one).collect()
 }
@@ -38,8 +38,10 @@ fn list(reach: &Reach, limit: &Limit) -> Result<Listing> {
     })
 }
 
-fn solve_listed(listing: &mut Listing, limit: &Limit, mut answer: Answer) -> Result<Answer> {
-    let (effort, states) = (Effort { work: MOST_WORK, stopped: &|| false }, listing.roles.len());
+/// For a whole list on which the set can be reached.
+pub fn solve_listed(listing: &mut Listing, limit: &Limit, stopped: &dyn Fn() -> bool) -> Result<Answer> {
+    let (effort, states) = (Effort { work: MOST_WORK, stopped }, listing.roles.len());
+    let mut answer = Answer { states: Some(states), ..Answer::open(limit, "exact") };
     let too_costly = || {
         Error::run(format!("solving on {} states takes too long; use `fkclone probability`", grouped(states as f64)))
     };

@@ -5,7 +5,8 @@
 
 use crate::numeric::math::{add_scaled, dot};
 
-/// A feature counts as at most so many standard deviations from its mean, since the fit knows nothing farther out.
+/// The fit knows nothing beyond so many standard deviations from a feature's mean, so no clone is favoured for lying
+/// farther out. One that is worse placed still loses promise, or those that are hopelessly late would take over.
 const FARTHEST: f64 = 4.0;
 /// With up to this many features that vary, their squares are terms too.
 const MOST_SQUARED: usize = 6;
@@ -23,8 +24,8 @@ struct Term {
 impl Term {
     #[inline]
     fn at(&self, features: &[f64]) -> f64 {
-        let standard = ((features[self.feature] - self.mean) / self.spread).clamp(-FARTHEST, FARTHEST);
-        if self.is_squared { standard * standard - 1.0 } else { standard }
+        let standard = (features[self.feature] - self.mean) / self.spread;
+        if self.is_squared { (standard * standard).min(FARTHEST * FARTHEST) - 1.0 } else { standard }
     }
 }
 
@@ -46,7 +47,9 @@ pub struct Observation<'a> {
 impl Lookahead {
     #[inline]
     pub fn log_promise(&self, features: &[f64]) -> f64 {
-        self.intercept + self.terms.iter().map(|(term, coefficient)| coefficient * term.at(features)).sum::<f64>()
+        let part =
+            |&(term, coefficient): &(Term, f64)| (coefficient * term.at(features)).min(coefficient.abs() * FARTHEST);
+        self.intercept + self.terms.iter().map(part).sum::<f64>()
     }
 
     /// The gains are in units of e^`log_unit`, chosen so that they add up to the effective number of successes.

@@ -202,7 +202,8 @@ impl Pilot<'_> {
                 climbs.sort_by(|a, b| b.peak.total_cmp(&a.peak));
                 let level = climbs[climbs.len().min((CHANCE * count as f64) as usize) - 1].peak;
                 climbs.retain(|own| own.peak >= level);
-                if ladder.stages.is_empty() {
+                // Cycles come home by themselves, and the time of the low ones counts.
+                if ladder.stages.is_empty() && course.home.is_none() {
                     // No path that climbed had been lower, so few that matter will be.
                     let floor = climbs.iter().fold(pool.lowest(), |floor, own| floor.min(own.dip));
                     let spacing = level.min(0.0) - floor;
@@ -279,7 +280,11 @@ fn learn(ladder: &mut Ladder, records: &[Record]) -> (Vec<f64>, f64) {
         });
         let changes: Vec<f64> = changes.collect();
         agreement = agreement.min(effective_count(&changes) / changes.len() as f64);
-        (difficulties[place], ladder.stages[place].lookahead) = (libm::log(launches / effective).max(0.0), lookahead);
+        // What the parents' promises explain, the next selection removes; closer levels would not.
+        let surprises: Vec<f64> =
+            origins.iter().zip(&logs).map(|(origin, log)| log - above[origin.parent as usize]).collect();
+        let difficulty = libm::log(launches / effective.max(effective_count(&surprises))).max(0.0);
+        (difficulties[place], ladder.stages[place].lookahead) = (difficulty, lookahead);
     }
     (difficulties, agreement)
 }

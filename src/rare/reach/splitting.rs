@@ -4,6 +4,7 @@ use super::answer::Answer;
 use super::committor::{Committor, lists};
 use super::course::{Course, Home};
 use super::cycles::{Habit, habit};
+use super::exact::solve_listed;
 use super::ladder::Ladder;
 use super::pilot::{Pilot, Plan};
 use super::replay;
@@ -14,6 +15,7 @@ use crate::config::event::{Limit, Reach};
 use crate::error::Result;
 use crate::model::Clock;
 use crate::numeric::random::key;
+use crate::rare::listed::Role;
 use crate::results::Warning;
 use crate::study::Control;
 use crate::text::format::{grouped, power_of_ten, short};
@@ -43,12 +45,24 @@ pub fn estimate(reach: &Reach, paths: usize, control: &Control) -> Result<Vec<An
         }
         let seed = key(&[reach.seed, answer.found.time.unwrap_or(0.0).to_bits()]);
         let paths = if place + 1 == reach.limits.len() { paths } else { 0 };
-        match (Splitting { reach, seed, answer: answer.clone(), moves: 0 }).run(limit, paths, control) {
+        let outcome = Splitting { reach, seed, answer: answer.clone(), moves: 0 }.run(limit, paths, control);
+        let is_starved = |answer: &Answer| answer.found.warnings.iter().any(|warning| warning.code == "starved");
+        match outcome {
             Err(_) if control.stopped() => Ok(answer.warning(cut_short())),
-            outcome => outcome,
+            Ok(ref answer) if !is_starved(answer) => outcome,
+            _ => solved_instead(reach, limit, control).map_or(outcome, Ok),
         }
     };
     reach.limits.iter().enumerate().map(one).collect()
+}
+
+/// Splitting cannot climb a single rare jump, nor wait out a second basin. A short list of states can.
+fn solved_instead(reach: &Reach, limit: &Limit, control: &Control) -> Option<Answer> {
+    let listing = (reach.method == Method::Tilted).then(|| lists(reach, limit).last())?;
+    let mut listing = listing.filter(|listing| !listing.roles.contains(&Role::Rim))?;
+    let message = "splitting starves here, as it does on very rare jumps or with several basins, so the answer is solved \
+                   on the list of states, as by `fkclone exact`";
+    Some(solve_listed(&mut listing, limit, &|| control.stopped()).ok()?.warning(Warning::new("starved", message)))
 }
 
 fn cut_short() -> Warning {

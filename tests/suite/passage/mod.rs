@@ -1,1 +1,10 @@
-//! Reaching a set, paths of least action, path sampling, and laws given by data.
+//! Reaching a set, the path of least action, Metropolis sampling of paths, and draws from data.
+
+mod data;
+mod edges;
+mod least_action;
+mod metropolis;
+mod models;
+mod solved;
+mod splitting;
+mod stored;
