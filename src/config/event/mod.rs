@@ -6,7 +6,7 @@ mod metropolis;
 mod question;
 mod reach;
 mod region;
-mod spec;
+pub mod spec;
 
 pub use bound::{Bound, Event, Goal};
 pub use least_action::Transit;

@@ -79,16 +79,15 @@ impl<'a> Action<'a> {
 
     /// A variable whose noise is zero somewhere on the path or changes its sign along it, with a point near there.
     pub fn silent_variable(&self, path: &[f64]) -> Option<(&str, Vec<f64>)> {
-        let (mut earlier, mut found) = (vec![f64::NAN; self.width], None);
-        self.each_interval(path, |_, point| {
-            for (axis, earlier) in self.diffusion.axes.iter().zip(&mut earlier) {
+        let (width, mut found) = (self.width, None);
+        self.each_interval(path, |first, point| {
+            for axis in &self.diffusion.axes {
+                let at_row =
+                    |row: usize| axis.noise.reading(&|slot| if slot < width { path[row + slot] } else { point[slot] });
                 let noise = axis.noise.at(point);
-                // A noise that depends on time may pass through zero: the path then waits for it.
-                let is_turned = noise * *earlier < 0.0 && !axis.noise.slots().contains(&self.width);
-                if noise == 0.0 || is_turned {
-                    found.get_or_insert((axis.name.as_str(), point[..self.width].to_vec()));
+                if noise == 0.0 || noise * at_row(first) < 0.0 || noise * at_row(first + width) < 0.0 {
+                    found.get_or_insert_with(|| (axis.name.as_str(), point[..width].to_vec()));
                 }
-                *earlier = noise;
             }
         });
         found

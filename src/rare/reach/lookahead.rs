@@ -10,8 +10,9 @@ use crate::numeric::math::{add_scaled, dot};
 const FARTHEST: f64 = 4.0;
 /// With up to this many features that vary, their squares are terms too.
 const MOST_SQUARED: usize = 6;
-/// Pulls each coefficient to 0 as much as this many successes would.
-const RIDGE: f64 = 2.0;
+/// Pulls each coefficient towards that of the level above, as much as this many successes would. A pull towards 0 would
+/// add up over the levels, and wear away the effect of a slow feature such as the time.
+const RIDGE: f64 = 5.0;
 
 #[derive(Clone, Copy)]
 struct Term {
@@ -53,7 +54,7 @@ impl Lookahead {
     }
 
     /// The gains are in units of e^`log_unit`, chosen so that they add up to the effective number of successes.
-    pub fn fit(seen: &[Observation], log_unit: f64) -> Self {
+    pub fn fit(seen: &[Observation], log_unit: f64, above: &Self) -> Self {
         let copies: f64 = seen.iter().map(|one| one.copies).sum();
         let mean =
             |of: &dyn Fn(&[f64]) -> f64| seen.iter().map(|one| one.copies * of(one.features)).sum::<f64>() / copies;
@@ -72,19 +73,25 @@ impl Lookahead {
         if terms.len() <= MOST_SQUARED {
             terms.extend(terms.clone().into_iter().map(|term| Term { is_squared: true, ..term }));
         }
-        let mut fitted = Self::regress(seen, terms);
+        let mut fitted = Self::regress(seen, terms, above);
         // A promise that grows on both sides would spend the clones on outliers.
         let is_sound = |(term, coefficient): &(Term, f64)| !term.is_squared || *coefficient < 0.0;
         if !fitted.terms.iter().all(is_sound) {
-            fitted = Self::regress(seen, fitted.terms.into_iter().filter(is_sound).map(|own| own.0).collect());
+            fitted = Self::regress(seen, fitted.terms.into_iter().filter(is_sound).map(|own| own.0).collect(), above);
         }
         Self { intercept: fitted.intercept + log_unit, ..fitted }
     }
 
     /// Newton's method, with no step larger than 1 in all.
-    fn regress(seen: &[Observation], terms: Vec<Term>) -> Self {
+    fn regress(seen: &[Observation], terms: Vec<Term>, above: &Self) -> Self {
         let (gain, copies) = seen.iter().fold((0.0, 0.0), |sums, one| (sums.0 + one.gain, sums.1 + one.copies));
-        let (size, mut coefficients) = (terms.len() + 1, vec![0.0; terms.len() + 1]);
+        let inherited = |term: &Term| {
+            let same =
+                above.terms.iter().find(|own| own.0.feature == term.feature && !own.0.is_squared && !term.is_squared);
+            same.map_or(0.0, |(own, coefficient)| (coefficient * term.spread / own.spread).clamp(-2.0, 2.0))
+        };
+        let priors: Vec<f64> = std::iter::once(0.0).chain(terms.iter().map(inherited)).collect();
+        let (size, mut coefficients) = (priors.len(), vec![0.0; priors.len()]);
         coefficients[0] = libm::log(gain / copies);
         let row =
             |one: &Observation| std::iter::once(1.0).chain(terms.iter().map(|term| term.at(one.features))).collect();
@@ -92,7 +99,8 @@ impl Lookahead {
         for _ in 0..20 {
             let (mut curvature, mut slope) = (vec![0.0; size * size], vec![0.0; size]);
             for place in 1..size {
-                (curvature[place * size + place], slope[place]) = (RIDGE, -RIDGE * coefficients[place]);
+                (curvature[place * size + place], slope[place]) =
+                    (RIDGE, RIDGE * (priors[place] - coefficients[place]));
             }
             for (one, row) in seen.iter().zip(&rows) {
                 let expected = one.copies * libm::exp(dot(row, &coefficients));

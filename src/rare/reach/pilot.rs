@@ -6,7 +6,7 @@ use super::course::Course;
 use super::cycles::Beginning;
 use super::ladder::{Ladder, Stage, features};
 use super::lookahead::{Lookahead, Observation};
-use super::pool::{Origin, Pool, Selection};
+use super::pool::{Origin, Pool, Selection, effective_count};
 use super::stage;
 use super::walker::{Fate, Walker};
 use crate::error::Result;
@@ -20,14 +20,19 @@ const CHANCE: f64 = 0.3;
 const CLONES: usize = 2048;
 /// Trial paths that place a level. If none climbs, four times as many are tried, up to these many paths or moves.
 const TRIALS: usize = 128;
-const MOST_TRIALS: usize = 1 << 21;
+const MOST_TRIALS: usize = 1 << 19;
 const MOST_TRIAL_MOVES: u64 = 50_000_000;
 /// A stage is given enough launches for about this many of every thousand clones to arrive.
 const FEWEST_ARRIVALS: f64 = 30.0;
-pub const MOST_LEVELS: usize = 20_000;
+const MOST_EFFORT: f64 = 500.0;
+const MOST_LEVELS: usize = 20_000;
 /// Passes that get to the target, and passes in all.
-const MOST_REFINEMENTS: usize = 5;
+const MOST_REFINEMENTS: usize = 8;
 const MOST_PASSES: usize = 16;
+/// See [`learn`]. Passes end when this is met twice running, or once with no hard stage.
+const AGREEMENT: f64 = 0.6;
+/// No pass begins after these many moves.
+const MOST_MOVES: u64 = 300_000_000;
 
 /// What a pass saw in one stage.
 struct Record {
@@ -58,19 +63,17 @@ pub enum Plan {
 
 /// Launches over the size of the population, for a stage that so many of them pass.
 fn effort(chance: f64) -> f64 {
-    (CHANCE / chance).sqrt().max(1e-3 * FEWEST_ARRIVALS / chance).max(1.0)
-}
-
-/// (Σw)²/Σw².
-fn effective_count(logs: &[f64]) -> f64 {
-    exp(2.0 * log_sum_exp(logs) - log_sum_exp(&logs.iter().map(|log| 2.0 * log).collect::<Vec<_>>()))
+    (CHANCE / chance).sqrt().max(1e-3 * FEWEST_ARRIVALS / chance).clamp(1.0, MOST_EFFORT)
 }
 
 impl Pilot<'_> {
     pub fn plan(&mut self) -> Result<Plan> {
         let (mut outline, mut highest) = (Vec::new(), f64::NEG_INFINITY);
-        let (mut best, mut refinements, mut failures) = (None::<(f64, Ladder)>, 0, 0);
+        let (mut best, mut refinements, mut agreed, mut failures) = (None::<(f64, Ladder)>, 0, 0, 0);
         for pass in 0..MOST_PASSES {
+            if self.moves > MOST_MOVES {
+                break;
+            }
             let (mut ladder, records, top) = self.pass(outline, key(&[self.seed, pass as u64]))?;
             let is_complete = ladder.stages.last().is_some_and(|stage| stage.level == f64::INFINITY);
             failures = if is_complete || top > highest { 0 } else { failures + 1 };
@@ -83,17 +86,15 @@ impl Pilot<'_> {
             outline = respaced(&ladder, &records, &difficulties, is_complete);
             if is_complete {
                 let hardest = largest(&difficulties);
-                ladder
-                    .stages
-                    .iter_mut()
-                    .zip(&difficulties)
-                    .for_each(|(stage, own)| stage.effort = stage.effort.max((CHANCE * exp(*own)).sqrt()));
-                best = Some((agreement, ladder))
-                    .into_iter()
-                    .chain(best.filter(|best| best.0 > 2.0 * agreement))
-                    .next_back();
-                refinements += 1;
-                if agreement > 0.6 && (hardest < 3.0 || refinements > 1) || refinements == MOST_REFINEMENTS {
+                for (stage, difficulty) in ladder.stages.iter_mut().zip(&difficulties) {
+                    stage.effort = stage.effort.max((CHANCE * exp(*difficulty)).sqrt()).min(MOST_EFFORT);
+                }
+                // A later pass has seen more of the paths that matter, and is preferred unless it went clearly worse.
+                if best.as_ref().is_none_or(|best| best.0 <= 2.0 * agreement) {
+                    best = Some((agreement, ladder));
+                }
+                (refinements, agreed) = (refinements + 1, if agreement > AGREEMENT { agreed + 1 } else { 0 });
+                if agreed == 2 || agreed == 1 && hardest < 2.0 || refinements == MOST_REFINEMENTS {
                     break;
                 }
             }
@@ -198,7 +199,7 @@ impl Pilot<'_> {
             let all: Vec<Trial> = shares.into_iter().flat_map(|share| share.0).collect();
             let mut climbs: Vec<&Trial> = all.iter().filter(|own| own.peak > reached + 1e-9 * reached.abs()).collect();
             let is_last = count >= MOST_TRIALS || self.moves - start > MOST_TRIAL_MOVES;
-            if climbs.len() >= 8 || is_last && !climbs.is_empty() {
+            if climbs.len() >= 8 || is_last && climbs.len() >= 3 {
                 climbs.sort_by(|a, b| b.peak.total_cmp(&a.peak));
                 let level = climbs[climbs.len().min((CHANCE * count as f64) as usize) - 1].peak;
                 climbs.retain(|own| own.peak >= level);
@@ -258,6 +259,7 @@ fn is_creeping(ladder: &Ladder) -> bool {
 /// pool that would count if it were selected by the new promises: near 1, another pass would learn nothing.
 fn learn(ladder: &mut Ladder, records: &[Record]) -> (Vec<f64>, f64) {
     let (mut difficulties, mut agreement, mut above) = (vec![0.0; records.len()], 1.0f64, Vec::new());
+    let mut learned = Lookahead::default();
     for (place, record) in records.iter().enumerate().rev() {
         let promised = record
             .arrivals
@@ -273,7 +275,8 @@ fn learn(ladder: &mut Ladder, records: &[Record]) -> (Vec<f64>, f64) {
             .map(|((features, &copies), gain)| Observation { features, copies, gain })
             .filter(|one| one.copies > 0.0)
             .collect();
-        let lookahead = Lookahead::fit(&seen, log_unit);
+        let lookahead = Lookahead::fit(&seen, log_unit, &learned);
+        learned = lookahead.clone();
         above = rows.map(|own| lookahead.log_promise(own)).collect();
         let changes = (0..above.len()).flat_map(|own| {
             std::iter::repeat_n(above[own] - record.log_promises[own], record.copies[own].min(CLONES as f64) as usize)

@@ -61,6 +61,11 @@ impl Pool {
     }
 }
 
+/// (Σw)²/Σw², from the logs of the weights.
+pub fn effective_count(logs: &[f64]) -> f64 {
+    exp(2.0 * log_sum_exp(logs) - log_sum_exp(&logs.iter().map(|log| 2.0 * log).collect::<Vec<_>>()))
+}
+
 /// Systematic resampling in proportion to weight × promise. A copy weighs the less, the more it promised, so that
 /// every estimate stays unbiased whatever the promises are.
 pub struct Selection {

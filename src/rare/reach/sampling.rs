@@ -3,7 +3,7 @@
 use super::course::Course;
 use super::cycles::Beginning;
 use super::ladder::Ladder;
-use super::pool::{Pool, Selection};
+use super::pool::{Pool, Selection, effective_count};
 use super::stage::{self, Outcome};
 use crate::error::Result;
 use crate::numeric::math::{exp, log_sum_exp};
@@ -37,6 +37,17 @@ pub fn stage_key(population: u64, stage: usize) -> u64 {
 }
 
 impl Climb<'_> {
+    /// The share of the states drawn from the initial law that count, by what they promise. If it is tiny, states too
+    /// rare to be drawn at all are likely to count as well.
+    pub fn share_of_starts(&self, seed: u64) -> Result<f64> {
+        if self.course.home.is_some() || self.course.committor.is_some() {
+            return Ok(1.0);
+        }
+        let pool = Beginning::new(self.course, 0, 2048, stream(&[seed]))?.pool;
+        let log_promises = self.ladder.stages[0].log_promises(self.course, &pool)?;
+        Ok(if pool.is_empty() { 1.0 } else { effective_count(&log_promises) / pool.len() as f64 })
+    }
+
     /// `watch` sees the pool that each stage begins with, and what comes of it.
     pub fn run(&self, population: u64, mut watch: impl FnMut(&Pool, &Outcome)) -> Result<Sample> {
         let beginning = Beginning::new(self.course, self.settling, self.clones, stream(&[population]))?;
@@ -89,7 +100,7 @@ fn shares(logs: impl Iterator<Item = f64>) -> (f64, Vec<f64>) {
 impl Pooled {
     /// `None` if no population got there. The mean time is lead + running × time/chance, each a mean over the
     /// populations, and its error follows from how much each population moves it.
-    pub fn of(samples: &[Sample], is_mean_time: bool) -> Option<Self> {
+    pub fn of(samples: &[Sample], clones: usize, is_mean_time: bool) -> Option<Self> {
         let (log_chance, chances) = shares(samples.iter().map(|own| own.log_chance));
         if samples.is_empty() || !log_chance.is_finite() {
             return None;
@@ -110,6 +121,8 @@ impl Pooled {
             1 => f64::INFINITY,
             _ => student(0.05, count - 1.0) * (variance(&influences) / count).sqrt(),
         };
+        // Paths that all agree still leave room for a kind that none of them was.
+        let relative_error = relative_error.max(3.0 / (count * clones as f64));
         Some(Self { log_value, log_chance, relative_error, scatter: variance(&chances) / mean(&chances).powi(2) })
     }
 }

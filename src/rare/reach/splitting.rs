@@ -27,12 +27,16 @@ const FEWEST_POPULATIONS: usize = 32;
 /// A population's variance grows with the number of levels, and these many clones for each keep it small.
 const CLONES_PER_LEVEL: usize = 12;
 const FEWEST_CLONES: usize = 1024;
+/// Direct paths need no company, and may be long.
+const DIRECT_CLONES: usize = 64;
 /// With more [`Pooled::scatter`] than this, rare populations carry the mean and the error bar is too low.
 const MOST_SCATTER: f64 = 1.0;
 /// Populations are made larger while their scatter is above this, and a first round would stay within these moves.
 const WANTED_SCATTER: f64 = 0.5;
 const MOST_GROWN_MOVES: f64 = 1e9;
 const MOST_GROWN_WORDS: usize = 20_000_000;
+/// See [`Climb::share_of_starts`].
+const FEWEST_STARTS: f64 = 0.05;
 /// Direct sampling gives up after these many paths or moves without a hit.
 const HOPELESS: (u64, u64) = (4_000_000, 200_000_000);
 
@@ -130,8 +134,17 @@ impl Splitting<'_> {
         let levels = ladder.stages.len() - 1;
         self.answer.levels = Some(levels);
         self.answer.found.route = if is_direct { "direct" } else { "splitting" };
-        let clones = reach.clones.unwrap_or(FEWEST_CLONES.max(CLONES_PER_LEVEL * levels));
+        let clones = reach.clones.unwrap_or(if is_direct {
+            DIRECT_CLONES
+        } else {
+            FEWEST_CLONES.max(CLONES_PER_LEVEL * levels)
+        });
         let mut climb = Climb { course: &course, ladder: &ladder, settling, clones };
+        if climb.share_of_starts(key(&[self.seed, 4]))? < FEWEST_STARTS {
+            let message = "a few rare initial states carry the estimate, and rarer ones are missed, so it may be too low by \
+                           more than its error; start from one state, or ask about a longer time";
+            self.answer.found.warnings.push(Warning::new("few-weights", message));
+        }
         self.keep_paths(&climb, paths)?;
         let samples = self.sample(&mut climb, is_direct)?;
         Ok(self.conclude(&climb, &samples, is_direct))
@@ -177,7 +190,7 @@ impl Splitting<'_> {
             if control.stopped() || self.answer.is_mean_time && samples.iter().any(|sample| sample.has_stuck) {
                 return Ok(samples);
             }
-            let pooled = Pooled::of(&samples, self.answer.is_mean_time);
+            let pooled = Pooled::of(&samples, climb.clones, self.answer.is_mean_time);
             let (launches, moves) =
                 samples.iter().fold((0, 0), |sums, own| (sums.0 + own.launches, sums.1 + own.moves));
             let scatter = pooled.as_ref().map_or(f64::INFINITY, |pooled| pooled.scatter);
@@ -216,7 +229,7 @@ impl Splitting<'_> {
             let message = format!("{what}; {}, or use more clones", better_score(course));
             Warning::new("starved", message).with_remedy(more_clones.clone())
         };
-        let Some(pooled) = Pooled::of(samples, self.answer.is_mean_time) else {
+        let Some(pooled) = Pooled::of(samples, climb.clones, self.answer.is_mean_time) else {
             return match is_direct {
                 _ if course.control.stopped() => self.answer.warning(cut_short()),
                 true => self.missed(samples.len() * climb.clones),

@@ -221,7 +221,7 @@ impl<'a> Walker<'a> {
         const MOST_VALUES: usize = 24;
         let (course, Position { time, height, age }) = (self.course, self.position);
         features.push(height);
-        features.extend(course.deadline.is_finite().then_some(time));
+        features.extend(course.deadline.is_finite().then(|| libm::log(course.deadline - time)));
         features.extend((course.regions.len() > 1).then_some(self.margins[1]));
         features.extend(matches!(course.home, Some(Home::Band { .. })).then(|| f64::from(u8::from(age == u32::MAX))));
         if let Some(period) = course.model.period() {

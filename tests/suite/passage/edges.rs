@@ -58,6 +58,14 @@ fn a_flat_score_starves_and_a_list_then_gives_the_answer() {
 }
 
 #[test]
+fn rare_starts_that_carry_the_estimate_warn() {
+    let east = "model = { kind = 'east', sites = 12, c = 0.1 }\nrun.clones = 256";
+    let answer = asking(east, "reach = 'value(0) >= 9', time = 2, method = 'cloned', relative_error = 1")
+        .json("probability c.toml");
+    assert!(codes(&answer).contains(&"few-weights"), "{answer}");
+}
+
+#[test]
 fn direct_sampling_without_a_hit_gives_a_bound() {
     let folder = asking(&queue(1), "reach = 'Q >= 40', before = 'Q == 0', method = 'direct'");
     let answer = folder.json("probability c.toml");

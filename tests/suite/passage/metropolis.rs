@@ -25,7 +25,7 @@ fn two_states_agree_with_the_matrix_exponential() {
     };
     assert_samples(
         "model = { kind = 'chain', rates = [[0, 1], [3, 0]] }\nobservable.kind = 'activity'",
-        "[-0.7, 0.8]",
+        "[-0.7, 0.4]",
         log_moment,
     );
 }
@@ -60,7 +60,8 @@ fn chains_that_have_not_mixed_warn_and_threads_change_nothing() {
     let folder = Folder::with(crate::support::TWO_STATES);
     let stuck = folder.json("metropolis c.toml --set run.k=30 --set run.time=20 --set run.replicas=4 --max-wall 1.5");
     assert!(stuck["complete"] == false && codes(&results(&stuck)[0]).contains(&"not-mixed"), "{stuck}");
-    let [one, three] =
-        [1, 3].map(|threads| results(&folder.json(&format!("metropolis c.toml --set run.time=1 --threads {threads}"))));
+    let [one, three] = [1, 3].map(|threads| {
+        results(&folder.json(&format!("metropolis c.toml --set run.time=1 --set run.k=0.2 --threads {threads}")))
+    });
     assert_eq!(one, three);
 }

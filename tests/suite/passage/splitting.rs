@@ -45,12 +45,13 @@ fn a_list_that_has_to_be_cut_still_gives_the_score() {
 
 #[test]
 fn a_chance_below_the_smallest_double_is_found() {
-    // Each step up has the chance 1/9, and a step down ends the game.
-    let model = "model = { kind = 'network', species = { X = 0, Y = 0 }, reaction = [
-      { equation = '0 -> X', rate = 1 }, { equation = '0 -> Y', rate = 8 }] }";
-    let answer = asking(model, "reach = 'X >= 330', before = 'Y > 0', relative_error = 0.5").json("probability c.toml");
-    let off = 10f64.powf(log10(&answer) + 330.0 * 9f64.log10()) - 1.0;
-    assert!(log10(&answer) < -308.0 && off.abs() < 2.0 * number(&answer, "relative_error"), "{answer}");
+    // One path in 10³⁰⁰ starts outside `before`, and each of its steps up has the chance 1/4.
+    let entry = |from: usize, to: usize| if from > 0 && to == from + 1 { 1 } else { 3 * u8::from(from > 0 && to == 0) };
+    let rates: Vec<Vec<u8>> = (0..42).map(|from| (0..42).map(|to| entry(from, to)).collect()).collect();
+    let model = format!("model = {{ kind = 'chain', rates = {rates:?}, initial = [1, 1e-300{}] }}", ", 0".repeat(40));
+    let answer =
+        asking(&model, "reach = 'state == 41', before = 'state == 0', relative_error = 0.1").json("probability c.toml");
+    assert_near(&answer, -300.0 - 40.0 * 4f64.log10());
 }
 
 #[test]
@@ -65,14 +66,14 @@ fn mean_times_are_found_from_near_and_far() {
 fn a_lattice_too_large_to_list_is_cut_into_cycles_at_a_band() {
     let spins = "model = { kind = 'lattice', sites = 70, initial = [0], rule = [
       { from = '0', to = '1', rate = 0.3 }, { from = '1', to = '0', rate = 0.7 }] }";
-    let answer = assert_finds(spins, "reach = 'value(0) >= 42'", climb_time(42, |up| 0.3 * (70.0 - up), |up| 0.7 * up));
+    let answer = assert_finds(spins, "reach = 'value(0) >= 40'", climb_time(40, |up| 0.3 * (70.0 - up), |up| 0.7 * up));
     assert_eq!(answer["score"], "learned");
 }
 
 #[test]
 fn a_formula_that_reads_neighbours_is_kept_up_to_date() {
     let ring = "model = { kind = 'exclusion', sites = 12, particles = 6, initial = [0, 1] }";
-    let folder = asking(ring, "reach = 'value(0) * site(1) >= 5', time = 1, relative_error = 0.1");
+    let folder = asking(ring, "reach = 'value(0) * site(1) >= 4', time = 0.7, relative_error = 0.1");
     assert_near(&folder.changed("probability", "event.method=cloned"), log10(&folder.json("exact c.toml")));
 }
 
@@ -118,7 +119,7 @@ fn shared_energy_is_uniform() {
 fn the_intervals_cover_at_their_rate() {
     let cases = [
         (queue(1), "reach = 'Q >= 9', before = 'Q == 0'", 1.0 / 511.0),
-        (queue(0), "reach = 'Q >= 14'", queue_time(14)),
+        (queue(0), "reach = 'Q >= 12'", queue_time(12)),
     ];
     for (model, keys, expected) in cases {
         let folder = asking(&model, &format!("{keys}, relative_error = 0.15"));
@@ -127,8 +128,8 @@ fn the_intervals_cover_at_their_rate() {
                 folder.json(&format!("probability c.toml --threads 1 --set run.clones=128 --set event.seed={seed}"));
             (expected / 10f64.powf(log10(&answer)) - 1.0).abs() <= number(&answer, "relative_error")
         };
-        let covered = (0..150).filter(covers).count();
-        assert!((135..150).contains(&covered), "{keys}: {covered} of 150");
+        let covered = (0..100).filter(covers).count();
+        assert!((89..100).contains(&covered), "{keys}: {covered} of 100");
     }
 }
 

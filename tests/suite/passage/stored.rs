@@ -70,7 +70,7 @@ fn the_least_action_and_sampled_paths_have_pages_too() {
     );
     assert_eq!(folder.text("show c.h5 --csv").lines().count(), 201);
     let folder = Folder::with(crate::support::TWO_STATES);
-    let printed = folder.changed("metropolis", "run.time=1");
+    let printed = folder.changed("metropolis", "run.time=1 run.k=0.2");
     assert!(folder.dataset("c.h5", "estimate/slope") == [printed["results"][0]["slope"].as_f64().unwrap()]);
     assert_eq!(page(&folder).matches("<svg").count(), 2);
 }
