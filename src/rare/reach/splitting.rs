@@ -4,6 +4,7 @@ use super::answer::Answer;
 use super::committor::{Committor, lists};
 use super::course::{Course, Home};
 use super::cycles::{Habit, habit};
+use super::exact::solve_listed;
 use super::ladder::Ladder;
 use super::pilot::{Pilot, Plan};
 use super::replay;
@@ -14,6 +15,7 @@ use crate::config::event::{Limit, Reach};
 use crate::error::Result;
 use crate::model::Clock;
 use crate::numeric::random::key;
+use crate::rare::listed::Role;
 use crate::results::Warning;
 use crate::study::Control;
 use crate::text::format::{grouped, power_of_ten, short};
@@ -25,12 +27,16 @@ const FEWEST_POPULATIONS: usize = 32;
 /// A population's variance grows with the number of levels, and these many clones for each keep it small.
 const CLONES_PER_LEVEL: usize = 12;
 const FEWEST_CLONES: usize = 1024;
+/// Direct paths need no company, and may be long.
+const DIRECT_CLONES: usize = 64;
 /// With more [`Pooled::scatter`] than this, rare populations carry the mean and the error bar is too low.
 const MOST_SCATTER: f64 = 1.0;
 /// Populations are made larger while their scatter is above this, and a first round would stay within these moves.
 const WANTED_SCATTER: f64 = 0.5;
 const MOST_GROWN_MOVES: f64 = 1e9;
 const MOST_GROWN_WORDS: usize = 20_000_000;
+/// See [`Climb::share_of_starts`].
+const FEWEST_STARTS: f64 = 0.05;
 /// Direct sampling gives up after these many paths or moves without a hit.
 const HOPELESS: (u64, u64) = (4_000_000, 200_000_000);
 
@@ -43,12 +49,24 @@ pub fn estimate(reach: &Reach, paths: usize, control: &Control) -> Result<Vec<An
         }
         let seed = key(&[reach.seed, answer.found.time.unwrap_or(0.0).to_bits()]);
         let paths = if place + 1 == reach.limits.len() { paths } else { 0 };
-        match (Splitting { reach, seed, answer: answer.clone(), moves: 0 }).run(limit, paths, control) {
+        let outcome = Splitting { reach, seed, answer: answer.clone(), moves: 0 }.run(limit, paths, control);
+        let is_starved = |answer: &Answer| answer.found.warnings.iter().any(|warning| warning.code == "starved");
+        match outcome {
             Err(_) if control.stopped() => Ok(answer.warning(cut_short())),
-            outcome => outcome,
+            Ok(ref answer) if !is_starved(answer) => outcome,
+            _ => solved_instead(reach, limit, control).map_or(outcome, Ok),
         }
     };
     reach.limits.iter().enumerate().map(one).collect()
+}
+
+/// Splitting cannot climb a single rare jump, nor wait out a second basin. A short list of states can.
+fn solved_instead(reach: &Reach, limit: &Limit, control: &Control) -> Option<Answer> {
+    let listing = (reach.method == Method::Tilted).then(|| lists(reach, limit).last())?;
+    let mut listing = listing.filter(|listing| !listing.roles.contains(&Role::Rim))?;
+    let message = "splitting starves here, as it does on very rare jumps or with several basins, so the answer is solved \
+                   on the list of states, as by `fkclone exact`";
+    Some(solve_listed(&mut listing, limit, &|| control.stopped()).ok()?.warning(Warning::new("starved", message)))
 }
 
 fn cut_short() -> Warning {
@@ -116,8 +134,17 @@ impl Splitting<'_> {
         let levels = ladder.stages.len() - 1;
         self.answer.levels = Some(levels);
         self.answer.found.route = if is_direct { "direct" } else { "splitting" };
-        let clones = reach.clones.unwrap_or(FEWEST_CLONES.max(CLONES_PER_LEVEL * levels));
+        let clones = reach.clones.unwrap_or(if is_direct {
+            DIRECT_CLONES
+        } else {
+            FEWEST_CLONES.max(CLONES_PER_LEVEL * levels)
+        });
         let mut climb = Climb { course: &course, ladder: &ladder, settling, clones };
+        if climb.share_of_starts(key(&[self.seed, 4]))? < FEWEST_STARTS {
+            let message = "a few rare initial states carry the estimate, and rarer ones are missed, so it may be too low by \
+                           more than its error; start from one state, or ask about a longer time";
+            self.answer.found.warnings.push(Warning::new("few-weights", message));
+        }
         self.keep_paths(&climb, paths)?;
         let samples = self.sample(&mut climb, is_direct)?;
         Ok(self.conclude(&climb, &samples, is_direct))
@@ -163,7 +190,7 @@ impl Splitting<'_> {
             if control.stopped() || self.answer.is_mean_time && samples.iter().any(|sample| sample.has_stuck) {
                 return Ok(samples);
             }
-            let pooled = Pooled::of(&samples, self.answer.is_mean_time);
+            let pooled = Pooled::of(&samples, climb.clones, self.answer.is_mean_time);
             let (launches, moves) =
                 samples.iter().fold((0, 0), |sums, own| (sums.0 + own.launches, sums.1 + own.moves));
             let scatter = pooled.as_ref().map_or(f64::INFINITY, |pooled| pooled.scatter);
@@ -202,7 +229,7 @@ impl Splitting<'_> {
             let message = format!("{what}; {}, or use more clones", better_score(course));
             Warning::new("starved", message).with_remedy(more_clones.clone())
         };
-        let Some(pooled) = Pooled::of(samples, self.answer.is_mean_time) else {
+        let Some(pooled) = Pooled::of(samples, climb.clones, self.answer.is_mean_time) else {
             return match is_direct {
                 _ if course.control.stopped() => self.answer.warning(cut_short()),
                 true => self.missed(samples.len() * climb.clones),
