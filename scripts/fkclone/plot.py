@@ -1,6 +1,7 @@
 """The plots of `fkclone report`, in matplotlib. Each draws on `ax`, or on new axes, and returns them."""
 
 import itertools
+import re
 import tomllib
 from collections.abc import Hashable, Iterator
 
@@ -259,10 +260,16 @@ def guide(data: xr.Dataset, k: float | None = None, ax: Axes | None = None) -> A
         raise ValueError('these data hold no fitted guide; use guide = "auto"')
     coefficients = at_tilt(data, k)["guide_coefficients"]
     names = [str(name) for name in coefficients["feature"].values]
-    pairs = [name for name in names if name.startswith("pair ")]
-    ax = _axes(ax, "distance" if pairs else "term", r"coefficient in $\log u$")
-    if pairs:
-        ax.plot([int(name.split()[1]) for name in pairs], coefficients.sel(feature=pairs), "o-", markersize=4)
-    else:
+    curves: dict[str, list[tuple[float, float]]] = {}
+    for name, value in zip(names, coefficients.values, strict=True):
+        if pair := re.fullmatch(r"pair \(?([-\d, ]+?)\)?(?: of (.*))?", name):
+            distance = float(np.linalg.norm([int(step) for step in pair[1].split(",")]))
+            curves.setdefault(pair[2] or "", []).append((distance, float(value)))
+    ax = _axes(ax, "distance" if curves else "term", r"coefficient in $\log u$")
+    for values, curve in curves.items():
+        ax.plot(*zip(*sorted(curve), strict=True), "o-", markersize=4, label=values)
+    if len(curves) > 1:
+        ax.legend()
+    if not curves:
         ax.bar(names, coefficients)
     return ax

@@ -4,6 +4,7 @@ use super::charts::{Mark, Series, plot, space_time, span};
 use super::frames::frames;
 use crate::error::Result;
 use crate::guide::{Fitted, Function};
+use indexmap::IndexMap;
 use crate::results::{Estimate, Results};
 use crate::stats::Measured;
 use crate::study::{JobRecord, Record};
@@ -249,19 +250,27 @@ impl Figures<'_> {
         let families = [
             ("pair ", "Pair terms: the effective interaction", "distance"),
             ("field at ", "The field along the lattice", "site"),
+            ("field on ", "The field on each kind of site", "site"),
         ];
+        // Of a number, or of an offset such as (2, 1).
+        let length = |place: &str| {
+            let steps = place.trim_matches(['(', ')']).split(", ").map(|step| step.parse::<f64>().ok().map(|step| step * step));
+            steps.sum::<Option<f64>>().map(f64::sqrt)
+        };
         let draw = |(prefix, caption, axis): (&str, &str, &str)| {
-            let curve = |fitted: &Fitted| -> Vec<(f64, f64)> {
-                let terms = fitted.labels.iter().zip(&fitted.coefficients);
-                terms.filter_map(|(label, &value)| Some((label.strip_prefix(prefix)?.parse().ok()?, value))).collect()
+            let of_fit = |(k, fitted): &(f64, &Fitted)| {
+                let mut curves = IndexMap::<String, Vec<(f64, f64)>>::new();
+                for (label, &value) in fitted.labels.iter().zip(&fitted.coefficients) {
+                    let (place, values) = label.split_at(label.find(" of ").unwrap_or(label.len()));
+                    if let Some(distance) = place.strip_prefix(prefix).and_then(length) {
+                        curves.entry(format!("k = {k}{}", values.replacen(" of", ",", 1))).or_default().push((distance, value));
+                    }
+                }
+                curves.values_mut().for_each(|curve| curve.sort_by(|a, b| a.0.total_cmp(&b.0)));
+                curves.into_iter().filter(|(_, curve)| curve.len() > 1)
             };
-            let curves = (0..)
-                .zip(&fits)
-                .map(|(colour, (k, fitted))| (colour, k, curve(fitted)))
-                .filter(|(.., curve)| curve.len() > 1);
-            let series: Vec<Series> = curves
-                .map(|(colour, k, curve)| Series::new(Mark::Line(curve), Some(colour), &format!("k = {k}")))
-                .collect();
+            let curves = (0..).zip(fits.iter().flat_map(of_fit));
+            let series: Vec<Series> = curves.map(|(colour, (name, curve))| Series::new(Mark::Line(curve), Some(colour), &name)).collect();
             (!series.is_empty()).then(|| figure(caption.into(), [axis, "coefficient in log u"], series, None))
         };
         families.into_iter().filter_map(draw).collect()

@@ -251,7 +251,7 @@ fn guides(file: &Group, record: &Record, results: &Results) -> Result<()> {
         file,
         "guide/ordered_start",
         &by_k,
-        "1 where the clones start in an ordered state, not from the initial law",
+        "1 where the clones start where the search for phases led, not from the initial law",
         &ordered,
     )?;
     let (before, after): (Vec<f64>, Vec<f64>) = guides

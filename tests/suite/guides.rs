@@ -70,7 +70,7 @@ fn a_guide_that_would_not_pay_is_left_out() {
 #[test]
 fn a_guide_never_cancels_the_tilt_of_a_value_that_wanders_off() {
     // A term in the angle itself would make V constant, and Λ wrong with no noise at all.
-    let folder = Folder::copying("configs/kinds/diffusion.toml");
+    let folder = Folder::with_sizes_open("configs/kinds/diffusion.toml");
     let [plain, auto] = ["none", "auto"].map(|guide| folder.run(&format!("run.k=0.5 run.guide={guide}")).remove(0));
     assert_eq!(auto["scgf"], plain["scgf"]);
 }
@@ -94,7 +94,7 @@ fn a_guide_leaves_out_species_whose_difference_or_sum_wanders_off() {
 
 #[test]
 fn an_exact_guide_is_refused_where_the_cap_would_change_the_answer() {
-    let folder = Folder::copying("configs/kinds/network.toml");
+    let folder = Folder::with_sizes_open("configs/kinds/network.toml");
     folder.fails("run c.toml --set run.guide=exact --set exact.max_count=8", 2, &["double exact.max_count"]);
     folder.fails("run c.toml --force --exact --set exact.max_count=8", 2, &["--exact", "double exact.max_count"]);
     folder.run("run.guide=exact run.time=5");

@@ -69,7 +69,7 @@ fn a_run_killed_at_random_moments_ends_with_the_same_bits() {
 fn every_kind_of_model_resumes_to_the_same_bits() {
     for path in project_files("configs/kinds", "toml") {
         let (folder, changes) =
-            (Folder::copying(path), sets("run.clones=200 run.time=20 run.replicas=2 output.samples=10"));
+            (Folder::with_sizes_open(path), sets("run.clones=200 run.time=20 run.replicas=2 output.samples=10"));
         folder.json(&format!("run c.toml -o whole.h5 {changes}"));
         ends_with(3, &mut folder.command(&format!("run c.toml --max-wall 0 {changes}")));
         (0..3).for_each(|_| drop(ends_with(3, &mut folder.command("resume c.h5 --max-wall 0"))));

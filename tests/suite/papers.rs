@@ -80,7 +80,7 @@ fn entropy_obeys_the_fluctuation_symmetry() {
 
 #[test]
 fn independent_draws_are_tilted_exactly() {
-    let (folder, k) = (Folder::copying("configs/kinds/iid.toml"), 0.4f64);
+    let (folder, k) = (Folder::with_sizes_open("configs/kinds/iid.toml"), 0.4f64);
     for (law, term, scgf, slope) in [
         ("'normal',mean=1,sd=2", "x", k + 2.0 * k * k, 1.0 + 4.0 * k),
         ("'normal'", "x^2", -0.5 * (1.0 - 2.0 * k).ln(), 1.0 / (1.0 - 2.0 * k)),

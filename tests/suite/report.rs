@@ -26,7 +26,7 @@ fn a_page_has_each_section_that_its_file_can_fill() {
 #[test]
 fn every_kind_of_model_has_a_page() {
     for path in project_files("configs/kinds", "toml") {
-        let folder = Folder::copying(path);
+        let folder = Folder::with_sizes_open(path);
         folder.run("run.clones=50 run.time=10 run.k=0.04");
         assert!(page(&folder).matches("<svg").count() >= 5);
     }
@@ -34,7 +34,7 @@ fn every_kind_of_model_has_a_page() {
 
 #[test]
 fn a_users_names_stay_text() {
-    let folder = Folder::copying("configs/kinds/network.toml");
+    let folder = Folder::with_sizes_open("configs/kinds/network.toml");
     let changes = sets("model.reaction.1.name='<script>=SUM(A1)</script>' run.clones=50 run.time=5");
     let csv = folder.text(&format!("run c.toml --csv {changes}"));
     assert!(csv.starts_with("k,scgf,stderr,ci95_low,ci95_high,bias,slope") && !csv.contains('='), "{csv}");
