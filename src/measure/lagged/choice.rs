@@ -1,7 +1,8 @@
 //! Chooses the lag from the data.
 //!
 //! A lag is long enough if no longer one gives another mean. The bias that such a test misses can still be as large as
-//! the error bar, so the next lag, which is twice as long, is the one that is used.
+//! the error bar, so the next lag, which is twice as long, is the one that is used. Measures of states are
+//! noisier than the slope, and hide more, so they double it once more where the run allows.
 
 use super::sums::Block;
 use crate::stats::{Measured, student};
@@ -11,6 +12,9 @@ const FALSE_CHANGE: f64 = 0.02;
 /// A slow relaxation shows between later lags, and builds up from one to the next, which noise does not. These are the
 /// chances for such a change and for the one before it, and for a change so clear that it counts alone.
 const FALSE_LATER_CHANGES: [f64; 3] = [1e-3, 0.1, 1e-5];
+
+/// Caution does not lead to a lag that leaves fewer ancestors than these.
+const AMPLE_ANCESTORS: f64 = 20.0;
 
 /// The lag that some means were read at.
 #[derive(Clone, Copy)]
@@ -51,7 +55,11 @@ fn differ(shorter: &Rows, longer: &Rows, paired: bool, chance: f64) -> bool {
     count > 0.0 && (largest > limit(chance / count) || squares.iter().sum::<f64>() > count * limit(chance))
 }
 
-pub fn lag_of(parts: &[Block]) -> f64 {
+fn ancestors_of(parts: &[Block]) -> f64 {
+    parts.iter().map(|part| part.readings).sum::<f64>() / parts.iter().map(|part| part.kinship).sum::<f64>()
+}
+
+fn lag_of(parts: &[Block]) -> f64 {
     parts.iter().map(|part| part.lag).sum::<f64>() / parts.iter().map(|part| part.readings).sum::<f64>()
 }
 
@@ -63,10 +71,16 @@ pub struct Demand {
     /// Whether the user has fixed it at that.
     pub is_fixed: bool,
     pub paired: bool,
+    /// Whether to double it once more.
+    pub is_cautious: bool,
 }
 
 /// `estimates` are those from the parts of each of `levels`, of which there is at least one.
-pub fn settle(levels: &[Vec<Block>], estimates: &[Rows], Demand { least, is_fixed, paired }: Demand) -> Settled {
+pub fn settle(
+    levels: &[Vec<Block>],
+    estimates: &[Rows],
+    Demand { least, is_fixed, paired, is_cautious }: Demand,
+) -> Settled {
     let changes = |level: usize, chance: f64| differ(&estimates[level], &estimates[level + 1], paired, chance);
     let still_changes = |&level: &usize| {
         let [own, before, alone] = FALSE_LATER_CHANGES;
@@ -80,12 +94,12 @@ pub fn settle(levels: &[Vec<Block>], estimates: &[Rows], Demand { least, is_fixe
         let last_change = (0..top).rev().find(still_changes);
         let first = last_change.map_or(0, |level| level + 1).max(long.saturating_sub(1));
         let enough = (first..top).find(|&level| !changes(level, FALSE_CHANGE)).unwrap_or(top);
-        (enough, enough + 1)
+        // The last level has too few readings.
+        let may_double = is_cautious && enough + 2 < top;
+        (enough, enough + 1 + usize::from(may_double && ancestors_of(&levels[enough + 2]) >= AMPLE_ANCESTORS))
     };
     let (level, parts) = (used.min(top), &levels[enough.min(top)]);
     // A lag that the user has fixed stands, but is still tested.
     let is_long_enough = used <= top && !(is_fixed && (level..top).any(|level| still_changes(&level)));
-    let ancestors =
-        parts.iter().map(|part| part.readings).sum::<f64>() / parts.iter().map(|part| part.kinship).sum::<f64>();
-    Settled { level, lag: lag_of(&levels[level]), is_long_enough, ancestors }
+    Settled { level, lag: lag_of(&levels[level]), is_long_enough, ancestors: ancestors_of(parts) }
 }

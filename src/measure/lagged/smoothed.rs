@@ -30,7 +30,7 @@ fn population_bias(parts: &[Block], values: &[f64]) -> f64 {
 /// No lag shorter than `least` is used; `fixed` is the user's own.
 pub fn smooth(replicas: &[&Lagged], quantities: &[Quantity], least: f64, fixed: Option<f64>) -> Smoothed {
     let paired = replicas.len() >= ENOUGH_REPLICAS;
-    let mut demand = Demand { least: fixed.unwrap_or(least), is_fixed: fixed.is_some(), paired };
+    let mut demand = Demand { least: fixed.unwrap_or(least), is_fixed: fixed.is_some(), paired, is_cautious: false };
     let settled = |levels: &[Vec<Block>], estimate: &dyn Fn(&[Block]) -> Rows, demand: Demand| {
         let mut estimates: Vec<Rows> = levels.iter().map(|parts| estimate(parts)).collect();
         let settled = (!levels.is_empty()).then(|| settle(levels, &estimates, demand))?;
@@ -53,7 +53,7 @@ pub fn smooth(replicas: &[&Lagged], quantities: &[Quantity], least: f64, fixed: 
 
     let channels = Quantity::channels(quantities);
     let levels = Series::parts(&replicas.iter().map(|own| &own.states).collect::<Vec<_>>());
-    let measures = settled(&levels, &|parts| states::means(parts, channels), demand)
+    let measures = settled(&levels, &|parts| states::means(parts, channels), Demand { is_cautious: true, ..demand })
         .map(|(rows, settled)| (Quantity::report(quantities, &rows), settled));
     Smoothed { slopes, curvatures, measures }
 }
