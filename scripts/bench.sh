@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Builds the baseline, measures every target and prints the tables: scripts/bench.sh [engine|lattices|peers|resources|guides]...
+# Builds the baseline, measures every target and prints the tables: scripts/bench.sh [engine|lattices|peers|resources|guides|measures|reach]...
 # All of it takes about twenty minutes, and needs an idle machine with two cores.
 set -euo pipefail
 # shellcheck source=scripts/tools.sh

@@ -12,7 +12,7 @@ use std::time::Instant;
 
 pub(crate) fn solve(config: &Config, keep_vectors: bool, stopwatch: Stopwatch) -> Result<(Solved, Results)> {
     let solved = Solved::new(config, config.ks()?, MOST_STATES, keep_vectors || config.plan.is_asked_for)?;
-    let mut results = solved.results(config.spec.exact.as_ref().is_some_and(|exact| exact.max_count.is_some()));
+    let mut results = solved.results(config.spec.exact.as_ref().and_then(|exact| Some(exact.max_count?.0)));
     add_exact_means(&mut results.results, config, &solved)?;
     let scanned = config.point.as_ref().map(|point| point.scanned.clone()).unwrap_or_default();
     results.results.iter_mut().for_each(|estimate| estimate.scan = scanned.clone());

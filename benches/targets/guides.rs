@@ -34,10 +34,17 @@ fn headline() {
         let efforts = ["none", "auto"].map(|guide| run(RING, &format!("{changes} run.guide={guide}")).effort());
         ratio(&format!("{name}, activity, k = {k}: over no guide"), efforts, "s", AtLeast(5.0));
     }
-    let long = run(RING, "model.sites=1024 run.k=1 run.clones=64 run.time=120 run.burn_in=60 run.replicas=8 run.guide=auto");
+    let long =
+        run(RING, "model.sites=1024 run.k=1 run.clones=64 run.time=120 run.burn_in=60 run.replicas=8 run.guide=auto");
     let flag = if long.field("warnings")[0].is_null() { "no warning" } else { "with a warning" };
     let detail = format!("standard error {}, {flag}", rounded(long.number("stderr")));
-    row("a ring of 1024 sites at k = 1: its error", (long.number("scgf") - exclusion_ring(1024, 1.0)).abs(), "", &detail, AtMost(5e-3));
+    row(
+        "a ring of 1024 sites at k = 1: its error",
+        (long.number("scgf") - exclusion_ring(1024, 1.0)).abs(),
+        "",
+        &detail,
+        AtMost(5e-3),
+    );
 }
 
 /// Without an `exact` value the solver gives it.
@@ -53,14 +60,18 @@ fn compare(name: &str, k: f64, changes: &str, exact: Option<f64>) {
     let variances =
         ["variance_before", "variance_after"].map(|name| guide[name].as_f64().map_or(String::new(), rounded));
     let change = if guide["used"] == true { variances.join(" → ") } else { "not used".into() };
-    let gain = Some(plain.effort() / guided.effort()).filter(|&gain| gain < 1e9).map_or("no noise".into(), |gain| rounded(gain) + "×");
+    let gain = Some(plain.effort() / guided.effort())
+        .filter(|&gain| gain < 1e9)
+        .map_or("no noise".into(), |gain| rounded(gain) + "×");
     let change = format!("{change} | {}", guide["acts"].as_str().unwrap_or_default());
     println!("| {name} | {k} | {exact:.6} | {change} | {gain} | {} | {} |", error(&plain), error(&guided));
 }
 
 pub fn run_all() {
     headline();
-    println!("\n| model | k | Λ | Var V | acts in | gain | error, `none` | error, `auto` |\n|---|---|---|---|---|---|---|---|");
+    println!(
+        "\n| model | k | Λ | Var V | acts in | gain | error, `none` | error, `auto` |\n|---|---|---|---|---|---|---|---|"
+    );
     compare("exclusion ring, 64 sites", 0.02, "", Some(exclusion_ring(64, 0.02)));
     compare("exclusion ring, 256 sites", 0.2, "model.sites=256 run.replicas=8", Some(exclusion_ring(256, 0.2)));
     let activity = |model: &str| format!("model={{{model}}} observable.kind=activity");
@@ -87,7 +98,12 @@ pub fn run_all() {
     compare("zero-range, 8 sites", 1.0, "model={kind='zero-range',sites=8,particles=12,rate='1+3/n'}", None);
     compare("inclusion, 6 sites", 0.3, "model={kind='inclusion',sites=6,particles=8,d=1}", None);
     let graph = "graph=[[0,1],[0,2],[0,3],[1,2],[3,4],[4,5],[4,6],[5,6],[6,7],[7,8],[8,9],[9,0],[2,10],[10,11]]";
-    compare("contact, on a graph of 12", 0.3, &activity(&format!("kind='contact',{graph},infection=1,field=0.1")), None);
+    compare(
+        "contact, on a graph of 12",
+        0.3,
+        &activity(&format!("kind='contact',{graph},infection=1,field=0.1")),
+        None,
+    );
     let chain = "model={kind='chain',rates=[[0,1,0.1],[2,0,1],[0.3,4,0]]} observable.kind=activity";
     compare("a chain of three states", 0.5, chain, None);
     let gene = "model={kind='network',species={P=5},reaction=[{name='make',equation='0->P',propensity='20/(1+(P/6)^2)'},{equation='P->0',rate=1}]}";

@@ -7,18 +7,20 @@ mod closed_forms;
 mod engine;
 mod guides;
 mod lattices;
+mod measures;
 mod peers;
 mod reach;
 mod resources;
 mod tools;
 
 fn main() {
-    let sections: [(&str, fn()); 6] = [
+    let sections: [(&str, fn()); 7] = [
         ("engine", engine::run_all),
         ("lattices", lattices::run_all),
         ("peers", peers::run_all),
         ("resources", resources::run_all),
         ("guides", guides::run_all),
+        ("measures", measures::run_all),
         ("reach", reach::run_all),
     ];
     let wanted: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();

@@ -67,6 +67,25 @@ fn extension() {
     ratio("extending a run by a tenth, over the run itself", median_pair(5, pair), "s", AtMost(0.3));
 }
 
+/// A run with no burn-in sends no scouts and fits no relaxation. Each of these takes about ten seconds.
+fn checks() {
+    for (name, changes) in [
+        ("the ring", "run.time=4000 run.replicas=16"),
+        (
+            "East, 50 sites, at k = −0.005",
+            "model={kind='east',sites=50,c=0.5} observable.kind=activity run.k=-0.005 run.time=4000 run.replicas=16",
+        ),
+    ] {
+        let seconds = |burn_in: u32| run(RING, &format!("{changes} run.burn_in={burn_in}")).number("cpu_seconds");
+        ratio(
+            &format!("{name}: a run with its checks over one without"),
+            [seconds(800), seconds(0)],
+            "s",
+            AtMost(1.15),
+        );
+    }
+}
+
 fn series() {
     let mut file = std::io::BufWriter::new(std::fs::File::create(scratch("series.csv")).expect("the file opens"));
     let mut random = rand_pcg::Pcg64::seed_from_u64(1);
@@ -84,6 +103,7 @@ pub fn run_all() {
     memory();
     checkpoint();
     extension();
+    checks();
     series();
     let taylor = run(include_str!("../../configs/papers/taylor-in-time.toml"), "").number("wall_seconds");
     row("Taylor's exponent b(t) to t = 100", taylor, " s", "", AtMost(1.0));

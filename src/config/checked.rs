@@ -178,11 +178,13 @@ impl Config {
     }
 
     /// What is known to be doubtful in a run at some of `ks`, before it starts.
-    pub(crate) fn warnings_at(&self, ks: &[f64]) -> Vec<(f64, Warning)> {
+    pub(crate) fn warnings_at(&self, ks: &[f64], clones: usize) -> Vec<(f64, Warning)> {
         let message = "Λ(2k) is infinite, so rare large energies carry the weight, and the estimate may be too low by \
-                       more than its error; check it with `fkclone converge`";
+                       more than its error; check it with `fkclone converge`, or against more clones";
         let heavy = ks.iter().filter(|&&k| has_heavy_tails(&self.model, k));
-        heavy.map(|&k| (k, Warning::new("heavy-tails", message))).collect()
+        heavy
+            .map(|&k| (k, Warning::new("heavy-tails", message).with_remedy([("run.clones", (4 * clones).into())])))
+            .collect()
     }
 
     /// Gives an error that names a key its file and line.

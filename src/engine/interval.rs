@@ -15,10 +15,6 @@ const LONGEST_STEP: f64 = 1e8;
 /// The spread of the log factors that an interval may reach under a guide in the weights, where an examination is dear.
 const EXAMINED_SPREAD: f64 = 0.8;
 
-pub fn dev(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().map_or(default, |own| own.parse().unwrap())
-}
-
 /// Mutates the clones for one interval, at most to `until`, and multiplies their weights by exp ∫V.
 /// Returns the sums of all segments, and their total.
 pub fn mutate_and_weigh(population: &mut Population, dynamics: &Dynamics, until: f64) -> Result<(Vec<Sums>, Sums)> {
@@ -63,10 +59,9 @@ pub fn mutate_and_weigh(population: &mut Population, dynamics: &Dynamics, until:
             let Mixed { elapsed, jumps, integral } = progress.mixed;
             progress.mixed = Mixed { integral, ..Mixed::default() };
             // Every examination lowers the noise, so they are given as much time as the jumps.
-            let balance =
-                dev("DEV_BALANCE", 1.0) * guide.examination_cost() * count as f64 / (jumps * dynamics.kernel.cost());
+            let balance = guide.examination_cost() * count as f64 / (jumps * dynamics.kernel.cost());
             let spread = libm::log(count as f64 / total.effective()).max(0.0).sqrt();
-            (elapsed, elapsed * (dev("DEV_SPREAD", EXAMINED_SPREAD) / spread).min(balance))
+            (elapsed, elapsed * (EXAMINED_SPREAD / spread).min(balance))
         }
     };
     progress.now.potential = total.potential / total.weight;

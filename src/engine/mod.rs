@@ -21,7 +21,6 @@ mod step;
 mod weights;
 
 pub use clones::Clones;
-pub use interval::dev;
 pub use packed::PackedClones;
 pub use population::{Dynamics, Population, Progress};
 pub use ranks::{Alone, Partition, Ranks};

@@ -16,6 +16,8 @@ use crate::stats::variance;
 /// The steps that bring the guide near, and the most that then refine it with larger samples.
 const APPROACHING: usize = 6;
 const REFINING: usize = 6;
+/// The steps in which half the clones of a pilot start again where a scout began.
+const ANCHORED: usize = 8;
 /// The first step's length in time over the wait of a transition, and the factor from each length to the next.
 const FIRST_LENGTH: f64 = 0.15;
 const LENGTHENING: f64 = 2.5;
@@ -96,9 +98,7 @@ impl Descent<'_> {
             let mut next = Fitted { caps: caps.clone(), ..from.fitted.clone() };
             add_scaled(&mut next.coefficients, share, &from.flow.step(*length));
             let is_finite = next.coefficients.iter().all(|own| own.is_finite());
-            if is_finite
-                && spread(&next).is_some_and(|after| after <= crate::engine::dev("DEV_WORSE", MOST_WORSENING) * before)
-            {
+            if is_finite && spread(&next).is_some_and(|after| after <= MOST_WORSENING * before) {
                 return Some(next);
             }
             *length /= 4.0;
@@ -115,7 +115,7 @@ impl Descent<'_> {
         let (acts, price) = prices.cheaper_sampling(&from.flow, from.pilot.pace);
         let (usual, wait) = (self.first.spacing, from.flow.wait.unwrap_or(self.first.spacing));
         let spacing = (self.features.survey_cost(from.flow.transitions) / price).max(0.5 * wait).max(0.1 * usual);
-        let is_held = self.is_anchored && step < APPROACHING + crate::engine::dev("DEV_HOLD", 2.0) as usize;
+        let is_held = self.is_anchored && step < ANCHORED;
         let widest = if is_held { self.first.duration / snapshots as f64 } else { 4.0 * usual };
         let plan = self.plan.spaced(spacing.min(widest), snapshots);
         let origin = if is_held { Origin::Anchored(&from.pilot, self.first) } else { Origin::After(&from.pilot) };
@@ -139,22 +139,15 @@ impl Descent<'_> {
         let pilot = self.first.thinned(2 * fewest);
         let (flow, prices) = (self.flow(&zero, &pilot)?, Prices::default());
         let shortest = FIRST_LENGTH * flow.wait.unwrap_or(self.first.spacing);
-        let mut length = (crate::engine::dev("DEV_FIRST", FIRST_CHANGE) / flow.variance.sqrt())
-            .min(self.first.duration)
-            .max(shortest);
+        let mut length = (FIRST_CHANGE / flow.variance.sqrt()).min(self.first.duration).max(shortest);
         let mut best = Proven { fitted: zero, pilot, flow, prices };
         let (mut warm, mut setbacks, mut done, mut has_moved) = (warm, 0, 0, false);
         for step in 0.. {
             let (left, each) = (budget(&best) - self.spent, self.snapshot_cost(size, best.flow.transitions));
-            let affordable =
-                (left / each / if done < APPROACHING { 20.0 } else { crate::engine::dev("DEV_PART", 3.0) }) as usize;
+            let affordable = (left / each / if done < APPROACHING { 20.0 } else { 3.0 }) as usize;
             let is_spent = done >= APPROACHING && affordable < fewest || has_moved && left < -budget(&best);
             let is_exact = best.flow.variance < 1e-16 * self.first.variance;
-            if done >= APPROACHING + crate::engine::dev("DEV_STEPS", REFINING as f64) as usize
-                || setbacks > MOST_SETBACKS
-                || is_spent
-                || is_exact
-                || (self.plan.stop)()
+            if done >= APPROACHING + REFINING || setbacks > MOST_SETBACKS || is_spent || is_exact || (self.plan.stop)()
             {
                 break;
             }
@@ -167,23 +160,9 @@ impl Descent<'_> {
                     if !tried.pilot.strays_from(&best.pilot)
                         && (!is_warm || tried.flow.variance < best.flow.variance) =>
                 {
-                    if std::env::var("DEV_LOG").is_ok() {
-                        eprintln!(
-                            "step {step} length {length:.3} n {} spacing {:.3} var {:.5} rough {:.4} growth {:.5} spent {:.3} wait {:?} {:?}",
-                            tried.pilot.states.len(),
-                            tried.pilot.spacing,
-                            tried.flow.variance,
-                            tried.flow.roughness,
-                            tried.pilot.growth.value,
-                            self.spent * 1e-9,
-                            tried.flow.wait,
-                            tried.prices
-                        );
-                    }
                     let steps = if is_warm { APPROACHING as i32 / 2 } else { 1 };
                     // The flow may not run ahead of the population, whose slow modes must have had time to answer.
-                    length = (length * LENGTHENING.powi(steps))
-                        .min(crate::engine::dev("DEV_LONG", 2.0) * tried.pilot.duration);
+                    length = (length * LENGTHENING.powi(steps)).min(2.0 * tried.pilot.duration);
                     (best, done, has_moved) = (tried, done + steps as usize, true);
                 }
                 _ if is_warm => {}

@@ -12,8 +12,6 @@ use std::sync::Arc;
 const COST: (f64, f64) = (2e4, 1e3);
 /// The most such numbers, of about 20 bytes each, that are listed on the chance that the states are few.
 const MOST_LISTED: f64 = 5e6;
-/// The most numbers in the states that clones are drawn from.
-const MOST_STARTING: usize = 1 << 16;
 
 /// How many states may be listed in search of an exact guide, for a `budget` of nominal nanoseconds.
 pub fn affordable_states(subject: &Subject, budget: f64) -> usize {
@@ -35,23 +33,14 @@ pub fn eigenvector_guide(subject: &Subject, k: f64, most: usize) -> Result<(Guid
     Ok((guide, solution))
 }
 
-/// States that stand for the law μ·h of the guided clones, one after another.
-pub fn typical_states(subject: &Subject, solution: &Solution) -> Result<Vec<f64>> {
-    let (space, width) = (subject.space(usize::MAX)?, subject.model.width());
-    let weights: Vec<f64> =
-        solution.log_left.iter().zip(&solution.log_right).map(|(left, right)| libm::exp(left + right)).collect();
-    let count = (MOST_STARTING / width).clamp(1, 4096);
-    let (spacing, mut states, mut values) = (weights.iter().sum::<f64>() / count as f64, Vec::new(), vec![0.0; width]);
-    let mut ahead = 0.5 * spacing;
-    for (index, weight) in weights.iter().enumerate() {
-        ahead -= weight;
-        while ahead < 0.0 {
-            space.index.values(index, &mut values);
-            states.extend(&values);
-            ahead += spacing;
-        }
-    }
-    Ok(if states.is_empty() { subject.model.some_start() } else { states })
+/// The running sum of μ·h, which is the law of the guided clones.
+pub fn guided_law(solution: &Solution) -> Vec<f64> {
+    let mut total = 0.0;
+    let running = |(left, right): (&f64, &f64)| {
+        total += libm::exp(left + right);
+        total
+    };
+    solution.log_left.iter().zip(&solution.log_right).map(running).collect()
 }
 
 /// Var V under the law with these log-weights.

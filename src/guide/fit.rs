@@ -84,11 +84,10 @@ impl Flow {
 
     /// δθ for a step of this `length` in time. The ridge holds back what the sample says little about.
     pub fn step(&self, length: f64) -> Vec<f64> {
-        let stiffness = 1.0 / length + self.wait.map_or(0.0, |wait| crate::engine::dev("DEV_STIFF", 0.0) / wait);
         let row = |row: usize| {
             let mut own: Vec<f64> = self.overlaps[row].iter().map(|overlap| overlap / length).collect();
             add_scaled(&mut own, -1.0, &self.responses[row]);
-            own[row] += crate::engine::dev("DEV_RIDGE", RIDGE) * self.units[row] * stiffness / self.count;
+            own[row] += RIDGE * self.units[row] / (length * self.count);
             own.push(self.forces[row]);
             own
         };

@@ -36,8 +36,7 @@ impl Prices {
         let interval = (EXAMINED_VARIANCE / roughness).min(examination / (pace * self.plain_jump));
         // V_u is seen only now and then, and by fewer ancestors, since selection does the guide's work.
         let sparseness = 0.5 * interval / memory;
-        let noise =
-            sparseness / libm::tanh(sparseness) * (1.0 + crate::engine::dev("DEV_SEL", 1.0) * roughness * memory);
+        let noise = sparseness / libm::tanh(sparseness) * (1.0 + roughness * memory);
         Some((pace * self.plain_jump + examination / interval, noise))
     }
 

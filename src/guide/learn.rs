@@ -114,35 +114,13 @@ impl Learner<'_> {
         {
             let (acts, price, factor) =
                 Prices { plain_jump: kernel.cost(), ..prices }.best(left, flow.wait, pilot.pace);
-            if std::env::var("DEV_LOG").is_ok() {
-                eprintln!("split {acts:?} {price:.1} {factor:.2} left {left:.3}; whole {whole:?}");
-            }
             if acts == Acts::Weights && price * factor < CLEAR_GAIN * whole.1 * whole.2 {
                 whole = (Acts::Both, price, factor);
             }
         }
-        let (mut acts, price, factor) = whole;
+        let (acts, price, factor) = whole;
         let without = unguided_noise(&flow, memory) * self.price(first);
         let with = guided_noise(&flow, memory) * factor * (price + 2000.0 / self.planned.time);
-        if std::env::var("DEV_LOG").is_ok() {
-            eprintln!(
-                "{acts:?} price {price:.1} factor {factor:.2} gain {:.2} noise {:.4} {:.4} pace {:.1} size {}",
-                without / with,
-                unguided_noise(&flow, memory),
-                guided_noise(&flow, memory),
-                pilot.pace,
-                fitted.labels.len()
-            );
-        }
-        if let Ok(own) = std::env::var("DEV_ACTS") {
-            acts = if own == "w" {
-                Acts::Weights
-            } else if own == "b" {
-                Acts::Both
-            } else {
-                Acts::Jumps
-            };
-        }
         let reason = if features.unbounded().into_iter().any(|place| pilot.runs_away(place)) {
             Some(UNSETTLED.into())
         } else {

@@ -1,6 +1,7 @@
 //! Guides. The Doob transform by a positive function u turns the mutation into Ŵ(x,y)·u(y)/u(x) and the potential into
 //! V_u, with the same Λ. The nearer u is to the right eigenvector, the less V_u varies and the less selection is left.
 
+mod capped;
 mod confinement;
 mod descent;
 mod eigenvector;
@@ -26,7 +27,7 @@ pub use eigenvector::eigenvector_guide;
 pub use planned::{PlannedRun, Wanted};
 pub use prepare::prepare;
 pub use stored::{Fitted, Function, Guide, Prospects, Rival};
-pub use subject::Subject;
+pub use subject::{Starter, Subject};
 
 #[cfg(test)]
 mod tests;

@@ -1,6 +1,6 @@
 //! All that is found for one k before its run begins: the guide, the start, and any sign of another phase.
 
-use super::eigenvector::{affordable_states, eigenvector_guide, typical_states};
+use super::eigenvector::{affordable_states, eigenvector_guide, guided_law};
 use super::learn::Learner;
 use super::phases;
 use super::pilot::{CLONES, Origin, Pilot, PilotPlan};
@@ -10,6 +10,7 @@ use super::subject::Subject;
 use crate::error::Result;
 use crate::kernels::guided::choose::Guidable;
 use rand::Rng;
+use std::sync::Arc;
 
 /// The share of the run's work that scouts may take, and the nominal nanoseconds that they may always take.
 const SEARCH_SHARE: f64 = 0.04;
@@ -17,6 +18,8 @@ const LEAST_SEARCH: f64 = 2e7;
 /// Nominal nanoseconds within which an exact guide counts as cheap, and the most that one may take unasked.
 const CHEAP_EXACT: f64 = 4e8;
 const DEAREST_EXACT: f64 = 4e9;
+/// The most states that are solved only to learn whether a remedy may offer the exact guide.
+const SOLVED_ON_THE_CHANCE: usize = 1500;
 /// A scout that leads is followed for this many times as long, since it may only be slow to fall back.
 const FOLLOW_UP: f64 = 8.0;
 
@@ -28,8 +31,28 @@ pub fn prepare(subject: &Subject, planned: &PlannedRun) -> Result<Option<Guide>>
 
 fn exact(subject: &Subject, planned: &PlannedRun, most: usize) -> Result<Guide> {
     let (guide, solution) = eigenvector_guide(subject, planned.k, most)?;
-    let start = planned.may_move.then(|| typical_states(subject, &solution)).transpose()?;
-    Ok(Guide { start, ..guide })
+    let law = planned.may_move.then(|| Arc::new(guided_law(&solution)));
+    Ok(Guide { start: law.as_ref().map(|_| subject.model.some_start()), law, ..guide })
+}
+
+/// The exact guide if it takes at most so many states, if need be under a cap that does not change Λ.
+fn cheap_exact(subject: &Subject, planned: &PlannedRun, most: usize) -> Option<Guide> {
+    if subject.has_at_most(most) {
+        return exact(subject, planned, most).ok();
+    }
+    let cap = subject.highest_cap(most)?;
+    Some(Guide { cap: Some(cap), ..exact(&subject.capped(cap), planned, most).ok()? })
+}
+
+fn prospects(subject: &Subject, k: f64) -> Prospects {
+    let (most, is_learnable) = (affordable_states(subject, CHEAP_EXACT), subject.may_have_features());
+    let is_whole = || subject.space(most).is_ok_and(|space| space.at_cap.is_empty());
+    if subject.model.period().is_none() && subject.has_at_most(most) && is_whole() {
+        return Prospects { is_listable: true, cap: None, is_learnable };
+    }
+    // Only the solution shows whether a cap does harm.
+    let cap = subject.highest_cap(SOLVED_ON_THE_CHANCE).filter(|&cap| subject.capped(cap).eigenvector(k, most).is_ok());
+    Prospects { is_listable: cap.is_some(), cap, is_learnable }
 }
 
 fn attempt(subject: &Subject, planned: &PlannedRun) -> Result<Guide> {
@@ -42,10 +65,7 @@ fn attempt(subject: &Subject, planned: &PlannedRun) -> Result<Guide> {
     let (pace, longest) = PilotPlan::pace_and_longest(model, plain)?;
     let work = planned.work(planned.price(pace, plain.cost()));
     let for_exact = affordable_states(subject, (SEARCH_SHARE * work).clamp(CHEAP_EXACT, DEAREST_EXACT));
-    if planned.wanted == Wanted::Best
-        && subject.has_at_most(for_exact)
-        && let Ok(guide) = exact(subject, planned, for_exact)
-    {
+    if let Some(guide) = (planned.wanted == Wanted::Best).then(|| cheap_exact(subject, planned, for_exact)).flatten() {
         return Ok(guide);
     }
 
@@ -71,8 +91,7 @@ fn attempt(subject: &Subject, planned: &PlannedRun) -> Result<Guide> {
         Some(scout) => weigh_up(&learner, &first, &scout, from_initial, longest),
         None => from_initial,
     };
-    let is_listable = model.period().is_none() && subject.has_at_most(affordable_states(subject, CHEAP_EXACT));
-    Ok(Guide { prospects: Prospects { is_listable, is_learnable: subject.may_have_features() }, ..guide })
+    Ok(Guide { prospects: prospects(subject, k), ..guide })
 }
 
 /// Follows up a scout under a guide of its own, without which its few clones might lose a phase that is there.

@@ -5,7 +5,7 @@ use super::survey::{Features, Survey};
 use super::terms::Terms;
 use crate::error::{Error, Result};
 use crate::kernels::guided::choose::{Acts, Guidable};
-use crate::kernels::guided::function::SiteFunction;
+use crate::kernels::guided::function::{ChannelChanges, SiteFunction};
 use crate::kernels::{Kernel, Nearby, cpu};
 use crate::model::lattice::Lattice;
 use crate::model::{JumpModel, Model};
@@ -46,7 +46,8 @@ impl OnSites {
             let rate = step.rate * exp((tilt.k * step.increment + log_ratio).min(100.0));
             survey.add_transition(rate, log_ratio);
             escape += step.rate;
-            let changed = function.channel_changes(values, step.changes);
+            let mut changed = ChannelChanges::new();
+            function.channel_changes(values, step.changes, &mut changed);
             for (place, &(channel, by)) in changed.iter().enumerate() {
                 channels[channel][1][lane] += rate * by;
                 for &(other, own) in &changed[..=place] {

@@ -60,6 +60,10 @@ pub struct Guide {
     pub reason: Option<String>,
     /// The states, one after another, that the clones are drawn from in place of the initial law.
     pub start: Option<Vec<f64>>,
+    /// Under an exact guide: the running sum of μ·h over the listed states, which the clones are then drawn from.
+    pub law: Option<Arc<Vec<f64>>>,
+    /// The cap on counts under which an exact guide was found, where the config gives none.
+    pub cap: Option<f64>,
     /// What a pilot without the guide showed Λ to exceed.
     pub least_scgf: Option<f64>,
     /// The nominal nanoseconds of one clone in unit time under a fitted guide.
@@ -80,6 +84,8 @@ pub struct Rival {
 #[serde(default)]
 pub struct Prospects {
     pub is_listable: bool,
+    /// The cap on counts that it needs for that.
+    pub cap: Option<f64>,
     pub is_learnable: bool,
 }
 

@@ -1,5 +1,6 @@
 //! A model together with its listed states: what is needed to turn a stored guide into a kernel.
 
+use super::capped::Capped;
 use super::features::{features_of, may_have_features};
 use super::given;
 use super::pilot::PilotPlan;
@@ -9,12 +10,20 @@ use crate::error::{Error, Result};
 use crate::exact::{Solution, solve};
 use crate::kernels::guided::choose::Guidable;
 use crate::kernels::{Kernel, kernel_for, listed_kernel};
-use crate::model::{Clock, MOST_STATES, Model, StateSpace};
+use crate::model::network::Network;
+use crate::model::{Clock, JumpModel, MOST_STATES, Model, StateSpace};
+use crate::numeric::math::largest;
+use crate::numeric::random::{Stream, unit};
+use rand::Rng;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 /// A guide must be positive, so states that cannot reach the leading class get a log u this far below the rest.
 const LOG_FLOOR: f64 = -30.0;
+
+const CAPS: [f64; 5] = [31.0, 63.0, 127.0, 511.0, 2047.0];
+
+pub type Starter<'a> = Box<dyn Fn(&mut Stream, &mut [f64]) + Sync + 'a>;
 
 /// A model, with its states listed at most once for all the guides that need them.
 pub struct Subject {
@@ -24,6 +33,8 @@ pub struct Subject {
     space: Mutex<Option<Arc<StateSpace>>>,
     /// It is known to have more states than this.
     exceeds: AtomicUsize,
+    /// The same model under the latest cap on its counts.
+    capped: Mutex<Option<(f64, Arc<Self>)>>,
     features: OnceLock<Option<Box<dyn Features>>>,
     /// See [`Guidable::new`].
     pub(super) in_lanes: bool,
@@ -41,6 +52,7 @@ impl Subject {
             in_lanes,
             space: Mutex::new(None),
             exceeds: AtomicUsize::new(0),
+            capped: Mutex::new(None),
             features: OnceLock::new(),
         }
     }
@@ -57,11 +69,43 @@ impl Subject {
         may_have_features(&self.model)
     }
 
-    /// Whether all its states can be listed, with no cap, and are at most so many.
+    /// Whether its states can be listed, and are at most so many.
     pub(super) fn has_at_most(&self, most: usize) -> bool {
         let space = (self.exceeds.load(Ordering::Relaxed) < most).then(|| self.space(most).ok()).flatten();
         self.exceeds.fetch_max(if space.is_none() { most } else { 0 }, Ordering::Relaxed);
-        space.is_some_and(|space| space.at_cap.is_empty())
+        space.is_some()
+    }
+
+    pub(super) fn capped(&self, cap: f64) -> Arc<Self> {
+        let mut known = self.capped.lock().unwrap_or_else(PoisonError::into_inner);
+        let fresh = || (cap, Arc::new(Self::new(Arc::new(Capped { model: self.model.clone(), cap }))));
+        let own = known.take().filter(|known| known.0 == cap).unwrap_or_else(fresh);
+        known.insert(own).1.clone()
+    }
+
+    /// The highest cap on the counts of a network that leaves at most so many states. A lower one might cut off a phase.
+    pub(super) fn highest_cap(&self, most: usize) -> Option<f64> {
+        self.model.of_family::<Network>().filter(|network| network.cap().is_none() && network.period().is_none())?;
+        let least = 2.0 * largest(&self.model.some_start());
+        let caps = CAPS.into_iter().filter(|&cap| cap >= least);
+        caps.take_while(|&cap| self.capped(cap).has_at_most(most)).last()
+    }
+
+    /// Draws the state of a clone at time 0, where the guide has changed the start.
+    pub fn starter<'a>(&self, guide: &'a Guide) -> Result<Option<Starter<'a>>> {
+        if let Some(law) = &guide.law {
+            let space = guide.cap.map_or_else(|| self.space(MOST_STATES), |cap| self.capped(cap).space(MOST_STATES))?;
+            return Ok(Some(Box::new(move |stream, values| {
+                let point = unit(stream.random()) * law[law.len() - 1];
+                space.index.values(law.partition_point(|&end| end < point).min(space.index.len() - 1), values);
+            })));
+        }
+        let Some(states) = &guide.start else { return Ok(None) };
+        Ok(Some(Box::new(move |stream, values| {
+            let count = states.len() / values.len();
+            let drawn = if count > 1 { stream.random_range(0..count) } else { 0 };
+            values.copy_from_slice(&states[drawn * values.len()..][..values.len()]);
+        })))
     }
 
     /// A time in which a clone makes some thousands of jumps, or more if that lets it see its slowest first transition.
@@ -106,6 +150,9 @@ impl Subject {
     /// The kernel at k, under `guide` if that is in use.
     pub fn kernel(&self, k: f64, guide: &Guide) -> Result<Box<dyn Kernel>> {
         let misfit = || Error::input("the stored guide belongs to another model or size");
+        if let Some(cap) = guide.cap {
+            return self.capped(cap).kernel(k, &Guide { cap: None, ..guide.clone() });
+        }
         match &guide.function {
             Function::Tabulated { logs, fingerprint } if guide.used => {
                 let space = self.space(MOST_STATES)?;

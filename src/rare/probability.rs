@@ -351,7 +351,11 @@ impl Sampler<'_> {
         found.warnings = warnings
             .into_iter()
             .filter(|warning| warning.0)
-            .map(|(_, code, message)| Warning::new(code, message))
+            .map(|(_, code, message)| {
+                let more =
+                    (code == "few-weights").then(|| ("event.relative_error", (0.5 * self.event.relative_error).into()));
+                Warning::new(code, message).with_remedy(more)
+            })
             .collect();
         found
     }

@@ -4,11 +4,11 @@ use super::charts::{Mark, Series, plot, space_time, span};
 use super::frames::frames;
 use crate::error::Result;
 use crate::guide::{Fitted, Function};
-use indexmap::IndexMap;
 use crate::results::{Estimate, Results};
 use crate::stats::Measured;
 use crate::study::{JobRecord, Record};
 use crate::text::format::short;
+use indexmap::IndexMap;
 
 /// Plots that come once for each k are drawn for at most this many, spread over the scan.
 const MOST_TILTS: usize = 6;
@@ -254,7 +254,8 @@ impl Figures<'_> {
         ];
         // Of a number, or of an offset such as (2, 1).
         let length = |place: &str| {
-            let steps = place.trim_matches(['(', ')']).split(", ").map(|step| step.parse::<f64>().ok().map(|step| step * step));
+            let steps =
+                place.trim_matches(['(', ')']).split(", ").map(|step| step.parse::<f64>().ok().map(|step| step * step));
             steps.sum::<Option<f64>>().map(f64::sqrt)
         };
         let draw = |(prefix, caption, axis): (&str, &str, &str)| {
@@ -263,14 +264,18 @@ impl Figures<'_> {
                 for (label, &value) in fitted.labels.iter().zip(&fitted.coefficients) {
                     let (place, values) = label.split_at(label.find(" of ").unwrap_or(label.len()));
                     if let Some(distance) = place.strip_prefix(prefix).and_then(length) {
-                        curves.entry(format!("k = {k}{}", values.replacen(" of", ",", 1))).or_default().push((distance, value));
+                        curves
+                            .entry(format!("k = {k}{}", values.replacen(" of", ",", 1)))
+                            .or_default()
+                            .push((distance, value));
                     }
                 }
                 curves.values_mut().for_each(|curve| curve.sort_by(|a, b| a.0.total_cmp(&b.0)));
                 curves.into_iter().filter(|(_, curve)| curve.len() > 1)
             };
             let curves = (0..).zip(fits.iter().flat_map(of_fit));
-            let series: Vec<Series> = curves.map(|(colour, (name, curve))| Series::new(Mark::Line(curve), Some(colour), &name)).collect();
+            let series: Vec<Series> =
+                curves.map(|(colour, (name, curve))| Series::new(Mark::Line(curve), Some(colour), &name)).collect();
             (!series.is_empty()).then(|| figure(caption.into(), [axis, "coefficient in log u"], series, None))
         };
         families.into_iter().filter_map(draw).collect()

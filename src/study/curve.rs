@@ -29,7 +29,7 @@ fn interleaved(points: &[Point], middles: &[Point]) -> Vec<Point> {
 /// From `low` to `high`, less the points that a cap on counts would change. Refuses past `most` states.
 pub fn exact_curve(config: &Config, low: f64, high: f64, most: usize) -> Result<Vec<Point>> {
     let solved = |ks: Vec<f64>| -> Result<Vec<Point>> {
-        let results = Solved::new(config, ks, most, false)?.results(true).results;
+        let results = Solved::new(config, ks, most, false)?.results(None).results;
         let point = |one: Estimate| {
             let is_sound = one.warnings.iter().all(|warning| warning.code != "weight-at-cap");
             (one.k, one.scgf.filter(|_| is_sound).unwrap_or(f64::NAN), one.slope.unwrap_or(f64::NAN))

@@ -173,6 +173,7 @@ impl Study<'_> {
         let [kernel, tilted] =
             &*held.insert([kernels.get(self, key, followed)?, kernels.get(self, key, Some(key.tilt))?]);
         let guide = self.header.source(key).guides[key.tilt].as_ref();
+        let start = guide.map(|guide| self.subject.starter(guide)).transpose()?.flatten();
         let task = Task {
             dynamics: Dynamics {
                 model: &*self.config.model,
@@ -183,7 +184,7 @@ impl Study<'_> {
                 ranks: team,
             },
             kernel,
-            start: guide.and_then(|guide| guide.start.as_deref()),
+            start: start.as_ref(),
             weighs_start: self.run.burn_in > 0.0
                 && guide.is_some_and(|guide| guide.used && guide.is_approximate() && guide.start.is_none()),
             times: &self.header.times,

@@ -88,8 +88,7 @@ fn cross_check(estimates: &mut [Estimate], record: &Record, remedies: &[Remedies
     for (tilt, jobs) in record.by_tilt(header.clones(), estimates.len()).iter().enumerate() {
         let (own, run) = (remedies[tilt], remedies[tilt].run);
         let guides = || header.sources.iter().filter_map(|source| source.guides[tilt].as_ref());
-        let starts_settled =
-            guides().all(|guide| guide.start.is_some() && matches!(guide.function, Function::Tabulated { .. }));
+        let starts_settled = guides().all(|guide| guide.law.is_some());
         // A ladder is fitted from a fifth of the time on, if there is no burn-in.
         let start = if run.burn_in == 0.0 && header.ladder.len() > 1 { run.time / 5.0 } else { run.burn_in };
         let window = Window::new(jobs, &header.times, run, start);

@@ -41,8 +41,7 @@ impl Study<'_> {
     fn scan(&self, source: usize, tilts: &[usize], control: &Control) -> Result<Vec<Guide>> {
         let (run, source) = (&self.run, &self.header.sources[source]);
         // The sizes that `target_error` will choose are not known yet; σ² = 1 gives their order of magnitude.
-        let for_target =
-            run.target_error.map_or(0.0, |error| crate::engine::dev("DEV_SIGMA", 1.0) / (error * error * run.time));
+        let for_target = run.target_error.map_or(0.0, |error| 1.0 / (error * error * run.time));
         let clones = ((self.header.ladder.iter().sum::<usize>() * source.replicas) as f64).max(for_target);
         let wanted = match run.guide {
             GuideChoice::None => Wanted::None,
@@ -105,6 +104,10 @@ impl Study<'_> {
             }
             // Another model's initial law may not be able to give that start.
             guide.start.take_if(|_| spec.model != self.config.spec.model || self.run.burn_in == 0.0);
+            guide
+                .start
+                .take_if(|_| self.config.spec.run.as_ref().is_some_and(|run| run.start == Some(StartAt::Initial)));
+            guide.law.take_if(|_| guide.start.is_none());
             guide
                 .least_scgf
                 .take_if(|_| spec.model != self.config.spec.model || spec.observable != self.config.spec.observable);

@@ -4,12 +4,12 @@ use super::record::{FORMAT_VERSION, JobRecord, Part, States, Values, decode, enc
 use crate::engine::collectors::{Ancestry, Census, Collector, Line, Replay};
 use crate::engine::{Dynamics, PackedClones, Partition, Population, Progress, Ranks, Sample, Selection};
 use crate::error::{Error, Result};
+use crate::guide::Starter;
 use crate::kernels::Kernel;
 use crate::measure::{Change, CountingKernel, Course, Watcher};
 use crate::model::{Model, Packing};
 use crate::numeric::math::log_sum_exp;
 use crate::numeric::random;
-use rand::Rng;
 use serde::{Deserialize, Serialize};
 
 use std::mem::take;
@@ -25,8 +25,8 @@ pub struct Task<'a> {
     pub dynamics: Dynamics<'a>,
     /// That of the dynamics, for a paused job to keep.
     pub kernel: &'a Arc<dyn Kernel>,
-    /// The states that clones are drawn from at time 0, in place of the initial law.
-    pub start: Option<&'a [f64]>,
+    /// Draws the clones at time 0, in place of the initial law.
+    pub start: Option<&'a Starter<'a>>,
     /// Whether the first clones are resampled by their guide.
     pub weighs_start: bool,
     pub times: &'a [f64],
@@ -145,11 +145,9 @@ impl Job {
         let stream = random::stream(&[key.seed, dynamics.k.to_bits(), key.replica as u64, key.clones as u64]);
         let mut population = match task.start {
             None => Population::start(dynamics, key.clones, stream),
-            Some(states) => Population::start_from(dynamics, key.clones, stream, &|_, stream, values| {
-                let count = states.len() / values.len();
-                let drawn = if count > 1 { stream.random_range(0..count) } else { 0 };
-                values.copy_from_slice(&states[drawn * values.len()..][..values.len()]);
-            }),
+            Some(draw) => {
+                Population::start_from(dynamics, key.clones, stream, &|_, stream, values| draw(stream, values))
+            }
         }?;
         population.clones.carried = task.counting.map_or(0, CountingKernel::carried);
         let jumps = vec![Vec::new(); lines.as_ref().filter(|_| task.keeps_jumps()).map_or(0, Vec::len)];

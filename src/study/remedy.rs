@@ -26,7 +26,8 @@ impl Remedies<'_> {
         match self.run.guide {
             GuideChoice::Exact => self.search(),
             GuideChoice::None | GuideChoice::Auto if self.prospects.is_listable => {
-                [vec![("run.guide", "exact".into())], self.search()].concat()
+                let cap = self.prospects.cap.map(|cap| ("exact.max_count", (cap as u64).into()));
+                [vec![("run.guide", "exact".into())], cap.into_iter().collect(), self.search()].concat()
             }
             GuideChoice::None if or_learned && self.prospects.is_learnable => vec![("run.guide", "auto".into())],
             _ => Vec::new(),

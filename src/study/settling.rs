@@ -41,11 +41,10 @@ fn drift(watched: &Watched, window: &Window) -> Option<Doubt> {
 }
 
 fn remainder(watched: &Watched, histories: &Histories) -> Option<Doubt> {
-    let tolerance = crate::engine::dev("DEV_TOL", 1.0) * watched.tolerance;
+    let tolerance = watched.tolerance;
     let large = histories.relaxations().into_iter().filter(|own| own.remainder.value.abs() > tolerance);
-    let slowest = large
-        .filter(|own| own.remainder.stands_out(crate::engine::dev("DEV_CHANCE", CHANCE_OF_A_FIT)))
-        .max_by(|a, b| a.time.total_cmp(&b.time))?;
+    let slowest =
+        large.filter(|own| own.remainder.stands_out(CHANCE_OF_A_FIT)).max_by(|a, b| a.time.total_cmp(&b.time))?;
     let (name, time, left) = (watched.name, short(slowest.time, 2), short(slowest.remainder.value, 2));
     let reason =
         format!("the {name} relaxes over a time of about {time}, and the start still shifts it by about {left}");
@@ -59,8 +58,7 @@ fn memory(watched: &Watched, histories: &Histories) -> Option<Doubt> {
         "each replica keeps to its own {} for the whole run, so the slowest time is longer than that",
         watched.name
     );
-    let is_persistent =
-        histories.values.len() >= 8 && histories.persistence() > crate::engine::dev("DEV_PERSIST", PERSISTENT);
+    let is_persistent = histories.values.len() >= 8 && histories.persistence() > PERSISTENT;
     is_persistent.then(|| (reason, 2.0 * histories.times[histories.times.len() - 1]))
 }
 
@@ -80,7 +78,7 @@ pub fn not_stationary(
             name: "slope",
             field: |sample| sample.observable,
             value: estimate.slope?,
-            tolerance: crate::engine::dev("DEV_SLOPE", 1.0) * estimate.slope_stderr?,
+            tolerance: estimate.slope_stderr?,
         },
     ];
     // Within a period the growth waxes and wanes.

@@ -49,12 +49,12 @@ impl Solved {
         each.map(|(&k, solution)| solution.check_cap(&self.space.at_cap, k).map(|()| solution.scgf)).collect()
     }
 
-    pub fn results(&self, capped: bool) -> Results {
+    pub fn results(&self, cap: Option<u64>) -> Results {
         let estimate = |(&k, solution): (&f64, &Solution)| {
             let mut estimate =
                 Estimate { k, scgf: Some(solution.scgf), ..Estimate::default() }.with_slope(solution.slope, None);
             let weight = solution.weight_of(&self.space.at_cap);
-            estimate.extras.weight_at_cap = capped.then_some(weight);
+            estimate.extras.weight_at_cap = cap.map(|_| weight);
             let warnings = [
                 (
                     weight > Solution::NEGLIGIBLE_WEIGHT,
@@ -80,6 +80,9 @@ impl Solved {
                 .filter(|warning| warning.0)
                 .map(|(_, code, message)| Warning::new(code, message))
                 .collect();
+            for warning in estimate.warnings.iter_mut().filter(|warning| warning.code == "weight-at-cap") {
+                *warning = warning.clone().with_remedy(cap.map(|cap| ("exact.max_count", (2 * cap.max(1)).into())));
+            }
             estimate
         };
         Results {

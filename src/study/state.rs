@@ -83,7 +83,7 @@ impl<'a> Study<'a> {
             shape: config.model.shape(),
             exact: None,
             warnings: config.warnings(),
-            warnings_at: config.warnings_at(&run.ks),
+            warnings_at: config.warnings_at(&run.ks, run.clones),
             quantities: config.plan.quantities.clone(),
             point: config.point.clone(),
             cpu_seconds: 0.0,

@@ -187,23 +187,6 @@ impl Study<'_> {
             let (lessons, affordable) =
                 (Lessons::of(&results, &trial, open, self.price()), self.affordable(control, seconds_per_work));
             let planned = lessons.sizes(&self.run, open, &trial, target);
-            if std::env::var("DEV_LOG").is_ok() {
-                eprintln!(
-                    "pilot {} took {:.2} -> {} {:?}",
-                    described(&trial),
-                    began.elapsed().as_secs_f64(),
-                    described(&planned),
-                    results
-                        .results
-                        .iter()
-                        .map(|own| (
-                            own.scgf,
-                            own.stderr,
-                            own.warnings.iter().map(|own| &own.message).collect::<Vec<_>>()
-                        ))
-                        .collect::<Vec<_>>()
-                );
-            }
             // σ² itself can grow with N, so pilots approach the planned size while they stay a small part of the work.
             let larger = Run { clones: 4 * trial.clones, ..trial.clone() };
             let is_closer = larger.clones < planned.clones && work(&larger) < 0.15 * work(&planned);

@@ -13,7 +13,10 @@ fn every_new_config_runs_and_agrees_with_the_solver() {
         let exact = serde_json::from_slice(&solved.stdout).map_or(Vec::new(), |printed| results(&printed));
         assert_eq!(exact.is_empty(), ["iid", "recursion", "diffusion", "kmp"].contains(&kind), "{kind}");
         for (found, exact) in folder.run("").iter().zip(exact) {
-            assert!((number(found, "scgf") - number(&exact, "scgf")).abs() < 3e-3 && codes(found).is_empty(), "{kind}: {found}");
+            assert!(
+                (number(found, "scgf") - number(&exact, "scgf")).abs() < 3e-3 && codes(found).is_empty(),
+                "{kind}: {found}"
+            );
         }
     }
 }

@@ -103,8 +103,9 @@ fn rates_that_span_six_decades_are_sampled_exactly() {
 #[test]
 fn threads_and_instruction_sets_change_no_bit() {
     let small = "run.clones=2500 run.time=4 run.replicas=2 output.trajectories=3 output.population=true";
-    let kinds =
-        project_files("configs/kinds", "toml").into_iter().map(|path| (Folder::with_sizes_open(path), small.to_string()));
+    let kinds = project_files("configs/kinds", "toml")
+        .into_iter()
+        .map(|path| (Folder::with_sizes_open(path), small.to_string()));
     let rings = SCHEMES.into_iter().flat_map(|scheme| {
         [20, 200].map(|sites| (Folder::with(RING), format!("{small} run.selection={scheme} model.sites={sites}")))
     });

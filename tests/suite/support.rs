@@ -56,7 +56,9 @@ impl Folder {
     /// With a template in `c.toml`, less its target, so that a test can give the sizes.
     pub fn with_sizes_open(template: impl AsRef<Path>) -> Self {
         let text = std::fs::read_to_string(project("").join(template)).unwrap();
-        let line = |line: &str| if line.starts_with("target_error") { "selection = 'resample'".into() } else { line.to_string() };
+        let line = |line: &str| {
+            if line.starts_with("target_error") { "selection = 'resample'".into() } else { line.to_string() }
+        };
         Self::with(text.lines().map(line).collect::<Vec<_>>().join("\n"))
     }
 

@@ -99,9 +99,6 @@ impl Guidable {
         let strip = self.strip.get_or_init(|| Strip::of(lattice.as_ref()?)).as_ref();
         let special = strip.filter(|_| is_of_strip && acts == Acts::Jumps);
         let special = special.and_then(|strip| strip_kernel(strip, self.k, &function).ok());
-        if let Ok(own) = std::env::var("DEV_STRIP") {
-            return Ok(special.filter(|_| own == "1").unwrap_or(general));
-        }
         Ok(special.filter(|special| special.cost() < general.cost()).unwrap_or(general))
     }
 }

@@ -139,8 +139,8 @@ impl SiteFunction {
     }
 
     #[inline(always)]
-    pub fn channel_changes(&self, values: &[f64], changes: &[(usize, f64)]) -> ChannelChanges {
-        let (channels, mut found) = (&self.basis.channels, ChannelChanges::new());
+    pub fn channel_changes(&self, values: &[f64], changes: &[(usize, f64)], found: &mut ChannelChanges) {
+        let channels = &self.basis.channels;
         for &(site, new) in changes {
             for (place, &channel) in channels.iter().enumerate() {
                 let change = self.channel(channel, site, new) - self.channel(channel, site, values[site]);
@@ -149,7 +149,6 @@ impl SiteFunction {
                 }
             }
         }
-        found
     }
 
     /// Visits (cluster, old pattern, new pattern) of each cluster that `changes` touch.
@@ -161,7 +160,8 @@ impl SiteFunction {
         cache: &[f64],
         mut visit: impl FnMut(usize, usize, usize),
     ) {
-        let (basis, mut touched) = (&*self.basis, SmallVec::<[(usize, isize); 32]>::new());
+        let basis = &*self.basis;
+        let mut touched = SmallVec::<[(usize, isize); 32]>::new();
         for &(site, new) in changes {
             let (step, earlier) = (basis.digit(new) as isize - basis.digit(values[site]) as isize, touched.len());
             for &(cluster, weight) in &basis.memberships[site] {
@@ -171,7 +171,7 @@ impl SiteFunction {
                 }
             }
         }
-        for (cluster, step) in touched {
+        for &(cluster, step) in &touched {
             let old = self.patterns_in(cache)[cluster] as u32 as usize;
             visit(cluster, old, old.wrapping_add_signed(step));
         }
@@ -216,8 +216,10 @@ impl LogGuide for SiteFunction {
     fn update_cache(&self, values: &[f64], changes: &[(usize, f64)], cache: &mut [f64]) {
         let mut patterns = SmallVec::<[(usize, usize); 32]>::new();
         self.each_new_pattern(values, changes, cache, |cluster, _, new| patterns.push((cluster, new)));
-        patterns.into_iter().for_each(|(cluster, new)| cache[self.fields.len() + cluster] = new as u32 as f64);
-        self.channel_changes(values, changes).into_iter().for_each(|(channel, by)| self.add_row(cache, channel, by));
+        patterns.iter().for_each(|&(cluster, new)| cache[self.fields.len() + cluster] = new as u32 as f64);
+        let mut changed = ChannelChanges::new();
+        self.channel_changes(values, changes, &mut changed);
+        changed.iter().for_each(|&(channel, by)| self.add_row(cache, channel, by));
     }
 
     fn log_guide(&self, values: &[f64], cache: &[f64]) -> f64 {
@@ -228,10 +230,12 @@ impl LogGuide for SiteFunction {
     }
 
     fn log_ratio(&self, values: &[f64], changes: &[(usize, f64)], cache: &[f64]) -> f64 {
-        let (changed, mut sum) = (self.channel_changes(values, changes), 0.0);
-        for &(channel, by) in &changed {
-            let mutual: f64 = changed.iter().map(|&(other, own)| self.coupling(channel, other) * own).sum();
-            sum += by * (self.fields[channel] + cache[channel] + 0.5 * mutual);
+        let mut changed = ChannelChanges::new();
+        self.channel_changes(values, changes, &mut changed);
+        let (changed, mut sum) = (&changed[..], 0.0);
+        for (place, &(channel, by)) in changed.iter().enumerate() {
+            let earlier: f64 = changed[..place].iter().map(|&(other, own)| self.coupling(channel, other) * own).sum();
+            sum += by * (self.fields[channel] + cache[channel] + earlier + 0.5 * by * self.coupling(channel, channel));
         }
         self.each_new_pattern(values, changes, cache, |_, old, new| sum += self.patterns[new] - self.patterns[old]);
         sum
@@ -240,6 +244,6 @@ impl LogGuide for SiteFunction {
     fn cost(&self) -> [f64; 2] {
         let members: usize = self.basis.clusters.iter().map(|cluster| cluster.sites.len()).sum();
         let each_state = 0.07 * self.couplings.len() as f64 + 3.0 * self.fields.len() as f64 + 1.5 * members as f64;
-        [each_state, 25.0 + 6.0 * (members / self.basis.sites) as f64]
+        [each_state, 50.0 + 6.0 * (members / self.basis.sites) as f64]
     }
 }
