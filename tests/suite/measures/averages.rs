@@ -34,7 +34,11 @@ fn a_chain_has_the_weight_of_both_eigenvectors_under_every_scheme_and_guide() {
         "run.guide=exact",
         "run.guide=auto run.selection=resample",
     ];
-    for found in ways.map(|way| folder.run(way)).into_iter().chain([results(&folder.changed("exact", ""))]) {
+    for found in ways
+        .map(|way| folder.run(&format!("{way} run.time=130")))
+        .into_iter()
+        .chain([results(&folder.changed("exact", ""))])
+    {
         let found = &found[0];
         assert_measure(found, "profile", &profile, 0.004);
         assert_measure(found, "index", &[middle.mean(|state| state as f64)], 0.008);
@@ -103,10 +107,10 @@ fn each_family_of_jump_models_agrees_with_the_solver() {
 fn a_tilted_diffusion_has_a_normal_histogram_and_reports_what_it_leaves_out() {
     // Tilted by k∫x, the Ornstein–Uhlenbeck process is the same about the mean k. The final clones have only k/2.
     let folder = Folder::with(
-        "model = { kind = 'diffusion', drift = '-x', noise = 1, step = 0.01 }
+        "model = { kind = 'diffusion', drift = '-x', noise = 1, step = 0.02 }
         observable.kind = 'occupation'
         measure = { profile = true, histograms.place = { of = 'x', from = -0.5, to = 1.5, bins = 4 } }
-        run = { k = 0.5, clones = 400, time = 60, burn_in = 6, replicas = 10, seed = 1 }",
+        run = { k = 0.5, clones = 1000, time = 100, burn_in = 6, replicas = 12, seed = 1 }",
     );
     let (found, below) = (&folder.run("")[0], |x: f64| 0.5 * libm::erfc(0.5 - x));
     assert_measure(found, "profile", &[0.5], 0.015);
@@ -150,7 +154,8 @@ fn intervals_cover_the_exact_values() {
 
 #[test]
 fn one_replica_takes_its_errors_from_blocks() {
-    let (folder, changes) = (Folder::with(CHAIN), "run.replicas=1 run.time=600 run.selection=resample");
+    let (folder, changes) =
+        (Folder::with(CHAIN), "run.replicas=1 run.time=900 output.samples=600 run.selection=resample");
     assert_like_the_solver(&folder.run(changes)[0], &results(&folder.changed("exact", changes))[0], 0.04);
 }
 
