@@ -84,7 +84,7 @@ impl Splitting<'_> {
     fn run(mut self, limit: &Limit, paths: usize, control: &Control) -> Result<Answer> {
         let (reach, mut course) = (self.reach, Course::new(self.reach, limit, control)?);
         control.observer.begin("listing states", 0, 0);
-        let listings: Vec<_> = lists(reach, limit).collect();
+        let mut listings: Vec<_> = lists(reach, limit).collect();
         if let Some(settled) = listings.last().and_then(|listing| from_list(reach, listing, &self.answer)) {
             return Ok(settled);
         }
@@ -106,6 +106,10 @@ impl Splitting<'_> {
             }
             let home = course.home.as_ref().map(|_| &values[..]);
             let solve = |listing| Committor::new(listing, course.deadline, home, &|| control.stopped());
+            // Paths move several times faster on a whole list, so that is tried first.
+            if listings.last().is_some_and(|last| !last.roles.contains(&Role::Rim)) {
+                listings.rotate_right(1);
+            }
             match listings.into_iter().find_map(solve) {
                 Some(committor) if committor.log_chance == f64::NEG_INFINITY => {
                     return Ok(self.answer.impossible("no path gets there in so few steps".into()));
