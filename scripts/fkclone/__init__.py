@@ -1,7 +1,7 @@
 """Runs fkclone, reads its files as xarray data, and draws them with matplotlib."""
 
 from . import plot
-from ._command import FkcloneError, FkcloneWarning, converge, exact, probability, run
+from ._command import FkcloneError, FkcloneWarning, converge, exact, metropolis, path, probability, run
 from ._estimate import moments, reestimate
 from ._files import load
 from ._states import frames
@@ -13,7 +13,9 @@ __all__ = [
     "exact",
     "frames",
     "load",
+    "metropolis",
     "moments",
+    "path",
     "plot",
     "probability",
     "reestimate",

@@ -52,6 +52,16 @@ def probability(config: Config, *, threads: int | None = None) -> dict[str, Any]
     return _call(["probability"], config, threads, stacklevel=3)
 
 
+def path(config: Config, *, threads: int | None = None) -> dict[str, Any]:
+    """What `fkclone path --json` prints: the least action of a diffusion, and its path."""
+    return _call(["path"], config, threads, stacklevel=3)
+
+
+def metropolis(config: Config, *, threads: int | None = None) -> dict[str, Any]:
+    """What `fkclone metropolis --json` prints."""
+    return _call(["metropolis"], config, threads, stacklevel=3)
+
+
 def _sections(config: Config) -> Config:
     if not isinstance(config, Mapping):
         raise TypeError("a config is a dictionary; read a TOML file with tomllib.load")

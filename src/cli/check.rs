@@ -3,15 +3,17 @@
 use super::context::{Context, Limits};
 use super::flags::Source;
 use super::terminal::to_stdout;
-use crate::commands::prepare;
 use crate::config::event::Question;
 use crate::config::{GuideChoice, Spec};
 use crate::error::Result;
 use crate::kernels::cpu;
 use crate::report::Style;
-use crate::study::{Needs, Study};
+use crate::scans::Studies;
+use crate::study::Needs;
 use crate::text::format::{bytes, duration};
 use serde_json::json;
+
+const MOST_TIMED: usize = 6;
 
 #[derive(clap::Args)]
 pub struct Check {
@@ -43,15 +45,21 @@ pub fn check(arguments: &Check, context: &Context) -> Result<()> {
         if spec.converge.is_some() {
             run.ladder(&spec).map_err(|error| config.locate(error))?;
         }
-        let mut study = Study::new(&config, run.clone(), vec![run.clones], None)?;
-        prepare(&mut study, &control)?;
-        (spec, memory, seconds) = (
-            run.resolve(&spec, &[]),
-            Some(Needs::of(&config.model, &study.run, &study.header)?.total(1, false)),
-            study.estimate_seconds(&control)?,
-        );
+        let mut studies = Studies::new(&config, false, None, context.ranks)?;
+        studies.prepare(&control)?;
+        let needs = studies.list.iter().map(|study| Needs::of(&study.config.model, &study.run, &study.header));
+        memory =
+            needs.collect::<Result<Vec<_>>>()?.into_iter().reduce(Needs::beside).map(|needs| needs.total(1, false));
+        // A few points of a scan stand for all.
+        let timed: Vec<_> = studies.list.iter().step_by(studies.list.len().div_ceil(MOST_TIMED)).collect();
+        let each = timed.iter().map(|study| study.estimate_seconds(&control)).collect::<Result<Vec<_>>>()?;
+        seconds = each.into_iter().sum::<Option<f64>>().map(|sum| sum * studies.list.len() as f64 / timed.len() as f64);
+        // A key that is written out is no longer the target's to choose.
+        if run.target_error.is_none() {
+            spec = run.resolve(&spec, &[]);
+        }
         let proviso = match (run.target_error, &run.guide) {
-            (Some(_), _) => ", and more as target_error raises the sizes",
+            (Some(_), _) => " at the sizes that target_error begins with, which it may raise or lower",
             (None, GuideChoice::None) => "",
             (None, _) => " without the guide, which makes each jump dearer",
         };

@@ -1,6 +1,6 @@
 //! The sections of a config as they are written. The comments here are also the help in the JSON Schema.
 
-use super::event::{EventSpec, PathSpec};
+use super::event::spec::{EventSpec, PathSpec};
 use super::model_spec::ModelSpec;
 use super::values::{Count, Formula, Reals, positive};
 use crate::engine::Selection;

@@ -39,6 +39,13 @@ pub struct Proven {
     pub prices: Prices,
 }
 
+/// A guide to start from.
+pub struct Warm {
+    pub fitted: Fitted,
+    /// Whether to keep it as it is. Steps would spoil the long waves of a ring that no pilot can relax.
+    pub is_final: bool,
+}
+
 pub struct Descent<'a> {
     pub features: &'a dyn Features,
     pub tilted: &'a Guidable,
@@ -129,19 +136,15 @@ impl Descent<'_> {
 
     /// Starts from `warm` if that leads a pilot well. `budget` says what the fit may spend, given its latest guide.
     /// `None` if no guide does.
-    pub fn run(
-        &mut self,
-        zero: Fitted,
-        warm: Option<Fitted>,
-        budget: &dyn Fn(&Proven) -> f64,
-    ) -> Result<Option<Proven>> {
+    pub fn run(&mut self, zero: Fitted, warm: Option<Warm>, budget: &dyn Fn(&Proven) -> f64) -> Result<Option<Proven>> {
         let (size, fewest) = (zero.labels.len(), Self::fewest_snapshots(zero.labels.len()));
         let pilot = self.first.thinned(2 * fewest);
         let (flow, prices) = (self.flow(&zero, &pilot)?, Prices::default());
         let shortest = FIRST_LENGTH * flow.wait.unwrap_or(self.first.spacing);
         let mut length = (FIRST_CHANGE / flow.variance.sqrt()).min(self.first.duration).max(shortest);
         let mut best = Proven { fitted: zero, pilot, flow, prices };
-        let (mut warm, mut setbacks, mut done, mut has_moved) = (warm, 0, 0, false);
+        let is_final = warm.as_ref().is_some_and(|warm| warm.is_final);
+        let (mut warm, mut setbacks, mut done, mut has_moved) = (warm.map(|warm| warm.fitted), 0, 0, false);
         for step in 0.. {
             let (left, each) = (budget(&best) - self.spent, self.snapshot_cost(size, best.flow.transitions));
             let affordable = (left / each / if done < APPROACHING { 20.0 } else { 3.0 }) as usize;
@@ -160,6 +163,9 @@ impl Descent<'_> {
                     if !tried.pilot.strays_from(&best.pilot)
                         && (!is_warm || tried.flow.variance < best.flow.variance) =>
                 {
+                    if is_warm && is_final {
+                        return Ok(Some(tried));
+                    }
                     let steps = if is_warm { APPROACHING as i32 / 2 } else { 1 };
                     // The flow may not run ahead of the population, whose slow modes must have had time to answer.
                     length = (length * LENGTHENING.powi(steps)).min(2.0 * tried.pilot.duration);

@@ -1,6 +1,6 @@
 //! `guide = "auto"`: learns a guide from pilot populations, and decides by counted work whether it pays.
 
-use super::descent::{Descent, Proven};
+use super::descent::{Descent, Proven, Warm};
 use super::eigenvector::{affordable_states, eigenvector_guide};
 use super::gain::{Prices, guided_noise, unguided_noise};
 use super::pilot::{CLONES, Origin, Pilot, PilotPlan};
@@ -75,26 +75,33 @@ impl Learner<'_> {
         self.planned.price(pilot.pace, self.tilted.plain.cost())
     }
 
-    /// Coefficients to start from: those of the next k, or else those of a short ring of the same kind.
-    fn warm_start(&self, zero: &Fitted) -> Option<Fitted> {
-        let relabelled = |fitted: &Fitted| Fitted { caps: zero.caps.clone(), ..fitted.relabelled(zero.labels.clone()) };
-        if let Some((nearer, guide @ Guide { function: Function::Fitted(fitted), .. })) = self.planned.neighbour
-            && guide.start.is_none()
-            && (0.5..=2.0).contains(&(self.planned.k / nearer))
-        {
-            return Some(relabelled(&fitted.scaled(self.planned.k / nearer)));
+    /// The guide of a short ring of the same kind, or else that of the next k.
+    fn warm_start(&self, zero: &Fitted) -> Option<Warm> {
+        let warm =
+            |fitted: Fitted, is_final: bool| Warm { fitted: Fitted { caps: zero.caps.clone(), ..fitted }, is_final };
+        if let Some(fitted) = self.of_a_short_ring(zero) {
+            return Some(warm(fitted, true));
         }
+        let (nearer, Guide { function: Function::Fitted(fitted), start: None, .. }) = self.planned.neighbour? else {
+            return None;
+        };
+        let factor = Some(self.planned.k / nearer).filter(|factor| (0.5..=2.0).contains(factor))?;
+        Some(warm(fitted.scaled(factor).relabelled(zero.labels.clone()), false))
+    }
+
+    fn of_a_short_ring(&self, zero: &Fitted) -> Option<Fitted> {
         let sites = Some(self.subject.model.width()).filter(|&sites| sites > 2 * LONGEST_WAVE)?;
         let short = Subject::new(self.subject.model.shrunk(LONGEST_WAVE)?);
         let clones = 0.3 * self.planned.clones * (sites / LONGEST_WAVE) as f64;
         let planned = PlannedRun { has_burn_in: false, neighbour: None, clones, ..*self.planned };
         let tilted = Guidable::new(short.model.clone(), planned.k, true).ok()?;
-        let plan = PilotPlan { model: &*short.model, ..self.plan };
+        let longest = PilotPlan::pace_and_longest(&*short.model, &*tilted.plain).ok()?.1;
+        let plan = PilotPlan { model: &*short.model, duration: self.plan.duration.max(0.25 * longest), ..self.plan };
         let first =
             plan.run_pilot(&*tilted.plain, planned.k, Origin::InitialLaw, planned.stream(7), f64::INFINITY).ok()?;
         let guide = Learner { subject: &short, planned: &planned, tilted: &tilted, plan }.choose(&first, false).ok()?;
         let Function::Fitted(fitted) = guide.function else { return None };
-        let mut fitted = relabelled(&fitted);
+        let mut fitted = fitted.relabelled(zero.labels.clone());
         continue_tail(&mut fitted, sites);
         Some(fitted)
     }

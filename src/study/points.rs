@@ -31,13 +31,10 @@ impl Study<'_> {
         scanned.fold(error, |error, (key, value)| error.within(format!("with {key} = {}", plain(value))))
     }
 
-    /// Takes those fitted guides of its neighbour whose terms mean the same here.
+    /// Takes the fitted guides of its neighbour. A fit starts from the terms that it shares with them, if that helps.
     fn take_hints(&mut self, guides: &[Option<Guide>]) {
-        let hint = |(guide, &k): (&Option<Guide>, &f64)| {
-            let guide = guide.clone().filter(|guide| matches!(guide.function, Function::Fitted(_)))?;
-            self.subject.kernel(k, &Guide { used: true, ..guide.clone() }).is_ok().then_some(guide)
-        };
-        self.hints = guides.iter().zip(&self.run.ks).map(hint).collect();
+        let hint = |guide: &Option<Guide>| guide.clone().filter(|guide| matches!(guide.function, Function::Fitted(_)));
+        self.hints = guides.iter().map(hint).collect();
     }
 }
 

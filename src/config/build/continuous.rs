@@ -8,7 +8,6 @@ use crate::config::values::{Formula, Reals, finite, positive, rate};
 use crate::error::{Error, Result};
 use crate::expr::{Expr, is_name};
 use crate::model::{Axis, Diffusion, Iid, Law, Model, Observable, Recursion};
-use std::path::Path;
 use std::sync::Arc;
 
 const MOST_VARIABLES: usize = 256;
@@ -105,8 +104,7 @@ fn step_term(spec: &DrawSpec, observable: &ObservableSpec) -> Result<Expr> {
     Names::new(["x"], spec.parameters.as_ref())?.state_term(observable, 1, &mut ())
 }
 
-pub fn iid(spec: &mut DrawSpec, observable: &ObservableSpec) -> Result<Arc<dyn Model>> {
-    let files = &mut Files::beside(Path::new(""));
+pub fn iid(spec: &mut DrawSpec, observable: &ObservableSpec, files: &mut Files) -> Result<Arc<dyn Model>> {
     if spec.next.is_some() || spec.initial.is_some() {
         return Err(Error::at(
             if spec.next.is_some() { "model.next" } else { "model.initial" },
@@ -116,8 +114,7 @@ pub fn iid(spec: &mut DrawSpec, observable: &ObservableSpec) -> Result<Arc<dyn M
     Ok(Arc::new(Iid { law: law(spec, files)?, term: step_term(spec, observable)? }))
 }
 
-pub fn recursion(spec: &mut DrawSpec, observable: &ObservableSpec) -> Result<Arc<dyn Model>> {
-    let files = &mut Files::beside(Path::new(""));
+pub fn recursion(spec: &mut DrawSpec, observable: &ObservableSpec, files: &mut Files) -> Result<Arc<dyn Model>> {
     let next =
         spec.next.as_ref().ok_or_else(|| Error::at("model.next", "is missing; add, say, next = \"0.25*x + z\""))?;
     let next = Names::new(["x", "z"], spec.parameters.as_ref())?.compile("model.next", next)?;

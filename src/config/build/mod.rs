@@ -45,8 +45,8 @@ pub fn model(spec: &mut Spec, files: &mut Files) -> Result<Arc<dyn Model>> {
         ModelSpec::ZeroRange(zero_range) => lattice::presets::zero_range(zero_range, around),
         ModelSpec::Inclusion(inclusion) => lattice::presets::inclusion(inclusion, around),
         ModelSpec::Network(network) => network::network(network, observable, max_count, around.files),
-        ModelSpec::Iid(draw) => continuous::iid(draw, observable),
-        ModelSpec::Recursion(draw) => continuous::recursion(draw, observable),
+        ModelSpec::Iid(draw) => continuous::iid(draw, observable, around.files),
+        ModelSpec::Recursion(draw) => continuous::recursion(draw, observable, around.files),
         ModelSpec::Diffusion(diffusion) => continuous::diffusion(diffusion, observable),
     };
     // What the models themselves refuse is an observable that they cannot have.

@@ -13,4 +13,4 @@ pub use least_action::Transit;
 pub use metropolis::PathSampling;
 pub use question::Question;
 pub use reach::{Limit, Reach};
-pub use spec::{EventSpec, Method, PathSpec};
+pub use spec::Method;

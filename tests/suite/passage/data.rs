@@ -61,6 +61,15 @@ fn an_hdf5_dataset_is_read_like_a_table() {
 }
 
 #[test]
+fn the_file_lies_beside_the_config_and_travels_with_the_run() {
+    let (folder, elsewhere) = (folder(), Folder::with(""));
+    elsewhere.json(&format!("run {} -o c.h5", folder.path("c.toml").display()));
+    drop(folder);
+    let extended = results(&elsewhere.json("resume c.h5 --time 200"));
+    assert!((number(&extended[0], "scgf") - scgf(|x| x)).abs() < 1e-12);
+}
+
+#[test]
 fn bad_data_name_their_cause() {
     let folder = folder();
     folder.write("holes.csv", "size\n1\nmany\n2\n");
