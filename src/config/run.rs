@@ -44,10 +44,11 @@ pub struct Run {
     pub period: Option<f64>,
 }
 
-/// The keys of `[run]` that a config with a target leaves to the run.
+/// The keys of `[run]` that a config leaves to the run. All but `start` need a target.
 #[derive(Clone, Copy, Default, serde::Serialize, serde::Deserialize)]
 #[serde(default)]
 pub struct Open {
+    pub start: bool,
     pub guide: bool,
     pub clones: bool,
     pub replicas: bool,
@@ -59,13 +60,17 @@ pub struct Open {
 
 impl Open {
     pub fn of(spec: &Spec) -> Self {
-        spec.run.as_ref().filter(|run| run.target_error.is_some()).map_or_else(Self::default, |run| Self {
-            guide: run.guide.is_none(),
-            clones: run.clones.is_none(),
-            replicas: run.replicas.is_none(),
-            time: run.time.is_none(),
-            burn_in: run.burn_in.is_none(),
-            is_revisable: true,
+        let start = spec.run.as_ref().is_none_or(|run| run.start.is_none());
+        spec.run.as_ref().filter(|run| run.target_error.is_some()).map_or(Self { start, ..Self::default() }, |run| {
+            Self {
+                start,
+                guide: run.guide.is_none(),
+                clones: run.clones.is_none(),
+                replicas: run.replicas.is_none(),
+                time: run.time.is_none(),
+                burn_in: run.burn_in.is_none(),
+                is_revisable: true,
+            }
         })
     }
 }

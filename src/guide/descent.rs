@@ -1,7 +1,7 @@
 //! Fits a guide by following the Feynman–Kac flow: a pilot run under the present guide gives states, and those give one
 //! step of stochastic reconfiguration.
 
-use super::fit::Flow;
+use super::fit::{Flow, is_narrow};
 use super::gain::Prices;
 use super::pilot::{CLONES, Origin, Pilot, PilotPlan};
 use super::stored::Fitted;
@@ -9,9 +9,11 @@ use super::survey::Features;
 use crate::error::Result;
 use crate::kernels::Kernel;
 use crate::kernels::guided::choose::{Acts, Guidable};
+use crate::model::Packing;
 use crate::numeric::math::add_scaled;
-use crate::numeric::random::{self, Stream};
+use crate::numeric::random::{self, Stream, unit};
 use crate::stats::variance;
+use rand::Rng;
 
 /// The steps that bring the guide near, and the most that then refine it with larger samples.
 const APPROACHING: usize = 6;
@@ -28,6 +30,9 @@ const MOST_WORSENING: f64 = 1.5;
 /// How often a guide may mislead its pilot before the fit ends.
 const MOST_SETBACKS: usize = 3;
 const MOST_SNAPSHOTS: usize = 64;
+/// One in so many states of a narrow sample also gives an outlying one, at most so many jumps away.
+const OUTLYING: usize = 9;
+const FARTHEST: usize = 3;
 /// States that a step is tried on.
 const TRIED: usize = 256;
 
@@ -79,9 +84,33 @@ impl Descent<'_> {
         (APPROACHING * Self::fewest_snapshots(size)) as f64 * self.snapshot_cost(size, transitions)
     }
 
+    /// Some of `states` after a few unguided jumps. Where a few states make up a sample, as in an ordered phase, V_u can
+    /// be made flat on them and be high just beside them, and a clone that got there would take over the population.
+    fn outlying(&self, states: &[&[f64]]) -> Vec<Vec<f64>> {
+        let (plain, mut stream) = (&*self.tilted.plain, random::stream(&[self.key, self.spent.to_bits()]));
+        let wander = |start: &&[f64]| {
+            let mut state = plain.state(start).ok()?;
+            for _ in 0..stream.random_range(1..=FARTHEST) {
+                let rate = Some(plain.local_at(&state, 0.0).rate).filter(|&rate| rate > 0.0)?;
+                plain.jump_once(&mut state, unit(stream.random()) * rate, &mut stream).ok()?;
+            }
+            Some(plain.values(Packing::of(self.plan.model), &state))
+        };
+        states.iter().step_by(OUTLYING).filter_map(wander).collect()
+    }
+
     fn flow(&mut self, fitted: &Fitted, pilot: &Pilot) -> Result<Flow> {
         let states: Vec<&[f64]> = pilot.states.iter().map(Vec::as_slice).collect();
-        let flow = Flow::of(&self.features.survey(self.tilted.k, fitted, &states)?, &fitted.coefficients);
+        let mut surveys = self.features.survey(self.tilted.k, fitted, &states)?;
+        if is_narrow(&surveys) {
+            let outlying = self.outlying(&states);
+            surveys.extend(self.features.survey(
+                self.tilted.k,
+                fitted,
+                &outlying.iter().map(Vec::as_slice).collect::<Vec<_>>(),
+            )?);
+        }
+        let flow = Flow::of(&surveys, &fitted.coefficients);
         self.spent += states.len() as f64 * self.features.survey_cost(flow.transitions);
         self.spent += Flow::cost(fitted.labels.len(), states.len());
         Ok(flow)

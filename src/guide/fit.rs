@@ -15,6 +15,7 @@ use crate::kernels::cpu;
 use crate::numeric::math::{add_scaled, dot};
 use crate::stats::{mean, variance};
 use rayon::prelude::*;
+use std::collections::HashSet;
 
 /// The ridge adds this share of each feature's own variance, over the number of states.
 const RIDGE: f64 = 0.1;
@@ -35,6 +36,14 @@ pub struct Flow {
     /// The mean wait of one transition; `None` for a model without jumps.
     pub wait: Option<f64>,
     pub transitions: f64,
+}
+
+/// Whether the features tell only a few of the states apart.
+pub fn is_narrow(surveys: &[Survey]) -> bool {
+    // Rounding makes a feature's sum differ slightly after a shift along a ring.
+    let key = |survey: &Survey| survey.features.iter().map(|&value| (value as f32).to_bits()).collect::<Vec<_>>();
+    let some = &surveys[surveys.len().saturating_sub(256)..];
+    8 * some.iter().map(key).collect::<HashSet<_>>().len() < some.len()
 }
 
 fn centred(mut values: Vec<f64>) -> Vec<f64> {

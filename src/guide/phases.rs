@@ -25,7 +25,7 @@ pub fn scout(plan: &PilotPlan, tilted: &Guidable, first: &Pilot, key: u64, mut b
         count += 1;
         stream(&[key, count])
     };
-    let most_jumps = (MOST_JUMPS * first.jumps).max(0.2 * budget / plain.cost());
+    let most_jumps = (MOST_JUMPS * first.jumps).max(0.2 * budget.min(1e9) / plain.cost());
     let (overhead, mut best) = (plan.overhead(), None::<Pilot>);
     let mut send = |origin: Origin, stream: Stream, budget: &mut f64| {
         let found = plan.run_pilot(plain, k, origin, stream, most_jumps).ok();

@@ -11,6 +11,8 @@ pub const CLONES: usize = 64;
 const SNAPSHOTS: usize = 32;
 /// Parts of the time after the burn-in, whose scatter gives the error of the growth.
 const BLOCKS: usize = 8;
+/// The least that a step of the population costs, in jumps.
+const STEP_IN_JUMPS: f64 = 16.0;
 
 #[derive(Clone)]
 pub struct Pilot {
@@ -96,13 +98,16 @@ impl<'a> PilotPlan<'a> {
         let whole = if self.model.clock() == Clock::Discrete { Some(1.0) } else { self.model.period() };
         let stretch = whole.map_or(stretch, |whole| (stretch / whole).ceil() * whole);
         let (mut states, mut potentials, mut marks) = (Vec::new(), Vec::new(), Vec::new());
+        let mut steps = 0.0;
         for done in 1..=settling + snapshots {
             let until = stretch * done as f64;
             // Snapshots carry no weights, so a guide in the weights must be examined at each.
             population.progress.interval = population.progress.interval.min(stretch);
             while population.progress.time < until {
                 population.step(&dynamics, until)?;
-                if (self.stop)() || population.progress.jumps as f64 > most_jumps {
+                // Where V is huge, the steps shrink to nothing and no clone jumps.
+                steps += 1.0;
+                if (self.stop)() || (population.progress.jumps as f64).max(steps * STEP_IN_JUMPS) > most_jumps {
                     return Err(Error::run("the pilot run was cut short"));
                 }
             }

@@ -31,6 +31,8 @@ pub struct PlannedRun<'a> {
     pub has_burn_in: bool,
     /// Whether it may then start in that phase.
     pub may_move: bool,
+    /// Whether it is to move only if its own start would never get there, since nobody asked for a search.
+    pub only_if_trapped: bool,
     /// The guide of the next k towards 0.
     pub neighbour: Option<(f64, &'a Guide)>,
     pub stop: &'a (dyn Fn() -> bool + Sync),

@@ -97,14 +97,18 @@ fn attempt(subject: &Subject, planned: &PlannedRun) -> Result<Guide> {
 /// Follows up a scout under a guide of its own, without which its few clones might lose a phase that is there.
 fn weigh_up(learner: &Learner, first: &Pilot, scout: &Pilot, from_initial: Guide, longest: f64) -> Guide {
     let (subject, planned) = (learner.subject, learner.planned);
-    let duration = (FOLLOW_UP * learner.plan.duration).min(2.0 * longest);
+    // However short the run, only a long pilot tells a trap from a slow start.
+    let shortest = if planned.only_if_trapped { longest } else { 0.0 };
+    let duration = (FOLLOW_UP * learner.plan.duration).clamp(shortest, 2.0 * longest);
     let long = PilotPlan { duration, snapshots: 16, ..learner.plan };
     let follow = |guide: &Guide, origin: Origin, pilot: u64| {
-        let most_jumps = 10.0 * FOLLOW_UP * first.jumps.max(scout.jumps) + 1e6;
+        let most_jumps = 10.0 * duration / first.duration * first.jumps.max(scout.jumps) + 1e6;
         long.run_pilot(&*subject.kernel(planned.k, guide).ok()?, planned.k, origin, planned.stream(pilot), most_jumps)
             .ok()
     };
-    let own = learner.choose(scout, true).unwrap_or_default();
+    // A scout whose lead is small beside the spread of V is in the same phase, and only further on.
+    let is_apart = scout.growth.value - first.growth.value > 0.5 * first.variance.sqrt();
+    let own = if is_apart { learner.choose(scout, true).unwrap_or_default() } else { from_initial.clone() };
     let Some(held) = follow(&own, Origin::Anchored(scout, scout), 2) else { return from_initial };
     let rival = held.growth.stderr.map(|stderr| Rival { scgf: held.growth.value, stderr });
     // The first pilot is too low by the bias of its few clones.
@@ -112,7 +116,10 @@ fn weigh_up(learner: &Learner, first: &Pilot, scout: &Pilot, from_initial: Guide
         held.outgrows(first, 3.0) && held.growth.value - first.growth.value > 2.0 * first.noise / CLONES as f64;
     // One lucky pilot may reach a phase in which a run would leave some of its replicas behind.
     let is_far = held.growth.value - first.growth.value > first.variance.sqrt();
-    let stays = (planned.may_move && from_initial.used).then(|| follow(&from_initial, Origin::InitialLaw, 3)).flatten();
+    let is_far = is_far && (!planned.only_if_trapped || learner.plan.duration > 0.05 * longest);
+    let stays = (planned.may_move && (from_initial.used || planned.only_if_trapped))
+        .then(|| follow(&from_initial, Origin::InitialLaw, 3))
+        .flatten();
     let is_better =
         stays.map_or(is_ahead, |stays| held.outgrows(&stays, 3.0) || is_ahead && is_far && !stays.outgrows(&held, 2.0));
     if !(planned.may_move && is_better) {

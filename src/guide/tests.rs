@@ -22,7 +22,7 @@ const MODELS: [&str; 8] = [
     "kind = 'zero-range', sites = 4, rate = '1 + 1/n', left = 0.2, initial = '2011'",
     "kind = 'network', species = { X = 2 }, reaction = [{ equation = '0 -> X', propensity = '2 * (X < 9)' }, { equation = 'X -> 0', rate = 1 }]",
     "kind = 'ising', sites = [3, 3], beta = 0.3, initial = '110'",
-    "kind = 'lattice', sites = 6, initial = '012', rule = [{ from = '01', to = '10', rate = 1 }, { from = '12', to = '21', rate = 0.7 }, { from = '20', to = '02', rate = 1 }]",
+    "kind = 'lattice', sites = 6, initial = '012', rule = [{ from = '01', to = '10', rate = 1 }, { from = '12', to = '21', rate = 0.7 }, { from = '20', to = '02', rate = 1 }, { from = '10', to = '01', rate = 0.4 }, { from = '21', to = '12', rate = 0.4 }, { from = '02', to = '20', rate = 0.4 }]",
     "kind = 'contact', graph = [[0, 1], [1, 2], [2, 0, 2], [2, 3]], infection = 0.8, field = 0.2, initial = '1000'",
 ];
 
@@ -74,7 +74,7 @@ fn a_bad_guide_leaves_the_moment_unbiased() {
                 }
                 population.measure(&dynamics).unwrap().log_moment.exp() / exact
             };
-            let found = Measured::of(&(0..24_000).into_par_iter().map(estimate).collect::<Vec<_>>());
+            let found = Measured::of(&(0..60_000).into_par_iter().map(estimate).collect::<Vec<_>>());
             let stderr = found.stderr.unwrap();
             assert!((found.value - 1.0).abs() < 4.0 * stderr && stderr < 0.0025, "{model}, {selection:?}: {found:?}");
         }

@@ -99,6 +99,7 @@ impl<'a> Sampler<'a> {
                         wanted: Wanted::Learned,
                         has_burn_in: false,
                         may_move: false,
+                        only_if_trapped: false,
                         neighbour: None,
                         stop,
                     },

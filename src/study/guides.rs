@@ -6,6 +6,9 @@ use super::state::Study;
 use crate::config::{GuideChoice, Run, Spec, StartAt};
 use crate::error::{Error, Result};
 use crate::guide::{Function, Guide, PlannedRun, Wanted, prepare};
+use std::time::{Duration, Instant};
+
+const LEAST_SEARCH: Duration = Duration::from_secs(1);
 
 impl Study<'_> {
     /// False if it was stopped first; the guides found so far are kept.
@@ -49,12 +52,15 @@ impl Study<'_> {
             GuideChoice::Auto if self.header.open.guide => Wanted::Best,
             _ => Wanted::Learned,
         };
+        // The search alone is short, and a sitting that ended within it would get nowhere.
+        let patient = Instant::now() + if wanted == Wanted::None { LEAST_SEARCH } else { Duration::ZERO };
+        let stop = || Control { deadline: control.deadline.map(|end| end.max(patient)), ..*control }.stopped();
         let mut guides: Vec<Guide> = Vec::new();
         for (place, &tilt) in tilts.iter().enumerate() {
             let k = run.ks[tilt];
             let guide = match &source.guides[tilt] {
                 Some(known) => Some(known.clone()),
-                None if control.stopped() => None,
+                None if stop() => None,
                 None => {
                     let nearer = guides.last().map(|guide| (run.ks[tilts[place - 1]], guide));
                     let neighbour = self.hints.get(tilt).and_then(|hint| Some((k, hint.as_ref()?))).or(nearer);
@@ -71,7 +77,8 @@ impl Study<'_> {
                             has_burn_in: run.burn_in > 0.0,
                             may_move: run.burn_in > 0.0 && run.start == Some(StartAt::Search),
                             neighbour,
-                            stop: &|| control.stopped(),
+                            stop: &stop,
+                            only_if_trapped: self.header.open.start && run.target_error.is_none(),
                         },
                     )?
                 }

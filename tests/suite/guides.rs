@@ -30,7 +30,7 @@ fn a_learned_guide_cuts_the_error_in_every_family() {
     for model in [
         "model.sites=16",
         "model={kind='ising',sites=[3,4],beta=0.3} observable.kind=activity run.k=0.3",
-        "model={kind='exclusion',sites=[4,3],left=1,boundary='open'} observable.kind=activity run.k=0.4",
+        "model={kind='exclusion',sites=[4,3],left=1,boundary='open',particles=6} observable.kind=activity run.k=0.4",
         "model={kind='contact',graph=[[0,1],[1,2],[2,0],[2,3],[3,4],[4,5]],infection=1,field=0.2} observable.kind=activity run.k=0.3",
         "model={kind='lattice',sites=9,initial='012',rule=[{from='01',to='10',rate=1},{from='12',to='21',rate=1},{from='20',to='02',rate=1},{from='10',to='01',rate=0.5},{from='21',to='12',rate=0.5},{from='02',to='20',rate=0.5}]} observable.kind=activity run.k=0.6",
         "model={kind='exclusion',sites=10,boundary='open',alpha=0.7,beta=0.6}",
@@ -62,7 +62,7 @@ fn a_long_ring_is_guided_though_its_pilots_cannot_relax() {
 #[test]
 fn a_guide_that_would_not_pay_is_left_out() {
     let folder = Folder::with(RING);
-    let weak = "model.sites=64 run.k=0.005 run.time=60 run.selection=resample";
+    let weak = "model.sites=[30,30] run.k=0.01 run.time=6 run.clones=8 run.selection=resample";
     let (plain, auto) = (folder.run(weak).remove(0), folder.run(&format!("{weak} run.guide=auto")).remove(0));
     assert_eq!((&auto["guide"]["used"], &auto["scgf"]), (&false.into(), &plain["scgf"]));
 }
@@ -174,12 +174,12 @@ fn a_guide_that_the_user_derived_leaves_no_noise_if_it_is_exact() {
         "model={kind='diffusion',drift='-x',noise=1,step=0.01} observable={kind='custom',state='x^2'} run.k=0.375";
     let folder = Folder::with(RING);
     for (model, log, exact) in [
-        (queue, "log(2)*X", 5.0),
-        (spins, "log(2)*value(0)", 16.0),
-        (chain, "log(2)*state", 1.0),
-        (well, "x^2/4", 0.25),
+        (queue, "'log(2)*X'", 5.0),
+        (spins, "'log(2)*value(0)'", 16.0),
+        (chain, "[0,'log(2)']", 1.0),
+        (well, "'x^2/4'", 0.25),
     ] {
-        let found = &folder.run(&format!("{model} run.selection=resample run.guide={{log='{log}'}}"))[0];
+        let found = &folder.run(&format!("{model} run.selection=resample run.guide={{log={log}}}"))[0];
         assert!((number(found, "scgf") - exact).abs() < 1e-9 && number(found, "stderr") < 1e-9, "{model}: {found}");
     }
     let fails = |log: &str, status: i32, words: &[&str]| {
@@ -221,7 +221,7 @@ fn a_guided_run_depends_on_its_seed_alone_wherever_the_guide_acts() {
     for (changes, acts) in [
         ("model.sites=40 run.k=0.2", "weights"),
         (
-            "model={kind='exclusion',sites=[4,4],left=1} observable={kind='custom',state='value(0)*neighbours(0,0)'} run.k=2",
+            "model={kind='lattice',sites=[4,4],initial='012',rule=[{from='0',to='1',rate=1},{from='1',to='2',rate=1},{from='2',to='0',rate=1}]} observable={kind='custom',state='neighbours(0,1)*(value(0)==1)'} run.k=1",
             "jumps",
         ),
         ("model={kind='ising',sites=[12,12],beta=0.3} observable.kind=activity run.k=0.6", "both"),
