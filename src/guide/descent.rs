@@ -25,6 +25,8 @@ const FIRST_LENGTH: f64 = 0.15;
 const LENGTHENING: f64 = 2.5;
 /// Where V varies little, the first step is longer: enough to give log u this spread.
 const FIRST_CHANGE: f64 = 0.2;
+/// The most that a step changes a coefficient of a jump model.
+const LARGEST_CHANGE: f64 = 1.0;
 /// A step may raise Var V_u on its own sample by this factor, since it does not aim at the least variance.
 const MOST_WORSENING: f64 = 1.5;
 /// How often a guide may mislead its pilot before the fit ends.
@@ -102,7 +104,8 @@ impl Descent<'_> {
     fn flow(&mut self, fitted: &Fitted, pilot: &Pilot) -> Result<Flow> {
         let states: Vec<&[f64]> = pilot.states.iter().map(Vec::as_slice).collect();
         let mut surveys = self.features.survey(self.tilted.k, fitted, &states)?;
-        if is_narrow(&surveys) {
+        let is_narrow = is_narrow(&surveys);
+        if is_narrow {
             let outlying = self.outlying(&states);
             surveys.extend(self.features.survey(
                 self.tilted.k,
@@ -110,7 +113,7 @@ impl Descent<'_> {
                 &outlying.iter().map(Vec::as_slice).collect::<Vec<_>>(),
             )?);
         }
-        let flow = Flow::of(&surveys, &fitted.coefficients);
+        let flow = Flow::of(&surveys, &fitted.coefficients, is_narrow);
         self.spent += states.len() as f64 * self.features.survey_cost(flow.transitions);
         self.spent += Flow::cost(fitted.labels.len(), states.len());
         Ok(flow)
@@ -132,7 +135,10 @@ impl Descent<'_> {
         let (before, caps) = (spread(&from.fitted)?, self.features.caps(&from.pilot.states));
         for _ in 0..5 {
             let mut next = Fitted { caps: caps.clone(), ..from.fitted.clone() };
-            add_scaled(&mut next.coefficients, share, &from.flow.step(*length));
+            let step = from.flow.step(*length);
+            // A sample says little about a term that it hardly holds, and the step in that can be huge.
+            let widest = from.flow.wait.map_or(0.0, |_| step.iter().fold(0.0, |most: f64, own| most.max(own.abs())));
+            add_scaled(&mut next.coefficients, share.min(LARGEST_CHANGE / widest), &step);
             let is_finite = next.coefficients.iter().all(|own| own.is_finite());
             if is_finite && spread(&next).is_some_and(|after| after <= MOST_WORSENING * before) {
                 return Some(next);
@@ -143,12 +149,21 @@ impl Descent<'_> {
     }
 
     /// Runs a pilot under a guide. Its snapshots lie as far apart as costs no more than surveying them.
-    fn try_out(&mut self, fitted: Fitted, from: &Proven, snapshots: usize, step: usize) -> Result<Proven> {
+    fn try_out(
+        &mut self,
+        fitted: Fitted,
+        from: &Proven,
+        snapshots: usize,
+        (step, is_warm): (usize, bool),
+    ) -> Result<Proven> {
         let kernels = [Acts::Weights, Acts::Jumps].map(|acts| self.features.kernel(self.tilted, &fitted, acts));
         let [weighted, guided] = kernels;
         let (weighted, guided) = (weighted?, guided?);
         let prices = Prices::of(&*weighted, &*guided);
-        let (acts, price) = prices.cheaper_sampling(&from.flow, from.pilot.pace);
+        // A guide from elsewhere is as rough as the unguided run is noisy.
+        let roughness = if from.flow.roughness == 0.0 && is_warm { self.first.noise } else { from.flow.roughness };
+        let (acts, price, _) =
+            prices.best(roughness, from.flow.wait, from.pilot.pace, self.is_anchored || from.flow.is_narrow);
         let (usual, wait) = (self.first.spacing, from.flow.wait.unwrap_or(self.first.spacing));
         let spacing = (self.features.survey_cost(from.flow.transitions) / price).max(0.5 * wait).max(0.1 * usual);
         let is_held = self.is_anchored && step < ANCHORED;
@@ -187,7 +202,7 @@ impl Descent<'_> {
             let (is_warm, share) = (warm.is_some(), if done > APPROACHING + 1 { 0.5 } else { 1.0 });
             let Some(next) = warm.take().or_else(|| self.advance(&best, &mut length, share)) else { break };
             let snapshots = affordable.clamp(fewest, if done < APPROACHING { fewest.max(12) } else { MOST_SNAPSHOTS });
-            match self.try_out(next, &best, snapshots, step) {
+            match self.try_out(next, &best, snapshots, (step, is_warm)) {
                 Ok(tried)
                     if !tried.pilot.strays_from(&best.pilot)
                         && (!is_warm || tried.flow.variance < best.flow.variance) =>

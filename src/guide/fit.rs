@@ -36,6 +36,8 @@ pub struct Flow {
     /// The mean wait of one transition; `None` for a model without jumps.
     pub wait: Option<f64>,
     pub transitions: f64,
+    /// See [`is_narrow`].
+    pub is_narrow: bool,
 }
 
 /// Whether the features tell only a few of the states apart.
@@ -60,7 +62,7 @@ fn covariance(a: &[f64], b: &[f64]) -> f64 {
 }
 
 impl Flow {
-    pub fn of(surveys: &[Survey], coefficients: &[f64]) -> Self {
+    pub fn of(surveys: &[Survey], coefficients: &[f64], is_narrow: bool) -> Self {
         let all = |field: &dyn Fn(&Survey) -> f64| surveys.iter().map(field).collect::<Vec<f64>>();
         let size = coefficients.len();
         let columns = |row: fn(&Survey) -> &[f64]| -> Vec<Vec<f64>> {
@@ -83,6 +85,7 @@ impl Flow {
             roughness: mean(&all(&|survey| survey.roughness)),
             wait: (rate > 0.0).then(|| transitions / rate),
             transitions,
+            is_narrow,
         }
     }
 

@@ -11,6 +11,8 @@ use crate::kernels::guided::choose::Acts;
 const MEMORY: f64 = 0.3;
 /// The variance that the log-weights gain between two examinations.
 const EXAMINED_VARIANCE: f64 = 0.5;
+/// In an ordered phase, the weights must promise this many times the efficiency of the jumps.
+const ORDERED_RISK: f64 = 10.0;
 /// Nominal nanoseconds for the rest of an examination, beside the guide.
 const WEIGHING: f64 = 15.0;
 
@@ -41,19 +43,15 @@ impl Prices {
     }
 
     /// Where the guide is the more efficient, the price of one clone in unit time, and σ² over that of guided jumps.
-    pub fn best(&self, roughness: f64, wait: Option<f64>, pace: f64) -> (Acts, f64, f64) {
+    pub fn best(&self, roughness: f64, wait: Option<f64>, pace: f64, is_ordered: bool) -> (Acts, f64, f64) {
         let of_jumps = pace * self.guided_jump + WEIGHING / wait.unwrap_or(f64::INFINITY);
         let weights = wait.and_then(|wait| self.of_weights(roughness, wait, pace));
-        match weights.filter(|(price, noise)| price * noise < of_jumps) {
+        // Unguided jumps leave an ordered phase for states that the fit has not seen.
+        let risk = if is_ordered { ORDERED_RISK } else { 1.0 };
+        match weights.filter(|(price, noise)| risk * price * noise < of_jumps) {
             Some((price, noise)) => (Acts::Weights, price, noise),
             None => (Acts::Jumps, of_jumps, 1.0),
         }
-    }
-
-    /// Where the guide should act in a pilot run, and the price of one clone in unit time.
-    pub fn cheaper_sampling(&self, flow: &Flow, pace: f64) -> (Acts, f64) {
-        let (acts, price, _) = self.best(flow.roughness, flow.wait, pace);
-        (acts, price)
     }
 }
 

@@ -19,6 +19,9 @@ const MOST_OVERDRAFT: f64 = 10.0;
 /// The short-range part goes into the jumps if that takes at most this share of the work.
 const CLEAR_GAIN: f64 = 0.8;
 
+/// Nominal nanoseconds that the fit in a scout's phase may always take.
+const ORDERED_BUDGET: f64 = 1.5e8;
+
 const FAILED: &str = "the fitted guide failed in a pilot run";
 const UNSETTLED: &str = "the state does not settle under the guide; Λ may be infinite at this k";
 
@@ -40,6 +43,8 @@ impl Learner<'_> {
     /// next k and a shorter ring might not have it.
     pub fn choose(&self, first: &Pilot, is_scout: bool) -> Result<Guide> {
         let (subject, budget) = (self.subject, self.planned.budget(self.price(first)));
+        // Clones in an ordered phase hardly jump, so that a run costs little, while its guide is as hard to fit.
+        let budget = if is_scout { budget.max(ORDERED_BUDGET) } else { budget };
         if subject.has_formula() {
             return self.place_formula(first);
         }
@@ -63,12 +68,12 @@ impl Learner<'_> {
             return Ok(Guide::unused(first, "the run is too short to repay a fit"));
         }
         let of_guided = |proven: &Proven| {
-            let price = proven.prices.best(proven.flow.roughness, proven.flow.wait, proven.pilot.pace).1;
+            let price = proven.prices.best(proven.flow.roughness, proven.flow.wait, proven.pilot.pace, false).1;
             budget.max(self.planned.budget(price))
         };
         // A guide that misbehaves in a pilot is no fault of the run, which can do without.
         let proven = descent.run(zero, warm, &of_guided).ok().flatten();
-        Ok(proven.map_or_else(|| Guide::unused(first, FAILED), |proven| self.judge(features, first, proven)))
+        Ok(proven.map_or_else(|| Guide::unused(first, FAILED), |proven| self.judge(features, first, is_scout, proven)))
     }
 
     fn price(&self, pilot: &Pilot) -> f64 {
@@ -110,17 +115,19 @@ impl Learner<'_> {
         &self,
         features: &dyn Features,
         first: &Pilot,
+        is_scout: bool,
         Proven { mut fitted, pilot, flow, prices }: Proven,
     ) -> Guide {
         let memory = first.noise / (2.0 * first.variance);
-        let mut whole = prices.best(flow.roughness, flow.wait, pilot.pace);
+        let is_ordered = is_scout || flow.is_narrow;
+        let mut whole = prices.best(flow.roughness, flow.wait, pilot.pace, is_ordered);
         let split = features.nearby(self.planned.k, &fitted, &pilot.states[pilot.states.len() - CLONES..]);
         fitted.nearby = split.map(|split| split.0);
         if let Some((_, left)) = split
             && let Ok(kernel) = features.kernel(self.tilted, &fitted, Acts::Both)
         {
             let (acts, price, factor) =
-                Prices { plain_jump: kernel.cost(), ..prices }.best(left, flow.wait, pilot.pace);
+                Prices { plain_jump: kernel.cost(), ..prices }.best(left, flow.wait, pilot.pace, is_ordered);
             if acts == Acts::Weights && price * factor < CLEAR_GAIN * whole.1 * whole.2 {
                 whole = (Acts::Both, price, factor);
             }
@@ -154,7 +161,7 @@ impl Learner<'_> {
         let plan = self.plan.spaced(0.5 * first.spacing, 8);
         let pilot = plan.run_pilot(&*weighted, k, Origin::After(first), self.planned.stream(6), f64::INFINITY)?;
         let wait = self.subject.transitions_of(&pilot.states[0]) / pilot.pace;
-        let acts = Prices::of(&*weighted, &*guided).best(pilot.noise, Some(wait), pilot.pace).0;
+        let acts = Prices::of(&*weighted, &*guided).best(pilot.noise, Some(wait), pilot.pace, false).0;
         Ok(Guide { variance_before: Some(first.variance), variance_after: Some(pilot.variance), ..under(acts) })
     }
 }

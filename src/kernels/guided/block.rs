@@ -107,7 +107,21 @@ impl Evaluator {
         let (each, pieces) = (moves.values - 1, function.fields.len().div_ceil(WIDTH));
         let mut fields = vec![Lanes::default(); pieces];
         let numbers: &mut [f32] = bytemuck::cast_slice_mut(&mut fields);
-        numbers.iter_mut().zip(&function.fields).for_each(|(own, &field)| *own = field as f32);
+        // Where values are conserved, what is common to all sites cancels from every rate. It may be far too large for
+        // a single's exponential, so it is taken out.
+        let common = |of: &dyn Fn(usize) -> f64| {
+            if moves.conserves { (0..packing.width).map(of).sum::<f64>() / packing.width as f64 } else { 0.0 }
+        };
+        let bare: Vec<f64> = (0..each).map(|a| common(&|site| function.fields[site * each + a])).collect();
+        let mean_coupling =
+            |[a, b]: [usize; 2]| common(&|one| common(&|other| function.coupling(one * each + a, other * each + b)));
+        let shifts: Vec<f32> = (0..each * each)
+            .filter(|_| function.has_pairs())
+            .map(|pair| mean_coupling([pair / each, pair % each]) as f32)
+            .collect();
+        for ((own, field), bare) in numbers.iter_mut().zip(&function.fields).zip(bare.iter().cycle()) {
+            *own = (field - bare) as f32;
+        }
         let count = |bits: usize| ((packing.width * packing.bits).div_ceil(bits) << bits) * pieces;
         let fits = |&bits: &usize| bits >= packing.bits && count(bits) * WIDTH <= MOST_GROUPED;
         let group_bits = [8, 4, 2].into_iter().find(fits).unwrap_or(packing.bits.max(2));
@@ -118,7 +132,11 @@ impl Evaluator {
                 let site = (index >> group_bits) * sites + place;
                 let value = index >> (place * packing.bits) & ((1 << packing.bits) - 1);
                 if site < packing.width && (1..=each).contains(&value) {
-                    row.iter_mut().zip(function.row(site * each + value - 1)).for_each(|(sum, own)| *sum += own);
+                    let couplings = function
+                        .row(site * each + value - 1)
+                        .iter()
+                        .zip(shifts[(value - 1) * each..][..each].iter().cycle());
+                    row.iter_mut().zip(couplings).for_each(|(sum, (own, shift))| *sum += own - shift);
                 }
             }
         }

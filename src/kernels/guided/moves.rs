@@ -29,6 +29,8 @@ pub struct Move {
 pub struct Moves {
     pub k: f64,
     pub values: usize,
+    /// Whether every move keeps the number of sites with each value.
+    pub conserves: bool,
     pub jumps: Vec<Move>,
     pub state_terms: Vec<Move>,
     /// The bits of Ŵ, W and g for each pattern, or of 0, 0 and f.
@@ -54,8 +56,13 @@ impl Moves {
             key.sort_unstable();
             grouped.entry(key).or_insert((turns, Vec::new())).1.push(action);
         }
+        let sorted = |mut pattern: Vec<Option<u8>>| {
+            pattern.sort_unstable();
+            pattern
+        };
+        let conserves = lattice.rules.list.iter().all(|rule| sorted(rule.from.clone()) == sorted(rule.to()));
         let (jumps, state_terms, tables) = Default::default();
-        let mut moves = Self { k, values, jumps, state_terms, tables, work: 0 };
+        let mut moves = Self { k, values, conserves, jumps, state_terms, tables, work: 0 };
         for (turns, actions) in grouped.into_values() {
             moves.add_jump(lattice, turns, &actions)?;
         }
