@@ -34,8 +34,8 @@ fn headline() {
         let efforts = ["none", "auto"].map(|guide| run(RING, &format!("{changes} run.guide={guide}")).effort());
         ratio(&format!("{name}, activity, k = {k}: over no guide"), efforts, "s", AtLeast(5.0));
     }
-    let long =
-        run(RING, "model.sites=1024 run.k=1 run.clones=64 run.time=120 run.burn_in=60 run.replicas=8 run.guide=auto");
+    let sizes = "run.clones=256 run.time=300 run.burn_in=100 run.replicas=4";
+    let long = Outcome::of(command("run", RING, &format!("model.sites=1024 run.k=1 run.guide=auto {sizes}"), 2));
     let flag = if long.field("warnings")[0].is_null() { "no warning" } else { "with a warning" };
     let detail = format!("standard error {}, {flag}", rounded(long.number("stderr")));
     row(

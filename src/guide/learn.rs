@@ -40,7 +40,7 @@ pub struct Learner<'a> {
 
 impl Learner<'_> {
     /// The guide for the phase of the unguided pilot `first`. One that a scout found is fitted from nothing, since the
-    /// next k and a shorter ring might not have it.
+    /// next k and a shorter ring might not have it. A guide that was fitted to a few states has one of them as its `start`.
     pub fn choose(&self, first: &Pilot, is_scout: bool) -> Result<Guide> {
         let (subject, budget) = (self.subject, self.planned.budget(self.price(first)));
         // Clones in an ordered phase hardly jump, so that a run costs little, while its guide is as hard to fit.
@@ -149,6 +149,7 @@ impl Learner<'_> {
             reason,
             least_scgf: Some(first.least_growth()),
             price: Some(price),
+            start: pilot.states.last().filter(|_| flow.is_narrow).cloned(),
             ..Guide::default()
         }
     }

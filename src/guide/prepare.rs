@@ -86,12 +86,35 @@ fn attempt(subject: &Subject, planned: &PlannedRun) -> Result<Guide> {
     let scout = may_look.then(|| phases::scout(&plan, &tilted, &first, planned.stream(1).random(), budget)).flatten();
     let learner =
         Learner { subject, planned, tilted: &tilted, plan: PilotPlan::new(model, plan.duration, planned.stop) };
-    let from_initial = if is_unguided { Guide::default() } else { learner.choose(&first, false)? };
-    let guide = match scout {
+    let mut from_initial = if is_unguided { Guide::default() } else { learner.choose(&first, false)? };
+    let home = from_initial.start.take().filter(|_| from_initial.used && longest.is_finite());
+    let mut guide = match scout {
         Some(scout) => weigh_up(&learner, &first, &scout, from_initial, longest),
         None => from_initial,
     };
+    if let Some(home) = home.filter(|_| guide.start.is_none())
+        && is_a_trap(&learner, &guide, &home, longest)
+    {
+        let reason = Some("clones from the initial law get trapped under it".into());
+        guide = if planned.may_move {
+            Guide { start: Some(home), ..guide }
+        } else {
+            Guide { used: false, reason, ..guide }
+        };
+    }
     Ok(Guide { prospects: prospects(subject, k), ..guide })
+}
+
+/// Whether a guide that was fitted around the state `home` holds clones from the initial law in some slower state, as
+/// the mirror image of an ordered one may be. A run needs all its replicas to escape, so several pilots must.
+fn is_a_trap(learner: &Learner, guide: &Guide, home: &[f64], longest: f64) -> bool {
+    let (planned, plan) = (learner.planned, PilotPlan { duration: longest, snapshots: 8, ..learner.plan });
+    let Ok(kernel) = learner.subject.kernel(planned.k, guide) else { return false };
+    let most_jumps = CLONES as f64 * 1e4 * (10.0 + home.len() as f64);
+    let run =
+        |origin: Origin, pilot: u64| plan.run_pilot(&*kernel, planned.k, origin, planned.stream(pilot), most_jumps);
+    let Ok(settled) = run(Origin::State(home), 8) else { return true };
+    (9..12).any(|pilot| run(Origin::InitialLaw, pilot).ok().is_none_or(|fresh| settled.outgrows(&fresh, 4.0)))
 }
 
 /// Follows up a scout under a guide of its own, without which its few clones might lose a phase that is there.

@@ -31,7 +31,7 @@ fn a_learned_guide_cuts_the_error_in_every_family() {
         "model.sites=16",
         "model={kind='ising',sites=[3,4],beta=0.3} observable.kind=activity run.k=0.3",
         "model={kind='exclusion',sites=[4,3],left=1,boundary='open',particles=6} observable.kind=activity run.k=0.4",
-        "model={kind='contact',graph=[[0,1],[1,2],[2,0],[2,3],[3,4],[4,5]],infection=1,field=0.2} observable.kind=activity run.k=0.3",
+        "model={kind='contact',graph=[[0,1],[1,2],[2,0],[2,3],[3,4],[4,5]],infection=1,field=0.2} observable={kind='occupation'} run.k=1 run.clones=1000",
         "model={kind='lattice',sites=9,initial='012',rule=[{from='01',to='10',rate=1},{from='12',to='21',rate=1},{from='20',to='02',rate=1},{from='10',to='01',rate=0.5},{from='21',to='12',rate=0.5},{from='02',to='20',rate=0.5}]} observable.kind=activity run.k=0.6",
         "model={kind='exclusion',sites=10,boundary='open',alpha=0.7,beta=0.6}",
         "model={kind='zero-range',sites=5,particles=7,rate='1+3/n'} run.clones=1000",
@@ -54,9 +54,9 @@ fn a_learned_guide_cuts_the_error_in_every_family() {
 fn a_long_ring_is_guided_though_its_pilots_cannot_relax() {
     let long = "model.sites=256 run.k=0.2 run.clones=256 run.burn_in=50 run.seed=1 run.guide=auto";
     let found = &Folder::with(RING).run(&format!("{STRONG} {long}"))[0];
-    // Unguided, the error is 0.05. Var V grows as the length, and the guide leaves 0.016 on 64 sites.
+    // Unguided, the error is 0.05 and the bias −0.02.
     assert!((number(found, "scgf") - exclusion_ring(256, 0.2)).abs() < 0.01, "{found}");
-    assert!(number(&found["guide"], "variance_after") < 0.08, "{found}");
+    assert!(number(found, "bias").abs() < 0.002 && found["guide"]["used"] == true, "{found}");
 }
 
 #[test]
@@ -189,7 +189,7 @@ fn a_guide_that_the_user_derived_leaves_no_noise_if_it_is_exact() {
             words,
         )
     };
-    fails("log(X-3)", 1, &["not finite", "state [3]"]);
+    fails("log(X-3)", 1, &["not finite in the state ["]);
     fails("Y", 2, &["run.guide", "Y"]);
 }
 

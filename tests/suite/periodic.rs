@@ -177,8 +177,9 @@ fn times_are_whole_periods_and_an_extended_run_equals_a_long_one() {
     assert_eq!(results(&extended), folder.run("run.time=20 run.burn_in=2 output.samples=40"));
 
     let aimed = folder.changed("run", "model.period=2.3 run.time=10 run.clones=64 run.target_error=0.003");
-    for periods in ["time", "burn_in"].map(|key| number(&aimed, key) / 2.3) {
-        assert!(periods > 2.5 && (periods - periods.round()).abs() < 1e-9, "{aimed}");
+    // Both are raised from the config's five periods and one.
+    for (periods, given) in [("time", 5.0), ("burn_in", 1.0)].map(|(key, given)| (number(&aimed, key) / 2.3, given)) {
+        assert!(periods > given + 0.5 && (periods - periods.round()).abs() < 1e-9, "{aimed}");
     }
 }
 

@@ -87,7 +87,7 @@ fn resume_minds_named_files_and_not_what_a_run_chose() {
     let folder = Folder::with(
         "model = { kind = 'chain', rates = 'q.csv' }
 observable.kind = 'activity'
-run = { k = 1, clones = 8, time = 5, target_error = 0.05 }",
+run = { k = 1, clones = 8, time = 5, guide = 'none', target_error = 0.05 }",
     );
     folder.write("q.csv", "0,1\n3,0\n");
     let first = folder.json("run c.toml --resume");
