@@ -93,6 +93,10 @@ impl<'a> PilotPlan<'a> {
                 values.copy_from_slice(&pilot.states[pilot.states.len() - CLONES + slot])
             }
         })?;
+        // As a run does, whose fate this pilot is to tell.
+        if matches!(origin, Origin::InitialLaw) && !population.clones.start_guides.is_empty() {
+            population.weigh_start(&dynamics)?;
+        }
         let (snapshots, settling) = (self.snapshots, self.snapshots.div_ceil(4));
         let stretch = self.duration / (settling + snapshots) as f64;
         let whole = if self.model.clock() == Clock::Discrete { Some(1.0) } else { self.model.period() };

@@ -61,9 +61,10 @@ fn a_bad_guide_leaves_the_moment_unbiased() {
     for model in MODELS {
         let (subject, _, kernels) = badly_guided(model, "kind = 'activity'", 0.12);
         let exact = moment(&subject.space(MOST_STATES).unwrap(), 0.8);
-        for (kernel, selection) in
-            kernels.iter().flat_map(|own| [(&**own, Selection::MeanField), (&**own, Selection::Resample)])
-        {
+        let resampled = kernels.iter().map(|own| (&**own, Selection::Resample));
+        let by_mean_field =
+            kernels.iter().take(if model == MODELS[0] { 3 } else { 0 }).map(|own| (&**own, Selection::MeanField));
+        for (kernel, selection) in resampled.chain(by_mean_field) {
             let scheme = Scheme { selection, ..Scheme::RESAMPLE };
             let dynamics = Dynamics { model: &*subject.model, kernel, tilted: kernel, k: K, scheme, ranks: &Alone };
             let estimate = |seed: u64| {

@@ -71,7 +71,8 @@ fn a_guide_that_would_not_pay_is_left_out() {
 fn a_guide_never_cancels_the_tilt_of_a_value_that_wanders_off() {
     // A term in the angle itself would make V constant, and Λ wrong with no noise at all.
     let folder = Folder::with_sizes_open("configs/kinds/diffusion.toml");
-    let [plain, auto] = ["none", "auto"].map(|guide| folder.run(&format!("run.k=0.5 run.guide={guide}")).remove(0));
+    let [plain, auto] = ["none", "auto"]
+        .map(|guide| folder.run(&format!("run.k=0.5 run.clones=256 run.time=20 run.guide={guide}")).remove(0));
     assert_eq!(auto["scgf"], plain["scgf"]);
 }
 
