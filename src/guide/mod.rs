@@ -17,6 +17,7 @@ mod planned;
 mod polynomial;
 mod prepare;
 mod scouts;
+mod sectors;
 mod sites;
 mod stored;
 mod subject;

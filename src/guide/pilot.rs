@@ -94,7 +94,10 @@ impl<'a> PilotPlan<'a> {
             }
         })?;
         // As a run does, whose fate this pilot is to tell.
-        if matches!(origin, Origin::InitialLaw) && !population.clones.start_guides.is_empty() {
+        if matches!(origin, Origin::InitialLaw)
+            && !population.clones.start_guides.is_empty()
+            && !self.model.has_sectors()
+        {
             population.weigh_start(&dynamics)?;
         }
         let (snapshots, settling) = (self.snapshots, self.snapshots.div_ceil(4));

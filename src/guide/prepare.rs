@@ -5,6 +5,7 @@ use super::learn::Learner;
 use super::phases;
 use super::pilot::{CLONES, Origin, Pilot, PilotPlan};
 use super::planned::{PlannedRun, Wanted};
+use super::sectors;
 use super::stored::{Guide, Prospects, Rival};
 use super::subject::Subject;
 use crate::error::Result;
@@ -102,7 +103,23 @@ fn attempt(subject: &Subject, planned: &PlannedRun) -> Result<Guide> {
             Guide { used: false, reason, ..guide }
         };
     }
+    if may_look && guide.used && model.has_sectors() {
+        guide = in_best_sector(&learner, guide);
+    }
     Ok(Guide { prospects: prospects(subject, k), ..guide })
+}
+
+/// Only under a guide are pilots precise enough to tell neighbouring sectors apart.
+fn in_best_sector(learner: &Learner, guide: Guide) -> Guide {
+    let (planned, plan) = (learner.planned, PilotPlan { snapshots: 8, ..learner.plan });
+    let kernel = learner.subject.kernel(planned.k, &guide).ok();
+    let found = kernel.and_then(|kernel| sectors::best(&plan, &*kernel, planned.k, planned.stream(12).random()));
+    let Some((Pilot { growth, .. }, states)) = found else { return guide };
+    let rival = Rival { scgf: growth.value, stderr: growth.stderr.unwrap_or(0.0) };
+    if guide.rival.is_some_and(|known| known.scgf - rival.scgf > 3.0 * known.stderr.hypot(rival.stderr)) {
+        return guide;
+    }
+    Guide { start: planned.may_move.then_some(states), rival: Some(rival), ..guide }
 }
 
 /// Whether a guide that was fitted around the state `home` holds clones from the initial law in some slower state, as

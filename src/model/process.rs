@@ -55,6 +55,10 @@ pub trait Model: Any + Send + Sync {
     fn ordered_starts(&self) -> Vec<Vec<f64>> {
         Vec::new()
     }
+    /// Whether the sum of the values is conserved, and differs between the states of the initial law.
+    fn has_sectors(&self) -> bool {
+        false
+    }
     /// The transitions one by one, where a state has finitely many.
     fn jumps(&self) -> Option<&dyn JumpModel> {
         None

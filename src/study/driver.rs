@@ -185,7 +185,9 @@ impl Study<'_> {
             },
             kernel,
             start: start.as_ref(),
+            // A guide says nothing of how sectors compare, and resampling by it would lose some for good.
             weighs_start: self.run.burn_in > 0.0
+                && !self.config.model.has_sectors()
                 && guide.is_some_and(|guide| guide.used && guide.is_approximate() && guide.start.is_none()),
             times: &self.header.times,
             burn_in: self.run.burn_in,

@@ -239,3 +239,12 @@ fn a_guided_run_depends_on_its_seed_alone_wherever_the_guide_acts() {
         folder.assert_same("c.h5", "merged.h5");
     }
 }
+
+#[test]
+fn the_best_number_of_particles_is_found_where_the_initial_law_leaves_it_open() {
+    let (folder, closed) =
+        (Folder::with(RING), "model={kind='exclusion',sites=[4,3],left=1,boundary='open'} observable.kind=activity");
+    let changes = format!("{STRONG} {closed} run.k=0.4 run.guide=auto");
+    let exact = number(&results(&folder.changed("exact", &changes))[0], "scgf");
+    assert_agrees(&folder.run(&changes)[0], exact, 2e-3);
+}

@@ -346,6 +346,12 @@ impl Model for Lattice {
         self.start.ordered(self.width())
     }
 
+    fn has_sectors(&self) -> bool {
+        let conserves = |rule: &Rule| rule.changes.iter().map(|change| change.1).sum::<f64>() == 0.0;
+        matches!(self.start, Start::Independent(_) | Start::NotEmpty(_) | Start::Chances(_))
+            && self.rules.list.iter().all(conserves)
+    }
+
     fn jumps(&self) -> Option<&dyn JumpModel> {
         Some(self)
     }
