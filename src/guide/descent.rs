@@ -186,6 +186,8 @@ impl Descent<'_> {
         let (flow, prices) = (self.flow(&zero, &pilot)?, Prices::default());
         let shortest = FIRST_LENGTH * flow.wait.unwrap_or(self.first.spacing);
         let mut length = (FIRST_CHANGE / flow.variance.sqrt()).min(self.first.duration).max(shortest);
+        // The pilot itself may never meet the outlying states on which a guide has gone wrong.
+        let widest = 10.0 * flow.variance.max(self.first.variance);
         let mut best = Proven { fitted: zero, pilot, flow, prices };
         let is_final = warm.as_ref().is_some_and(|warm| warm.is_final);
         let (mut warm, mut setbacks, mut done, mut has_moved) = (warm.map(|warm| warm.fitted), 0, 0, false);
@@ -205,6 +207,7 @@ impl Descent<'_> {
             match self.try_out(next, &best, snapshots, (step, is_warm)) {
                 Ok(tried)
                     if !tried.pilot.strays_from(&best.pilot)
+                        && tried.flow.variance <= widest
                         && (!is_warm || tried.flow.variance < best.flow.variance) =>
                 {
                     if is_warm && is_final {

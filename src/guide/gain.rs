@@ -13,6 +13,8 @@ const MEMORY: f64 = 0.3;
 const EXAMINED_VARIANCE: f64 = 0.5;
 /// In an ordered phase, the weights must promise this many times the efficiency of the jumps.
 const ORDERED_RISK: f64 = 10.0;
+/// An examination takes this many times its nominal cost, since the jumps between two evict its tables.
+const OUT_OF_CACHE: f64 = 1.6;
 /// Nominal nanoseconds for the rest of an examination, beside the guide.
 const WEIGHING: f64 = 15.0;
 
@@ -28,7 +30,7 @@ pub struct Prices {
 impl Prices {
     /// From the kernels under a guide in the weights, and in the jumps.
     pub fn of(weighted: &dyn Kernel, guided: &dyn Kernel) -> Self {
-        let examination = weighted.weight_guide().map(|guide| guide.examination_cost() + WEIGHING);
+        let examination = weighted.weight_guide().map(|guide| OUT_OF_CACHE * guide.examination_cost() + WEIGHING);
         Self { plain_jump: weighted.cost(), examination, guided_jump: guided.cost() }
     }
 
@@ -38,7 +40,7 @@ impl Prices {
         let interval = (EXAMINED_VARIANCE / roughness).min(examination / (pace * self.plain_jump));
         // V_u is seen only now and then, and by fewer ancestors, since selection does the guide's work.
         let sparseness = 0.5 * interval / memory;
-        let noise = sparseness / libm::tanh(sparseness) * (1.0 + roughness * memory);
+        let noise = sparseness / libm::tanh(sparseness) * (1.0 + roughness * memory).powi(2);
         Some((pace * self.plain_jump + examination / interval, noise))
     }
 

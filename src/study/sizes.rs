@@ -9,7 +9,7 @@ use crate::text::format::round_up;
 /// σ² is taken to be this many times what was measured, for the noise in that and in the run's own error bar.
 const MARGIN: f64 = 2.0;
 /// The share of the target that the bias may take.
-const BIAS_SHARE: f64 = 0.15;
+const BIAS_SHARE: f64 = 0.22;
 /// Where the config leaves them out: the fewest clones, and the most before time is added in their place.
 const FEWEST_CLONES: f64 = 256.0;
 const AMPLE_CLONES: f64 = 16_384.0;
