@@ -62,7 +62,11 @@ impl<'a> PilotPlan<'a> {
     /// The jumps in unit time at the start, and the time in which a clone makes enough of them for any pilot.
     pub fn pace_and_longest(model: &dyn Model, kernel: &dyn Kernel) -> Result<(f64, f64)> {
         let pace = kernel.local_at(&kernel.state(&model.some_start())?, 0.0).rate;
-        Ok((pace, (2000.0 + 30.0 * model.width() as f64) / pace))
+        Ok((pace, Self::ample_jumps(model) / pace))
+    }
+
+    pub fn ample_jumps(model: &dyn Model) -> f64 {
+        2000.0 + 30.0 * model.width() as f64
     }
 
     /// The nominal nanoseconds of a pilot apart from its jumps.

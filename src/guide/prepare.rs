@@ -14,8 +14,8 @@ use rand::Rng;
 use std::sync::Arc;
 
 /// The share of the run's work that scouts may take, and the nominal nanoseconds that they may always take.
-const SEARCH_SHARE: f64 = 0.04;
-const LEAST_SEARCH: f64 = 2e7;
+const SEARCH_SHARE: f64 = 0.025;
+const LEAST_SEARCH: f64 = 5e6;
 /// Nominal nanoseconds within which an exact guide counts as cheap, and the most that one may take unasked.
 const CHEAP_EXACT: f64 = 4e8;
 const DEAREST_EXACT: f64 = 4e9;

@@ -108,19 +108,18 @@ impl Subject {
         })))
     }
 
-    /// A time in which a clone makes some thousands of jumps, or more if that lets it see its slowest first transition.
-    /// `None` for a model that does not jump at constant rates.
-    pub fn natural_time(&self) -> Result<Option<f64>> {
+    /// A time in which a clone makes some thousands of jumps at this `pace`, or more if that lets it see its slowest
+    /// first transition. `None` for a model that does not jump at constant rates.
+    pub fn natural_time(&self, pace: f64) -> Option<f64> {
         let model = &*self.model;
         if model.clock() != Clock::Jumps || model.period().is_some() {
-            return Ok(None);
+            return None;
         }
-        let (longest, mut slowest) =
-            (PilotPlan::pace_and_longest(model, &*kernel_for(&self.model, 0.0)?)?.1, f64::INFINITY);
+        let (longest, mut slowest) = (PilotPlan::ample_jumps(model) / pace, f64::INFINITY);
         let _ = model
             .jumps()
             .map(|own| own.all_transitions(&model.some_start(), 0.0, &mut |step| slowest = slowest.min(step.rate)));
-        Ok(longest.is_finite().then(|| (8.0 / slowest).clamp(longest, 10.0 * longest)))
+        longest.is_finite().then(|| (8.0 / slowest).clamp(longest, 10.0 * longest))
     }
 
     /// The number of transitions out of a state. A fault there is the run's to report.

@@ -194,7 +194,7 @@ fn fill_in(run: &mut Run, open: Open, subject: &Subject) -> Result<()> {
     let searches = run.burn_in > 0.0 && (run.target_error.is_some() || is_guided_from_a_law);
     run.start.get_or_insert(if searches { StartAt::Search } else { StartAt::Initial });
     if open.time
-        && let Some(time) = subject.natural_time()?
+        && let Some(time) = subject.natural_time(pace(subject, &*kernel_for(&subject.model, 0.0)?)?)
     {
         let burn_in = if open.burn_in { round_up(time / 4.0) } else { run.burn_in };
         (run.time, run.burn_in) = (round_up(burn_in + 0.75 * time), burn_in);

@@ -63,7 +63,7 @@ pub fn exp<V: Octet>(mut x: [V; OCTETS]) -> [V; OCTETS] {
         (*x, *power) =
             (held.minus(rounded.minus(rounder).times(V::splat(std::f32::consts::LN_2))), rounded.power_of_two());
     }
-    for coefficient in [0.008_368_71, 0.041_668_388, 0.166_665_21, 0.499_999_94, 1.0, 1.0] {
+    for coefficient in [0.008_368_71, 0.041_668_39, 0.166_665_21, 0.499_999_94, 1.0, 1.0] {
         for (series, x) in series.iter_mut().zip(x) {
             *series = series.times(x).plus(V::splat(coefficient));
         }
