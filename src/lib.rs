@@ -25,6 +25,7 @@ mod numeric;
 mod stats;
 mod text;
 
+mod dataset;
 mod expr;
 mod model;
 mod periodic;

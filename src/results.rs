@@ -189,6 +189,12 @@ impl Numbers {
 /// What only some commands or settings give.
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct Extras {
+    /// A second estimate of the error, from parts of the histories. It is steadier, and may be too low.
+    #[serde(skip)]
+    pub least_stderr: Option<f64>,
+    /// Where a target has given the values of k different numbers of clones.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub clones: Option<usize>,
     /// That of the measures, or without any that of the slope.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub lag: Option<f64>,

@@ -108,7 +108,7 @@ pub fn resume_file(
     control: &Control,
     stopwatch: Stopwatch,
 ) -> Result<Results> {
-    store::is_hdf5(path)?;
+    crate::dataset::is_hdf5(path)?;
     // Claimed before it is read, so that no other writer can move it on in between.
     let destination = Destination::claim(path, true, control)?;
     control.ranks.all_gather(Vec::new());

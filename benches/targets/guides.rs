@@ -7,6 +7,9 @@ use crate::tools::{Outcome, RING, baseline, command, heading, ratio, rounded, ro
 /// From DMRG data (arXiv:2209.14089) for 50 sites at c = ½, at k = −0.1 and 0.1.
 const EAST: [f64; 2] = [-0.147_662_194_5, 1.429_164_910_5];
 
+/// From the Bethe ansatz, for the current of 100 sites at k = −0.03.
+const JAM: f64 = -0.635_148_952_4;
+
 /// The largest error that the 64-site ring at k = 0.2 may have.
 const RING_ERROR: f64 = 6e-4;
 
@@ -74,6 +77,8 @@ pub fn run_all() {
     );
     compare("exclusion ring, 64 sites", 0.02, "", Some(exclusion_ring(64, 0.02)));
     compare("exclusion ring, 256 sites", 0.2, "model.sites=256 run.replicas=8", Some(exclusion_ring(256, 0.2)));
+    let jam = "model.sites=100 run.time=600 run.burn_in=300";
+    compare("exclusion ring, 100 sites", -0.03, jam, Some(JAM));
     let activity = |model: &str| format!("model={{{model}}} observable.kind=activity");
     for k in [-0.3, 0.3] {
         compare(

@@ -1,8 +1,7 @@
 //! The commands and their flags.
 
 use super::{check, empirical, exact, merge, metropolis, path, probability, report, run, show};
-use crate::error::{Error, Result};
-use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
+use clap::{Parser, Subcommand};
 
 const EXAMPLES: &str = "Examples:
   fkclone new exclusion > ring.toml     a commented config to start from
@@ -86,13 +85,6 @@ pub enum Command {
     /// Print shell completions
     #[command(after_help = "Example:\n  source <(fkclone completions bash)")]
     Completions { shell: clap_complete::Shell },
-}
-
-/// The flags of this process's command, for a second way of carrying it out.
-pub fn flags<T: FromArgMatches>() -> Result<T> {
-    let matches = Arguments::command().get_matches();
-    T::from_arg_matches(matches.subcommand().map_or(&matches, |(_, own)| own))
-        .map_err(|error| Error::input(error.to_string()))
 }
 
 impl Command {

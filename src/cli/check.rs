@@ -63,11 +63,14 @@ pub fn check(arguments: &Check, context: &Context) -> Result<()> {
             (None, GuideChoice::None) => "",
             (None, _) => " without the guide, which makes each jump dearer",
         };
+        let threads = match rayon::current_num_threads() {
+            1 => "1 thread".into(),
+            count => format!("{count} threads"),
+        };
         comments = format!(
-            "\n# memory: at most about {}\n# time: about {} on {} threads ({} instructions){proviso}\n",
+            "\n# memory: at most about {}\n# time: about {} on {threads} ({} instructions){proviso}\n",
             bytes(memory.unwrap_or(0.0)),
             seconds.map_or("unknown".into(), duration),
-            rayon::current_num_threads(),
             cpu::instructions()
         );
     }

@@ -2,12 +2,13 @@
 
 use super::context::Context;
 use super::flags::Target;
+use crate::dataset::read_dataset;
 use crate::error::{Error, Result};
 use crate::report::Printed;
 use crate::text::{Column, read_column};
 use crate::{rare, store};
 use std::io::BufReader;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Decimal {
@@ -40,16 +41,6 @@ pub struct Empirical {
 
 fn tilt(text: &str) -> Result<f64, &'static str> {
     text.trim().parse().ok().filter(|k: &f64| k.is_finite()).ok_or("expected a finite number")
-}
-
-/// `None` if the file is not HDF5. A column that is not a number names the dataset.
-pub fn read_dataset(path: &Path, column: Option<&str>, dataset: Option<&str>) -> Result<Option<Column>> {
-    if !(path.is_file() && store::is_hdf5(path)?) {
-        return Ok(None);
-    }
-    let number = column.and_then(|column| column.parse::<usize>().ok());
-    let dataset = dataset.or(column.filter(|_| number.is_none()));
-    store::read_series(path, dataset, number.map(|number| number.wrapping_sub(1))).map(Some)
 }
 
 impl Empirical {

@@ -2,6 +2,7 @@
 
 use super::context::Context;
 use super::flags::{Source, Target};
+use super::reach;
 use crate::error::Result;
 use crate::report::Printed;
 use crate::results::Results;
@@ -16,6 +17,9 @@ pub struct Exact {
 }
 
 pub fn exact(arguments: &Exact, context: &Context) -> Result<()> {
+    if let Some(question) = reach::question(&arguments.source)? {
+        return reach::exact(question, &arguments.source, &arguments.target, context);
+    }
     let config = arguments.source.load(context)?;
     let output =
         arguments.target.claim(&config.files.paths().chain([arguments.source.config.clone()]).collect::<Vec<_>>())?;

@@ -6,7 +6,7 @@ use crate::config::event::PathSampling;
 use crate::error::Result;
 use crate::rare::metropolis::sample;
 use crate::report::paths::print_sampled;
-use crate::store::other::write_sampled;
+use crate::store::answers::write_sampled;
 
 #[derive(clap::Args)]
 pub struct Metropolis {

@@ -13,14 +13,13 @@ mod path;
 mod probability;
 mod reach;
 mod report;
-mod report_paths;
 mod run;
 mod same_run;
 mod shard;
 mod show;
 mod terminal;
 
-use self::arguments::{Arguments, Command, flags};
+use self::arguments::{Arguments, Command};
 use self::context::Context;
 use self::terminal::Terminal;
 use crate::commands::Stopwatch;
@@ -28,7 +27,6 @@ use crate::engine::{Alone, Ranks};
 use crate::error::{Error, ErrorKind, Result};
 use clap::{CommandFactory, Parser};
 use std::process::ExitCode;
-
 use std::sync::OnceLock;
 
 /// Runs the `fkclone` command on this process's arguments.
@@ -74,7 +72,6 @@ fn dispatch(arguments: Arguments, ranks: &dyn Ranks, stopwatch: Stopwatch) -> Re
         rayon::ThreadPoolBuilder::new().num_threads(arguments.threads.map_or(0, usize::from)).stack_size(8 << 20);
     pool.build_global()
         .map_err(|error| Error::input(format!("cannot start the threads: {error}; use fewer --threads")))?;
-    crate::config::Files::read_datasets_with(empirical::read_dataset);
     let context = &Context {
         ranks,
         terminal: Terminal::new((arguments.json, arguments.csv), arguments.quiet, ranks.rank() == 0),
@@ -85,16 +82,14 @@ fn dispatch(arguments: Arguments, ranks: &dyn Ranks, stopwatch: Stopwatch) -> Re
         Command::Run(own) => return run::start(&own, false, context),
         Command::Converge(own) => return run::start(&own, true, context),
         Command::Resume(own) => return run::resume(&own, context),
-        Command::Exact(own) => reach::exact(&flags()?, context)?.map_or_else(|| exact::exact(&own, context), Ok),
+        Command::Exact(own) => exact::exact(&own, context),
         Command::Path(own) => path::path(&own, context),
         Command::Metropolis(own) => metropolis::metropolis(&own, context),
         Command::Probability(own) => probability::probability(&own, context),
         Command::Empirical(own) => empirical::empirical(&own, context),
         Command::Merge(own) => merge::merge(&own, context),
         Command::Show(own) => show::show(&own, context),
-        Command::Report(own) => {
-            report_paths::report(&flags()?, context)?.map_or_else(|| report::report(&own, context), Ok)
-        }
+        Command::Report(own) => report::report(&own, context),
         Command::Check(own) => check::check(&own, context),
         Command::New { kind } => new::template(&kind).and_then(terminal::to_stdout),
         Command::Schema => terminal::to_stdout(&format!("{:#}\n", crate::config::Spec::schema())),

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::model::Model;
 use crate::rare::action::least_action;
 use crate::report::paths::print_least_action;
-use crate::store::other::write_least_action;
+use crate::store::answers::write_least_action;
 
 #[derive(clap::Args)]
 pub struct Path {

@@ -3,6 +3,7 @@
 use super::context::{Context, Limits};
 use super::flags::{Source, Target};
 use super::reach;
+use crate::config::event::{Question, missing_event};
 use crate::error::Result;
 use crate::report::Printed;
 use crate::{rare, store};
@@ -18,7 +19,11 @@ pub struct Probability {
 }
 
 pub fn probability(arguments: &Probability, context: &Context) -> Result<()> {
-    if let Some(question) = reach::question(&arguments.source)? {
+    let question = Question::read(&arguments.source.config, &arguments.source.set)?;
+    if question.spec.event.is_none() {
+        return Err(question.locate(missing_event()));
+    }
+    if question.has_set() {
         return reach::probability(question, &arguments.source, &arguments.target, &arguments.limits, context);
     }
     let config = arguments.source.load(context)?;

@@ -7,16 +7,7 @@ use crate::error::Result;
 use crate::rare::reach::{self, Answer};
 use crate::report::paths::print_answers;
 use crate::store::Output;
-use crate::store::other::write_answers;
-
-/// The flags of `exact`.
-#[derive(clap::Args)]
-pub struct Exact {
-    #[command(flatten)]
-    source: Source,
-    #[command(flatten)]
-    target: Target,
-}
+use crate::store::answers::write_answers;
 
 /// `None` for a config that asks about an observable.
 pub fn question(source: &Source) -> Result<Option<Question>> {
@@ -65,11 +56,12 @@ pub fn probability(
     finish(&question, &reach, &answers, Some(reach.seed), output, context)
 }
 
-/// `None` for a config that asks about an observable.
-pub fn exact(Exact { source, target }: &Exact, context: &Context) -> Result<Option<()>> {
-    let Some(mut question) = question(source)? else { return Ok(None) };
+pub fn exact(mut question: Question, source: &Source, target: &Target, context: &Context) -> Result<()> {
     let reach = question.reach(true)?;
     let output = begin(&question, source, target, context)?;
+    if question.spec.run.as_ref().is_some_and(|run| run.k.is_some()) {
+        context.terminal.note("note: this answers `event.reach`; for Λ(k), remove the section [event]");
+    }
     let answers = reach::solve(&reach).map_err(|error| question.locate(error))?;
-    finish(&question, &reach, &answers, None, output, context).map(Some)
+    finish(&question, &reach, &answers, None, output, context)
 }

@@ -4,12 +4,14 @@ use super::context::Context;
 use super::flags::{Target, keep_inputs};
 use crate::config::Config;
 use crate::error::{Error, Result};
+use crate::report::paths::paths_page;
 use crate::report::{page, page_of_points};
 use crate::results::Results;
 use crate::scans::summarise_all;
+use crate::store::answers::read_kept;
 use crate::store::{Output, Stored};
 use crate::study::curve::exact_curve;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 /// The exact curve is drawn for models of up to this many states, which takes a second or two.
 const CHEAP_STATES: usize = 5000;
@@ -32,21 +34,25 @@ fn stored_curve(stored: &Stored, ks: impl Iterator<Item = f64>) -> Result<Vec<(f
     exact_curve(&config, low, high, most)
 }
 
-pub fn report(arguments: &Report, context: &Context) -> Result<()> {
-    let (whole, stored) = Stored::open_all(&arguments.file)?;
-    let path = arguments.target.output.clone().unwrap_or_else(|| arguments.file.with_extension("html"));
-    keep_inputs(&path, std::slice::from_ref(&arguments.file))?;
-    let output = Output::claim(&path, arguments.target.force)?;
+fn page_of_runs(name: &str, file: &Path) -> Result<String> {
+    let (whole, stored) = Stored::open_all(file)?;
     let results = Results { output: None, ..summarise_all(&stored)? };
-    let name = arguments.file.file_name().unwrap_or_default().to_string_lossy();
-    let html = match whole {
-        Some(config) => page_of_points(&name, &config, &results),
+    match whole {
+        Some(config) => page_of_points(name, &config, &results),
         None => {
             // Most models have no exact curve, and the page does without.
             let exact = stored_curve(&stored[0], results.results.iter().map(|estimate| estimate.k)).unwrap_or_default();
-            page(&name, &stored[0].record, &results, &exact)
+            page(name, &stored[0].record, &results, &exact)
         }
-    }?;
+    }
+}
+
+pub fn report(Report { file, target }: &Report, context: &Context) -> Result<()> {
+    let name = file.file_name().unwrap_or_default().to_string_lossy();
+    let html = read_kept(file)?.map_or_else(|| page_of_runs(&name, file), |kept| paths_page(&name, &kept))?;
+    let path = target.output.clone().unwrap_or_else(|| file.with_extension("html"));
+    keep_inputs(&path, std::slice::from_ref(file))?;
+    let output = Output::claim(&path, target.force)?;
     output.replace(|temporary| std::fs::write(temporary, html).map_err(|error| Error::run(error.to_string())))?;
     context.terminal.note(&format!("wrote {}", path.display()));
     Ok(())

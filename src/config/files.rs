@@ -1,21 +1,17 @@
 //! The files that a config names. Their contents travel with the run, so that it resumes without them.
 
+use crate::dataset::read_dataset;
 use crate::error::{Error, Result};
 use crate::text::{Column, read_column};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::io::Read;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 pub const LARGEST_CONFIG: u64 = 64_000_000;
 const LARGEST_FILE: u64 = 2_000_000_000;
 
-/// Reads a column and dataset of a file, or gives `None` if the file is not HDF5.
-type DatasetReader = fn(&Path, Option<&str>, Option<&str>) -> Result<Option<Column>>;
-
-/// HDF5 belongs to a later layer, which lends its reader.
-static DATASET_READER: OnceLock<DatasetReader> = OnceLock::new();
 /// Begins what is kept of an HDF5 file: the values of one dataset, as little-endian doubles.
 const KEPT_DATASET: &[u8] = b"\x89dataset";
 
@@ -64,10 +60,6 @@ impl Files {
         self.contents.get(name).cloned().ok_or_else(|| Error::input(format!("{name} is not stored with the run")))
     }
 
-    pub fn read_datasets_with(reader: DatasetReader) {
-        DATASET_READER.get_or_init(|| reader);
-    }
-
     /// One column of numbers, from any file that `fkclone empirical` reads.
     pub(super) fn column(
         &mut self,
@@ -82,8 +74,8 @@ impl Files {
             Error::input(flags.iter().fold(error.to_string(), |text, (flag, key)| text.replace(flag, key))).within(name)
         };
         let is_unread = !self.are_stored() && !self.contents.contains_key(name);
-        if let Some(reader) = DATASET_READER.get().filter(|_| is_unread)
-            && let Some(Column { values, notes }) = reader(&self.path(name), column, dataset).map_err(in_keys)?
+        if is_unread
+            && let Some(Column { values, notes }) = read_dataset(&self.path(name), column, dataset).map_err(in_keys)?
         {
             let bytes = KEPT_DATASET.iter().copied().chain(values.into_iter().flat_map(f64::to_le_bytes));
             self.contents.insert(name.into(), Arc::new(bytes.collect()));

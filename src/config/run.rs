@@ -5,6 +5,7 @@ use super::tilts::Tilting;
 use super::values::{self, Count, finite, positive, rate, steps};
 use crate::engine::{Scheme, Selection};
 use crate::error::{Error, Result};
+use crate::text::format::round_up;
 
 /// Slots are counted in 32 bits.
 pub const MOST_CLONES: usize = 4_000_000_000;
@@ -24,7 +25,10 @@ pub enum GuideChoice {
 #[derive(Clone)]
 pub struct Run {
     pub ks: Vec<f64>,
+    /// The most at any k.
     pub clones: usize,
+    /// Those at each k, where a target has given them different numbers; otherwise empty. A pilot skips a k with 0.
+    pub clones_by_k: Vec<usize>,
     pub time: f64,
     pub burn_in: f64,
     pub replicas: usize,
@@ -199,6 +203,7 @@ impl Run {
         let mut checked = Self {
             ks,
             clones,
+            clones_by_k: Vec::new(),
             time,
             burn_in,
             replicas,
@@ -281,6 +286,15 @@ impl Run {
             if sample == self.samples { self.time } else { self.time * sample as f64 / self.samples as f64 }
         };
         (1..=self.samples).map(|sample| self.on_grid(at(sample), (self.time, self.samples))).collect()
+    }
+
+    pub fn clones_at(&self, tilt: usize) -> usize {
+        self.clones_by_k.get(tilt).copied().unwrap_or(self.clones)
+    }
+
+    /// A tidy time at or above `time`, in whole steps or periods where the model has any.
+    pub fn rounded(&self, time: f64) -> f64 {
+        whole_periods(if self.discrete { round_up(time).ceil() } else { round_up(time) }, self.period)
     }
 
     /// `spec` with every default of these settings written out, and the `ladder` if it has several sizes.

@@ -77,13 +77,13 @@ impl Descent<'_> {
     }
 
     /// The nominal nanoseconds of a step with one snapshot, whose states have so many transitions.
-    fn snapshot_cost(&self, size: usize, transitions: f64) -> f64 {
-        2.0 * CLONES as f64 * self.features.survey_cost(transitions) + Flow::cost(size, CLONES)
+    fn snapshot_cost(features: &dyn Features, size: usize, transitions: f64) -> f64 {
+        2.0 * CLONES as f64 * features.survey_cost(transitions) + Flow::cost(size, CLONES)
     }
 
     /// The nominal nanoseconds of the smallest fit.
-    pub fn least_cost(&self, size: usize, transitions: f64) -> f64 {
-        (APPROACHING * Self::fewest_snapshots(size)) as f64 * self.snapshot_cost(size, transitions)
+    pub fn least_cost(features: &dyn Features, size: usize, transitions: f64) -> f64 {
+        (APPROACHING * Self::fewest_snapshots(size)) as f64 * Self::snapshot_cost(features, size, transitions)
     }
 
     /// Some of `states` after a few unguided jumps. Where a few states make up a sample, as in an ordered phase, V_u can
@@ -148,6 +148,22 @@ impl Descent<'_> {
         None
     }
 
+    /// How many times as efficient one step among these features would make a guide that was fitted among fewer.
+    pub fn gain_over(&mut self, fewer: &Proven) -> Option<f64> {
+        let (fitted, pilot) = (fewer.fitted.relabelled(self.features.labels()), fewer.pilot.thinned(16));
+        let from = Proven { flow: self.flow(&fitted, &pilot).ok()?, fitted, pilot, prices: fewer.prices };
+        let next = self.advance(&from, &mut (3.0 * from.flow.wait?), 1.0)?;
+        let effort = |fitted: &Fitted| {
+            let [weighted, guided] =
+                [Acts::Weights, Acts::Jumps].map(|acts| self.features.kernel(self.tilted, fitted, acts));
+            let (weighted, Flow { roughness, wait, .. }) = (weighted.ok()?, &from.flow);
+            let (_, price, factor) =
+                Prices::of(&*weighted, &*guided.ok()?).best(*roughness, *wait, from.pilot.pace, false);
+            Some(price * factor * Self::spread(&*weighted, &from.pilot).ok()?)
+        };
+        Some(effort(&from.fitted)? / effort(&next)?)
+    }
+
     /// Runs a pilot under a guide. Its snapshots lie as far apart as costs no more than surveying them.
     fn try_out(
         &mut self,
@@ -187,12 +203,15 @@ impl Descent<'_> {
         let shortest = FIRST_LENGTH * flow.wait.unwrap_or(self.first.spacing);
         let mut length = (FIRST_CHANGE / flow.variance.sqrt()).min(self.first.duration).max(shortest);
         // The pilot itself may never meet the outlying states on which a guide has gone wrong.
-        let widest = 10.0 * flow.variance.max(self.first.variance);
+        // From a guess at a profile, V_u grows more uneven as it loses its slow part.
+        let leeway = if zero.coefficients.iter().all(|&own| own == 0.0) { 10.0 } else { 100.0 };
+        let widest = leeway * flow.variance.max(self.first.variance);
         let mut best = Proven { fitted: zero, pilot, flow, prices };
         let is_final = warm.as_ref().is_some_and(|warm| warm.is_final);
         let (mut warm, mut setbacks, mut done, mut has_moved) = (warm.map(|warm| warm.fitted), 0, 0, false);
         for step in 0.. {
-            let (left, each) = (budget(&best) - self.spent, self.snapshot_cost(size, best.flow.transitions));
+            let (left, each) =
+                (budget(&best) - self.spent, Self::snapshot_cost(self.features, size, best.flow.transitions));
             let affordable = (left / each / if done < APPROACHING { 20.0 } else { 3.0 }) as usize;
             let is_spent = done >= APPROACHING && affordable < fewest || has_moved && left < -budget(&best);
             let is_exact = best.flow.variance < 1e-16 * self.first.variance;

@@ -4,7 +4,7 @@ use super::offered::Offered;
 use super::polynomial::Polynomial;
 use super::sites::OnSites;
 use super::survey::Features;
-use super::terms;
+use super::terms::{self, Terms};
 use crate::model::Model;
 use crate::model::lattice::Lattice;
 use crate::model::network::Network;
@@ -26,6 +26,21 @@ pub fn features_of(model: &Arc<dyn Model>) -> Option<Box<dyn Features>> {
         Box::new(Polynomial::new(model.of_family()?))
     };
     Some(features).filter(|features| !features.labels().is_empty())
+}
+
+fn on_sites(model: &Arc<dyn Model>, terms: fn(&Lattice) -> Option<Terms>) -> Option<Box<dyn Features>> {
+    let lattice = model.of_family::<Lattice>().filter(|_| model.period().is_none())?;
+    Some(Box::new(OnSites { model: model.clone(), terms: terms(&lattice)? }))
+}
+
+/// The narrower family of a lattice whose clusters are dear.
+pub fn pair_features_of(model: &Arc<dyn Model>) -> Option<Box<dyn Features>> {
+    on_sites(model, terms::of_pairs)
+}
+
+/// The wider family of a ring that may separate into a dense and a dilute region.
+pub fn separated_features_of(model: &Arc<dyn Model>) -> Option<Box<dyn Features>> {
+    on_sites(model, terms::of_separated_ring)
 }
 
 /// A quick guess at whether [`features_of`] finds any.

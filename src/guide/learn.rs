@@ -2,6 +2,7 @@
 
 use super::descent::{Descent, Proven, Warm};
 use super::eigenvector::{affordable_states, eigenvector_guide};
+use super::features::pair_features_of;
 use super::gain::{Prices, guided_noise, unguided_noise};
 use super::pilot::{CLONES, Origin, Pilot, PilotPlan};
 use super::planned::PlannedRun;
@@ -21,6 +22,12 @@ const CLEAR_GAIN: f64 = 0.8;
 
 /// Nominal nanoseconds that the fit in a scout's phase may always take.
 const ORDERED_BUDGET: f64 = 1.5e8;
+
+/// A fit to a few states is tried again if it leaves more than this share of Var V.
+const ASTRAY: f64 = 0.5;
+
+/// Past this budget, in nominal nanoseconds, a guide without clusters is fitted first.
+const DEAR_RUN: f64 = 1e8;
 
 const FAILED: &str = "the fitted guide failed in a pilot run";
 const UNSETTLED: &str = "the state does not settle under the guide; Λ may be infinite at this k";
@@ -57,26 +64,83 @@ impl Learner<'_> {
             let none = || Guide::unused(first, "no family of guides suits this model");
             return Ok(listed.filter(whole).map_or_else(none, |(guide, _)| guide));
         };
-        let key = self.planned.stream(6).random();
-        let mut descent =
-            Descent { features, tilted: self.tilted, plan: self.plan, first, is_anchored: is_scout, key, spent: 0.0 };
         let (labels, caps) = (features.labels(), features.caps(&first.states));
         let zero = Fitted { coefficients: vec![0.0; labels.len()], labels, caps, nearby: None };
         let transitions = features.survey(self.planned.k, &zero, &[&first.states[0]])?[0].transitions;
         let warm = (!is_scout).then(|| self.warm_start(&zero)).flatten();
-        if warm.is_none() && descent.least_cost(zero.labels.len(), transitions) > MOST_OVERDRAFT * budget {
+        if warm.is_none() && Descent::least_cost(features, zero.labels.len(), transitions) > MOST_OVERDRAFT * budget {
             return Ok(Guide::unused(first, "the run is too short to repay a fit"));
         }
-        let of_guided = |proven: &Proven| {
-            let price = proven.prices.best(proven.flow.roughness, proven.flow.wait, proven.pilot.pace, false).1;
-            budget.max(self.planned.budget(price))
+        let pairs =
+            (!is_scout && budget > DEAR_RUN).then(|| self.of_pairs(features, first, warm.as_ref(), budget)).flatten();
+        let warm = match pairs {
+            Some((proven, true)) => return Ok(self.judge(features, first, false, proven)),
+            Some((proven, false)) => Some(Warm { fitted: proven.fitted, is_final: false }),
+            None => warm,
         };
-        // A guide that misbehaves in a pilot is no fault of the run, which can do without.
-        let proven = descent.run(zero, warm, &of_guided).ok().flatten();
-        Ok(proven.map_or_else(|| Guide::unused(first, FAILED), |proven| self.judge(features, first, is_scout, proven)))
+        let fit =
+            |warm: Option<Warm>, pilot: u64| self.fit(features, (first, is_scout), (zero.clone(), warm), pilot, budget);
+        let mut proven = fit(warm, 6);
+        // Among the few states of an ordered phase a fit can go astray by chance, and a second one is cheap.
+        let is_astray = |own: &Proven| own.flow.is_narrow && own.flow.variance > ASTRAY * first.variance;
+        if proven.as_ref().is_some_and(is_astray) {
+            proven = proven.into_iter().chain(fit(None, 16)).min_by(|a, b| a.flow.variance.total_cmp(&b.flow.variance));
+        }
+        let latest = proven.as_ref().map_or(first, |proven| &proven.pilot).clone();
+        let guide =
+            proven.map_or_else(|| Guide::unused(first, FAILED), |proven| self.judge(features, first, is_scout, proven));
+        Ok(self.or_summed_over_shifts(guide, (first, &latest), budget))
     }
 
-    fn price(&self, pilot: &Pilot) -> f64 {
+    /// A guide without clusters, in the terms of `features`, and whether the clusters would cost more than they gain.
+    fn of_pairs(
+        &self,
+        features: &dyn Features,
+        first: &Pilot,
+        warm: Option<&Warm>,
+        budget: f64,
+    ) -> Option<(Proven, bool)> {
+        let pairs = pair_features_of(&self.subject.model)?;
+        let (zero, labels) = (Fitted::default().relabelled(pairs.labels()), features.labels());
+        let warm = warm.map(|warm| (warm.fitted.relabelled(pairs.labels()), &warm.fitted));
+        // The next k has shown that clusters pay.
+        if warm.as_ref().is_some_and(|(own, whole)| own.relabelled(labels.clone()) != **whole) {
+            return None;
+        }
+        let warm = warm.map(|(fitted, _)| Warm { fitted, is_final: false });
+        let proven =
+            self.fit(&*pairs, (first, false), (zero, warm), 17, 0.5 * budget).filter(|own| !own.flow.is_narrow)?;
+        let gain = self.descent(features, (first, false), 18).gain_over(&proven);
+        Some((Proven { fitted: proven.fitted.relabelled(labels), ..proven }, gain.is_some_and(|gain| gain < 1.0)))
+    }
+
+    fn descent<'a>(
+        &'a self,
+        features: &'a dyn Features,
+        (first, is_anchored): (&'a Pilot, bool),
+        pilot: u64,
+    ) -> Descent<'a> {
+        let key = self.planned.stream(pilot).random();
+        Descent { features, tilted: self.tilted, plan: self.plan, first, is_anchored, key, spent: 0.0 }
+    }
+
+    /// A descent from the `first` pilot, which may be anchored, on the stream of this `pilot`. It may spend `budget`, or more if the guided run is dear.
+    pub fn fit(
+        &self,
+        features: &dyn Features,
+        first: (&Pilot, bool),
+        (start, warm): (Fitted, Option<Warm>),
+        pilot: u64,
+        budget: f64,
+    ) -> Option<Proven> {
+        let of_guided = |Proven { prices, flow, pilot, .. }: &Proven| {
+            budget.max(self.planned.budget(prices.best(flow.roughness, flow.wait, pilot.pace, false).1))
+        };
+        // A guide that misbehaves in a pilot is no fault of the run, which can do without.
+        self.descent(features, first, pilot).run(start, warm, &of_guided).ok().flatten()
+    }
+
+    pub fn price(&self, pilot: &Pilot) -> f64 {
         self.planned.price(pilot.pace, self.tilted.plain.cost())
     }
 
@@ -111,7 +175,7 @@ impl Learner<'_> {
         Some(fitted)
     }
 
-    fn judge(
+    pub fn judge(
         &self,
         features: &dyn Features,
         first: &Pilot,

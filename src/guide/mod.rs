@@ -18,9 +18,11 @@ mod polynomial;
 mod prepare;
 mod scouts;
 mod sectors;
+mod separation;
 mod sites;
 mod stored;
 mod subject;
+mod summed;
 mod survey;
 mod terms;
 

@@ -16,6 +16,8 @@ use std::sync::Arc;
 /// The share of the run's work that scouts may take, and the nominal nanoseconds that they may always take.
 const SEARCH_SHARE: f64 = 0.025;
 const LEAST_SEARCH: f64 = 5e6;
+/// The share that may go into telling close sectors apart.
+const SECTORS_SHARE: f64 = 0.1;
 /// Nominal nanoseconds within which an exact guide counts as cheap, and the most that one may take unasked.
 const CHEAP_EXACT: f64 = 4e8;
 const DEAREST_EXACT: f64 = 4e9;
@@ -75,7 +77,7 @@ fn attempt(subject: &Subject, planned: &PlannedRun) -> Result<Guide> {
     if is_unguided {
         plan.snapshots = 8;
         if 2.0 * (plan.overhead() + CLONES as f64 * plan.duration * pace * plain.cost()) > budget {
-            return Ok(Guide::default());
+            return Ok(Guide { prospects: prospects(subject, k), ..Guide::default() });
         }
     }
     let first = match plan.run_pilot(plain, k, Origin::InitialLaw, planned.stream(0), f64::INFINITY) {
@@ -104,21 +106,31 @@ fn attempt(subject: &Subject, planned: &PlannedRun) -> Result<Guide> {
         };
     }
     if may_look && guide.used && model.has_sectors() {
-        guide = in_best_sector(&learner, guide);
+        guide = in_best_sector(&learner, &first, guide);
     }
     Ok(Guide { prospects: prospects(subject, k), ..guide })
 }
 
 /// Only under a guide are pilots precise enough to tell neighbouring sectors apart.
-fn in_best_sector(learner: &Learner, guide: Guide) -> Guide {
+fn in_best_sector(learner: &Learner, first: &Pilot, guide: Guide) -> Guide {
     let (planned, plan) = (learner.planned, PilotPlan { snapshots: 8, ..learner.plan });
     let kernel = learner.subject.kernel(planned.k, &guide).ok();
-    let found = kernel.and_then(|kernel| sectors::best(&plan, &*kernel, planned.k, planned.stream(12).random()));
-    let Some((Pilot { growth, .. }, states)) = found else { return guide };
-    let rival = Rival { scgf: growth.value, stderr: growth.stderr.unwrap_or(0.0) };
+    let (key, spare) = (planned.stream(12).random(), SECTORS_SHARE * planned.work(1.0) / CLONES as f64);
+    let found = kernel.and_then(|kernel| sectors::best(&plan, &*kernel, planned.k, key, spare));
+    let Some((best, states)) = found else { return guide };
+    let rival = Rival { scgf: best.growth.value, stderr: best.growth.stderr.unwrap_or(0.0) };
     if guide.rival.is_some_and(|known| known.scgf - rival.scgf > 3.0 * known.stderr.hypot(rival.stderr)) {
         return guide;
     }
+    // The fields of a guide suit the density that it was fitted at.
+    let count = |pilot: &Pilot| pilot.states[pilot.states.len() - 1].iter().sum::<f64>();
+    let refit = || {
+        let (plain, stream) = (&*learner.tilted.plain, planned.stream(19));
+        let own = learner.plan.run_pilot(plain, planned.k, Origin::After(&best), stream, f64::INFINITY).ok()?;
+        let planned = PlannedRun { neighbour: Some((planned.k, &guide)), ..*planned };
+        Learner { planned: &planned, ..*learner }.choose(&own, false).ok().filter(|own| own.used)
+    };
+    let guide = (planned.may_move && count(&best) != count(first)).then(refit).flatten().unwrap_or(guide);
     Guide { start: planned.may_move.then_some(states), rival: Some(rival), ..guide }
 }
 
@@ -137,6 +149,8 @@ fn is_a_trap(learner: &Learner, guide: &Guide, home: &[f64], longest: f64) -> bo
 /// Follows up a scout under a guide of its own, without which its few clones might lose a phase that is there.
 fn weigh_up(learner: &Learner, first: &Pilot, scout: &Pilot, from_initial: Guide, longest: f64) -> Guide {
     let (subject, planned) = (learner.subject, learner.planned);
+    // The start may be far quieter than the states that the pilots have reached.
+    let longest = longest.min(PilotPlan::ample_jumps(&*subject.model) / first.pace.max(scout.pace));
     // However short the run, only a long pilot tells a trap from a slow start.
     let shortest = if planned.only_if_trapped { longest } else { 0.0 };
     let duration = (FOLLOW_UP * learner.plan.duration).clamp(shortest, 2.0 * longest);

@@ -11,9 +11,18 @@ use std::collections::BTreeMap;
 const MOST_DRAWS: usize = 2000;
 const MOST_VALUES: usize = 4_000_000;
 const MOST_STEPS: usize = 24;
+/// Rounds, each twice as long as the last, between the sectors that may be the best.
+const MOST_ROUNDS: u64 = 6;
+
+fn contenders(pilots: Vec<Pilot>) -> Vec<Pilot> {
+    let is_beaten = |own: &Pilot| pilots.iter().any(|other| other.outgrows(own, 3.0));
+    pilots.iter().filter(|own| !is_beaten(own)).map(|own| own.thinned(1)).collect()
+}
 
 /// Climbs from the typical sector to the best. Returns its pilot, and the last states of all that may be as good.
-pub fn best(plan: &PilotPlan, kernel: &dyn Kernel, k: f64, key: u64) -> Option<(Pilot, Vec<f64>)> {
+/// Those would go on competing in the run, as slowly as they are close, so up to `spare` more units of time go into
+/// telling them apart.
+pub fn best(plan: &PilotPlan, kernel: &dyn Kernel, k: f64, key: u64, mut spare: f64) -> Option<(Pilot, Vec<f64>)> {
     let (model, mut random, mut starts) = (plan.model, stream(&[key]), BTreeMap::new());
     for _ in 0..MOST_DRAWS.min(MOST_VALUES / model.width()) {
         let mut values = vec![0.0; model.width()];
@@ -36,8 +45,18 @@ pub fn best(plan: &PilotPlan, kernel: &dyn Kernel, k: f64, key: u64) -> Option<(
             pilots.push(next.thinned(1));
         }
     }
-    let best = pilots.iter().max_by(|a, b| a.growth.value.total_cmp(&b.growth.value))?.thinned(1);
-    let close = pilots.iter().filter(|pilot| !best.outgrows(pilot, 3.0));
-    let states = close.flat_map(|pilot| pilot.thinned(1).states.concat()).collect();
-    Some((best, states))
+    let (mut close, mut plan) = (contenders(pilots), *plan);
+    for round in 1..=MOST_ROUNDS {
+        plan.duration *= 2.0;
+        spare -= plan.duration * close.len() as f64;
+        if close.len() < 2 || spare < 0.0 {
+            break;
+        }
+        let go_on = |(place, pilot): (u64, &Pilot)| {
+            plan.run_pilot(kernel, k, Origin::After(pilot), stream(&[key, round, place]), f64::INFINITY).ok()
+        };
+        close = contenders((0..).zip(&close).map(go_on).collect::<Option<_>>()?);
+    }
+    let states = close.iter().flat_map(|pilot| pilot.states.concat()).collect();
+    Some((close.into_iter().max_by(|a, b| a.growth.value.total_cmp(&b.growth.value))?, states))
 }

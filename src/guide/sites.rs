@@ -1,11 +1,13 @@
 //! The features of a lattice or a network, and their speeds under a guide.
 
+use super::separation::first_profiles;
 use super::stored::Fitted;
 use super::survey::{Features, Survey};
 use super::terms::Terms;
 use crate::error::{Error, Result};
 use crate::kernels::guided::choose::{Acts, Guidable};
 use crate::kernels::guided::function::{ChannelChanges, SiteFunction};
+use crate::kernels::guided::shifts::{ShiftSum, Shifted, Tally, with_old_values};
 use crate::kernels::{Kernel, Nearby, cpu};
 use crate::model::lattice::Lattice;
 use crate::model::{JumpModel, Model};
@@ -30,7 +32,8 @@ impl OnSites {
     /// `lane` of `channels`.
     fn survey_state(
         &self,
-        (jumps, tilt, function): (&dyn JumpModel, &Tilt, &SiteFunction),
+        (jumps, tilt): (&dyn JumpModel, &Tilt),
+        (function, sum): (&SiteFunction, Option<&ShiftSum>),
         values: &[f64],
         lane: usize,
         channels: &mut [Motion],
@@ -40,10 +43,13 @@ impl OnSites {
         function.fill_cache(values, &mut cache);
         function.each_channel(values, |channel, value| channels[channel][0][lane] = value);
         function.patterns_in(&cache).iter().for_each(|&pattern| patterns[pattern as usize][0] += 1.0);
-        let mut escape = 0.0;
+        let (mut escape, mut tally) = (0.0, sum.map(|sum| Tally::new(sum, values)));
         let state_term = jumps.all_transitions(values, 0.0, &mut |step| {
-            let log_ratio = function.log_ratio(values, step.changes, &cache);
+            let mut shifts = tally.as_mut().map(|tally| (tally, with_old_values(values, step.changes)));
+            let of_sum = shifts.as_mut().map_or(0.0, |(tally, changes)| tally.propose(changes));
+            let log_ratio = function.log_ratio(values, step.changes, &cache) + of_sum;
             let rate = step.rate * exp((tilt.k * step.increment + log_ratio).min(100.0));
+            shifts.into_iter().for_each(|(tally, changes)| tally.add(&changes, rate));
             survey.add_transition(rate, log_ratio);
             escape += step.rate;
             let mut changed = ChannelChanges::new();
@@ -67,6 +73,11 @@ impl OnSites {
                 survey.features[feature] += count;
                 survey.gradient[feature] += speed;
             }
+        }
+        let profile = tally.map_or_else(Vec::new, |tally| tally.finish(values));
+        for &(channel, feature, weight) in &terms.shifted {
+            survey.features[feature] += weight * profile[channel][0];
+            survey.gradient[feature] += weight * profile[channel][1];
         }
         Ok(survey)
     }
@@ -113,11 +124,11 @@ impl Features for OnSites {
 
     fn survey(&self, k: f64, fitted: &Fitted, states: &[&[f64]]) -> Result<Vec<Survey>> {
         let jumps = self.model.jumps().ok_or_else(|| Error::run("the model does not list its transitions"))?;
-        let (tilt, function) = (Tilt::new(k), self.terms.function(fitted));
+        let (tilt, function, sum) = (Tilt::new(k), self.terms.function(fitted), self.terms.shift_sum(fitted));
         let of_group = |states: &[&[f64]]| {
             let mut channels = vec![[[0.0; TOGETHER]; 2]; self.terms.basis.size()];
             let of_state = |(lane, values): (usize, &&[f64])| {
-                self.survey_state((jumps, &tilt, &function), values, lane, &mut channels)
+                self.survey_state((jumps, &tilt), (&function, sum.as_ref()), values, lane, &mut channels)
             };
             let mut surveys = states.iter().enumerate().map(of_state).collect::<Result<Vec<Survey>>>()?;
             for (feature, [sums, changes]) in self.sum_terms(&channels).iter().enumerate() {
@@ -135,19 +146,26 @@ impl Features for OnSites {
         let (basis, has_pairs) = (&self.terms.basis, !self.terms.products.is_empty());
         let members = basis.memberships.iter().map(Vec::len).max().unwrap_or(0) as f64;
         let pairs = if has_pairs { 0.5 * (basis.size() * basis.size()) as f64 } else { 0.0 };
-        500.0 + pairs + 25.0 * basis.sites as f64 + transitions * (70.0 + 12.0 * members)
+        let sites = if self.terms.shifted.is_empty() { 0.0 } else { basis.sites as f64 };
+        let shifts = sites * (0.5 * sites + 3.0 * transitions);
+        500.0 + pairs + shifts + 25.0 * basis.sites as f64 + transitions * (70.0 + 12.0 * members)
     }
 
     fn kernel(&self, tilted: &Guidable, fitted: &Fitted, acts: Acts) -> Result<Box<dyn Kernel>> {
+        let function = self.terms.function(fitted);
+        if let Some(sum) = self.terms.shift_sum(fitted) {
+            return tilted.shifted(Shifted { sum, rest: function }, acts);
+        }
+        let function = if self.terms.is_of_strip { function } else { function.without_idle_clusters() };
         match fitted.nearby.filter(|_| acts == Acts::Both) {
-            Some(nearby) => tilted.split(&self.terms.function(fitted), nearby),
-            None => tilted.under(self.terms.function(fitted), self.terms.is_of_strip, acts),
+            Some(nearby) => tilted.split(&function, nearby),
+            None => tilted.under(function, self.terms.is_of_strip, acts),
         }
     }
 
     fn nearby(&self, k: f64, fitted: &Fitted, states: &[Vec<f64>]) -> Option<(Nearby, f64)> {
-        let lattice =
-            self.model.of_family::<Lattice>().filter(|lattice| lattice.top == Some(1) && !lattice.has_counts)?;
+        let lattice = self.model.of_family::<Lattice>().filter(|_| self.terms.shifted.is_empty());
+        let lattice = lattice.filter(|lattice| lattice.top == Some(1) && !lattice.has_counts)?;
         let (function, geometry, mut sums) = (self.terms.function(fitted), lattice.geometry(), [[0.0; 3]; 3]);
         let mut cache = vec![0.0; function.cache_length()];
         for values in states {
@@ -168,6 +186,11 @@ impl Features for OnSites {
         let nearby = Nearby { field: (d * p - b * q) / (a * d - b * b), coupling: (a * q - b * p) / (a * d - b * b) };
         let left = whole - nearby.field * p - nearby.coupling * q;
         left.is_finite().then_some((nearby, left.max(0.0)))
+    }
+
+    fn first_guesses(&self, k: f64, states: &[Vec<f64>]) -> Vec<Fitted> {
+        let profiles = self.model.jumps().map_or_else(Vec::new, |jumps| first_profiles(jumps, k, states));
+        profiles.iter().map(|profile| self.terms.with_profile(profile)).collect()
     }
 
     fn unbounded(&self) -> Vec<usize> {

@@ -1,11 +1,12 @@
 //! A model together with its listed states: what is needed to turn a stored guide into a kernel.
 
 use super::capped::Capped;
-use super::features::{features_of, may_have_features};
+use super::features::{features_of, may_have_features, separated_features_of};
 use super::given;
 use super::pilot::PilotPlan;
 use super::stored::{Function, Guide};
 use super::survey::Features;
+use super::terms::SHIFTED;
 use crate::error::{Error, Result};
 use crate::exact::{Solution, solve};
 use crate::kernels::guided::choose::Guidable;
@@ -36,6 +37,7 @@ pub struct Subject {
     /// The same model under the latest cap on its counts.
     capped: Mutex<Option<(f64, Arc<Self>)>>,
     features: OnceLock<Option<Box<dyn Features>>>,
+    separated_features: OnceLock<Option<Box<dyn Features>>>,
     /// See [`Guidable::new`].
     pub(super) in_lanes: bool,
 }
@@ -54,6 +56,7 @@ impl Subject {
             exceeds: AtomicUsize::new(0),
             capped: Mutex::new(None),
             features: OnceLock::new(),
+            separated_features: OnceLock::new(),
         }
     }
 
@@ -63,6 +66,10 @@ impl Subject {
 
     pub(super) fn features(&self) -> Option<&dyn Features> {
         self.features.get_or_init(|| features_of(&self.model)).as_deref()
+    }
+
+    pub(super) fn separated_features(&self) -> Option<&dyn Features> {
+        self.separated_features.get_or_init(|| separated_features_of(&self.model)).as_deref()
     }
 
     pub(super) fn may_have_features(&self) -> bool {
@@ -164,8 +171,10 @@ impl Subject {
                 listed_kernel(&space.graph, k, Some(space.index.clone()), Some(logs))
             }
             Function::Fitted(fitted) if guide.used => {
+                let is_separated = fitted.labels.iter().any(|label| label.starts_with(SHIFTED));
+                let features =
+                    if is_separated { self.separated_features() } else { self.features() }.ok_or_else(misfit)?;
                 // A later release may know more terms.
-                let features = self.features().ok_or_else(misfit)?;
                 let labels = features.labels();
                 let is_sized = fitted.caps.is_empty() || fitted.caps.len() == self.model.width();
                 let is_knot =

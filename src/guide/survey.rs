@@ -47,6 +47,10 @@ pub trait Features: Send + Sync {
     fn nearby(&self, _k: f64, _fitted: &Fitted, _states: &[Vec<f64>]) -> Option<(Nearby, f64)> {
         None
     }
+    /// For a family that cannot be fitted from 0: the guides to start from, for a population in these states.
+    fn first_guesses(&self, _k: f64, _states: &[Vec<f64>]) -> Vec<Fitted> {
+        Vec::new()
+    }
     /// The values that the features depend on and that nothing bounds.
     fn unbounded(&self) -> Vec<usize> {
         Vec::new()

@@ -1,6 +1,7 @@
-use super::features::features_of;
+use super::features::{features_of, separated_features_of};
 use super::stored::{Fitted, Function, Guide};
 use super::subject::Subject;
+use super::survey::Features;
 use crate::config::Config;
 use crate::engine::{Alone, Dynamics, Population, Scheme, Selection};
 use crate::kernels::guided::choose::Acts;
@@ -26,14 +27,24 @@ const MODELS: [&str; 8] = [
     "kind = 'contact', graph = [[0, 1], [1, 2], [2, 0, 2], [2, 3]], infection = 0.8, field = 0.2, initial = '1000'",
 ];
 
+/// Rings whose guides have a sum over shifts. Their states can be listed.
+const SEPARATING: [&str; 2] = [
+    "kind = 'exclusion', sites = 20, left = 0.3, initial = '11010000000000000000'",
+    "kind = 'lattice', sites = 21, initial = '120000000000000000000', rule = [{ from = '10', to = '01', rate = 1 }, { from = '12', to = '21', rate = 0.7 }, { from = '002', to = '200', rate = 0.4 }, { from = '100', to = '010', rate = 0.4 }]",
+];
+
+fn widest_features(model: &Arc<dyn Model>) -> Box<dyn Features> {
+    separated_features_of(model).filter(|_| model.width() < 30).or_else(|| features_of(model)).unwrap()
+}
+
 /// A model with a guide of random coefficients, up to `size`, and its kernel for each place where it can act.
 fn badly_guided(model: &str, observable: &str, size: f64) -> (Subject, Fitted, Vec<Box<dyn Kernel>>) {
     let config = Config::from_toml(&format!("model = {{ {model} }}\nobservable = {{ {observable} }}")).unwrap();
     let (subject, mut random) = (Subject::new(config.model), stream(&[1]));
-    let labels = features_of(&subject.model).unwrap().labels();
+    let labels = widest_features(&subject.model).labels();
+    let is_split = subject.model.largest_value() == Some(1) && !SEPARATING.contains(&model);
     let coefficients = labels.iter().map(|_| random.random_range(-size..size)).collect();
-    let nearby =
-        Some(Nearby { field: size, coupling: -0.7 * size }).filter(|_| subject.model.largest_value() == Some(1));
+    let nearby = Some(Nearby { field: size, coupling: -0.7 * size }).filter(|_| is_split);
     let fitted = Fitted { labels, coefficients, caps: Vec::new(), nearby };
     let under = |acts: Acts| Guide { function: Function::Fitted(fitted.clone()), used: true, acts, ..Guide::default() };
     let places = [Acts::Jumps, Acts::Weights].into_iter().chain(nearby.map(|_| Acts::Both));
@@ -58,7 +69,7 @@ fn moment(space: &StateSpace, time: f64) -> f64 {
 
 #[test]
 fn a_bad_guide_leaves_the_moment_unbiased() {
-    for model in MODELS {
+    for model in MODELS.into_iter().chain([SEPARATING[1]]) {
         let (subject, _, kernels) = badly_guided(model, "kind = 'activity'", 0.12);
         let exact = moment(&subject.space(MOST_STATES).unwrap(), 0.8);
         let resampled = kernels.iter().map(|own| (&**own, Selection::Resample));
@@ -116,9 +127,11 @@ fn every_guided_kernel_follows_the_features() {
         "kind = 'custom', state = 'value(0) * site(2)'",
     ];
     let split = rings.iter().flat_map(|ring| kinds.map(|kind| (&ring[..], kind)));
-    for (model, observable) in MODELS.into_iter().chain(large).map(|model| (model, "kind = 'activity'")).chain(split) {
+    for (model, observable) in
+        MODELS.into_iter().chain(SEPARATING).chain(large).map(|model| (model, "kind = 'activity'")).chain(split)
+    {
         let (subject, fitted, kernels) = badly_guided(model, observable, 0.03);
-        let (features, mut random) = (features_of(&subject.model).unwrap(), stream(&[2]));
+        let (features, mut random) = (widest_features(&subject.model), stream(&[2]));
         for kernel in kernels {
             let (mut state, mut offset) = (kernel.state(&subject.model.some_start()).unwrap(), None);
             for _ in 0..60 {
@@ -148,9 +161,9 @@ fn every_guided_kernel_follows_the_features() {
 
 #[test]
 fn the_gradient_is_that_of_the_potential() {
-    for model in MODELS {
+    for model in MODELS.into_iter().chain(SEPARATING) {
         let (subject, fitted, _) = badly_guided(model, "kind = 'activity'", 0.1);
-        let (features, start) = (features_of(&subject.model).unwrap(), subject.model.some_start());
+        let (features, start) = (widest_features(&subject.model), subject.model.some_start());
         let survey = |fitted: &Fitted| features.survey(K, fitted, &[&start]).unwrap().remove(0);
         for (feature, gradient) in survey(&fitted).gradient.into_iter().enumerate() {
             let [above, below] = [1e-3, -1e-3].map(|step| {

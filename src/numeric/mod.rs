@@ -7,6 +7,7 @@ pub mod alias;
 pub mod decay;
 pub mod fourier;
 
+pub mod linear;
 pub mod math;
 pub mod random;
 pub mod raw;

@@ -310,7 +310,9 @@ impl Sampler<'_> {
             );
             return Probability {
                 upper_bound: Some(bound.exp().max(f64::MIN_POSITIVE)),
-                warnings: vec![Warning::new("no-hits", message)],
+                warnings: vec![
+                    Warning::new("no-hits", message).with_remedy(direct.then(|| ("event.method", "tilted".into()))),
+                ],
                 ..found
             };
         }

@@ -250,6 +250,7 @@ impl Figures<'_> {
         let families = [
             ("pair ", "Pair terms: the effective interaction", "distance"),
             ("field at ", "The field along the lattice", "site"),
+            ("shifted field ", "The profile that is summed over shifts", "offset"),
             ("field on ", "The field on each kind of site", "site"),
         ];
         // Of a number, or of an offset such as (2, 1).

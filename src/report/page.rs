@@ -124,12 +124,13 @@ pub fn page(name: &str, record: &Record, results: &Results, exact: &[(f64, f64, 
         spatial: spec.model.as_ref().is_some_and(|model| model.has_sites()),
     };
     let fits = figures.fits();
-    let coefficients = fits.first().map_or(String::new(), |(_, first)| {
-        let labels = ("term".to_string(), first.labels.iter().cloned().map(Some).collect());
+    let coefficients = fits.iter().max_by_key(|fit| fit.1.labels.len()).map_or(String::new(), |(_, widest)| {
+        let labels = ("term".to_string(), widest.labels.iter().cloned().map(Some).collect());
         let values = fits.iter().map(|(k, fitted)| {
-            (format!("k = {k}"), fitted.coefficients.iter().map(|&value| Some(short(value, 3))).collect())
+            let coefficients = fitted.relabelled(widest.labels.clone()).coefficients;
+            (format!("k = {k}"), coefficients.iter().map(|&value| Some(short(value, 3))).collect())
         });
-        let open = if first.labels.len() <= 12 { " open" } else { "" };
+        let open = if widest.labels.len() <= 12 { " open" } else { "" };
         format!(
             "<details{open}><summary>All coefficients</summary>{}</details>",
             table(std::iter::once(labels).chain(values).collect())

@@ -2,7 +2,7 @@
 
 use super::table;
 use crate::rare::Probability;
-use crate::results::{Results, Warning};
+use crate::results::{Estimate, Results, Warning};
 use crate::text::format::duration;
 use serde_json::{Map, Value, json};
 
@@ -20,13 +20,28 @@ pub struct Printed {
     pub remarks: Vec<String>,
 }
 
-fn remark(place: Option<String>, warning: &Warning) -> String {
+pub fn remark(place: Option<String>, warning: &Warning) -> String {
     format!(
         "warning[{}]{}: {}",
         warning.code,
         place.map_or(String::new(), |place| format!(" at {place}")),
         warning.message
     )
+}
+
+/// One note for all the results whose clones do not start in the initial law.
+fn moved_start(results: &Results) -> Option<String> {
+    let moved = results.results.iter().filter(|one| one.extras.guide.as_ref().is_some_and(|guide| guide.ordered_start));
+    let places = match &moved.map(Estimate::place).collect::<Vec<_>>()[..] {
+        [] => return None,
+        all if all.len() == results.results.len() => String::new(),
+        [only] => format!("at {only} "),
+        [first, others @ ..] => format!("at {first} and {} more, ", others.len()),
+    };
+    Some(format!(
+        "note: {places}the clones start where the search for phases found the highest Λ, not in the initial law; the \
+         histories are from there"
+    ))
 }
 
 impl Printed {
@@ -49,7 +64,7 @@ impl Printed {
                 .collect(),
             _ => vec![flatten(row)],
         });
-        let mut remarks = Vec::new();
+        let mut remarks = Vec::from_iter(moved_start(results));
         for estimate in &results.results {
             let reason = estimate
                 .extras
@@ -58,13 +73,6 @@ impl Printed {
                 .and_then(|guide| guide.reason.as_ref())
                 .filter(|_| estimate.k != 0.0 || estimate.tilts.values().any(|&k| k != 0.0));
             remarks.extend(reason.map(|reason| format!("note: no guide at {}: {reason}", estimate.place())));
-            if estimate.extras.guide.as_ref().is_some_and(|guide| guide.ordered_start) {
-                remarks.push(format!(
-                    "note: at {} the clones start where the search for phases found the highest Λ, not in the initial \
-                     law; the histories are from there",
-                    estimate.place()
-                ));
-            }
             remarks.extend(estimate.warnings.iter().map(|warning| remark(Some(estimate.place()), warning)));
         }
         Self { forms: [results.to_string(), csv(&rows.collect::<Vec<_>>()), format!("{document}\n")], remarks }
@@ -91,7 +99,7 @@ impl Printed {
 
 /// One row of plain cells: intervals split in two, warnings as their codes, a cell for each part of a measure, and no
 /// other lists.
-fn flatten(row: &Value) -> Map<String, Value> {
+pub fn flatten(row: &Value) -> Map<String, Value> {
     let mut cells = Map::new();
     for (name, value) in row.as_object().into_iter().flatten() {
         match (name.as_str(), value) {
@@ -145,7 +153,7 @@ fn text_cell(text: &str) -> String {
     }
 }
 
-fn csv(rows: &[Map<String, Value>]) -> String {
+pub fn csv(rows: &[Map<String, Value>]) -> String {
     let names: indexmap::IndexSet<&str> = rows.iter().flat_map(|row| row.keys().map(String::as_str)).collect();
     let cell = |value: Option<&Value>| match value {
         None | Some(Value::Null) => String::new(),

@@ -2,7 +2,7 @@
 
 use crate::rare::Probability;
 use crate::results::{Convergence, Estimate, Measure, Numbers, Results, plain};
-use crate::text::format::{duration, grouped, power_of_ten, short, significant, with_error};
+use crate::text::format::{duration, grouped, grouped_range, power_of_ten, short, significant, with_error};
 use indexmap::IndexSet;
 
 /// A measure with more parts or more results than these is not printed.
@@ -11,7 +11,7 @@ const MOST_PRINTED: [usize; 2] = [64, 6];
 /// A heading and its cells. A column with no cell filled is left out.
 pub type Column = (String, Vec<Option<String>>);
 
-fn column<T>(heading: &str, rows: &[T], cell: impl Fn(&T) -> Option<String>) -> Column {
+pub fn column<T>(heading: &str, rows: &[T], cell: impl Fn(&T) -> Option<String>) -> Column {
     (heading.into(), rows.iter().map(cell).collect())
 }
 
@@ -20,7 +20,7 @@ pub fn filled(mut columns: Vec<Column>) -> Vec<Column> {
     columns
 }
 
-fn render(columns: Vec<Column>) -> String {
+pub fn render(columns: Vec<Column>) -> String {
     let columns: Vec<Vec<String>> = (filled(columns).into_iter())
         .map(|(heading, cells)| {
             std::iter::once(heading).chain(cells.into_iter().map(|cell| cell.unwrap_or("–".into()))).collect()
@@ -211,7 +211,9 @@ pub fn footer(results: &Results) -> String {
     let mut parts = Vec::new();
     if let Some(run) = &settings.run {
         let selection = serde_json::json!(run.selection).as_str().unwrap_or_default().to_string();
-        let size = format!("{} clones × {} replicas", grouped(run.clones as f64), run.replicas);
+        let each = || results.results.iter().map(|one| one.extras.clones.unwrap_or(run.clones));
+        let clones = grouped_range(each().min().unwrap_or(run.clones), each().max().unwrap_or(run.clones));
+        let size = format!("{clones} clones × {} replicas", run.replicas);
         parts.push(format!(
             "{selection}, {size}, time {} (burn-in {}), seed {}",
             short(run.time, 8),

@@ -59,6 +59,14 @@ impl Curves<'_> {
         Measured { value: whole.value, ..Measured::of(&self.blocks(count.min(self.steps())).concat()) }
     }
 
+    /// The error of the growth if so many parts of each curve were independent. It is steadier than the true one, and
+    /// too low where they are not.
+    pub fn stderr_of_parts(&self, parts: usize) -> Option<f64> {
+        // Each part is compared among the replicas, so that a drift does not pass for noise.
+        let spreads: Vec<f64> = self.blocks(parts.min(self.steps())).iter().map(|rates| variance(rates)).collect();
+        (self.values.len() > 1).then(|| (mean(&spreads) / (spreads.len() * self.values.len()) as f64).sqrt())
+    }
+
     /// The rate over the first quarter less that over the last half; `None` if the history is too short to tell.
     pub fn trend(&self) -> Option<Measured> {
         if self.steps() < 4 {

@@ -1,10 +1,10 @@
 //! Intervals, bias, diagnostics and extrapolation: pure functions on slices.
 
+pub mod along_k;
 mod basic;
 pub mod extrapolate;
 pub mod growth;
 pub mod relaxation;
-pub mod scan;
 
 pub use basic::{Measured, correlation_time, line, mean, student, variance};
 

@@ -1,7 +1,7 @@
+use super::along_k;
 use super::basic::{Measured, correlation_time, student};
 use super::extrapolate::{Rung, exponent, extrapolate};
 use super::growth::Curves;
-use super::scan;
 use crate::numeric::random::stream;
 use rand::Rng;
 
@@ -51,11 +51,11 @@ fn blocks_of_one_correlated_history_cover_the_mean() {
 #[test]
 fn slopes_of_a_quartic_integrate_exactly() {
     let ks = [-1.0, -0.3, 0.4, 0.5, 2.0];
-    let integrals = scan::integrate_slopes(&ks, &ks.map(|k| 4.0 * k * k * k + 1.0)).unwrap();
+    let integrals = along_k::integrate_slopes(&ks, &ks.map(|k| 4.0 * k * k * k + 1.0)).unwrap();
     for (k, integral) in ks.iter().zip(integrals) {
         assert!((integral - k.powi(4) - k).abs() < 1e-12);
     }
-    assert_eq!(scan::integrate_slopes(&ks[2..], &[1.0; 3]), None);
+    assert_eq!(along_k::integrate_slopes(&ks[2..], &[1.0; 3]), None);
 }
 
 #[test]

@@ -2,10 +2,11 @@
 //!
 //! The first entry is the record, the second the files that the config names, and each further one a part of a job.
 
-use super::datasets::{FORMAT, access, describe, get_text, put};
+use super::datasets::{FORMAT, describe, get_text, put};
 use super::format_1;
-use super::series::is_hdf5;
 use crate::config::Files;
+use crate::dataset::access;
+use crate::dataset::is_hdf5;
 use crate::error::{Error, Result};
 use crate::study::{FORMAT_VERSION, Part, Record, decode, encode};
 use hdf5::{Dataset, File, Group};

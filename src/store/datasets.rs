@@ -1,6 +1,7 @@
 //! Plain datasets and attributes, each with a description and labelled dimensions.
 
 use super::output::Output;
+use crate::dataset::access;
 use crate::error::{Error, Result};
 use crate::results::{Estimate, Measure, Numbers, Results, plain};
 use crate::study::FORMAT_VERSION;
@@ -10,15 +11,6 @@ use indexmap::{IndexMap, IndexSet};
 use ndarray::ArrayView;
 
 pub const FORMAT: &str = "fkclone";
-
-/// Opens or creates without HDF5's own locks, which fail on many network file systems. No file is ever changed in
-/// place, so none are needed.
-pub fn access() -> hdf5::FileBuilder {
-    let mut builder = hdf5::File::with_options();
-    // With no caches a failed write is reported by the call that made it, and not lost when a dataset closes.
-    builder.fapl().file_locking(false).sieve_buf_size(0).chunk_cache(1, 0, 1.0);
-    builder
-}
 
 /// Numbers in one compressed chunk.
 const CHUNK: usize = 1 << 17;

@@ -129,6 +129,7 @@ pub fn record(bytes: &[u8]) -> Result<Record> {
         times,
         grid,
         ladder,
+        clones_by_k: Vec::new(),
         sources,
         shard,
         sized,

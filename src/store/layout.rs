@@ -61,6 +61,10 @@ pub fn put_run(file: &Group, record: &Record, results: &Results, files: &Files, 
     put(file, "time", &[("time", header.times.len())], "the times of the samples", &header.times)?;
     let seeds: Vec<u64> = header.sources.iter().flat_map(|source| vec![source.seed; source.replicas]).collect();
     put(file, "seed", &[("replica", seeds.len())], "the seed that each replica comes from", &seeds)?;
+    if !header.clones_by_k.is_empty() {
+        let counts: Vec<u64> = header.clones_by_k.iter().map(|&clones| clones as u64).collect();
+        put(file, "clones_by_k", &[("k", tilts)], "the clones that the target chose for each k", &counts)?;
+    }
     histories(file, record, tilts, "history", None)?;
     if header.ladder.len() > 1 {
         ladder(file, record, results)?;
@@ -92,7 +96,7 @@ fn histories(file: &Group, record: &Record, tilts: usize, group: &str, sizes: Op
     for (name, value, description) in HISTORIES.iter().chain(GUIDED_HISTORIES.iter().filter(|_| guided)) {
         let mut values = vec![f64::NAN; dimensions.iter().map(|dimension| dimension.1).product()];
         for job in &record.jobs {
-            let Ok(size) = sizes.unwrap_or(&largest).binary_search(&job.key.clones) else { continue };
+            let Ok(size) = sizes.unwrap_or(&largest).binary_search(&header.rung(&job.key)) else { continue };
             let row = &mut values
                 [((size * tilts + job.key.tilt) * header.replicas() + header.replica(&job.key)) * header.times.len()..];
             row.iter_mut()
@@ -264,10 +268,14 @@ fn guides(file: &Group, record: &Record, results: &Results) -> Result<()> {
         .iter()
         .map(|guide| if let Function::Fitted(fitted) = &guide.function { Some(fitted) } else { None })
         .collect();
-    let Some(labels) = fits.iter().flatten().next().map(|fitted| &fitted.labels) else { return Ok(()) };
+    // Only some values of k may have a sum over shifts.
+    let widest = fits.iter().flatten().map(|fitted| &fitted.labels).max_by_key(|labels| labels.len());
+    let Some(labels) = widest else { return Ok(()) };
     let values: Vec<f64> = fits
         .iter()
-        .flat_map(|fit| fit.map_or(vec![f64::NAN; labels.len()], |fitted| fitted.coefficients.clone()))
+        .flat_map(|fit| {
+            fit.map_or(vec![f64::NAN; labels.len()], |fitted| fitted.relabelled(labels.clone()).coefficients)
+        })
         .collect();
     let description = "log u is the sum of these times their features, which the attribute `names` lists";
     let dataset = put(file, "guide/coefficients", &[by_k[0], ("feature", labels.len())], description, &values)?;

@@ -119,10 +119,9 @@ impl Study<'_> {
         }
     }
 
-    /// In the units of `sizes::work`.
+    /// Clones times time, over all jobs.
     fn work_done(&self) -> f64 {
-        self.jobs.iter().map(|job| job.record.key.clones as f64 * job.record.time()).sum::<f64>()
-            / self.run.ks.len() as f64
+        self.jobs.iter().map(|job| job.record.key.clones as f64 * job.record.time()).sum()
     }
 
     fn ticks(&self, key: &JobKey, time: f64) -> u64 {
@@ -199,7 +198,7 @@ impl Study<'_> {
             },
             counting: None,
             extendable: self.run.extendable,
-            keep_population: self.run.population && key.clones == self.header.clones(),
+            keep_population: self.run.population && self.header.rung(key) == self.header.clones(),
         };
         task.counted(&self.config.model, work)
             .map_err(|error: Error| error.within(format!("at k = {k}, replica {}", key.replica)))

@@ -2,17 +2,19 @@
 
 use super::converge::extrapolated;
 use super::lagged::add_lagged;
+use super::lower_bounds::{behind_a_scout, below_a_tangent};
 use super::record::{JobRecord, Record};
 use super::remedy::{Remedies, reconcile};
-use super::rivals::{behind_a_scout, below_a_tangent};
 use super::settling::not_stationary;
-use super::window::{FALSE_ALARM, Window, estimate, resolution};
+use super::window::{FALSE_ALARM, Window, estimate, resolution, set_errors};
 use crate::config::{GuideChoice, Run, Spec};
 use crate::error::Result;
 use crate::guide::{Function, Guide};
 use crate::results::{Estimate, GuideReport, Results, RunSettings, Settings, Warning};
-use crate::stats::{Measured, scan};
+use crate::stats::{Measured, along_k};
 use crate::text::format::short;
+
+const FEWEST_JUMPS: u64 = 200;
 
 /// A fitted guide's floor on the error, and its warning. `watched` is the time after the burn-in, over all clones.
 fn allow_for_guide(estimate: &mut Estimate, scgf: &mut Measured, guides: &[&Guide], watched: f64) {
@@ -22,7 +24,7 @@ fn allow_for_guide(estimate: &mut Estimate, scgf: &mut Measured, guides: &[&Guid
     }
     // V may be flat on every state that was met, and not on a rarer one. One clone lost there moves Λ by this much.
     scgf.stderr = scgf.stderr.map(|stderr| stderr.max(1.0 / watched));
-    (estimate.stderr, estimate.ci95) = (scgf.stderr, scgf.ci95());
+    set_errors(estimate, scgf);
     if let Some(least) = fitted().filter_map(|guide| guide.least_scgf).find(|&least| scgf.value < least) {
         let message = format!(
             "a pilot run without the guide showed Λ to exceed {}, so the guide has trapped the clones; do without it",
@@ -40,7 +42,7 @@ fn check_scan(estimates: &mut [Estimate], measured: &[Option<Measured>], remedie
     let (ks, slopes): (Vec<f64>, Vec<f64>) =
         points.iter().filter_map(|point| Some((point.0, estimates[point.2?].slope?))).unzip();
     for (tilt, integral) in
-        points.iter().filter_map(|point| point.2).zip(scan::integrate_slopes(&ks, &slopes).unwrap_or_default())
+        points.iter().filter_map(|point| point.2).zip(along_k::integrate_slopes(&ks, &slopes).unwrap_or_default())
     {
         estimates[tilt].extras.scgf_integrated = Some(integral);
     }
@@ -52,7 +54,7 @@ fn check_scan(estimates: &mut [Estimate], measured: &[Option<Measured>], remedie
         );
     }
     let (ks, values): (Vec<f64>, Vec<Measured>) = points.iter().map(|point| (point.0, point.1)).unzip();
-    for (bulge, around) in scan::bulges(&ks, &values).iter().zip(points.windows(3)) {
+    for (bulge, around) in along_k::bulges(&ks, &values).iter().zip(points.windows(3)) {
         let scale = around.iter().map(|point| point.1.value.abs()).sum();
         if let Some(tilt) =
             around[1].2.or(around[0].2).filter(|_| bulge.value > resolution(scale) && bulge.stands_out(FALSE_ALARM))
@@ -72,11 +74,22 @@ fn check_scan(estimates: &mut [Estimate], measured: &[Option<Measured>], remedie
     }
 }
 
+/// A few rare excursions may all be missed, and then the replicas agree on a slope that is wrong.
+fn no_jumps(jumps: u64, remedies: Remedies) -> Option<Warning> {
+    let message = match jumps {
+        0 => "no clone ever jumped, so this is only the potential of the start; unless that is absorbing, use a far longer time".into(),
+        1..FEWEST_JUMPS if !remedies.run.discrete => format!("all the clones together made only {jumps} jumps, too few for sound errors; use a far longer time"),
+        _ => return None,
+    };
+    let changes = [remedies.time(100.0 * remedies.run.time), remedies.guide(false)].concat();
+    Some(Warning::new("no-jumps", message).with_remedy(changes))
+}
+
 fn missed_target(estimate: &Estimate, remedies: Remedies) -> Option<Warning> {
     let (run, reached) = (remedies.run, estimate.ci95?[1] - estimate.scgf? + estimate.bias?.abs());
     let factor = reached / run.target_error?;
     (factor > 1.0).then(|| {
-        let time = remedies.rounded(run.burn_in + (run.time - run.burn_in) * 1.5 * factor * factor);
+        let time = run.rounded(run.burn_in + (run.time - run.burn_in) * 1.5 * factor * factor);
         let message = format!("the 95% half-width and the bias come to {}, above the target; resume with --time {}, or allow more --max-wall and a longer time", short(reached, 2), short(time, 3));
         Warning::new("target-missed", message).with_remedy(remedies.time(time))
     })
@@ -111,13 +124,15 @@ pub fn summarise(record: &Record) -> Result<Results> {
     let by_size: Vec<_> = header.ladder.iter().map(|&clones| record.by_tilt(clones, run.ks.len())).collect();
     let (mut estimates, mut measured) = (Vec::new(), Vec::new());
     let prospects = |guide: &Option<Guide>| guide.as_ref().map(|guide| guide.prospects).unwrap_or_default();
-    let remedies: Vec<_> =
-        header.sources[0].guides.iter().map(|guide| Remedies { run: &run, prospects: prospects(guide) }).collect();
+    let own_runs: Vec<Run> =
+        header.clones_by_k.iter().map(|&clones| Run { clones, ks: Vec::new(), ..run.clone() }).collect();
+    let remedies_at = |(tilt, guide)| Remedies { run: own_runs.get(tilt).unwrap_or(&run), prospects: prospects(guide) };
+    let remedies: Vec<_> = header.sources[0].guides.iter().enumerate().map(remedies_at).collect();
     for (tilt, &k) in run.ks.iter().enumerate() {
         let exact = header.exact.as_ref().map(|values| values[tilt]);
         let found = match &by_size[..] {
             [only] => Window::new(&only[tilt], &header.times, &run, run.burn_in)
-                .map(|window| estimate(k, &window, run.clones, remedies[tilt])),
+                .map(|window| estimate(k, &window, remedies[tilt].run.clones, remedies[tilt])),
             _ => extrapolated(
                 k,
                 &by_size.iter().map(|jobs| &jobs[tilt][..]).collect::<Vec<_>>(),
@@ -131,12 +146,9 @@ pub fn summarise(record: &Record) -> Result<Results> {
         if header.ladder.len() > 1 {
             estimate.extras.convergence.get_or_insert_default();
         }
-        let mut progresses = by_size.iter().flat_map(|jobs| &jobs[tilt]).filter_map(|job| job.progress.as_ref());
-        if k != 0.0 && estimate.scgf.is_some() && progresses.all(|progress| progress.jumps == 0) {
-            let message = "no clone ever jumped, so this is only the potential of the start; unless that is absorbing, use a far longer time";
-            let changes = [remedies[tilt].time(100.0 * run.time), remedies[tilt].guide(false)].concat();
-            estimate.warnings.push(Warning::new("no-jumps", message).with_remedy(changes));
-        }
+        let jumps =
+            by_size.iter().flat_map(|jobs| &jobs[tilt]).filter_map(|job| Some(job.progress.as_ref()?.jumps)).sum();
+        estimate.warnings.extend(no_jumps(jumps, remedies[tilt]).filter(|_| k != 0.0 && estimate.scgf.is_some()));
         let guide = header.sources[0].guides[tilt]
             .as_ref()
             .filter(|guide| run.guide != GuideChoice::None || guide.start.is_some());
@@ -161,6 +173,7 @@ pub fn summarise(record: &Record) -> Result<Results> {
             reason: guide.reason.clone(),
             ordered_start: guide.start.is_some(),
         });
+        estimate.extras.clones = header.clones_by_k.get(tilt).copied();
         estimates.push(estimate);
         measured.push(scgf);
     }

@@ -59,6 +59,7 @@ fn add_to_one(
     (spec, run): (&Spec, &Run),
 ) -> [Vec<(f64, Option<f64>)>; 2] {
     let measure = spec.measure.clone().unwrap_or_default();
+    let clones = jobs.first().map_or(run.clones, |job| job.key.clones);
     // As for Λ, the replicas that have reached the end count if there are any.
     let is_whole = |job: &JobRecord| job.samples.len() == header.times.len();
     let has_ended = jobs.iter().any(|job| is_whole(job));
@@ -81,7 +82,7 @@ fn add_to_one(
         let asked: Vec<_> = doubts.iter().filter(|own| own.1).map(|own| (own.0, own.2)).collect();
         estimate
             .warnings
-            .extend(short_lag(&asked, run, measure.lag.is_some()).into_iter().chain(thin_lag(&asked, run)));
+            .extend(short_lag(&asked, run, measure.lag.is_some()).into_iter().chain(thin_lag(&asked, run, clones)));
     }
 
     // Failing that, the slope stays the growth of A over the whole run. Direct sampling means that one, and a ladder
@@ -96,7 +97,7 @@ fn add_to_one(
             *estimate = std::mem::take(estimate).with_slope(slopes[0].0.value, slopes[0].0.stderr);
         }
     }
-    let is_sound = |settled: &Settled| settled.is_long_enough && !is_thin(settled, run);
+    let is_sound = |settled: &Settled| settled.is_long_enough && !is_thin(settled, clones);
     let curvatures =
         curvatures.filter(|(_, settled)| wants_curvature || is_sound(settled)).map_or(Vec::new(), |own| own.0);
     (estimate.curvature, estimate.curvature_stderr) =
@@ -138,23 +139,22 @@ fn short_lag(asked: &Asked, run: &Run, is_fixed: bool) -> Option<Warning> {
     Some(Warning::new("short-lag", message).with_remedy(remedy))
 }
 
-fn is_thin(settled: &Settled, run: &Run) -> bool {
-    settled.ancestors < FEWEST_ANCESTORS.min(0.5 * run.clones as f64)
+fn is_thin(settled: &Settled, clones: usize) -> bool {
+    settled.ancestors < FEWEST_ANCESTORS.min(0.5 * clones as f64)
 }
 
-fn thin_lag(asked: &Asked, run: &Run) -> Option<Warning> {
-    let thin = asked.iter().filter_map(|own| own.1).filter(|settled| is_thin(settled, run));
+fn thin_lag(asked: &Asked, run: &Run, clones: usize) -> Option<Warning> {
+    let thin = asked.iter().filter_map(|own| own.1).filter(|settled| is_thin(settled, clones));
     let count = thin.map(|settled| settled.ancestors).reduce(f64::min)?;
     let message = format!(
-        "only about {} of the {} clones have descendants after the lag, so averages in the middle of a path are biased",
-        short(count, 2),
-        run.clones
+        "only about {} of the {clones} clones have descendants after the lag, so averages in the middle of a path are biased",
+        short(count, 2)
     );
     let warning = |advice: &str| Warning::new("thin-lag", format!("{message}; {advice}"));
     Some(if run.scheme.selection == Selection::None {
         warning("use selection").with_remedy([("run.selection", "resample".into())])
     } else {
-        let clones = round_up(run.clones as f64 * 3.0 * FEWEST_ANCESTORS / count) as u64;
+        let clones = round_up(clones as f64 * 3.0 * FEWEST_ANCESTORS / count) as u64;
         warning("use a guide, or more clones").with_remedy([("run.clones", clones.into())])
     })
 }

@@ -18,7 +18,7 @@ fn difference((a, a_files): (&Record, &Files), (b, b_files): (&Record, &Files)) 
         (a_spec.measure == b_spec.measure, "[measure]"),
         (a.header.point == b.header.point, "[scan]"),
         (Tilting::of(&a_spec)?.line() == Tilting::of(&b_spec)?.line(), "the values of k"),
-        (a.header.ladder == b.header.ladder, "the number of clones"),
+        (a.header.ladder == b.header.ladder && a.header.clones_by_k == b.header.clones_by_k, "the number of clones"),
         (a.header.times == b.header.times, "the time or the samples"),
         (a_run.burn_in == b_run.burn_in, "the burn-in"),
         (a_run.scheme == b_run.scheme, "the selection"),

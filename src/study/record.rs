@@ -48,6 +48,9 @@ pub struct Header {
     pub grid: (f64, usize),
     /// The sizes of population, rising.
     pub ladder: Vec<usize>,
+    /// The size at each k, where a target has made them differ. The ladder then holds only the largest.
+    #[serde(default)]
+    pub clones_by_k: Vec<usize>,
     /// In the order of their seeds.
     pub sources: Vec<Source>,
     pub shard: Option<Shard>,
@@ -86,6 +89,11 @@ impl Header {
         self.ladder[self.ladder.len() - 1]
     }
 
+    /// The size of the ladder that a job belongs to.
+    pub fn rung(&self, key: &JobKey) -> usize {
+        if self.clones_by_k.is_empty() { key.clones } else { self.clones() }
+    }
+
     pub fn replicas(&self) -> usize {
         self.sources.iter().map(|source| source.replicas).sum()
     }
@@ -93,7 +101,8 @@ impl Header {
     /// The jobs of this file, in order. The largest come first, so that the threads finish together.
     pub fn job_keys(&self, tilts: usize) -> impl Iterator<Item = JobKey> + '_ {
         let of_tilt = move |clones: usize, tilt: usize| {
-            self.sources.iter().flat_map(move |source| {
+            let clones = self.clones_by_k.get(tilt).copied().unwrap_or(clones);
+            self.sources.iter().filter(move |_| clones > 0).flat_map(move |source| {
                 (0..source.replicas).map(move |replica| JobKey { clones, tilt, seed: source.seed, replica })
             })
         };
@@ -123,7 +132,7 @@ impl Header {
         let before: usize =
             self.sources.iter().take_while(|source| source.seed < key.seed).map(|source| source.lines).sum();
         let source = self.source(key);
-        let count = if key.clones == self.clones() { source.lines } else { 0 };
+        let count = if self.rung(key) == self.clones() { source.lines } else { 0 };
         (before + key.replica..before + count).step_by(source.replicas)
     }
 }
@@ -215,10 +224,13 @@ impl Record {
         self.header.sized && self.jobs.iter().all(|job| job.finished)
     }
 
-    /// The jobs of one size, for each of the `tilts` values of k.
+    /// The jobs of one size of the ladder, for each of the `tilts` values of k.
     pub fn by_tilt(&self, clones: usize, tilts: usize) -> Vec<Vec<&JobRecord>> {
         let mut groups = vec![Vec::new(); tilts];
-        self.jobs.iter().filter(|job| job.key.clones == clones).for_each(|job| groups[job.key.tilt].push(job));
+        self.jobs
+            .iter()
+            .filter(|job| self.header.rung(&job.key) == clones)
+            .for_each(|job| groups[job.key.tilt].push(job));
         groups
     }
 

@@ -1,6 +1,6 @@
 //! The changes to a config that cure a warning.
 
-use crate::config::{GuideChoice, MOST_CLONES, Run, StartAt, whole_periods};
+use crate::config::{GuideChoice, MOST_CLONES, Run, StartAt};
 use crate::guide::Prospects;
 use crate::results::Warning;
 use crate::text::format::round_up;
@@ -16,11 +16,6 @@ pub struct Remedies<'a> {
 }
 
 impl Remedies<'_> {
-    /// A tidy time at or above `time`, in whole steps or periods where the model has any.
-    pub fn rounded(&self, time: f64) -> f64 {
-        whole_periods(if self.run.discrete { round_up(time).ceil() } else { round_up(time) }, self.run.period)
-    }
-
     /// The exact guide where it is cheap, with the start that goes with it. Or else, if `or_learned`, a learned one.
     pub fn guide(&self, or_learned: bool) -> Changes {
         match self.run.guide {
@@ -49,13 +44,13 @@ impl Remedies<'_> {
 
     /// A later burn-in, and no less time after it.
     pub fn burn_in(&self, burn_in: f64) -> Changes {
-        let burn_in = self.rounded(burn_in);
-        let time = self.rounded(burn_in + (self.run.time - self.run.burn_in).max(0.5 * burn_in));
+        let burn_in = self.run.rounded(burn_in);
+        let time = self.run.rounded(burn_in + (self.run.time - self.run.burn_in).max(0.5 * burn_in));
         vec![("run.burn_in", burn_in.into()), ("run.time", time.into())]
     }
 
     pub fn time(&self, time: f64) -> Changes {
-        vec![("run.time", self.rounded(time).into())]
+        vec![("run.time", self.run.rounded(time).into())]
     }
 }
 
@@ -68,9 +63,11 @@ pub fn reconcile(warnings: &mut [Warning], run: &Run) {
         |warning: &Warning| Some(asked(warning, "run.time")? - asked(warning, "run.burn_in").unwrap_or(run.burn_in));
     let (clones, burn_in) = (most("run.clones"), most("run.burn_in"));
     let time = warnings.iter().filter_map(after).reduce(f64::max).map(|after| after + burn_in.unwrap_or(run.burn_in));
-    let time = time.zip(most("run.time")).map(|(time, most)| {
-        if time > most * (1.0 + 1e-9) { Remedies { run, prospects: Prospects::default() }.rounded(time) } else { most }
-    });
+    let time = time.zip(most("run.time")).map(
+        |(time, most)| {
+            if time > most * (1.0 + 1e-9) { run.rounded(time) } else { most }
+        },
+    );
     let guide = warnings.iter().find_map(|warning| warning.remedy.get("run.guide").cloned());
     let agreed = [
         ("run.clones", clones.map(|clones| Value::from(clones as u64))),

@@ -17,7 +17,8 @@ impl Sharing {
     pub fn choose(run: &Run, header: &Header, ranks: &dyn Ranks, wanted: bool) -> Self {
         let possible = ranks.size() > 1
             && !run.scheme.selection.is_event_driven()
-            && Partition::new(header.ladder[0]).segments() >= ranks.size();
+            && Partition::new(header.clones_by_k.iter().copied().min().unwrap_or(header.ladder[0])).segments()
+                >= ranks.size();
         let idle = header.job_keys(run.ks.len()).take(ranks.size()).count() < ranks.size();
         if possible && (wanted || idle) { Self::Populations } else { Self::Jobs }
     }

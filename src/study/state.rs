@@ -73,6 +73,7 @@ impl<'a> Study<'a> {
             times: run.sample_times(),
             grid: (run.time, run.samples),
             ladder,
+            clones_by_k: run.clones_by_k.clone(),
             sources: vec![Source { seed: run.seed, replicas: run.replicas, lines: run.trajectories, guides }],
             shard,
             sized: run.target_error.is_none(),
@@ -97,7 +98,7 @@ impl<'a> Study<'a> {
         let (subject, jobs) = (subject_of(config), record.jobs.into_iter().map(Job::new).collect());
         Ok(Self {
             config,
-            run: config.run()?,
+            run: Run { clones_by_k: record.header.clones_by_k.clone(), ..config.run()? },
             header: record.header,
             subject,
             jobs,

@@ -13,6 +13,9 @@ use crate::text::format::{round_up, short};
 /// The chance that a test raises its warning on a good run.
 pub const FALSE_ALARM: f64 = 1e-3;
 const FEWEST_ANCESTORS: f64 = 10.0;
+/// The parts of each history that give a second estimate of the error, and the least half-width in units of that.
+const PARTS: usize = 6;
+const NARROWEST: f64 = 1.6;
 
 /// The samples of one k and size from the burn-in on: of the replicas that reached the end if any did, and otherwise
 /// as far as all that passed the burn-in have come.
@@ -74,6 +77,13 @@ pub fn resolution(scgf: f64) -> f64 {
     1e-10 * scgf.abs() + 1e-14
 }
 
+/// A few replicas may agree by chance, so the interval is never much narrower than parts of their histories imply.
+pub fn set_errors(estimate: &mut Estimate, scgf: &Measured) {
+    let least = NARROWEST * estimate.extras.least_stderr.unwrap_or(0.0);
+    estimate.stderr = scgf.stderr;
+    estimate.ci95 = scgf.ci95().map(|[low, high]| [low.min(scgf.value - least), high.max(scgf.value + least)]);
+}
+
 /// The estimate at one size, and Λ with its degrees of freedom.
 pub fn estimate(k: f64, window: &Window, clones: usize, remedies: Remedies) -> (Estimate, Measured) {
     let log_z = window.column(|sample| sample.log_z);
@@ -85,8 +95,9 @@ pub fn estimate(k: f64, window: &Window, clones: usize, remedies: Remedies) -> (
     let rest = curves.covariance(&window.column(|sample| sample.surplus));
     let rest = rest.value.signum() * (rest.value.abs() - rest.stderr.unwrap_or(f64::INFINITY)).max(0.0);
     let bias = curves.population_bias(&scgf).map(|bias| bias - rest);
-    let mut estimate =
-        Estimate { k, scgf: Some(scgf.value), stderr: scgf.stderr, ci95: scgf.ci95(), bias, ..Estimate::default() };
+    let mut estimate = Estimate { k, scgf: Some(scgf.value), bias, ..Estimate::default() };
+    estimate.extras.least_stderr = curves.stderr_of_parts(PARTS);
+    set_errors(&mut estimate, &scgf);
     let Some((stderr, bias)) = scgf.stderr.zip(bias) else {
         let message = "one replica with one sample after the burn-in has no error bar; use more replicas";
         estimate.warnings.push(Warning::new("short-history", message).with_remedy([("run.replicas", 8.into())]));
@@ -95,7 +106,7 @@ pub fn estimate(k: f64, window: &Window, clones: usize, remedies: Remedies) -> (
     let noisy = stderr > resolution(scgf.value);
     let warnings = [
         population_bias(bias, stderr, clones, remedies).filter(|_| noisy),
-        few_ancestors(window, bias, clones, remedies),
+        few_ancestors(window, curves.population_bias(&scgf).unwrap_or(0.0), clones, remedies),
         curves.shortfall().filter(|_| noisy).map(|factor| {
             let time = short(round_up(window.times[0] + factor * curves.duration()), 2);
             let message = format!("the history is too short for blocks to give a sound error; use a time of at least {time} with 200 samples, or more replicas");
@@ -119,6 +130,7 @@ fn population_bias(bias: f64, stderr: f64, clones: usize, remedies: Remedies) ->
     })
 }
 
+/// `bias` is −σ²/2N alone, without the covariance of a mixed estimator, since it stands for σ² here.
 fn few_ancestors(window: &Window, bias: f64, clones: usize, remedies: Remedies) -> Option<Warning> {
     let selection = remedies.run.scheme.selection;
     let later = |field| -> Vec<f64> { window.column(field).iter().flat_map(|values| &values[1..]).copied().collect() };

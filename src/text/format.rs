@@ -46,6 +46,12 @@ pub fn grouped(count: f64) -> String {
     groups.join(",")
 }
 
+/// "64 to 4,096", or one count if the two are equal.
+pub fn grouped_range(least: usize, most: usize) -> String {
+    let [least, most] = [least, most].map(|count| grouped(count as f64));
+    if least == most { most } else { format!("{least} to {most}") }
+}
+
 /// The next number up that has two significant digits, for advice.
 pub fn round_up(value: f64) -> f64 {
     let unit = 10f64.powi(value.log10().floor() as i32 - 1);

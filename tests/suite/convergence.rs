@@ -2,7 +2,7 @@
 
 use crate::closed_forms::exclusion_ring;
 use crate::reference::{THREE_STATES, leading, three_states};
-use crate::support::{Folder, TWO_STATES, codes, number, results, two_states};
+use crate::support::{Folder, TWO_STATES, assert_agrees, codes, number, results, sets, two_states};
 
 /// How many of 300 seeds give an interval that holds `exact`.
 fn covered(config: &str, settings: &str, exact: f64) -> usize {
@@ -32,6 +32,19 @@ fn intervals_cover_at_their_stated_rate() {
         println!("{settings}: {count} of 300");
         assert!((276..=294).contains(&count), "{settings}: {count} of 300");
     }
+}
+
+#[test]
+fn replicas_that_agree_by_chance_do_not_narrow_the_interval() {
+    let folder = Folder::with(TWO_STATES);
+    let half_width = |seed: u64| {
+        let found =
+            folder.run(&format!("run.seed={seed} run.selection=resample run.clones=200 run.replicas=4")).remove(0);
+        [found["ci95"][1].as_f64().unwrap() - number(&found, "scgf"), number(&found, "stderr")]
+    };
+    let all: Vec<[f64; 2]> = (1..=40).map(half_width).collect();
+    let typical = (all.iter().map(|own| own[1] * own[1]).sum::<f64>() / 40.0).sqrt();
+    assert!(all.iter().any(|own| 3.2 * own[1] < typical) && all.iter().all(|own| own[0] > typical), "{all:?}");
 }
 
 #[test]
@@ -107,6 +120,30 @@ fn a_target_chooses_all_that_is_left_out_and_obeys_the_rest() {
         (&"cloning".into(), 70.0, 5.0)
     );
     assert!(number(&given, "clones") >= 700.0 && results(&given)[0]["guide"]["used"] != true, "{given}");
+}
+
+#[test]
+fn each_k_of_a_target_gets_the_clones_that_it_needs() {
+    let folder = Folder::with(TWO_STATES);
+    let aimed = "run.k=[0.1,1] run.target_error=1e-3 run.guide=none";
+    let printed = folder.changed("run", aimed);
+    let (found, stored) = (results(&printed), folder.dataset("c.h5", "clones_by_k"));
+    assert_eq!(stored, [number(&found[0], "clones"), number(&found[1], "clones")]);
+    assert!(10.0 * stored[0] < stored[1] && stored[1] == number(&printed, "clones"), "{printed}");
+    for one in &found {
+        assert!((number(one, "scgf") - two_states(number(one, "k"))).abs() < 1e-3 && codes(one).is_empty(), "{one}");
+    }
+    assert!(folder.dataset("c.h5", "history/scgf").iter().all(|value| value.is_finite()));
+    assert_eq!(results(&folder.json("show c.h5")), found);
+
+    // Shards agree on those sizes, and an extension keeps them.
+    for shard in 0..2 {
+        folder.json(&format!("run c.toml --shard {shard}/2 -o {shard}.h5 {}", sets(aimed)));
+    }
+    folder.json("merge 0.h5 1.h5 -o merged.h5");
+    let longer = folder.json(&format!("resume merged.h5 --time {}", 1.2 * number(&printed, "time")));
+    assert_eq!(folder.dataset("merged.h5", "clones_by_k"), stored);
+    assert_agrees(&results(&longer)[0], two_states(0.1), 2e-3);
 }
 
 #[test]

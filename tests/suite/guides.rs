@@ -1,6 +1,6 @@
 use crate::closed_forms::exclusion_ring;
 use crate::reference::{THREE_STATES, evolve, leading, three_states};
-use crate::support::{Folder, RING, assert_agrees, ends_with, number, results, sets};
+use crate::support::{Folder, RING, assert_agrees, codes, ends_with, number, results, sets};
 
 const STRONG: &str = "run.k=1 run.time=100 run.replicas=8 run.selection=resample";
 
@@ -247,4 +247,53 @@ fn the_best_number_of_particles_is_found_where_the_initial_law_leaves_it_open() 
     let changes = format!("{STRONG} {closed} run.k=0.4 run.guide=auto");
     let exact = number(&results(&folder.changed("exact", &changes))[0], "scgf");
     assert_agrees(&folder.run(&changes)[0], exact, 2e-3);
+}
+
+#[test]
+fn close_numbers_of_particles_are_told_apart_before_the_run() {
+    // One particle more or less grows more slowly by only 0.3, which the burn-in would not forget.
+    let folder = Folder::with(
+        "model = { kind = 'exclusion', sites = [4, 4], left = 1, boundary = 'open' }
+observable = { kind = 'custom', state = 'value(0) * neighbours(0, 0)' }
+run = { k = 2, clones = 512, time = 6, burn_in = 3, selection = 'resample', guide = 'auto', seed = 1 }
+output.population = true",
+    );
+    let exact = number(&results(&folder.changed("exact", "model.particles=8"))[0], "scgf");
+    assert_agrees(&folder.run("")[0], exact, 0.03);
+    assert!(folder.dataset("c.h5", "population/state").chunks(16).all(|state| state.iter().sum::<f64>() == 8.0));
+}
+
+#[test]
+fn a_scout_is_followed_for_a_time_that_suits_its_own_pace() {
+    // The gene starts off, and jumps a thousand times as often once it is on.
+    let folder = Folder::with(
+        "observable = { kind = 'custom', jump = { decay = 1 } }
+run = { k = 0.0681, seed = 31061, selection = 'resample', clones = 256, time = 30 }
+[model]
+kind = 'network'
+species = { Off = 1, On = 0, X = 0 }
+reaction = [{ equation = 'Off -> On', rate = 1e-4 }, { equation = 'On -> Off', rate = 0.0174 },
+    { equation = 'On -> On + X', rate = 5 }, { name = 'decay', equation = 'X -> 0', rate = 1 }]",
+    );
+    assert!(codes(&results(&folder.json("run c.toml --max-wall 60"))[0]).contains(&"other-phase"));
+}
+
+#[test]
+fn a_jam_is_guided_wherever_it_lies_on_the_ring() {
+    let folder = Folder::with(
+        "model = { kind = 'exclusion', sites = 100 }
+observable.kind = 'current'
+run = { k = [-0.03, 0.05], clones = 256, time = 300, burn_in = 150, selection = 'resample', guide = 'auto', seed = 1 }",
+    );
+    let found = folder.run("");
+    // From the Bethe ansatz. A guide of pairs alone is off by 0.02.
+    assert_agrees(&found[0], -0.635_148_952_4, 2e-4);
+    assert!(!codes(&found[0]).contains(&"few-ancestors"), "{}", found[0]);
+    // Only the jam has a sum over shifts, and the file holds both guides.
+    let coefficients = folder.dataset("c.h5", "guide/coefficients");
+    let (jam, flow) = coefficients.split_at(coefficients.len() / 2);
+    assert!(jam[jam.len() - 1] > 1.0 && flow[flow.len() - 1] == 0.0, "{coefficients:?}");
+    let again =
+        folder.json("run c.toml -o again.h5 --set run.k=-0.03 --set run.guide={from='c.h5'} --set run.clones=32");
+    assert_agrees(&results(&again)[0], -0.635_148_952_4, 1e-3);
 }

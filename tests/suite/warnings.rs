@@ -51,6 +51,12 @@ fn population_bias() {
 }
 
 #[test]
+fn a_run_too_small_for_scouts_is_still_offered_a_guide() {
+    let tiny = "model.sites=400 run.k=1 run.clones=16 run.time=20 run.replicas=8 run.selection=resample";
+    assert!(remedies(&Folder::with(RING).run(tiny)[0]).contains("run.guide=\"auto\""));
+}
+
+#[test]
 fn not_stationary() {
     let slow = "model.initial='11111111110000000000' run.k=0.1 run.replicas=8 run.clones=2000 output.samples=200";
     let changes = format!("{slow} run.time=60 run.burn_in=5 run.selection=resample");
@@ -142,6 +148,21 @@ fn no_jumps() {
     );
     assert!(message(&folder.run(slow), "no-jumps").is_some());
     assert_eq!(message(&folder.run(&format!("{slow} run.guide=exact")), "no-jumps"), None);
+}
+
+#[test]
+fn a_slope_that_rests_on_a_few_jumps_is_not_trusted() {
+    // The empty lattice all but holds the guided clones, and each excursion is far too rare for these sizes.
+    let (folder, frozen) = (
+        Folder::with(TWO_STATES),
+        "model={kind='exclusion',sites=5,boundary='open',left=1,alpha=0.238,beta=0.241} run.k=-1.16",
+    );
+    let small = format!("{frozen} run.guide=exact run.start=search run.clones=256 run.time=480");
+    assert!(message(&folder.run(&small), "no-jumps").unwrap().contains("made only"));
+    let slope = number(&results(&folder.changed("exact", frozen))[0], "slope");
+    let found = &folder.run(&format!("{frozen} run.target_error=2e-4"))[0];
+    let allowed = 4.0 * number(found, "slope_stderr");
+    assert!(codes(found).is_empty() && (number(found, "slope") - slope).abs() < allowed && allowed < slope, "{found}");
 }
 
 #[test]

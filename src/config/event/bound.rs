@@ -32,6 +32,13 @@ pub struct Event {
     pub guided: bool,
 }
 
+pub fn missing_event() -> Error {
+    Error::at(
+        "event",
+        "is missing; add an [event] section with, say, time = 100 and above = 0.75, or reach = \"x > 1\"",
+    )
+}
+
 impl Event {
     /// `spec` with the defaults of this event written out.
     pub fn resolve(&self, spec: &Spec) -> Spec {
@@ -44,9 +51,7 @@ impl Event {
     }
 
     pub fn check(spec: &Spec) -> Result<Self> {
-        let missing =
-            || Error::at("event", "is missing; add an [event] section with, say, time = 100 and above = 0.75");
-        let (event, run) = (spec.event.as_ref().ok_or_else(missing)?, spec.run.clone().unwrap_or_default());
+        let (event, run) = (spec.event.as_ref().ok_or_else(missing_event)?, spec.run.clone().unwrap_or_default());
         if event.before.is_some() {
             return Err(Error::at("event.before", "needs `reach`, the set to get to first"));
         }
@@ -94,7 +99,7 @@ impl Event {
         Ok(Self {
             goal,
             relative_error: positive("event.relative_error", event.relative_error.unwrap_or(0.05))?,
-            seed: values::seed(event.seed),
+            seed: values::seed(event.seed.or(run.seed)),
             method: event.method.unwrap_or(Method::Tilted),
             clones: run.clones.map_or(Ok(1024), |clones| clones.within("run.clones", 2..=10_000_000))?,
             guided,

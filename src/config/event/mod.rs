@@ -8,7 +8,7 @@ mod reach;
 mod region;
 pub mod spec;
 
-pub use bound::{Bound, Event, Goal};
+pub use bound::{Bound, Event, Goal, missing_event};
 pub use least_action::Transit;
 pub use metropolis::PathSampling;
 pub use question::Question;

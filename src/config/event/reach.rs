@@ -77,7 +77,7 @@ fn check(question: &mut Question) -> Result<Reach> {
         target,
         limits,
         relative_error: positive("event.relative_error", event.relative_error.unwrap_or(0.05))?,
-        seed: values::seed(event.seed),
+        seed: values::seed(event.seed.or(question.spec.run.as_ref().and_then(|run| run.seed))),
         method: event.method.unwrap_or(Method::Tilted),
         clones: clones.map(|clones| clones.within("run.clones", 2..=10_000_000)).transpose()?,
         paths: paths.map_or(Ok(6), |paths| paths.within("output.trajectories", 0..=1000))?,

@@ -66,7 +66,7 @@ fn quantity(question: &mut Question, width: usize, text: &str) -> Result<Quantit
         Some(ModelSpec::Chain(chain)) => return in_names(text, vec![("state".into(), 0)], chain.parameters.as_ref()),
         Some(ModelSpec::Walk(walk)) => {
             let lettered = ["x", "y", "z"].map(String::from).into_iter().zip(0..width);
-            let numbered = (0..width).map(|axis| (format!("x{}", axis + 1), axis));
+            let numbered = (0..width).map(|axis| (format!("x{axis}"), axis));
             return in_names(text, lettered.chain(numbered).collect(), walk.parameters.as_ref());
         }
         _ => {}

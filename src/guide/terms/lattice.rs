@@ -18,6 +18,8 @@ const MOST_VALUES: u64 = 8;
 /// The most one-body terms, and the most terms of single bonds.
 const MOST_FIELDS: usize = 256;
 const MOST_BONDS: usize = 100;
+/// On a shorter ring the other terms reach all the way round. A sum over shifts takes the square of the sites.
+const SEPARATED_SITES: std::ops::RangeInclusive<usize> = 20..=512;
 
 /// Whether it is not too large, and has not too many values.
 pub fn suits(lattice: &Lattice) -> bool {
@@ -25,6 +27,16 @@ pub fn suits(lattice: &Lattice) -> bool {
 }
 
 pub fn of_lattice(lattice: &Lattice) -> Option<Terms> {
+    terms_of(lattice, true)
+}
+
+/// The same without clusters, where those take most of a guided jump: on a grid of two or three dimensions.
+pub fn of_pairs(lattice: &Lattice) -> Option<Terms> {
+    lattice.geometry().grid().filter(|grid| grid.axes > 1 && !lattice.has_counts)?;
+    terms_of(lattice, false).filter(|terms| !terms.products.is_empty())
+}
+
+fn terms_of(lattice: &Lattice, has_clusters: bool) -> Option<Terms> {
     let (sites, geometry) = (suits(lattice).then(|| lattice.width())?, lattice.geometry());
     let channels = match lattice.top.filter(|_| !lattice.has_counts) {
         None => vec![Channel::Capped, Channel::Is(0)],
@@ -54,13 +66,25 @@ pub fn of_lattice(lattice: &Lattice) -> Option<Terms> {
     if lattice.has_counts {
         has_pairs.then(|| counts::add_products(&mut terms, geometry.grid()));
         counts::add_small_counts(&mut terms);
-    } else if let Some(own) = geometry.grid() {
+    } else if let Some(own) = geometry.grid().filter(|_| has_clusters) {
         // Fewer sites where a jump's surroundings would wrap round, or outgrow a table that fits the cache.
         let length = (sites.min(14).saturating_sub(strip.as_ref().map_or(2, Strip::span)) / 2 + 1).min(6);
         let shapes = clusters::shapes(own, paired + 1, length);
         clusters::add(&mut terms, own, &symmetry, &shapes, if has_pairs { 3 } else { 2 });
     }
     Some(Terms { is_of_strip: strip.is_some(), is_capped: lattice.top.is_none(), ..terms })
+}
+
+/// The same and a sum over shifts, for a uniform ring that keeps the number of sites with each value.
+pub fn of_separated_ring(lattice: &Lattice) -> Option<Terms> {
+    let is_ring = lattice.geometry().grid().is_some_and(|grid| grid.axes == 1 && grid.periodic[0]);
+    let may_separate = is_ring && !lattice.has_counts && lattice.rules.conserve_values();
+    if !(may_separate && SEPARATED_SITES.contains(&lattice.width())) || Symmetry::of(lattice).maps.is_empty() {
+        return None;
+    }
+    let mut terms = of_lattice(lattice)?;
+    line::add_shifted(&mut terms);
+    Some(terms)
 }
 
 /// A field on all sites, and one more on each kind of site: by symmetry, or where that leaves too many, by the number

@@ -13,6 +13,7 @@ const GRID: usize = 6;
 /// Couplings have knots as on a lattice of at most this many sites. Longer waves do not relax within a pilot run.
 pub const LONGEST_WAVE: usize = 64;
 const TAIL: &str = "pair log";
+pub const SHIFTED: &str = "shifted field";
 
 /// Linear interpolation between knots: for each point, its knot and the share of the next one.
 #[derive(Clone)]
@@ -49,6 +50,12 @@ impl Hats {
         knots.take_while(|&knot| knot < last).chain((first <= last).then_some(last)).collect()
     }
 
+    /// Dense near both ends of so many `sites`.
+    fn from_both_ends(sites: usize) -> Self {
+        let half = Self::widening(0, (sites - 1) / 2, 2);
+        Self::new(half.iter().flat_map(|&site| [site, sites - 1 - site]).collect())
+    }
+
     #[inline(always)]
     fn visit(&self, point: usize, mut visit: impl FnMut(usize, f64)) {
         let (knot, share) = self.shares[point];
@@ -71,7 +78,7 @@ pub fn add_distances(terms: &mut Terms, channels: usize, is_ring: bool) {
     let knots = Hats::widening(1, farthest(sites.min(LONGEST_WAVE)), if channels == 1 { 5 } else { 2 });
     let (hats, first) = (Hats::new(knots).reaching(farthest(sites)), terms.labels.len());
     let Some(&last) = hats.knots.last() else { return };
-    let has_tail = is_ring && sites > 2 * LONGEST_WAVE;
+    let has_tail = is_ring && sites > LONGEST_WAVE + LONGEST_WAVE / 4;
     for kind in 0..channels * channels {
         let naming = terms.naming(&[kind / channels, kind % channels]);
         hats.knots.iter().for_each(|distance| _ = terms.feature(format!("pair {distance}{naming}")));
@@ -101,8 +108,7 @@ pub fn add_distances(terms: &mut Terms, channels: usize, is_ring: bool) {
 /// Terms that vary smoothly along an open lattice: the field, the coupling of neighbours, and that of far pairs.
 pub fn add_positions(terms: &mut Terms) {
     let sites = terms.basis.sites;
-    let half = Hats::widening(0, (sites - 1) / 2, 2);
-    let positions = Hats::new(half.iter().flat_map(|&site| [site, sites - 1 - site]).collect());
+    let positions = Hats::from_both_ends(sites);
     let grid = Hats::new((0..GRID).map(|knot| knot * (sites - 1) / (GRID - 1)).collect());
     for site in 0..sites {
         positions.visit(site, |knot, share| {
@@ -126,6 +132,18 @@ pub fn add_positions(terms: &mut Terms) {
             });
         }
     }));
+}
+
+/// The profile that is summed over shifts. It may have a step between its last site and its first.
+pub fn add_shifted(terms: &mut Terms) {
+    let (offsets, channels) = (Hats::from_both_ends(terms.basis.sites), terms.channels());
+    for index in 0..terms.basis.size() {
+        offsets.visit(index / channels, |knot, share| {
+            let label = format!("{SHIFTED} {}{}", offsets.knots[knot], terms.naming(&[index % channels]));
+            let feature = terms.feature(label);
+            terms.shifted.push((index, feature, share));
+        });
+    }
 }
 
 /// Carries a guide from a ring of [`LONGEST_WAVE`] sites over to one of more `sites`: where its couplings follow the

@@ -2,6 +2,7 @@
 
 use crate::guide::stored::Fitted;
 use crate::kernels::guided::function::{Basis, Channel, Cluster, SiteFunction};
+use crate::kernels::guided::shifts::ShiftSum;
 use indexmap::IndexSet;
 use std::sync::Arc;
 
@@ -13,6 +14,8 @@ pub struct Terms {
     pub basis: Arc<Basis>,
     /// (the index of a channel, feature, weight).
     pub singles: Vec<(usize, usize, f64)>,
+    /// The same for the profile that is summed over shifts, with an offset in the place of a site.
+    pub shifted: Vec<(usize, usize, f64)>,
     pub products: Vec<Products>,
     /// The features that each pattern adds 1 to.
     pub patterns: Vec<Vec<usize>>,
@@ -26,8 +29,8 @@ pub struct Terms {
 impl Terms {
     pub fn new(sites: usize, channels: Vec<Channel>) -> Self {
         let basis = Arc::new(Basis::new(sites, channels, 1, Vec::new()));
-        let (labels, singles, products, patterns, unbounded) = Default::default();
-        Self { labels, basis, singles, products, patterns, is_of_strip: false, is_capped: false, unbounded }
+        let (labels, singles, shifted, products, patterns, unbounded) = Default::default();
+        Self { labels, basis, singles, shifted, products, patterns, is_of_strip: false, is_capped: false, unbounded }
     }
 
     /// The feature of this name, which is new unless the name is known.
@@ -65,9 +68,29 @@ impl Terms {
         self.products.iter().for_each(|products| products(later, earlier, visit));
     }
 
-    pub fn function(&self, Fitted { coefficients, caps, .. }: &Fitted) -> SiteFunction {
+    fn fields(&self, terms: &[(usize, usize, f64)], coefficients: &[f64]) -> Vec<f64> {
         let mut fields = vec![0.0; self.basis.size()];
-        self.singles.iter().for_each(|&(channel, feature, weight)| fields[channel] += weight * coefficients[feature]);
+        terms.iter().for_each(|&(channel, feature, weight)| fields[channel] += weight * coefficients[feature]);
+        fields
+    }
+
+    pub fn shift_sum(&self, fitted: &Fitted) -> Option<ShiftSum> {
+        let sum = || ShiftSum::new(self.basis.sites, &self.fields(&self.shifted, &fitted.coefficients));
+        (!self.shifted.is_empty()).then(sum)
+    }
+
+    /// The guide whose only term is this `profile`, on every value but 0, summed over shifts.
+    pub fn with_profile(&self, profile: &[f64]) -> Fitted {
+        let mut coefficients = vec![0.0; self.labels.len()];
+        for &(channel, feature, _) in self.shifted.iter().filter(|term| term.2 == 1.0) {
+            coefficients[feature] = profile[channel / self.channels()];
+        }
+        Fitted { labels: self.labels.iter().cloned().collect(), coefficients, ..Fitted::default() }
+    }
+
+    /// All but the sum over shifts.
+    pub fn function(&self, Fitted { coefficients, caps, .. }: &Fitted) -> SiteFunction {
+        let fields = self.fields(&self.singles, coefficients);
         let patterns = self.patterns.iter().map(|own| own.iter().map(|&feature| coefficients[feature]).sum()).collect();
         let product = |a: usize, b: usize| {
             let mut sum = 0.0;

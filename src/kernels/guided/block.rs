@@ -6,6 +6,7 @@
 use super::function::SiteFunction;
 use super::moves::Moves;
 use super::octets::{Digits, Lanes, OCTETS, Octet, WIDTH, exp};
+use super::shifts::ShiftSum;
 use super::tables::{GuidedTables, Part};
 use crate::model::Packing;
 use std::ops::Range;
@@ -343,6 +344,42 @@ impl Evaluator {
     /// V_u and log u of each packed state.
     pub fn examine(&self, rows: &[u64], potentials: &mut [f64], log_guides: &mut [f64]) {
         with_octets!(V, self.examine_with::<V>(rows, potentials, log_guides));
+    }
+
+    #[inline(always)]
+    fn examine_shifted_with<V: Octet>(&self, sum: &ShiftSum, rows: &[u64], potentials: &mut [f64], logs: &mut [f64]) {
+        let (sites, values) = (self.packing.width, self.moves.values);
+        let (mut block, outputs) = (self.block(), potentials.chunks_mut(WIDTH).zip(logs.chunks_mut(WIDTH)));
+        let (mut shares, mut room, mut changes) = (vec![0.0; sites], vec![0.0; sites], Vec::new());
+        let mut open = vec![(0, 0.0); self.moves.jumps.len()];
+        for (rows, (potentials, logs)) in rows.chunks(WIDTH * self.packing.words()).zip(outputs) {
+            self.admit_all::<V>(&mut block, rows);
+            self.evaluate::<V, false>(&mut block);
+            for (lane, (potential, log)) in potentials.iter_mut().zip(logs).enumerate() {
+                let value = |site: usize| usize::from(block.digits[site].0[lane % WIDTH]);
+                *log += sum.weigh((0..sites).map(value), &mut shares);
+                // Few moves have a rate, and a branch on each would be a guess.
+                let (mut count, mut before) = (0, 0.0);
+                for (place, end) in block.ends.iter().map(|end| end.0[lane % WIDTH]).enumerate() {
+                    open[count] = (place, end - before);
+                    (count, before) = (count + usize::from(end > before), end);
+                }
+                for &(place, rate) in &open[..count] {
+                    changes.clear();
+                    for &(site, turn) in &self.moves.jumps[place].turns {
+                        let (old, new) = (value(site), value(site) + turn);
+                        changes.push((site, old, if new < values { new } else { new - values }));
+                    }
+                    *potential += f64::from(rate) * (sum.ratio(&changes, &shares, &mut room) - 1.0);
+                }
+            }
+        }
+    }
+
+    /// The same for this guide times a sum over shifts.
+    pub fn examine_shifted(&self, sum: &ShiftSum, rows: &[u64], potentials: &mut [f64], log_guides: &mut [f64]) {
+        self.examine(rows, potentials, log_guides);
+        with_octets!(V, self.examine_shifted_with::<V>(sum, rows, potentials, log_guides));
     }
 
     /// Makes a jump of the clone in a lane, whose packed state is `row`, and returns g.

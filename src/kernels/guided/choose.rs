@@ -4,6 +4,7 @@ use super::block::Evaluator;
 use super::function::SiteFunction;
 use super::lanes::InLanes;
 use super::moves::Moves;
+use super::shifts::Shifted;
 use super::strip::strip_kernel;
 use super::weighted::{Examiner, Weighted};
 use crate::error::{Error, Result};
@@ -18,6 +19,9 @@ use crate::model::{Model, Packing};
 use crate::tilt::{LogGuide, Tilt};
 use serde::{Deserialize, Serialize};
 use std::sync::{Arc, OnceLock};
+
+/// The share of the moves that have a rate in a typical state.
+const OPEN_MOVES: f64 = 0.3;
 
 /// Where a guide acts.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -86,6 +90,16 @@ impl Guidable {
             Some(Box::new(Weighted { kernel, packing: Packing::of(&*self.model), examiner, nearby }) as Box<dyn Kernel>)
         };
         built().ok_or_else(|| Error::input("the guide's short-range part does not fit this model; use \"auto\""))
+    }
+
+    /// For a guide with a sum over shifts.
+    pub fn shifted(&self, guide: Shifted, acts: Acts) -> Result<Box<dyn Kernel>> {
+        let Some(evaluator) = (acts == Acts::Weights).then(|| self.evaluator(&guide.rest)).flatten() else {
+            return self.by_listing(Arc::new(guide), acts);
+        };
+        let [each_state, each_ratio] = guide.sum.cost();
+        let cost = each_state + OPEN_MOVES * evaluator.moves.jumps.len() as f64 * each_ratio;
+        Ok(self.weighted(Examiner::Shifted(evaluator, guide.sum, cost)))
     }
 
     /// The fastest kernel for a learned guide. `is_of_strip` says that it has the form that a strip's kernel takes.

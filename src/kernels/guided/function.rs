@@ -99,6 +99,15 @@ impl SiteFunction {
         Self { basis, caps, fields, couplings, patterns }
     }
 
+    /// The same function, which no longer reads its clusters if they add nothing.
+    pub fn without_idle_clusters(self) -> Self {
+        if self.patterns.iter().any(|&term| term != 0.0) {
+            return self;
+        }
+        let basis = Basis::new(self.basis.sites, self.basis.channels.clone(), self.basis.digits, Vec::new());
+        Self { basis: Arc::new(basis), ..self }
+    }
+
     pub fn has_pairs(&self) -> bool {
         !self.couplings.is_empty()
     }

@@ -6,6 +6,7 @@ pub mod function;
 mod lanes;
 mod moves;
 mod octets;
+pub mod shifts;
 mod strip;
 mod tables;
 mod weighted;

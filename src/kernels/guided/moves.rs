@@ -56,11 +56,7 @@ impl Moves {
             key.sort_unstable();
             grouped.entry(key).or_insert((turns, Vec::new())).1.push(action);
         }
-        let sorted = |mut pattern: Vec<Option<u8>>| {
-            pattern.sort_unstable();
-            pattern
-        };
-        let conserves = lattice.rules.list.iter().all(|rule| sorted(rule.from.clone()) == sorted(rule.to()));
+        let conserves = lattice.rules.conserve_values();
         let (jumps, state_terms, tables) = Default::default();
         let mut moves = Self { k, values, conserves, jumps, state_terms, tables, work: 0 };
         for (turns, actions) in grouped.into_values() {

@@ -2,6 +2,7 @@
 //! weights are examined.
 
 use super::block::Evaluator;
+use super::shifts::ShiftSum;
 use crate::error::{Error, Result};
 use crate::kernels::encoding::{Encoding, Interval};
 use crate::kernels::kernel::{Kernel, WeightGuide};
@@ -21,6 +22,8 @@ pub enum Examiner {
         cost: f64,
     },
     Blocks(Evaluator),
+    /// With the nominal nanoseconds that the sum adds.
+    Shifted(Evaluator, ShiftSum, f64),
 }
 
 pub struct Weighted {
@@ -47,6 +50,7 @@ impl WeightGuide for Weighted {
                 }
             }
             Examiner::Blocks(evaluator) => evaluator.examine(&rows, potentials, log_guides),
+            Examiner::Shifted(evaluator, sum, _) => evaluator.examine_shifted(sum, &rows, potentials, log_guides),
         }
         if let Some(nearby) = &self.nearby {
             log_guides
@@ -61,6 +65,7 @@ impl WeightGuide for Weighted {
         match &self.examiner {
             Examiner::Listing { cost, .. } => *cost,
             Examiner::Blocks(evaluator) => evaluator.cost().iter().sum(),
+            Examiner::Shifted(evaluator, _, cost) => 2.0 * evaluator.cost().iter().sum::<f64>() + cost,
         }
     }
 }

@@ -115,6 +115,15 @@ pub struct Rules {
 }
 
 impl Rules {
+    /// Whether every rule keeps the number of sites with each value.
+    pub fn conserve_values(&self) -> bool {
+        let sorted = |mut pattern: Vec<Option<u8>>| {
+            pattern.sort_unstable();
+            pattern
+        };
+        self.list.iter().all(|rule| sorted(rule.from.clone()) == sorted(rule.to()))
+    }
+
     /// Visits the actions of one rule whose pattern has its site `j` on `site`.
     #[inline]
     pub fn place(&self, index: usize, j: usize, site: usize, mut visit: impl FnMut(Action)) {

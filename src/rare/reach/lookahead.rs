@@ -3,6 +3,7 @@
 //! Clones of equal height may be far from equally placed. One has more time left, or its customers wait in the slower
 //! queue. A Poisson regression of what each clone went on to achieve, on its features, tells them apart.
 
+use crate::numeric::linear::solve;
 use crate::numeric::math::{add_scaled, dot};
 
 /// The fit knows nothing beyond so many standard deviations from a feature's mean, so no clone is favoured for lying
@@ -107,7 +108,8 @@ impl Lookahead {
                 add_scaled(&mut slope, one.gain - expected, row);
                 curvature.chunks_exact_mut(size).zip(row).for_each(|(sums, own)| add_scaled(sums, expected * own, row));
             }
-            let step = solve_symmetric(curvature, slope);
+            let step =
+                solve(curvature.chunks_exact(size).zip(slope).map(|(row, side)| [row, &[side]].concat()).collect());
             let length = dot(&step, &step).sqrt();
             if !length.is_finite() {
                 break;
@@ -119,18 +121,4 @@ impl Lookahead {
         }
         Self { intercept: coefficients[0], terms: terms.into_iter().zip(coefficients[1..].iter().copied()).collect() }
     }
-}
-
-/// Elimination in a fixed order, so that a seed gives the same run on every machine. The matrix is positive definite.
-fn solve_symmetric(mut matrix: Vec<f64>, mut right: Vec<f64>) -> Vec<f64> {
-    let size = right.len();
-    for pivot in 0..size {
-        let row = matrix[pivot * size..][..size].to_vec();
-        for (other, own) in matrix.chunks_exact_mut(size).enumerate().filter(|(other, _)| *other != pivot) {
-            let factor = own[pivot] / row[pivot];
-            add_scaled(own, -factor, &row);
-            right[other] -= factor * right[pivot];
-        }
-    }
-    right.iter().enumerate().map(|(place, value)| value / matrix[place * size + place]).collect()
 }

@@ -4,7 +4,8 @@ use crate::config::event::PathSampling;
 use crate::rare::action::LeastAction;
 use crate::rare::metropolis::{Sampled, Tilted};
 use crate::rare::reach::Answer;
-use crate::report::printed::Printed;
+use crate::report::printed::{self, Printed};
+use crate::report::table::{column, render};
 use crate::results::Warning;
 use crate::text::format::{duration, grouped, power_of_ten, short, significant, with_error};
 use serde_json::{Value, json};
@@ -14,41 +15,16 @@ const SHOWN_ROWS: usize = 11;
 
 type Cell<'a, T> = (&'a str, &'a dyn Fn(&T) -> Option<String>);
 
-/// A column with no cell filled is left out.
 fn aligned<T>(rows: &[T], columns: &[Cell<T>]) -> String {
-    let mut lines = vec![Vec::new(); rows.len() + 1];
-    for (heading, cell) in columns.iter().filter(|(_, cell)| rows.iter().any(|row| cell(row).is_some())) {
-        let cells = rows.iter().map(|row| cell(row).unwrap_or("–".into()));
-        let cells: Vec<String> = std::iter::once(heading.to_string()).chain(cells).collect();
-        let width = cells.iter().map(|cell| cell.chars().count()).max().unwrap_or(0);
-        lines.iter_mut().zip(cells).for_each(|(line, cell)| line.push(format!("{cell:>width$}")));
-    }
-    lines.into_iter().map(|line| line.join("   ") + "\n").collect()
+    render(columns.iter().map(|(heading, cell)| column(heading, rows, cell)).collect())
 }
 
-/// Objects with the same fields. Every cell is a number or one of our own words, so nothing needs quoting.
 fn csv(rows: &[Value]) -> String {
-    let cells = |(name, value): (&String, &Value)| match (name.as_str(), value) {
-        ("ci95", _) => vec![("ci95_low".to_string(), value[0].clone()), ("ci95_high".into(), value[1].clone())],
-        ("warnings", Value::Array(all)) => {
-            vec![(name.clone(), all.iter().filter_map(|one| one["code"].as_str()).collect::<Vec<_>>().join(" ").into())]
-        }
-        (_, Value::Array(_)) => Vec::new(),
-        _ => vec![(name.clone(), value.clone())],
-    };
-    let text = |value: Value| value.as_str().map_or_else(|| value.to_string().replace("null", ""), String::from);
-    let mut lines = Vec::new();
-    for row in rows {
-        let (names, values): (Vec<_>, Vec<_>) = row.as_object().into_iter().flatten().flat_map(cells).unzip();
-        lines.extend(lines.is_empty().then(|| names.join(",")));
-        lines.push(values.into_iter().map(text).collect::<Vec<_>>().join(","));
-    }
-    lines.join("\n") + "\n"
+    printed::csv(&rows.iter().map(printed::flatten).collect::<Vec<_>>())
 }
 
 fn remarks(place: Option<String>, warnings: &[Warning]) -> impl Iterator<Item = String> {
-    let place = place.map_or(String::new(), |place| format!(" at {place}"));
-    warnings.iter().map(move |warning| format!("warning[{}]{place}: {}", warning.code, warning.message))
+    warnings.iter().map(move |warning| printed::remark(place.clone(), warning))
 }
 
 fn codes(warnings: &[Warning]) -> Option<String> {

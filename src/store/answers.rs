@@ -1,7 +1,8 @@
 //! The files of commands that are not runs.
 
-use super::datasets::{FORMAT, access, get_text, put, put_estimates, set_text, set_texts, write_file};
+use super::datasets::{FORMAT, get_text, put, put_estimates, set_text, set_texts, write_file};
 use super::output::Output;
+use crate::dataset::access;
 use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::rare::action::LeastAction;

@@ -56,6 +56,9 @@ fn an_hdf5_dataset_is_read_like_a_table() {
     let file = hdf5::File::create(folder.path("claims.h5")).unwrap();
     file.new_dataset_builder().with_data(&SAMPLE.map(|size| size as f32)).create("size").unwrap();
     file.close().unwrap();
+    let text = String::from_utf8(folder.read("c.toml")).unwrap();
+    let config = fkclone::Config::from_toml(&text.replace("claims.csv", folder.path("claims.h5").to_str().unwrap()));
+    assert!((fkclone::run(&config.unwrap()).unwrap().results[0].scgf.unwrap() - scgf(|x| x)).abs() < 1e-12);
     let found = results(&folder.changed("run", "model.file=claims.h5"));
     assert!((number(&found[0], "scgf") - scgf(|x| x)).abs() < 1e-12);
 }
@@ -82,4 +85,9 @@ fn bad_data_name_their_cause() {
     ] {
         folder.fails(&format!("run c.toml --set {change}"), 2, words);
     }
+}
+
+#[test]
+fn an_event_takes_the_seed_of_the_run_if_it_has_none() {
+    assert_eq!(folder().changed("probability", "event={time=20,at_least=3} run.seed=77")["seed"], 77);
 }

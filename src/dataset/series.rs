@@ -1,7 +1,6 @@
-//! Series in other people's HDF5 and netCDF-4 files.
+//! Finds a series in a file, and reads it.
 
 use super::conventions::Packing;
-use super::datasets::access;
 use crate::error::{Error, Result};
 use crate::text::{Column, MOST_ROWS, suggest};
 use hdf5::types::TypeDescriptor;
@@ -22,6 +21,15 @@ const FILTERS: [(i32, &str); 10] = [
     (32017, "sz"),
     (32026, "blosc2"),
 ];
+
+/// Opens or creates without HDF5's own locks, which fail on many network file systems. No file is ever changed in
+/// place, so none are needed.
+pub fn access() -> hdf5::FileBuilder {
+    let mut builder = hdf5::File::with_options();
+    // With no caches a failed write is reported by the call that made it, and not lost when a dataset closes.
+    builder.fapl().file_locking(false).sieve_buf_size(0).chunk_cache(1, 0, 1.0);
+    builder
+}
 
 /// Whether the file carries HDF5's signature, at its start or after a user block as in MATLAB's files.
 pub fn is_hdf5(path: &Path) -> Result<bool> {
@@ -92,7 +100,7 @@ fn explain(dataset: &Dataset, error: hdf5::Error) -> Error {
 }
 
 /// A dataset of numbers: all of it if it has one long dimension, or else its `column`, counted from 0.
-pub fn read_series(path: &Path, name: Option<&str>, column: Option<usize>) -> Result<Column> {
+fn read_series(path: &Path, name: Option<&str>, column: Option<usize>) -> Result<Column> {
     let file = access().open(path).map_err(unreadable)?;
     let dataset = find_dataset(&file, name)?;
     let (found, shape) = (dataset.name(), dataset.shape());
@@ -113,4 +121,14 @@ pub fn read_series(path: &Path, name: Option<&str>, column: Option<usize>) -> Re
     };
     let stored = stored.map_err(|error| explain(&dataset, error))?;
     Packing::of(&dataset).map_err(|error| error.within(&found))?.unpack(stored, &found)
+}
+
+/// `None` if the file is not HDF5. A column that is not a number names the dataset.
+pub fn read_dataset(path: &Path, column: Option<&str>, dataset: Option<&str>) -> Result<Option<Column>> {
+    if !(path.is_file() && is_hdf5(path)?) {
+        return Ok(None);
+    }
+    let number = column.and_then(|column| column.parse::<usize>().ok());
+    let dataset = dataset.or(column.filter(|_| number.is_none()));
+    read_series(path, dataset, number.map(|number| number.wrapping_sub(1))).map(Some)
 }

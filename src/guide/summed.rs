@@ -1,0 +1,59 @@
+//! Tries a guide with a sum over shifts where a ring has separated into phases, and keeps it if it does better.
+
+use super::descent::Descent;
+use super::learn::Learner;
+use super::pilot::{Origin, Pilot, PilotPlan};
+use super::stored::{Fitted, Guide};
+use super::survey::Features;
+use crate::kernels::guided::choose::Acts;
+
+/// The smallest fit may take this many budgets.
+const MOST_OVERDRAFT: f64 = 4.0;
+/// No further guess is tried once a fit leaves under this share of Var V.
+const NEARLY_EXACT: f64 = 0.05;
+/// The few clones of a pilot show at most one part in so many of the noise that slow waves make in a run.
+const UNSEEN_NOISE: f64 = 2.0;
+
+impl Learner<'_> {
+    /// `first` is the unguided pilot, and `latest` the last one under `guide`.
+    pub fn or_summed_over_shifts(&self, guide: Guide, (first, latest): (&Pilot, &Pilot), budget: f64) -> Guide {
+        let Some(features) = self.subject.separated_features() else { return guide };
+        let budget = budget.max(self.planned.budget(guide.price.unwrap_or(0.0)));
+        let (transitions, mut others) = (self.subject.transitions_of(&latest.states[0]), Vec::<Guide>::new());
+        for guess in features.first_guesses(self.planned.k, &latest.states) {
+            let is_done = others.iter().any(|own| own.variance_after < Some(NEARLY_EXACT * first.variance));
+            if !is_done && Descent::least_cost(features, guess.labels.len(), transitions) < MOST_OVERDRAFT * budget {
+                others.extend(self.refined(features, guess, (first, latest), budget));
+            }
+        }
+        if others.is_empty() {
+            return guide;
+        }
+        let effort = |guide: &Guide| self.effort(guide, first, latest).unwrap_or(f64::INFINITY);
+        let (usual, others) = (UNSEEN_NOISE * effort(&guide), others.into_iter().map(|own| (effort(&own), own)));
+        others.min_by(|a, b| a.0.total_cmp(&b.0)).filter(|best| best.0 < usual).map_or(guide, |best| best.1)
+    }
+
+    fn refined(
+        &self,
+        features: &dyn Features,
+        guess: Fitted,
+        (first, latest): (&Pilot, &Pilot),
+        budget: f64,
+    ) -> Option<Guide> {
+        let (kernel, plan) =
+            (features.kernel(self.tilted, &guess, Acts::Weights).ok()?, PilotPlan { snapshots: 16, ..self.plan });
+        let own =
+            plan.run_pilot(&*kernel, self.planned.k, Origin::After(latest), self.planned.stream(13), f64::INFINITY);
+        let proven = self.fit(features, (&own.ok()?, false), (guess, None), 14, budget)?;
+        Some(self.judge(features, first, false, proven)).filter(|guide| guide.used)
+    }
+
+    /// Variance times price. The noise here comes from slow waves, which no mean over states tells, so it is measured.
+    fn effort(&self, guide: &Guide, first: &Pilot, latest: &Pilot) -> Option<f64> {
+        let (k, long) = (self.planned.k, PilotPlan { duration: 4.0 * self.plan.duration, snapshots: 8, ..self.plan });
+        let kernel = self.subject.kernel(k, guide).ok()?;
+        let pilot = long.run_pilot(&*kernel, k, Origin::After(latest), self.planned.stream(15), f64::INFINITY).ok()?;
+        Some(pilot.growth.stderr?.powi(2) * guide.price.filter(|_| guide.used).unwrap_or(self.price(first)))
+    }
+}
