@@ -26,7 +26,7 @@ pub struct EventSpec {
     pub before: Option<String>,
     /// The half-width of the 95% interval over the estimate. Default 0.05.
     pub relative_error: Option<f64>,
-    /// Default: drawn, and printed.
+    /// Default: run.seed, or else drawn, and printed.
     pub seed: Option<Count>,
     /// Default "tilted".
     pub method: Option<Method>,
