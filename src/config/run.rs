@@ -234,7 +234,11 @@ impl Run {
     }
 
     /// With a period, samples lie whole periods apart, or equally many fall in each period.
+    /// In discrete time there is at most one for each step.
     pub fn fit_samples(&mut self) {
+        if self.discrete {
+            self.samples = self.samples.min(self.time as usize);
+        }
         let periods = self.period.map_or(usize::MAX, |period| (self.time / period).round() as usize);
         if self.samples > periods {
             self.samples -= self.samples % periods;

@@ -86,6 +86,8 @@ fn attempt(subject: &Subject, planned: &PlannedRun) -> Result<Guide> {
         first => first?,
     };
     let may_look = planned.has_burn_in && longest.is_finite();
+    // The start may be far quieter than the states that a pilot reaches.
+    let longest = if longest.is_finite() { longest.min(PilotPlan::ample_jumps(model) / first.pace) } else { longest };
     let scout = may_look.then(|| phases::scout(&plan, &tilted, &first, planned.stream(1).random(), budget)).flatten();
     let learner =
         Learner { subject, planned, tilted: &tilted, plan: PilotPlan::new(model, plan.duration, planned.stop) };
@@ -140,17 +142,19 @@ fn is_a_trap(learner: &Learner, guide: &Guide, home: &[f64], longest: f64) -> bo
     let (planned, plan) = (learner.planned, PilotPlan { duration: longest, snapshots: 8, ..learner.plan });
     let Ok(kernel) = learner.subject.kernel(planned.k, guide) else { return false };
     let most_jumps = CLONES as f64 * 1e4 * (10.0 + home.len() as f64);
-    let run =
-        |origin: Origin, pilot: u64| plan.run_pilot(&*kernel, planned.k, origin, planned.stream(pilot), most_jumps);
-    let Ok(settled) = run(Origin::State(home), 8) else { return true };
-    (9..12).any(|pilot| run(Origin::InitialLaw, pilot).ok().is_none_or(|fresh| settled.outgrows(&fresh, 4.0)))
+    let run = |plan: &PilotPlan, origin: Origin, pilot: u64| {
+        plan.run_pilot(&*kernel, planned.k, origin, planned.stream(pilot), most_jumps)
+    };
+    let Ok(brief) = run(&learner.plan, Origin::State(home), 20) else { return true };
+    let plan = PilotPlan { duration: longest.min(PilotPlan::ample_jumps(learner.plan.model) / brief.pace), ..plan };
+    let Ok(settled) = run(&plan, Origin::State(home), 8) else { return true };
+    (9..12).any(|pilot| run(&plan, Origin::InitialLaw, pilot).ok().is_none_or(|fresh| settled.outgrows(&fresh, 4.0)))
 }
 
 /// Follows up a scout under a guide of its own, without which its few clones might lose a phase that is there.
 fn weigh_up(learner: &Learner, first: &Pilot, scout: &Pilot, from_initial: Guide, longest: f64) -> Guide {
     let (subject, planned) = (learner.subject, learner.planned);
-    // The start may be far quieter than the states that the pilots have reached.
-    let longest = longest.min(PilotPlan::ample_jumps(&*subject.model) / first.pace.max(scout.pace));
+    let longest = longest.min(PilotPlan::ample_jumps(&*subject.model) / scout.pace);
     // However short the run, only a long pilot tells a trap from a slow start.
     let shortest = if planned.only_if_trapped { longest } else { 0.0 };
     let duration = (FOLLOW_UP * learner.plan.duration).clamp(shortest, 2.0 * longest);

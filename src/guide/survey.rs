@@ -10,7 +10,7 @@ use crate::kernels::{Kernel, Nearby};
 pub struct Survey {
     /// V_u.
     pub potential: f64,
-    /// φ, up to a constant.
+    /// φ, up to a constant: the derivative of log u by each coefficient.
     pub features: Vec<f64>,
     /// The derivative of V_u by each coefficient, which is the speed of φ under the guided jumps.
     pub gradient: Vec<f64>,

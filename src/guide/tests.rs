@@ -152,10 +152,32 @@ fn every_guided_kernel_follows_the_features() {
                     "{model}: {potential}, {}",
                     survey.potential
                 );
+                if SEPARATING.contains(&model) {
+                    continue;
+                }
                 let apart = log_guide(&*kernel, &state) - dot(&survey.features, &fitted.coefficients);
                 assert!((apart - *offset.get_or_insert(apart)).abs() < 1e-4, "{model}: {apart}, {offset:?}");
             }
         }
+    }
+}
+
+#[test]
+fn the_features_of_a_sum_over_shifts_are_the_derivatives_of_its_log() {
+    for (model, acts) in SEPARATING.into_iter().flat_map(|model| [(model, Acts::Jumps), (model, Acts::Weights)]) {
+        let (subject, fitted, _) = badly_guided(model, "kind = 'activity'", 0.8);
+        let (from, mut to) = (subject.model.some_start(), subject.model.some_start());
+        to.swap(1, 9);
+        let rise = |factor: f64| {
+            let guide =
+                Guide { function: Function::Fitted(fitted.scaled(factor)), used: true, acts, ..Guide::default() };
+            let kernel = subject.kernel(K, &guide).unwrap();
+            let [from, to] = [&from, &to].map(|values| log_guide(&*kernel, &kernel.state(values).unwrap()));
+            to - from
+        };
+        let surveys = widest_features(&subject.model).survey(K, &fitted, &[&from, &to]).unwrap();
+        let [before, after] = [0, 1].map(|state| dot(&surveys[state].features, &fitted.coefficients));
+        assert!(((rise(1.01) - rise(0.99)) / 0.02 - (after - before)).abs() < 1e-3, "{model}, {acts:?}");
     }
 }
 

@@ -53,12 +53,16 @@ impl Needs {
             packing,
             header.clones(),
         );
+        let of_each_run = match &header.clones_by_k[..] {
+            [] => header.ladder.iter().sum::<usize>() as f64,
+            each => each.iter().sum::<usize>() as f64 / each.len() as f64,
+        };
         Ok(Self {
             frames,
             sums: sums * jobs * if header.replicas() < ENOUGH_REPLICAS { 16.0 } else { 1.0 },
             jumps: [0.0; 2],
             live: population + tracked * ancestry,
-            kept: runs * header.ladder.iter().sum::<usize>() as f64 * packed * f64::from(u8::from(run.extendable)),
+            kept: runs * of_each_run * packed * f64::from(u8::from(run.extendable)),
             unpruned: tracked * 2.0 * clones * samples,
             histories: jobs * (200.0 * samples + 1000.0),
             lines: lines * samples * (width + 1.0) * (3.0 * stored * run.ks.len() as f64 + 8.0),

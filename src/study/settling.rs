@@ -10,8 +10,11 @@ use crate::stats::growth::Curves;
 use crate::stats::relaxation::Histories;
 use crate::text::format::short;
 
-/// The chance that noise alone gives one fit of a relaxation such an amplitude.
-const CHANCE_OF_A_FIT: f64 = 3e-3;
+/// The chance that noise alone gives one fit of a relaxation such an amplitude, for Λ and for the slope. The lag of the
+/// slope shows how long the clones remember, so less evidence is needed where it exceeds the burn-in, and more where not.
+const USUAL_CHANCES: [f64; 2] = [3e-3; 2];
+const CHANCES_AT_A_LONG_LAG: [f64; 2] = [0.01, 0.03];
+const CHANCES_AT_A_SHORT_LAG: [f64; 2] = [5e-4; 2];
 /// See [`Histories::persistence`]. Independent parts exceed this about once in 10,000 times, with 8 replicas.
 const PERSISTENT: f64 = 5.5;
 /// The share of a target that may be left of the start.
@@ -24,6 +27,8 @@ struct Watched {
     value: f64,
     /// A smaller remainder of the start does no harm.
     tolerance: f64,
+    /// That of a false alarm from one fit.
+    chance: f64,
 }
 
 /// Why the burn-in is too short, and how long it should be.
@@ -44,7 +49,7 @@ fn remainder(watched: &Watched, histories: &Histories) -> Option<Doubt> {
     let tolerance = watched.tolerance;
     let large = histories.relaxations().into_iter().filter(|own| own.remainder.value.abs() > tolerance);
     let slowest =
-        large.filter(|own| own.remainder.stands_out(CHANCE_OF_A_FIT)).max_by(|a, b| a.time.total_cmp(&b.time))?;
+        large.filter(|own| own.remainder.stands_out(watched.chance)).max_by(|a, b| a.time.total_cmp(&b.time))?;
     let (name, time, left) = (watched.name, short(slowest.time, 2), short(slowest.remainder.value, 2));
     let reason =
         format!("the {name} relaxes over a time of about {time}, and the start still shifts it by about {left}");
@@ -71,14 +76,21 @@ pub fn not_stationary(
 ) -> Option<Warning> {
     let (run, scgf) = (remedies.run, estimate.scgf?);
     let of_scgf = run.target_error.map_or(estimate.stderr?, |target| SHARE_OF_TARGET * target);
+    // The lag of measures is a longer one, and the pilots of a target have already tried its burn-in.
+    let chances = match estimate.extras.lag.filter(|_| estimate.measures.is_empty()) {
+        Some(lag) if lag < run.burn_in => CHANCES_AT_A_SHORT_LAG,
+        Some(_) if run.target_error.is_none() => CHANCES_AT_A_LONG_LAG,
+        _ => USUAL_CHANCES,
+    };
     // A good guide makes Λ right at once, while the slope has yet to settle.
     let all = [
-        Watched { name: "estimate", field: |sample| sample.log_z, value: scgf, tolerance: of_scgf },
+        Watched { name: "estimate", field: |sample| sample.log_z, value: scgf, tolerance: of_scgf, chance: chances[0] },
         Watched {
             name: "slope",
             field: |sample| sample.observable,
             value: estimate.slope?,
             tolerance: estimate.slope_stderr?,
+            chance: chances[1],
         },
     ];
     // Within a period the growth waxes and wanes.

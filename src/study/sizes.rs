@@ -52,6 +52,8 @@ pub struct Lesson {
     /// The size that it had, and that with what its warnings ask for.
     pub tried: Size,
     pub asked: Size,
+    /// Whether a warning, here or in an earlier pilot, has asked for the time after the burn-in, so that none may be cut.
+    pub needs_time: bool,
 }
 
 impl Lesson {
@@ -76,7 +78,7 @@ impl Lesson {
         let least = variance(estimate.extras.least_stderr);
         let bias = (tried.clones * estimate.bias.unwrap_or(0.0).abs()).max(0.5 * least);
         let variance = variance(estimate.stderr).max(least);
-        Self { price, seconds, variance, bias, replicas, tried, asked }
+        Self { price, seconds, variance, bias, replicas, tried, asked, needs_time: watched.is_some() }
     }
 
     pub fn asks_for_more(&self) -> bool {
@@ -103,7 +105,8 @@ impl Lesson {
         let is_sharper = open.burn_in && needed > 4.0 * self.replicas * tried.work();
         let burn_in = if is_sharper { given.rounded(1.5 * tried.burn_in) } else { tried.burn_in };
         let clones = clones.max((needed / replicas / tried.watched.max(WATCHED * burn_in)).min(AMPLE_CLONES));
-        let least = if open.time { tried.watched.min(burn_in) } else { tried.watched };
+        let least =
+            if open.time && !self.needs_time && burn_in > 0.0 { tried.watched.min(burn_in) } else { tried.watched };
         Size { clones, burn_in, watched: (needed / replicas / clones).max(least) }
     }
 }

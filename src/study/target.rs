@@ -108,7 +108,8 @@ impl Study<'_> {
             clones: (0..results.len()).map(|tilt| self.run.clones_at(tilt)).min().unwrap_or(2),
             ..self.run.clone()
         };
-        let again = lessons.granted().sizes(&given, Open { burn_in: false, replicas: false, ..open }, target);
+        let again =
+            lessons.granted().sizes(&given, Open { burn_in: false, time: false, replicas: false, ..open }, target);
         let seconds = lessons.seconds_of(&again);
         let Some(fresh) = (seconds < affordable).then(|| self.afresh(again, control).ok()).flatten() else {
             return Ok(false);
@@ -144,23 +145,26 @@ impl Study<'_> {
         Ok(Some(Lesson::of(estimate, (&run, tilt), self.header.open, [self.price(tilt), seconds])))
     }
 
-    /// The last of the pilot runs at one k, which follow their own remedies. They may take a `share` of the time left.
-    fn learn(&self, tilt: usize, target: f64, share: f64, control: &Control) -> Result<Option<Lesson>> {
+    /// The last of the pilot runs at one k, which follow their own remedies. Each may take a quarter of the time left.
+    fn learn(&self, tilt: usize, target: f64, control: &Control) -> Result<Option<Lesson>> {
         let prices: f64 = (0..self.run.ks.len()).map(|tilt| self.price(tilt)).sum();
         let is_dear = prices * (FIRST_CLONES * PILOT_REPLICAS) as f64 * self.run.time > CHEAP;
         let replicas = PILOT_REPLICAS / if is_dear { 2 } else { 1 };
         let mut size = Size { clones: self.run.clones.min(FIRST_CLONES) as f64, ..Size::of(&self.run, tilt) };
+        let mut needs_time = false;
         for attempt in 1.. {
             let seed = key(&[self.run.seed, attempt]) >> 1;
             let given = Run { replicas, seed, trajectories: 0, population: false, ..self.run.clone() };
-            let Some(lesson) = self.pilot(&given, tilt, size, control)? else { break };
+            let Some(mut lesson) = self.pilot(&given, tilt, size, control)? else { break };
+            needs_time |= lesson.needs_time;
+            lesson.needs_time = needs_time;
             let planned = Lessons(vec![lesson.clone()]).sizes(&self.run, self.header.open, target);
             // σ² itself can grow with N, so pilots approach the planned size while they stay a small part of the work.
             let (larger, whole) = (Size { clones: 4.0 * size.clones, ..lesson.tried }, Size::of(&planned, 0));
             let is_closer = larger.clones < whole.clones
                 && larger.work() * (replicas as f64) < 0.15 * whole.work() * planned.replicas as f64;
             size = if lesson.asks_for_more() { lesson.asked } else { larger };
-            let is_affordable = size.work() * replicas as f64 * lesson.seconds < share * self.affordable(control);
+            let is_affordable = size.work() * replicas as f64 * lesson.seconds < 0.25 * self.affordable(control);
             if !((lesson.asks_for_more() || is_closer) && attempt < MOST_PILOTS && is_affordable) {
                 return Ok(Some(lesson));
             }
@@ -171,7 +175,7 @@ impl Study<'_> {
     fn plan(&self, target: f64, control: &Control) -> Result<Option<Run>> {
         let (tilts, mut lessons) = (self.run.ks.len(), Vec::new());
         for tilt in 0..tilts {
-            let Some(lesson) = self.learn(tilt, target, 0.25 / tilts as f64, control)? else { return Ok(None) };
+            let Some(lesson) = self.learn(tilt, target, control)? else { return Ok(None) };
             lessons.push(lesson);
             control.observer.advance(1);
         }

@@ -54,6 +54,9 @@ pub fn grouped_range(least: usize, most: usize) -> String {
 
 /// The next number up that has two significant digits, for advice.
 pub fn round_up(value: f64) -> f64 {
+    if value == 0.0 {
+        return 0.0;
+    }
     let unit = 10f64.powi(value.log10().floor() as i32 - 1);
     format!("{:.1e}", (value / unit - 1e-9).ceil() * unit).parse().unwrap_or(value)
 }

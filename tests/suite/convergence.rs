@@ -44,7 +44,8 @@ fn replicas_that_agree_by_chance_do_not_narrow_the_interval() {
     };
     let all: Vec<[f64; 2]> = (1..=40).map(half_width).collect();
     let typical = (all.iter().map(|own| own[1] * own[1]).sum::<f64>() / 40.0).sqrt();
-    assert!(all.iter().any(|own| 3.2 * own[1] < typical) && all.iter().all(|own| own[0] > typical), "{all:?}");
+    // Student's t is 3.18 here.
+    assert!(all.iter().any(|own| own[0] > 4.0 * own[1]) && all.iter().all(|own| own[0] > typical), "{all:?}");
 }
 
 #[test]
@@ -120,6 +121,17 @@ fn a_target_chooses_all_that_is_left_out_and_obeys_the_rest() {
         (&"cloning".into(), 70.0, 5.0)
     );
     assert!(number(&given, "clones") >= 700.0 && results(&given)[0]["guide"]["used"] != true, "{given}");
+}
+
+#[test]
+fn a_target_keeps_the_time_that_a_run_needs() {
+    let folder = Folder::with(TWO_STATES);
+    let aimed = |changes: &str| folder.changed("run", &format!("run.target_error=0.02 run.guide=none {changes}"));
+    assert!(number(&aimed("run.burn_in=0 run.k=0"), "time") > 10.0);
+    let lagged = aimed("run.k=0.1 measure.curvature=true measure.lag=400");
+    assert!(!codes(&results(&lagged)[0]).contains(&"short-lag"), "{lagged}");
+    aimed("model={kind='chain',probabilities=[[0.7,0.3],[0.4,0.6]]}");
+    assert!(folder.dataset("c.h5", "time").is_sorted_by(|a, b| 0.0 < *a && a < b));
 }
 
 #[test]

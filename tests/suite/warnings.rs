@@ -74,6 +74,15 @@ fn a_relaxation_is_seen_where_the_time_after_the_burn_in_hides_it() {
 }
 
 #[test]
+fn a_faint_relaxation_counts_where_the_lag_exceeds_the_burn_in() {
+    // The first current that fills the lattice leaves the slope nine standard errors too high.
+    let filling = "model={kind='exclusion',sites=8,boundary='open',left=0.3,alpha=0.767,beta=0.445,gamma=0.8,delta=0.564} \
+        observable.kind=current run.k=-0.225 run.seed=32145 run.selection=resample run.clones=64 run.time=30";
+    let folder = Folder::with(TWO_STATES);
+    assert_cured(&folder, filling, "not-stationary", exact(&folder, filling));
+}
+
+#[test]
 fn a_phase_that_no_clone_finds_is_found_by_a_scout() {
     let folder = Folder::with(TWO_STATES);
     for changes in [
