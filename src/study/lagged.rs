@@ -1,35 +1,22 @@
 //! Puts the lagged slope, the curvature and the measures into an estimate, and warns of a lag that is in doubt.
 
 use super::record::{Header, JobRecord, Record};
+use super::settling::relaxation_time;
 use crate::config::{Run, Spec, Tilting};
 use crate::engine::Selection;
 use crate::error::Result;
 use crate::measure::{Settled, Smoothed, smooth};
 use crate::results::{Estimate, Warning};
-use crate::stats::correlation_time;
 use crate::text::format::{round_up, short};
 
 /// The shortest lag, in correlation times of the population's mean potential.
 const CORRELATION_TIMES: f64 = 3.0;
 const FEWEST_ANCESTORS: f64 = 10.0;
+/// Independent tilted paths would give the slope an error of √(Λ″/NRT). Replicas that agree to within this share of it
+/// do so by chance.
+const LEAST_ERROR: f64 = 0.8;
 /// The time after the burn-in holds so many lags where a remedy sets it.
 const LAGS_IN_A_RUN: f64 = 16.0;
-
-/// The time in which a fluctuation of m(V) fades, as far as the samples resolve it.
-fn relaxation_time(jobs: &[&JobRecord], header: &Header, run: &Run) -> f64 {
-    let first = header.times.partition_point(|&time| time <= run.burn_in);
-    let series: Vec<Vec<f64>> =
-        jobs.iter().map(|job| job.samples.iter().skip(first).map(|sample| sample.potential).collect()).collect();
-    let (low, high) =
-        series.iter().flatten().fold((f64::MAX, f64::MIN), |(low, high), &own| (low.min(own), high.max(own)));
-    // Samples within a period differ by their phase, and a flat potential only by rounding.
-    if run.period.is_some_and(|period| header.times[0] < period) || high - low <= 1e-9 * high.abs() {
-        return 0.0;
-    }
-    let steps = 2.0 * correlation_time(&series);
-    // Less than this is mostly the noise of independent samples.
-    if steps < 2.0 { 0.0 } else { header.times[0] / libm::log((steps + 1.0) / (steps - 1.0)) }
-}
 
 /// `check` sees the estimates while their k and slope are those of the observable that the clones are tilted by.
 pub fn add_lagged(
@@ -67,10 +54,23 @@ fn add_to_one(
     let jobs: Vec<&JobRecord> = jobs.iter().copied().filter(counts).collect();
     // Replicas that an earlier release began have none, and the slope then comes from all in the old way.
     let sums: Vec<_> = jobs.iter().map(|job| job.lagged.as_ref()).collect::<Option<_>>().unwrap_or_default();
-    let Smoothed { slopes, curvatures, measures } = match sums[..] {
+    let Smoothed { mut slopes, has_control, curvatures, measures } = match sums[..] {
         [] => Smoothed::default(),
-        _ => smooth(&sums, &header.quantities, CORRELATION_TIMES * relaxation_time(&jobs, header, run), measure.lag),
+        _ => smooth(
+            &sums,
+            &header.quantities,
+            CORRELATION_TIMES * relaxation_time(&jobs, &header.times, run),
+            measure.lag,
+        ),
     };
+
+    if let Some(((slopes, _), (curvatures, _))) = slopes.as_mut().zip(curvatures.as_ref()).filter(|_| has_ended) {
+        let watched = (clones * jobs.len()) as f64 * (run.time - run.burn_in);
+        for ((slope, _), curvature) in slopes.iter_mut().zip(curvatures).skip(has_control.into()) {
+            let surely = curvature.value - 2.0 * curvature.stderr.unwrap_or(f64::INFINITY);
+            slope.stderr = slope.stderr.map(|own| own.max(LEAST_ERROR * (surely.max(0.0) / watched).sqrt()));
+        }
+    }
 
     let (is_several, wants_curvature) = (spec.observables.len() > 1, measure.curvature == Some(true));
     let doubts = [

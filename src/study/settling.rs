@@ -3,18 +3,20 @@
 use super::record::JobRecord;
 use super::remedy::Remedies;
 use super::window::{FALSE_ALARM, Window, resolution};
+use crate::config::Run;
 use crate::engine::Sample;
 use crate::model::phase_of;
 use crate::results::{Estimate, Warning};
+use crate::stats::correlation_time;
 use crate::stats::growth::Curves;
 use crate::stats::relaxation::Histories;
 use crate::text::format::short;
 
-/// The chance that noise alone gives one fit of a relaxation such an amplitude, for Λ and for the slope. The lag of the
-/// slope shows how long the clones remember, so less evidence is needed where it exceeds the burn-in, and more where not.
-const USUAL_CHANCES: [f64; 2] = [3e-3; 2];
-const CHANCES_AT_A_LONG_LAG: [f64; 2] = [0.01, 0.03];
-const CHANCES_AT_A_SHORT_LAG: [f64; 2] = [5e-4; 2];
+/// A burn-in of fewer correlation times of m(V) than these is suspect, since the slowest time is often several of them.
+const AMPLE_BURN_IN: f64 = 12.0;
+/// The chance that noise alone gives one fit of a relaxation such an amplitude: after an ample burn-in, after a suspect
+/// one, and after a suspect one that the pilots of a target have already tried.
+const CHANCES_OF_A_FIT: [f64; 3] = [1e-3, 0.03, 3e-3];
 /// See [`Histories::persistence`]. Independent parts exceed this about once in 10,000 times, with 8 replicas.
 const PERSISTENT: f64 = 5.5;
 /// The share of a target that may be left of the start.
@@ -27,12 +29,26 @@ struct Watched {
     value: f64,
     /// A smaller remainder of the start does no harm.
     tolerance: f64,
-    /// That of a false alarm from one fit.
-    chance: f64,
 }
 
 /// Why the burn-in is too short, and how long it should be.
 type Doubt = (String, f64);
+
+/// The time in which a fluctuation of m(V) fades, as far as the samples resolve it.
+pub fn relaxation_time(jobs: &[&JobRecord], times: &[f64], run: &Run) -> f64 {
+    let first = times.partition_point(|&time| time <= run.burn_in);
+    let series: Vec<Vec<f64>> =
+        jobs.iter().map(|job| job.samples.iter().skip(first).map(|sample| sample.potential).collect()).collect();
+    let (low, high) =
+        series.iter().flatten().fold((f64::MAX, f64::MIN), |(low, high), &own| (low.min(own), high.max(own)));
+    // Samples within a period differ by their phase, and a flat potential only by rounding.
+    if run.period.is_some_and(|period| times[0] < period) || high - low <= 1e-9 * high.abs() {
+        return 0.0;
+    }
+    let steps = 2.0 * correlation_time(&series);
+    // Less than this is mostly the noise of independent samples.
+    if steps < 2.0 { 0.0 } else { times[0] / libm::log((steps + 1.0) / (steps - 1.0)) }
+}
 
 /// The first quarter after the burn-in against the last half. It needs only one replica.
 fn drift(watched: &Watched, window: &Window) -> Option<Doubt> {
@@ -45,11 +61,10 @@ fn drift(watched: &Watched, window: &Window) -> Option<Doubt> {
     Some((reason, 2.0 * settled.max(curves.times[0] + curves.duration() / 8.0)))
 }
 
-fn remainder(watched: &Watched, histories: &Histories) -> Option<Doubt> {
+fn remainder(watched: &Watched, histories: &Histories, chance: f64) -> Option<Doubt> {
     let tolerance = watched.tolerance;
     let large = histories.relaxations().into_iter().filter(|own| own.remainder.value.abs() > tolerance);
-    let slowest =
-        large.filter(|own| own.remainder.stands_out(watched.chance)).max_by(|a, b| a.time.total_cmp(&b.time))?;
+    let slowest = large.filter(|own| own.remainder.stands_out(chance)).max_by(|a, b| a.time.total_cmp(&b.time))?;
     let (name, time, left) = (watched.name, short(slowest.time, 2), short(slowest.remainder.value, 2));
     let reason =
         format!("the {name} relaxes over a time of about {time}, and the start still shifts it by about {left}");
@@ -76,21 +91,19 @@ pub fn not_stationary(
 ) -> Option<Warning> {
     let (run, scgf) = (remedies.run, estimate.scgf?);
     let of_scgf = run.target_error.map_or(estimate.stderr?, |target| SHARE_OF_TARGET * target);
-    // The lag of measures is a longer one, and the pilots of a target have already tried its burn-in.
-    let chances = match estimate.extras.lag.filter(|_| estimate.measures.is_empty()) {
-        Some(lag) if lag < run.burn_in => CHANCES_AT_A_SHORT_LAG,
-        Some(_) if run.target_error.is_none() => CHANCES_AT_A_LONG_LAG,
-        _ => USUAL_CHANCES,
+    let [ample, suspect, tried] = CHANCES_OF_A_FIT;
+    let chance = match run.burn_in < AMPLE_BURN_IN * relaxation_time(jobs, times, run) {
+        false => ample,
+        true => run.target_error.map_or(suspect, |_| tried),
     };
     // A good guide makes Λ right at once, while the slope has yet to settle.
     let all = [
-        Watched { name: "estimate", field: |sample| sample.log_z, value: scgf, tolerance: of_scgf, chance: chances[0] },
+        Watched { name: "estimate", field: |sample| sample.log_z, value: scgf, tolerance: of_scgf },
         Watched {
             name: "slope",
             field: |sample| sample.observable,
             value: estimate.slope?,
             tolerance: estimate.slope_stderr?,
-            chance: chances[1],
         },
     ];
     // Within a period the growth waxes and wanes.
@@ -108,7 +121,8 @@ pub fn not_stationary(
             window.growth(watched.field).stderr > Some(resolution(watched.value).max(0.02 * watched.tolerance));
         let watched = Watched { tolerance: watched.tolerance.max(resolution(watched.value)), ..watched };
         // With no burn-in, the user has asked for the growth from time 0.
-        let fitted = || remainder(&watched, &histories).or_else(|| memory(&watched, &histories).filter(|_| is_noisy));
+        let fitted =
+            || remainder(&watched, &histories, chance).or_else(|| memory(&watched, &histories).filter(|_| is_noisy));
         let fitted = (run.burn_in > 0.0 && !starts_settled).then(fitted).flatten();
         [drift(&watched, window), fitted].into_iter().flatten().max_by(|a, b| a.1.total_cmp(&b.1))
     };

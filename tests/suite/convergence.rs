@@ -49,6 +49,21 @@ fn replicas_that_agree_by_chance_do_not_narrow_the_interval() {
 }
 
 #[test]
+fn a_slope_is_never_much_surer_than_independent_paths_would_make_it() {
+    // The current of a free walker gains the variance e^k + e^−k in unit time.
+    let folder = Folder::with(
+        "model = { kind = 'exclusion', sites = 3, particles = 1, left = 1 }
+observable.kind = 'current'
+run = { k = 0.5, clones = 100, time = 50, burn_in = 10, replicas = 4, selection = 'resample' }",
+    );
+    let independent = (2.0 * 0.5f64.cosh() / (100.0 * 4.0 * 40.0)).sqrt();
+    for seed in 1..=20 {
+        let found = &folder.run(&format!("run.seed={seed}"))[0];
+        assert!(number(found, "slope_stderr") > 0.6 * independent, "{found}");
+    }
+}
+
+#[test]
 fn the_reported_bias_is_the_true_one_at_fifty_clones() {
     for (config, exact) in [(TWO_STATES, two_states(1.0)), (THREE_STATES, leading(&three_states(0.7)).1)] {
         for scheme in ["mean-field", "cloning", "resample"] {

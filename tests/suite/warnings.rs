@@ -74,7 +74,7 @@ fn a_relaxation_is_seen_where_the_time_after_the_burn_in_hides_it() {
 }
 
 #[test]
-fn a_faint_relaxation_counts_where_the_lag_exceeds_the_burn_in() {
+fn a_faint_relaxation_counts_after_a_burn_in_of_few_correlation_times() {
     // The first current that fills the lattice leaves the slope nine standard errors too high.
     let filling = "model={kind='exclusion',sites=8,boundary='open',left=0.3,alpha=0.767,beta=0.445,gamma=0.8,delta=0.564} \
         observable.kind=current run.k=-0.225 run.seed=32145 run.selection=resample run.clones=64 run.time=30";

@@ -62,6 +62,11 @@ fn control(past: &Retrospect) -> [f64; 3] {
     [excess, product - jumps * excess, square - excess * excess]
 }
 
+/// Whether the slope of the first observable has the control variate.
+pub fn has_control(part: &Block) -> bool {
+    !part.sums.len().is_multiple_of(MOMENTS)
+}
+
 /// For each part, the slope of each observable.
 pub fn slopes(parts: &[Block]) -> Vec<Vec<f64>> {
     let mut slopes = growth_rates(parts);

@@ -14,6 +14,8 @@ use indexmap::IndexMap;
 pub struct Smoothed {
     /// For each observable, the slope and its bias from a finite population.
     pub slopes: Option<(Vec<(Measured, f64)>, Settled)>,
+    /// Whether a control variate has taken noise out of the first slope.
+    pub has_control: bool,
     pub curvatures: Option<(Vec<Measured>, Settled)>,
     pub measures: Option<(IndexMap<String, Measure>, Settled)>,
 }
@@ -39,6 +41,7 @@ pub fn smooth(replicas: &[&Lagged], quantities: &[Quantity], least: f64, fixed: 
     let columns = |rows: &Rows| (0..rows[0].len()).map(|place| column(rows, place)).collect::<Vec<_>>();
 
     let levels = Series::parts(&replicas.iter().map(|own| &own.growth).collect::<Vec<_>>());
+    let has_control = levels.iter().flatten().any(growth::has_control);
     let slopes = settled(&levels, &growth::slopes, demand).map(|(rows, settled)| {
         let of = |values: &Vec<f64>| (Measured::of(values), population_bias(&levels[settled.level], values));
         (columns(&rows).iter().map(of).collect(), settled)
@@ -55,5 +58,5 @@ pub fn smooth(replicas: &[&Lagged], quantities: &[Quantity], least: f64, fixed: 
     let levels = Series::parts(&replicas.iter().map(|own| &own.states).collect::<Vec<_>>());
     let measures = settled(&levels, &|parts| states::means(parts, channels), Demand { is_cautious: true, ..demand })
         .map(|(rows, settled)| (Quantity::report(quantities, &rows), settled));
-    Smoothed { slopes, curvatures, measures }
+    Smoothed { slopes, has_control, curvatures, measures }
 }
