@@ -27,8 +27,12 @@ by_pip() {
     fi
     main_job "$1"
     "$1/bin/python" - "$1.h5" <<'END'
-import sys, tomllib, fkclone
-data = fkclone.load(sys.argv[1])
+import pathlib, sys, tomllib, fkclone
+config = tomllib.loads(pathlib.Path("clone/configs/tasep.toml").read_text())
+assert (fkclone.run(config)["scgf"] == fkclone.load(sys.argv[1])["scgf"]).all()
+# Without a target, the stored config repeats a run too.
+del config["run"]["target_error"]
+data = fkclone.run(config | {"run": config["run"] | {"time": 10}})
 assert (fkclone.run(tomllib.loads(data.attrs["config"]))["scgf"] == data["scgf"]).all()
 END
 }
