@@ -70,10 +70,10 @@ fn extension() {
 /// A run with no burn-in sends no scouts and fits no relaxation. Each of these takes about ten seconds.
 fn checks() {
     for (name, changes) in [
-        ("the ring", "run.time=4000 run.replicas=16"),
+        ("the ring", "run.time=4000 run.replicas=32"),
         (
             "East, 50 sites, at k = −0.005",
-            "model={kind='east',sites=50,c=0.5} observable.kind=activity run.k=-0.005 run.time=4000 run.replicas=16",
+            "model={kind='east',sites=50,c=0.5} observable.kind=activity run.k=-0.005 run.time=4000 run.replicas=64",
         ),
     ] {
         let seconds = |burn_in: u32| run(RING, &format!("{changes} run.burn_in={burn_in}")).number("cpu_seconds");
