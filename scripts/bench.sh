@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Builds the baseline, measures every target and prints the tables: scripts/bench.sh [engine|lattices|peers|resources|guides|measures|reach]...
-# All of it takes about twenty minutes, and needs an idle machine with two cores.
+# All of it takes about half an hour, and needs an idle machine with two cores.
 set -euo pipefail
 # shellcheck source=scripts/tools.sh
 source "$(dirname "$0")/tools.sh"
