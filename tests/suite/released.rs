@@ -1,25 +1,46 @@
 //! Files that a released fkclone wrote: a finished and a stopped run for each kernel, model family and kind of guide.
+//! From format 2 on there are also the answers of the other commands.
 //! They stand for what users have stored. Never write them anew.
 
 use crate::own_models::{Swimmer, Switch};
 use crate::support::{Folder, number, project_files, results};
 use fkclone::Config;
+use hdf5::types::VarLenUnicode;
 use serde_json::Value;
 
 /// Calls `check` with each name, in a folder that holds its `finished.h5` and `stopped.h5`.
 fn each_pair(check: impl Fn(&str, &Folder)) {
-    let mut pairs = 0;
-    for path in project_files("tests/fixtures/format-1", "h5") {
-        let Some(name) = path.file_name().unwrap().to_str().unwrap().strip_suffix("-finished.h5") else { continue };
-        let folder = Folder::with("");
-        for state in ["finished", "stopped"] {
-            let bytes = std::fs::read(path.with_file_name(format!("{name}-{state}.h5"))).unwrap();
-            folder.write(&format!("{state}.h5"), bytes);
+    for (format, expected) in [("format-1", 34), ("format-2", 38)] {
+        let mut pairs = 0;
+        for path in project_files(&format!("tests/fixtures/{format}"), "h5") {
+            let Some(name) = path.file_name().unwrap().to_str().unwrap().strip_suffix("-finished.h5") else { continue };
+            let folder = Folder::with("");
+            for state in ["finished", "stopped"] {
+                let bytes = std::fs::read(path.with_file_name(format!("{name}-{state}.h5"))).unwrap();
+                folder.write(&format!("{state}.h5"), bytes);
+            }
+            // Names recur from one format to the next, so a failure needs this.
+            println!("{format}/{name}");
+            check(name, &folder);
+            pairs += 1;
         }
-        check(name, &folder);
-        pairs += 1;
+        assert_eq!(pairs, expected, "{format}");
     }
-    assert_eq!(pairs, 34);
+}
+
+/// The values of a dataset of each run in a file, one run after another; a scan has a run for each point.
+fn of_runs(folder: &Folder, file: &str, path: &str) -> Vec<f64> {
+    let points = folder.open(file).group("points").map_or(0, |points| points.len());
+    if points == 0 {
+        return folder.dataset(file, path);
+    }
+    (0..points).flat_map(|point| folder.dataset(file, &format!("points/{point}/{path}"))).collect()
+}
+
+/// Whether the finished run was asked for a dataset.
+fn stores(folder: &Folder, path: &str) -> bool {
+    let file = folder.open("finished.h5");
+    file.dataset(path).is_ok() || file.dataset(&format!("points/0/{path}")).is_ok()
 }
 
 fn own_model(name: &str) -> Option<Config> {
@@ -61,7 +82,10 @@ fn every_file_opens_whole_and_reports() {
                 assert!(found.eq(stored.into_iter().map(|value| (!value.is_nan()).then_some(value))), "{name}");
             }
             folder.text(&format!("report {file} -o page.html --force"));
-            assert!(String::from_utf8(folder.read("page.html")).unwrap().contains("<svg"), "{name}");
+            // A run that was stopped before it began has nothing to plot.
+            let has_begun = complete || of_runs(folder, file, "history/scgf").iter().any(|value| value.is_finite());
+            let wanted = if has_begun { "<svg" } else { "<html" };
+            assert!(String::from_utf8(folder.read("page.html")).unwrap().contains(wanted), "{name}");
             assert_eq!(folder.read(file), bytes, "{name}");
         }
         // Merging writes the whole record again, in today's format.
@@ -76,7 +100,7 @@ fn every_file_opens_whole_and_reports() {
 #[test]
 fn every_stopped_run_resumes() {
     each_pair(|name, folder| {
-        let before = folder.dataset("stopped.h5", "history/scgf");
+        let (stopped, before) = (folder.json("show stopped.h5"), of_runs(folder, "stopped.h5", "history/scgf"));
         match own_model(name) {
             Some(config) => drop(fkclone::resume(&config, folder.path("stopped.h5")).unwrap()),
             None => drop(folder.json("resume stopped.h5")),
@@ -84,8 +108,15 @@ fn every_stopped_run_resumes() {
         let resumed = folder.json("show stopped.h5");
         assert_eq!(resumed["complete"], true, "{name}");
         assert_alike(name, &resumed, &folder.json("show finished.h5"));
-        assert_kept(name, &before, &folder.dataset("stopped.h5", "history/scgf"), 1);
-        assert!(folder.dataset("stopped.h5", "trajectories/state").iter().all(|value| value.is_finite()), "{name}");
+        // A target may choose other sizes, and then begins again.
+        let is_resized = ["clones", "replicas", "time"].iter().any(|&size| stopped[size] != resumed[size]);
+        assert!(!is_resized || name.contains("target"), "{name}");
+        if !is_resized {
+            assert_kept(name, &before, &of_runs(folder, "stopped.h5", "history/scgf"), 1);
+        }
+        for path in ["trajectories/state", "trajectories/jumps/time"].into_iter().filter(|path| stores(folder, path)) {
+            assert!(of_runs(folder, "stopped.h5", path).iter().all(|value| value.is_finite()), "{name}");
+        }
     });
 }
 
@@ -95,18 +126,46 @@ fn every_finished_run_extends_from_its_own_clones() {
         if own_model(name).is_some() {
             return folder.fails("resume finished.h5 --time 3000", 2, &["Rust program"]);
         }
-        let (shown, before) = (folder.json("show finished.h5"), folder.dataset("finished.h5", "history/scgf"));
+        if name.ends_with("not-extendable") {
+            return folder.fails("resume finished.h5 --time 30000", 2, &["extendable"]);
+        }
+        let (shown, before) = (folder.json("show finished.h5"), of_runs(folder, "finished.h5", "history/scgf"));
         let (time, rows) = (number(&shown, "time"), results(&shown).len() * number(&shown, "replicas") as usize);
         // In so short a time no clone jumps, so the final clones show whether they were read rightly.
-        if !["iid", "recursion", "diffusion", "discrete-chain", "steps"].iter().any(|kind| name.contains(kind)) {
+        // These kinds cannot go on by less than a step or a period.
+        let in_steps = ["iid", "recursion", "diffusion", "euler", "discrete-chain", "steps", "periodic"];
+        if stores(folder, "population/state") && !in_steps.iter().any(|&kind| name.contains(kind)) {
             folder.write("barely.h5", folder.read("finished.h5"));
             folder.json(&format!("resume barely.h5 --time {}", time * (1.0 + 1e-11)));
-            let [old, new] = ["finished.h5", "barely.h5"].map(|file| folder.dataset(file, "population/state"));
+            let [old, new] = ["finished.h5", "barely.h5"].map(|file| of_runs(folder, file, "population/state"));
             assert_kept(name, &old, &new, 1);
         }
         let extended = folder.json(&format!("resume finished.h5 --time {}", 1.5 * time));
         assert_eq!(number(&extended, "time"), 1.5 * time);
         assert_alike(name, &extended, &shown);
-        assert_kept(name, &before, &folder.dataset("finished.h5", "history/scgf"), rows);
+        assert_kept(name, &before, &of_runs(folder, "finished.h5", "history/scgf"), rows);
     });
+}
+
+#[test]
+fn every_answer_shows_what_was_printed() {
+    let paths = project_files("tests/fixtures/format-2/answers", "h5");
+    assert_eq!(paths.len(), 13);
+    for path in paths {
+        let (name, bytes) = (path.file_stem().unwrap().to_str().unwrap(), std::fs::read(&path).unwrap());
+        let folder = Folder::with("");
+        folder.write("answer.h5", &bytes);
+        for (form, flag) in [("table", ""), ("csv", "--csv"), ("json", "--json")] {
+            let printed = folder.open("answer.h5").group("printed").unwrap();
+            let stored: VarLenUnicode = printed.attr(form).unwrap().read_scalar().unwrap();
+            assert_eq!(folder.text(&format!("show answer.h5 {flag}")).trim_end(), stored.as_str().trim_end(), "{name}");
+        }
+        // The release had no page for `exact` or `empirical`, and no plot for a probability without paths.
+        if !name.starts_with("exact") && name != "empirical" {
+            folder.text("report answer.h5 -o page.html");
+            let wanted = if name.starts_with("probability") { "probability" } else { "<svg" };
+            assert!(String::from_utf8(folder.read("page.html")).unwrap().contains(wanted), "{name}");
+        }
+        assert_eq!(folder.read("answer.h5"), bytes, "{name}");
+    }
 }
