@@ -67,7 +67,7 @@ def test_moments_equal_those_of_show():
 
 
 def test_species_and_guide_terms_are_coordinates():
-    command("run", "configs/kinds/network.toml", "--set", "run.target_error=0.1")
+    command("run", "configs/kinds/network.toml", "--set", "run.time=5")
     assert list(fkclone.load("network.h5")["component"].values) == ["P", "D"]
     assert float(fkclone.run(ring(guide="auto"))["guide_coefficients"].sel(k=1, feature="window 111")) != 0
 
