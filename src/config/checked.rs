@@ -13,7 +13,7 @@ use crate::error::{Error, Result};
 use crate::kernels::has_heavy_tails;
 use crate::measure::Plan;
 use crate::model::user::{JumpProcess, Own, SampledProcess};
-use crate::model::{Model, Observable, hides_entropy};
+use crate::model::{Model, Observable, StateFunction, hides_entropy};
 use crate::results::Warning;
 use indexmap::IndexSet;
 use serde::{Deserialize, Serialize};
@@ -25,8 +25,8 @@ pub struct Config {
     pub(crate) spec: Spec,
     pub(crate) files: Files,
     pub(crate) model: Arc<dyn Model>,
-    /// The same model with the log u of `run.guide` as its f.
-    pub(crate) guide_formula: Option<Arc<dyn Model>>,
+    /// The log u of `run.guide`.
+pub(crate) guide_formula: Option<StateFunction>,
     pub(crate) plan: Plan,
     /// A scan, or a grid of several tilts, is a study for each of its points. The model here is then that of the first.
     pub(crate) points: Vec<Self>,

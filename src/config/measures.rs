@@ -9,9 +9,9 @@ use super::spec::{HistogramSpec, MeasureSpec, ObservableSpec, Spec, Term};
 use super::values::{Count, finite, positive};
 use crate::error::{Error, Result};
 use crate::expr::{Expr, is_name};
-use crate::measure::{Channels, Counter, Plan, Probe, Quantity, StateFunction};
+use crate::measure::{Channels, Counter, Plan, Probe, Quantity};
 use crate::model::lattice::Lattice;
-use crate::model::{Chain, Clock, Model, Observable, PeriodicChain};
+use crate::model::{Clock, Family, Model, Observable, StateFunction};
 use std::sync::Arc;
 
 const MOST_NAMED: usize = 1000;
@@ -60,14 +60,15 @@ pub fn plan(spec: &mut Spec, parts: &Parts, files: &mut Files) -> Result<Plan> {
 }
 
 fn profile(model: &Arc<dyn Model>) -> (Quantity, Probe) {
-    let periodic = || model.of_family::<PeriodicChain>().map(|chain| chain.outline.graph.states());
-    match model.of_family::<Chain>().map(|chain| chain.graph.states()).or_else(periodic) {
-        Some(size) => (Quantity::Profile { size, shape: Vec::new(), names: Vec::new() }, Probe::Index),
-        None => {
-            let size = model.width().max(model.names().len());
-            (Quantity::Profile { size, shape: model.shape(), names: model.names() }, Probe::Values(model.clone()))
-        }
-    }
+    let listed = |size| (Quantity::Profile { size, shape: Vec::new(), names: Vec::new() }, Probe::Index);
+match model.family() {
+Family::Chain(chain) => listed(chain.graph.states()),
+Family::PeriodicChain(chain) => listed(chain.outline.graph.states()),
+_ => {
+let size = model.width().max(model.names().len());
+(Quantity::Profile { size, shape: model.shape(), names: model.names() }, Probe::Values(model.clone()))
+}
+}
 }
 
 fn correlation(spec: &Spec, model: &dyn Model) -> Result<(Quantity, Probe)> {
@@ -138,13 +139,13 @@ fn function(
     let parameters = match &spec.model {
         Some(ModelSpec::Kmp(kmp)) => {
             let sum = site_sum(kmp, &observable, files).map_err(|error| Error::at(key, error.message()))?;
-            return Ok(StateFunction::Sites(Arc::new(sum)));
+            return Ok(StateFunction::Sum(Arc::new(sum)));
         }
         Some(ModelSpec::Walk(walk)) => walk.parameters.as_ref(),
         None => None,
         Some(_) => {
-            return with_observable(spec, observable, files, ["observable.state", key])
-                .map(|own| StateFunction::of(&own));
+            let function = with_observable(spec, observable, files, ["observable.state", key])?.state_function();
+return function.ok_or_else(|| Error::at(key, "is not defined for this kind of model"));
         }
     };
     // A walker and a program's own model have no such term. Their values are x0, x1, …, and the first three x, y and z.
@@ -168,13 +169,13 @@ fn counts_every_jump(spec: &Spec, model: &Arc<dyn Model>) -> bool {
         let mut actions = (0..lattice.width()).flat_map(|site| lattice.rules.actions_from(site));
         actions.all(|action| lattice.fixed_increment(&action) == Some(1.0))
     };
-    let is_current = || is_of_kind(Observable::Current) && model.of_family().is_some_and(all_add_one);
+    let is_current = || is_of_kind(Observable::Current) && model.lattice().is_some_and(all_add_one);
     model.clock() == Clock::Jumps && model.period().is_none() && (is_of_kind(Observable::Activity) || is_current())
 }
 
 fn keeps_jumps(spec: &Spec, model: &Arc<dyn Model>) -> Result<bool> {
     let Some(output) = spec.output.as_ref().filter(|output| output.jumps == Some(true)) else { return Ok(false) };
-    if model.clock() != Clock::Jumps && model.of_family::<Chain>().is_none() {
+    if model.clock() != Clock::Jumps && !matches!(model.family(), Family::Chain(_)) {
         return Err(Error::at(
             "output.jumps",
             "this model has no jumps; raise output.samples to store more of its steps",

@@ -7,29 +7,28 @@ use super::survey::Features;
 use super::terms::{self, Terms};
 use crate::model::Model;
 use crate::model::lattice::Lattice;
-use crate::model::network::Network;
+use crate::model::Family;
 use std::sync::Arc;
 
 const MOST_SPECIES: usize = 1024;
 
 /// `None` for a model that has no family of guides.
 pub fn features_of(model: &Arc<dyn Model>) -> Option<Box<dyn Features>> {
-    let features: Box<dyn Features> = if model.period().is_some() {
-        return None;
-    } else if let Some(lattice) = model.of_family::<Lattice>() {
-        Box::new(OnSites { model: model.clone(), terms: terms::of_lattice(&lattice)? })
-    } else if model.of_family::<Network>().is_some() && model.width() <= MOST_SPECIES {
-        Box::new(OnSites { model: model.clone(), terms: terms::of_network(&**model) })
-    } else if let Some(own) = model.of_family() {
-        Box::new(Offered::new(own))
-    } else {
-        Box::new(Polynomial::new(model.of_family()?))
-    };
-    Some(features).filter(|features| !features.labels().is_empty())
+    let features: Box<dyn Features> = match model.family() {
+_ if model.period().is_some() => return None,
+Family::Lattice(lattice) => Box::new(OnSites { model: model.clone(), terms: terms::of_lattice(&lattice)? }),
+Family::Network(_) if model.width() > MOST_SPECIES => return None,
+Family::Network(_) => Box::new(OnSites { model: model.clone(), terms: terms::of_network(&**model) }),
+Family::OwnListed(own) => Box::new(Offered::new(own)),
+Family::Diffusion(diffusion) => Box::new(Polynomial::new(diffusion)),
+Family::Chain(_) | Family::PeriodicChain(_) | Family::Walk(_) | Family::Kmp(_) | Family::Iid(_) => return None,
+Family::Recursion(_) | Family::OwnSampled(_) | Family::General => return None,
+};
+Some(features).filter(|features| !features.labels().is_empty())
 }
 
 fn on_sites(model: &Arc<dyn Model>, terms: fn(&Lattice) -> Option<Terms>) -> Option<Box<dyn Features>> {
-    let lattice = model.of_family::<Lattice>().filter(|_| model.period().is_none())?;
+    let lattice = model.lattice().filter(|_| model.period().is_none())?;
     Some(Box::new(OnSites { model: model.clone(), terms: terms(&lattice)? }))
 }
 
@@ -45,6 +44,6 @@ pub fn separated_features_of(model: &Arc<dyn Model>) -> Option<Box<dyn Features>
 
 /// A quick guess at whether [`features_of`] finds any.
 pub fn may_have_features(model: &Arc<dyn Model>) -> bool {
-    let is_lattice = model.of_family::<Lattice>().is_some_and(|lattice| terms::suits(&lattice));
-    model.period().is_none() && (is_lattice || model.of_family::<Lattice>().is_none() && features_of(model).is_some())
+    let is_lattice = model.lattice().is_some_and(|lattice| terms::suits(&lattice));
+    model.period().is_none() && (is_lattice || model.lattice().is_none() && features_of(model).is_some())
 }

@@ -52,7 +52,7 @@ impl Learner<'_> {
         let (subject, budget) = (self.subject, self.planned.budget(self.price(first)));
         // Clones in an ordered phase hardly jump, so that a run costs little, while its guide is as hard to fit.
         let budget = if is_scout { budget.max(ORDERED_BUDGET) } else { budget };
-        if subject.has_formula() {
+        if subject.given(self.planned.k).is_some() {
             return self.place_formula(first);
         }
         if first.noise * self.planned.time < 1e-12 {

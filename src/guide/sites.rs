@@ -9,7 +9,7 @@ use crate::kernels::guided::choose::{Acts, Guidable};
 use crate::kernels::guided::function::{ChannelChanges, SiteFunction};
 use crate::kernels::guided::shifts::{ShiftSum, Shifted, Tally, with_old_values};
 use crate::kernels::{Kernel, Nearby, cpu};
-use crate::model::lattice::Lattice;
+
 use crate::model::{JumpModel, Model};
 use crate::numeric::math::{add_scaled, exp};
 use crate::tilt::{LogGuide, Tilt};
@@ -164,7 +164,7 @@ impl Features for OnSites {
     }
 
     fn nearby(&self, k: f64, fitted: &Fitted, states: &[Vec<f64>]) -> Option<(Nearby, f64)> {
-        let lattice = self.model.of_family::<Lattice>().filter(|_| self.terms.shifted.is_empty());
+        let lattice = self.model.lattice().filter(|_| self.terms.shifted.is_empty());
         let lattice = lattice.filter(|lattice| lattice.top == Some(1) && !lattice.has_counts)?;
         let (function, geometry, mut sums) = (self.terms.function(fitted), lattice.geometry(), [[0.0; 3]; 3]);
         let mut cache = vec![0.0; function.cache_length()];

@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 use crate::exact::{Solution, solve};
 use crate::kernels::guided::choose::Guidable;
 use crate::kernels::{Kernel, kernel_for, listed_kernel};
-use crate::model::network::Network;
+use crate::model::{Family, StateFunction};
 use crate::model::{Clock, JumpModel, MOST_STATES, Model, StateSpace};
 use crate::numeric::math::largest;
 use crate::numeric::random::{Stream, unit};
@@ -29,8 +29,8 @@ pub type Starter<'a> = Box<dyn Fn(&mut Stream, &mut [f64]) + Sync + 'a>;
 /// A model, with its states listed at most once for all the guides that need them.
 pub struct Subject {
     pub model: Arc<dyn Model>,
-    /// The same model with the user's log u as its f.
-    formula: Option<Arc<dyn Model>>,
+    /// The log u of the config.
+formula: Option<StateFunction>,
     space: Mutex<Option<Arc<StateSpace>>>,
     /// It is known to have more states than this.
     exceeds: AtomicUsize,
@@ -47,7 +47,7 @@ impl Subject {
         Self::for_run(model, None, true)
     }
 
-    pub fn for_run(model: Arc<dyn Model>, formula: Option<Arc<dyn Model>>, in_lanes: bool) -> Self {
+    pub fn for_run(model: Arc<dyn Model>, formula: Option<StateFunction>, in_lanes: bool) -> Self {
         Self {
             model,
             formula,
@@ -60,9 +60,8 @@ impl Subject {
         }
     }
 
-    pub(super) fn has_formula(&self) -> bool {
-        self.formula.is_some()
-    }
+    /// The log u that the config or the model itself gives.
+pub(super) fn given(&self, k: f64) -> Option<StateFunction> { self.formula.clone().or_else(|| self.model.clone().own_guide(k)) }
 
     pub(super) fn features(&self) -> Option<&dyn Features> {
         self.features.get_or_init(|| features_of(&self.model)).as_deref()
@@ -92,7 +91,7 @@ impl Subject {
 
     /// The highest cap on the counts of a network that leaves at most so many states. A lower one might cut off a phase.
     pub(super) fn highest_cap(&self, most: usize) -> Option<f64> {
-        self.model.of_family::<Network>().filter(|network| network.cap().is_none() && network.period().is_none())?;
+        matches!(self.model.family(), Family::Network(own) if own.cap().is_none() && own.period().is_none()).then_some(())?;
         let least = 2.0 * largest(&self.model.some_start());
         let caps = CAPS.into_iter().filter(|&cap| cap >= least);
         caps.take_while(|&cap| self.capped(cap).has_at_most(most)).last()
@@ -194,7 +193,7 @@ impl Subject {
             }
             Function::Given if guide.used => {
                 let missing = || Error::input("the stored guide is a formula; give it again as { log = \"…\" }");
-                let formula = self.formula.as_ref().ok_or_else(missing)?;
+                let formula = self.given(k).ok_or_else(missing)?;
                 given::kernel(&Guidable::new(self.model.clone(), k, self.in_lanes)?, formula, guide.acts)
             }
             _ => kernel_for(&self.model, k),

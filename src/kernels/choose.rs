@@ -17,11 +17,8 @@ use super::table::kernel::table_kernel;
 use super::table::units::MOST_UNITS;
 use super::tree::Tree;
 use crate::error::Result;
-use crate::model::kmp::Kmp;
 use crate::model::lattice::Lattice;
-use crate::model::network::Network;
-use crate::model::user::{Own, SampledProcess};
-use crate::model::{Chain, Diffusion, Iid, Model, Recursion, StateSpace, Walk};
+use crate::model::{Family, Model, StateSpace};
 use crate::tilt::TiltedDiffusion;
 use std::sync::Arc;
 
@@ -36,37 +33,21 @@ pub fn kernel_for(model: &Arc<dyn Model>, k: f64) -> Result<Box<dyn Kernel>> {
     if let Some(period) = model.period().filter(|_| model.jumps().is_some()) {
         return periodic_kernel(model.clone(), period, k);
     }
-    if let Some(lattice) = model.of_family::<Lattice>() {
-        return lattice_kernel(lattice, k);
-    }
-    if let Some(chain) = model.of_family::<Chain>() {
-        return listed_kernel(&chain.graph, k, None, None);
-    }
-    if let Some(network) = model.of_family::<Network>() {
-        return mass_action_kernel(&network, k)?.map_or_else(|| Plain::kernel(network, k, None), Ok);
-    }
-    if let Some(walk) = model.of_family::<Walk>() {
-        return match StateSpace::list(&*walk, MOST_LISTED_WALK) {
-            Ok(space) => listed_kernel(&space.graph, k, Some(space.index), None),
-            Err(_) => Plain::kernel(walk, k, None),
-        };
-    }
-    if let Some(diffusion) = model.of_family::<Diffusion>() {
-        return Ok(Box::new(TiltedDiffusion::new(&diffusion, k, None)));
-    }
-    if let Some(iid) = model.of_family::<Iid>() {
-        return Ok(Box::new(TiltedIid::new(iid, k)?));
-    }
-    if let Some(model) = model.of_family::<Recursion>() {
-        return Ok(Box::new(TiltedRecursion { model, k }));
-    }
-    if let Some(kmp) = model.of_family::<Kmp>() {
-        return kmp_kernel(kmp, k);
-    }
-    if let Some(own) = model.of_family::<Own<dyn SampledProcess>>() {
-        return Ok(Box::new(Tree::new(Sampled { model: own, k }, model.width())));
-    }
-    Plain::kernel(model.clone(), k, None)
+    match model.family() {
+Family::Lattice(lattice) => lattice_kernel(lattice, k),
+Family::Chain(chain) => listed_kernel(&chain.graph, k, None, None),
+Family::Network(network) => mass_action_kernel(&network, k)?.map_or_else(|| Plain::kernel(network, k, None), Ok),
+Family::Walk(walk) => match StateSpace::list(&*walk, MOST_LISTED_WALK) {
+Ok(space) => listed_kernel(&space.graph, k, Some(space.index), None),
+Err(_) => Plain::kernel(walk, k, None),
+},
+Family::Diffusion(diffusion) => Ok(Box::new(TiltedDiffusion::new(&diffusion, k, None))),
+Family::Iid(iid) => Ok(Box::new(TiltedIid::new(iid, k)?)),
+Family::Recursion(model) => Ok(Box::new(TiltedRecursion { model, k })),
+Family::Kmp(kmp) => kmp_kernel(kmp, k),
+Family::OwnSampled(own) => Ok(Box::new(Tree::new(Sampled { model: own, k }, model.width()))),
+Family::PeriodicChain(_) | Family::OwnListed(_) | Family::General => Plain::kernel(model.clone(), k, None),
+}
 }
 
 fn lattice_kernel(lattice: Arc<Lattice>, k: f64) -> Result<Box<dyn Kernel>> {

@@ -8,6 +8,7 @@
 //! E e^{θq} = ∫₀¹ e^{−θbu} / (1 − θT(1 − u)) du
 //! ```
 
+use crate::model::Family;
 use super::kernel::Kernel;
 use super::tree::{Leaves, Stale, Tree};
 use crate::error::{Error, Result};
@@ -40,7 +41,7 @@ pub fn kmp_kernel(model: Arc<Kmp>, k: f64) -> Result<Box<dyn Kernel>> {
 
 /// Whether Λ(2k) is infinite, and with it the variance of e^{kA}. A population then misses the weight of its tail.
 pub fn has_heavy_tails(model: &Arc<dyn Model>, k: f64) -> bool {
-    model.of_family::<Kmp>().is_some_and(|kmp| check_finite(&kmp, 2.0 * k).is_err())
+    matches!(model.family(), Family::Kmp(kmp) if check_finite(&kmp, 2.0 * k).is_err())
 }
 
 /// A reservoir gives the energy a with a density e^{−a/T}, and nearly all of it may go wherever it adds most to k·A.

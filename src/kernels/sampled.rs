@@ -3,7 +3,7 @@
 use super::tree::{Leaves, Stale};
 use crate::error::{Error, Result};
 use crate::model::LARGEST_RATE;
-use crate::model::user::{Own, Random, SampledProcess};
+use crate::model::user::{Own, Random, SampledProcess, failure};
 use crate::numeric::random::Stream;
 use crate::tilt::Local;
 use std::sync::Arc;
@@ -16,7 +16,8 @@ pub struct Sampled {
 impl Leaves for Sampled {
     fn leaf(&self, values: &[f64], _: usize) -> Result<Local> {
         let (process, k) = (&self.model.process, self.k);
-        let local = [process.mutation_rate(k, values) + 0.0, process.potential(k, values), process.state_term(values)];
+        process.check(values).map_err(|cause| failure(cause, values))?;
+let local = [process.mutation_rate(k, values) + 0.0, process.potential(k, values), process.state_term(values)];
         if !(local[0] >= 0.0 && local.iter().all(|part| part.abs() <= LARGEST_RATE)) {
             return Err(Error::run(format!(
                 "in the state {values:?} at k = {k} the mutation rate, potential and state term are {local:?}; \

@@ -8,7 +8,7 @@ use super::kernel::Kernel;
 use super::listed::rows::listed_kernel;
 use super::periodic::kernel::Periodic;
 use crate::error::{Error, Result};
-use crate::model::{Chain, Diffusion, Graph, Iid, Model, Recursion};
+use crate::model::{Family, Graph, Iid, Model};
 use crate::numeric::random::{Stream, unit};
 use crate::tilt::TiltedDiffusion;
 use rand::Rng;
@@ -30,23 +30,17 @@ enum Moves {
 
 impl Stepper {
     pub fn new(model: &Arc<dyn Model>) -> Result<Self> {
-        if let Some(chain) = model.of_family::<Chain>() {
-            return Self::of_graph(&chain.graph);
-        }
-        Ok(Self(if let Some(diffusion) = model.of_family::<Diffusion>() {
-            Moves::Euler(TiltedDiffusion::new(&diffusion, 0.0, None))
-        } else if let Some(iid) = model.of_family::<Iid>() {
-            Moves::Iid(TiltedIid::new(iid.clone(), 0.0)?, iid)
-        } else if let Some(model) = model.of_family::<Recursion>() {
-            Moves::Recursion(TiltedRecursion { model, k: 0.0 })
-        } else if let Some(period) = model.period() {
-            Moves::Periodic(Box::new(Periodic::untilted(model.clone(), period)?))
-        } else {
-            Moves::Jumps(kernel_for(model, 0.0)?)
-        }))
-    }
+        Ok(Self(match (model.family(), model.period()) {
+(Family::Chain(chain), _) => return Self::of_graph(&chain.graph),
+(Family::Diffusion(diffusion), _) => Moves::Euler(TiltedDiffusion::new(&diffusion, 0.0, None)),
+(Family::Iid(iid), _) => Moves::Iid(TiltedIid::new(iid.clone(), 0.0)?, iid),
+(Family::Recursion(model), _) => Moves::Recursion(TiltedRecursion { model, k: 0.0 }),
+(_, Some(period)) => Moves::Periodic(Box::new(Periodic::untilted(model.clone(), period)?)),
+(_, None) => Moves::Jumps(kernel_for(model, 0.0)?),
+}))
+}
 
-    /// A state is one word, its number in the graph.
+/// A state is one word, its number in the graph.
     pub fn of_graph(graph: &Graph) -> Result<Self> {
         Ok(Self(match graph.discrete {
             true => Moves::Steps(listed_kernel(&Graph { discrete: false, ..graph.clone() }, 0.0, None, None)?),

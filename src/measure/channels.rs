@@ -4,7 +4,7 @@ use crate::error::Result;
 use crate::model::kmp::{Counted, Kmp};
 use crate::model::lattice::{Action, Input, Lattice};
 use crate::model::network::Network;
-use crate::model::{Chain, Graph, JumpModel, Model, PeriodicChain, Transition, Walk};
+use crate::model::{Chain, Family, Graph, JumpModel, Model, PeriodicChain, Transition, Walk};
 use indexmap::IndexSet;
 use smallvec::SmallVec;
 use std::sync::Arc;
@@ -31,25 +31,29 @@ type Visit<'a> = &'a mut dyn FnMut(usize, &Transition);
 impl Channels {
     /// `None` for a model that has none. The rules in `written` come first, even if their rate is 0.
     pub fn of(model: &Arc<dyn Model>, written: Vec<String>) -> Option<Self> {
-        if let Some(lattice) = model.of_family::<Lattice>() {
-            let mut names = IndexSet::<String>::from_iter(written);
-            let of_rule = lattice.rules.list.iter().map(|rule| names.insert_full(rule.name.clone()).0).collect();
-            return Some(Self::Rules { lattice, names: names.into_iter().collect(), of_rule });
-        }
-        if let Some(network) = model.of_family::<Network>() {
-            let mut changing = vec![Vec::new(); network.width()];
-            for (index, reaction) in network.scheme.reactions.iter().enumerate() {
-                reaction.changes.iter().for_each(|&(species, _)| changing[species].push(index));
-            }
-            return Some(Self::Reactions(network, changing));
-        }
-        (model.of_family::<Chain>().map(Self::Entries))
-            .or_else(|| model.of_family::<PeriodicChain>().map(Self::PeriodicEntries))
-            .or_else(|| model.of_family::<Walk>().map(Self::Hops))
-            .or_else(|| model.of_family::<Kmp>().map(Self::Bonds))
-    }
+        Some(match model.family() {
+Family::Lattice(lattice) => {
+let mut names = IndexSet::<String>::from_iter(written);
+let of_rule = lattice.rules.list.iter().map(|rule| names.insert_full(rule.name.clone()).0).collect();
+Self::Rules { lattice, names: names.into_iter().collect(), of_rule }
+}
+Family::Network(network) => {
+let mut changing = vec![Vec::new(); network.width()];
+for (index, reaction) in network.scheme.reactions.iter().enumerate() {
+reaction.changes.iter().for_each(|&(species, _)| changing[species].push(index));
+}
+Self::Reactions(network, changing)
+}
+Family::Chain(chain) => Self::Entries(chain),
+Family::PeriodicChain(chain) => Self::PeriodicEntries(chain),
+Family::Walk(walk) => Self::Hops(walk),
+Family::Kmp(kmp) => Self::Bonds(kmp),
+Family::Diffusion(_) | Family::Iid(_) | Family::Recursion(_) => return None,
+Family::OwnListed(_) | Family::OwnSampled(_) | Family::General => return None,
+})
+}
 
-    pub fn names(&self) -> Vec<String> {
+pub fn names(&self) -> Vec<String> {
         let entries = |graph: &Graph| {
             let row = |from: usize| graph.targets[graph.row(from)].iter().map(move |to| format!("{from} -> {to}"));
             (0..graph.states()).flat_map(row).collect()

@@ -1,11 +1,12 @@
 //! One model whose observable is a weighted sum of several, so that one tilt acts as a tilt of each.
 
+use crate::model::StateFunction;
 use crate::error::{Error, Result};
 use crate::expr::Expr;
 use crate::model::kmp::{Counted, Kmp};
 use crate::model::lattice::{Counting, Lattice, Rule};
 use crate::model::network::Network;
-use crate::model::{Chain, Diffusion, Iid, JumpModel, Model, PeriodicChain, Recursion, Transition};
+use crate::model::{Diffusion, Family, Iid, JumpModel, Model, PeriodicChain, Recursion, Transition};
 use crate::numeric::math::add_scaled;
 use crate::numeric::random::Stream;
 use smallvec::SmallVec;
@@ -19,69 +20,65 @@ pub fn combine(parts: Parts<dyn Model>, fresh: impl FnOnce() -> Result<Arc<dyn M
     if let [(only, _)] = &parts[..] {
         return Ok(only.clone());
     }
-    if let Some(parts) = all_of::<Chain>(&parts) {
-        let mut chain = owned::<Chain>(fresh()?)?;
-        for (part, factor) in &parts[1..] {
-            add_scaled(&mut chain.graph.increments, *factor, &part.graph.increments);
-            add_scaled(&mut chain.graph.state_terms, *factor, &part.graph.state_terms);
-        }
-        return Ok(Arc::new(chain));
-    }
-    if let Some(parts) = all_of::<PeriodicChain>(&parts) {
-        return Ok(Arc::new(periodic_chain(owned(fresh()?)?, &parts)));
-    }
-    if let Some(parts) = all_of::<Diffusion>(&parts) {
-        let mut diffusion = Diffusion { state_term: total(&parts, |own| &own.state_term), ..(*parts[0].0).clone() };
-        for (slot, axis) in diffusion.axes.iter_mut().enumerate() {
-            axis.current = total(&parts, |own| &own.axes[slot].current);
-        }
-        return Ok(Arc::new(diffusion));
-    }
-    if let Some(parts) = all_of::<Iid>(&parts) {
-        return Ok(Arc::new(Iid { term: total(&parts, |own| &own.term), ..owned(fresh()?)? }));
-    }
-    if let Some(parts) = all_of::<Recursion>(&parts) {
-        return Ok(Arc::new(Recursion { term: total(&parts, |own| &own.term), ..owned(fresh()?)? }));
-    }
-    if let Some(parts) = all_of::<Kmp>(&parts) {
-        return kmp(owned(fresh()?)?, &parts);
-    }
-    if let Some(parts) = all_of::<Network>(&parts).filter(|parts| parts.iter().all(|own| own.0.parallel.is_none())) {
-        let (first, mut scheme) = (&parts[0].0, owned::<Network>(fresh()?)?.scheme);
-        for (index, reaction) in scheme.reactions.iter_mut().enumerate() {
-            reaction.increment = total(&parts, |own| &own.scheme.reactions[index].increment);
-        }
-        let (term, limit) = (total(&parts, |own| &own.state_term), Some(first.max_propensity));
-        return Ok(Arc::new(Network::new(scheme, term, None, first.period(), limit, first.cap())));
-    }
-    let has_formulas =
-        |own: &(Arc<Lattice>, f64)| matches!(own.0.counting, Counting::Formula | Counting::Current { .. });
-    match all_of::<Lattice>(&parts).filter(|parts| parts.iter().all(has_formulas)) {
-        Some(parts) => lattice(owned(fresh()?)?, &parts),
-        None if parts[0].0.period().is_some() => Err(Error::at(
-            "run.k",
-            "with a period, an entropy or the count of one bond cannot be tilted together with another observable; \
-             write it as kind = \"custom\"",
-        )),
-        None => Ok(Arc::new(Sum(parts))),
-    }
+    let has_formulas = |own: &(Arc<Lattice>, f64)| matches!(own.0.counting, Counting::Formula | Counting::Current { .. });
+let family = fresh()?.family();
+Ok(match family {
+Family::Chain(first) => {
+let (mut chain, parts) = members(first, &parts)?;
+for (part, factor) in &parts[1..] {
+add_scaled(&mut chain.graph.increments, *factor, &part.graph.increments);
+add_scaled(&mut chain.graph.state_terms, *factor, &part.graph.state_terms);
+}
+Arc::new(chain)
+}
+Family::PeriodicChain(first) => Arc::new(periodic_chain(members(first, &parts)?)),
+Family::Diffusion(first) => {
+let (mut diffusion, parts) = members(first, &parts)?;
+for (slot, axis) in diffusion.axes.iter_mut().enumerate() {
+axis.current = total(&parts, |own| &own.axes[slot].current);
+}
+Arc::new(Diffusion { state_term: total(&parts, |own| &own.state_term), ..diffusion })
+}
+Family::Iid(first) => {
+let (first, parts) = members(first, &parts)?;
+Arc::new(Iid { term: total(&parts, |own| &own.term), ..first })
+}
+Family::Recursion(first) => {
+let (first, parts) = members(first, &parts)?;
+Arc::new(Recursion { term: total(&parts, |own| &own.term), ..first })
+}
+Family::Kmp(first) => kmp(members(first, &parts)?)?,
+Family::Network(first) => match members(first, &parts)? {
+own if own.1.iter().all(|own| own.0.parallel.is_none()) => Arc::new(network(own)),
+_ => Sum::of(parts)?,
+},
+Family::Lattice(first) => match members(first, &parts)? {
+own if own.1.iter().all(has_formulas) => lattice(own)?,
+_ => Sum::of(parts)?,
+},
+Family::Walk(_) | Family::OwnListed(_) | Family::OwnSampled(_) | Family::General => Sum::of(parts)?,
+})
 }
 
-fn all_of<M: Model>(parts: &Parts<dyn Model>) -> Option<Parts<M>> {
-    parts.iter().map(|(model, factor)| Some((model.of_family()?, *factor))).collect()
+/// The `fresh` model, to be made into the sum, and the parts as members of its family.
+fn members<M: Model>(fresh: Arc<M>, parts: &Parts<dyn Model>) -> Result<(M, Parts<M>)> {
+let parts = parts.iter().map(|(model, factor)| Some((model.beside(&*fresh)?, *factor))).collect();
+Arc::into_inner(fresh).zip(parts).ok_or_else(|| Error::run("the observables belong to different models"))
 }
 
-fn owned<M: Model>(model: Arc<dyn Model>) -> Result<M> {
-    let own = model.of_family::<M>();
-    drop(model);
-    own.and_then(Arc::into_inner).ok_or_else(|| Error::run("the observables belong to different models"))
+fn network((first, parts): (Network, Parts<Network>)) -> Network {
+let (period, limit, cap, mut scheme) = (first.period(), Some(first.max_propensity), first.cap(), first.scheme);
+for (index, reaction) in scheme.reactions.iter_mut().enumerate() {
+reaction.increment = total(&parts, |own| &own.scheme.reactions[index].increment);
+}
+Network::new(scheme, total(&parts, |own| &own.state_term), None, period, limit, cap)
 }
 
 fn total<M>(parts: &Parts<M>, term: impl Fn(&M) -> &Expr) -> Expr {
     parts.iter().map(|(part, factor)| Expr::constant(*factor) * term(part).clone()).sum()
 }
 
-fn periodic_chain(sum: PeriodicChain, parts: &Parts<PeriodicChain>) -> PeriodicChain {
+fn periodic_chain((sum, parts): (PeriodicChain, Parts<PeriodicChain>)) -> PeriodicChain {
     let (graph, mut increments) = (&sum.outline.graph, vec![Expr::constant(0.0); sum.rates.len()]);
     for (timetable, factor) in parts.iter().filter_map(|(part, factor)| Some((part.timetable()?, *factor))) {
         for state in 0..graph.states() {
@@ -93,11 +90,11 @@ fn periodic_chain(sum: PeriodicChain, parts: &Parts<PeriodicChain>) -> PeriodicC
             });
         }
     }
-    let state_terms = (0..graph.states()).map(|state| total(parts, |own| &own.state_terms[state])).collect();
+    let state_terms = (0..graph.states()).map(|state| total(&parts, |own| &own.state_terms[state])).collect();
     PeriodicChain { increments: Some(increments), state_terms, ..sum }
 }
 
-fn kmp(mut sum: Kmp, parts: &Parts<Kmp>) -> Result<Arc<dyn Model>> {
+fn kmp((mut sum, parts): (Kmp, Parts<Kmp>)) -> Result<Arc<dyn Model>> {
     let refusal = |why: &str| Err(Error::at("run.k", format!("for the kind \"kmp\", {why}")));
     for (part, factor) in &parts[1..] {
         if part.has_state_term() {
@@ -114,7 +111,7 @@ fn kmp(mut sum: Kmp, parts: &Parts<Kmp>) -> Result<Arc<dyn Model>> {
     Ok(Arc::new(sum))
 }
 
-fn lattice(mut sum: Lattice, parts: &Parts<Lattice>) -> Result<Arc<dyn Model>> {
+fn lattice((mut sum, parts): (Lattice, Parts<Lattice>)) -> Result<Arc<dyn Model>> {
     // Each part has numbered what its formulas read in its own way.
     let slots: Vec<Vec<Expr>> =
         parts.iter().map(|own| own.0.reads.slots.iter().map(|&read| sum.reads.formula(read)).collect()).collect();
@@ -150,6 +147,12 @@ fn lattice(mut sum: Lattice, parts: &Parts<Lattice>) -> Result<Arc<dyn Model>> {
 struct Sum(Parts<dyn Model>);
 
 impl Sum {
+fn of(parts: Parts<dyn Model>) -> Result<Arc<dyn Model>> {
+let refusal = "with a period, an entropy or the count of one bond cannot be tilted together with another \
+                       observable; write it as kind = \"custom\"";
+if parts[0].0.period().is_some() { Err(Error::at("run.k", refusal)) } else { Ok(Arc::new(Self(parts))) }
+}
+
     fn first(&self) -> &dyn Model {
         &*self.0[0].0
     }
@@ -160,9 +163,11 @@ impl Sum {
 }
 
 impl Model for Sum {
-    fn period(&self) -> Option<f64> {
-        self.first().period()
+    fn state_function(self: Arc<Self>) -> Option<StateFunction> {
+None
     }
+
+    
 
     fn width(&self) -> usize {
         self.first().width()
@@ -192,9 +197,9 @@ impl Model for Sum {
         self.first().ordered_starts()
     }
 
-    fn jumps(&self) -> Option<&dyn JumpModel> {
-        Some(self)
-    }
+    fn has_sectors(&self) -> bool { self.first().has_sectors() }
+
+fn jumps(&self) -> Option<&dyn JumpModel> { Some(self) }
 }
 
 impl JumpModel for Sum {

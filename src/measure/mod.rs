@@ -18,4 +18,4 @@ pub use counting::{Change, Counter, CountingKernel};
 pub use lagged::{Course, Lagged, Settled, Smoothed, Watcher, smooth};
 pub use plan::Plan;
 pub use quantity::Quantity;
-pub use state::{Probe, StateFunction};
+pub use state::Probe;

@@ -1,5 +1,8 @@
 //! A Markov chain given by its matrix, in continuous or discrete time. A state's one value is its index.
 
+use crate::expr::Expr;
+use std::sync::Arc;
+use super::state_function::StateFunction;
 use super::observable::entropy;
 use super::process::{Clock, JumpModel, Model, Transition};
 use super::states::Graph;
@@ -38,6 +41,15 @@ pub fn count_entropy(graph: &mut Graph) -> Result<()> {
 }
 
 impl Model for Chain {
+    fn state_function(self: Arc<Self>) -> Option<StateFunction> {
+let (graph, mut terms) = (&self.graph, self.graph.state_terms.clone());
+        // In discrete time f is a part of the g of each step that leads to the state.
+        for (&target, &increment) in graph.targets.iter().zip(&graph.increments).filter(|_| graph.discrete) {
+            terms[target as usize] = increment;
+        }
+        Some(StateFunction::Listed(terms.into_iter().map(Expr::constant).collect()))
+    }
+
     fn clock(&self) -> Clock {
         if self.graph.discrete { Clock::Discrete } else { Clock::Jumps }
     }

@@ -1,5 +1,7 @@
 //! Itô diffusions dxᵢ = Fᵢ dt + sᵢ dWᵢ, with A_t = ∫ f dt + Σ ∫ gᵢ ∘ dxᵢ, by Euler steps.
 
+use std::sync::Arc;
+use super::state_function::StateFunction;
 use super::process::{Clock, Model};
 use crate::expr::Expr;
 use crate::numeric::random::Stream;
@@ -32,6 +34,10 @@ pub struct Diffusion {
 }
 
 impl Model for Diffusion {
+    fn state_function(self: Arc<Self>) -> Option<StateFunction> {
+Some(StateFunction::Formula(self.state_term.clone()))
+    }
+
     fn clock(&self) -> Clock {
         Clock::Stepped(self.step)
     }

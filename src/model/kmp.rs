@@ -2,6 +2,9 @@
 //!
 //! A reservoir is one more node for each site on its face, whose energy is drawn afresh from an exponential law.
 
+use super::state_function::SumOfTerms;
+use std::sync::Arc;
+use super::state_function::StateFunction;
 use super::lattice::{Action, Lattice, Place, Web};
 use super::process::Model;
 use crate::error::{Error, Result};
@@ -70,11 +73,6 @@ impl Kmp {
         self.carrier.state_term.as_constant() != Some(0.0)
     }
 
-    /// What each site adds to f, if that is one number.
-    pub fn constant_term(&self) -> Option<f64> {
-        self.carrier.state_term.as_constant()
-    }
-
     /// What a site with this energy adds to f.
     pub fn site_term(&self, site: usize, energy: f64) -> Result<f64> {
         self.carrier.site_term(site, 0.0, &|_| energy)
@@ -137,6 +135,10 @@ impl Kmp {
 }
 
 impl Model for Kmp {
+    fn state_function(self: Arc<Self>) -> Option<StateFunction> {
+Some(StateFunction::sum(self))
+    }
+
     fn width(&self) -> usize {
         self.carrier.geometry().sites()
     }
@@ -148,4 +150,16 @@ impl Model for Kmp {
     fn start(&self, _: &mut Stream, values: &mut [f64]) {
         values.iter_mut().zip(self.initial.iter().cycle()).for_each(|(value, &energy)| *value = energy);
     }
+}
+
+impl SumOfTerms for Kmp {
+    fn terms(&self) -> usize { self.width() }
+
+    fn term(&self, site: usize, energies: &[f64], _: f64) -> Result<f64> { self.site_term(site, energies[site]) }
+
+    fn readers(&self, site: usize, visit: &mut dyn FnMut(usize)) { visit(site); }
+
+    fn constant_term(&self) -> Option<f64> { self.carrier.state_term.as_constant() }
+
+    fn term_cost(&self) -> f64 { 10.0 }
 }

@@ -1,5 +1,7 @@
 //! A Markov chain in continuous time whose rates and observable are periodic in time.
 
+use std::sync::Arc;
+use super::state_function::StateFunction;
 use super::chain::Chain;
 use super::observable::entropy;
 use super::process::{JumpModel, LARGEST_RATE, Model, Transition};
@@ -29,6 +31,10 @@ impl PeriodicChain {
 }
 
 impl Model for PeriodicChain {
+    fn state_function(self: Arc<Self>) -> Option<StateFunction> {
+Some(StateFunction::Listed(self.state_terms.clone()))
+    }
+
     fn period(&self) -> Option<f64> {
         Some(self.period)
     }

@@ -2,6 +2,7 @@
 //!
 //! A state is a row of numbers, its *values*. A model knows nothing of the tilt k, of guides or of speed.
 
+use super::state_function::StateFunction;
 use super::timetable::Timetable;
 use crate::error::Result;
 use crate::numeric::random::{Stream, stream};
@@ -59,6 +60,14 @@ pub trait Model: Any + Send + Sync {
     fn has_sectors(&self) -> bool {
         false
     }
+    /// The f of the observable, where it can be read apart from the transitions.
+    fn state_function(self: Arc<Self>) -> Option<StateFunction>;
+
+    /// The log of a guide that the model itself knows for the tilt `k`.
+    fn own_guide(self: Arc<Self>, _k: f64) -> Option<StateFunction> {
+        None
+    }
+
     /// The transitions one by one, where a state has finitely many.
     fn jumps(&self) -> Option<&dyn JumpModel> {
         None
@@ -74,11 +83,6 @@ pub trait Model: Any + Send + Sync {
 }
 
 impl dyn Model {
-    /// This model as a member of the family `M`, for code that can use that family's structure.
-    pub fn of_family<M: Model>(self: &Arc<Self>) -> Option<Arc<M>> {
-        (self.clone() as Arc<dyn Any + Send + Sync>).downcast().ok()
-    }
-
     /// One draw from the initial law, always the same.
     pub fn some_start(&self) -> Vec<f64> {
         let mut values = vec![0.0; self.width()];

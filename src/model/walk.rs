@@ -1,5 +1,7 @@
 //! One walker on the torus {−radius..radius}^dimension.
 
+use std::sync::Arc;
+use super::state_function::StateFunction;
 use super::observable::{Observable, entropy};
 use super::process::{JumpModel, Model, Transition};
 use crate::error::Result;
@@ -32,6 +34,10 @@ impl Walk {
 }
 
 impl Model for Walk {
+    fn state_function(self: Arc<Self>) -> Option<StateFunction> {
+Some(StateFunction::constant(0.0))
+    }
+
     fn width(&self) -> usize {
         self.dimension
     }

@@ -12,7 +12,7 @@ use crate::engine::{Dynamics, Population};
 use crate::error::Result;
 use crate::guide::Subject;
 use crate::kernels::kernel_for;
-use crate::model::{Clock, Iid, Model};
+use crate::model::{Clock, Family, Model};
 use crate::numeric::math::log_sum_exp;
 use crate::numeric::random::{Stream, stream};
 use crate::results::Warning;
@@ -85,8 +85,7 @@ fn passes(value: f64, threshold: f64, strict: bool, slack: f64) -> bool {
 
 impl Sampler<'_> {
     fn ceiling(&self, sense: f64, time: f64) -> Option<Ceiling> {
-        match self.subject.model.of_family::<Iid>() {
-            Some(iid) => bounds::of_iid(&iid, sense, time),
+        match self.subject.model.family() { Family::Iid(iid) => bounds::of_iid(&iid, sense, time),
             _ => bounds::of_listed(self.space.as_ref()?, sense, time),
         }
     }
@@ -150,7 +149,7 @@ impl Sampler<'_> {
     fn rounding_scale(&self) -> f64 {
         let listed =
             self.space.as_ref().map(|space| space.graph.increments.iter().fold(0.0, |top: f64, g| top.max(g.abs())));
-        let ranged = if let Some(iid) = self.subject.model.of_family::<Iid>() {
+        let ranged = if let Family::Iid(iid) = self.subject.model.family() {
             iid.range().map(|range| range.0.abs().min(range.1.abs()))
         } else {
             None

@@ -6,7 +6,7 @@ use crate::error::{Error, Result};
 use crate::exact::solve;
 use crate::guide::{PlannedRun, Subject, Wanted, eigenvector_guide, prepare};
 use crate::kernels::{Kernel, has_heavy_tails, kernel_for};
-use crate::model::{Iid, StateSpace};
+use crate::model::{Family, StateSpace};
 use crate::numeric::random::stream;
 use crate::study::Control;
 use std::sync::Arc;
@@ -60,9 +60,9 @@ impl<'a> Sampler<'a> {
     pub fn new(subject: Subject, event: &'a Event, control: &'a Control<'a>) -> Self {
         // A cap on counts would change the process, so a capped list does not serve.
         let space = subject.space(MOST_LISTED).ok().filter(|space| space.at_cap.is_empty());
-        let route = match (event.method, subject.model.of_family::<Iid>(), &space) {
+        let route = match (event.method, subject.model.family(), &space) {
             (Method::Direct, ..) => Route::Direct,
-            (Method::Tilted, Some(_), _) => Route::TiltedLaw,
+            (Method::Tilted, Family::Iid(_), _) => Route::TiltedLaw,
             (Method::Tilted, _, Some(space)) => Route::Eigenvector(space.clone()),
             _ => Route::Cloned,
         };

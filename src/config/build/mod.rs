@@ -15,7 +15,7 @@ use super::files::Files;
 use super::model_spec::ModelSpec;
 use super::spec::{GuideSpec, ObservableSpec, Spec};
 use crate::error::{Error, Result};
-use crate::model::{Model, Observable};
+use crate::model::{Model, Observable, StateFunction};
 use std::sync::Arc;
 
 pub fn model(spec: &mut Spec, files: &mut Files) -> Result<Arc<dyn Model>> {
@@ -53,8 +53,8 @@ pub fn model(spec: &mut Spec, files: &mut Files) -> Result<Arc<dyn Model>> {
     built.map_err(|error| error.blaming("observable.kind"))
 }
 
-/// The model with the log u of `run.guide` as its observable's f, if the guide is a formula.
-pub fn guide_formula(spec: &Spec, files: &mut Files) -> Result<Option<Arc<dyn Model>>> {
+/// The log u of `run.guide`, if that is a formula. It is read as the f of an observable.
+pub fn guide_formula(spec: &Spec, files: &mut Files) -> Result<Option<StateFunction>> {
     let Some(GuideSpec::Given { log }) = spec.run.as_ref().and_then(|run| run.guide.as_ref()) else { return Ok(None) };
     if spec.model.is_none() {
         return Err(Error::at(
@@ -71,7 +71,7 @@ pub fn guide_formula(spec: &Spec, files: &mut Files) -> Result<Option<Arc<dyn Mo
         state: Some(log.clone()),
     };
     let built = model(&mut Spec { observable: Some(observable), observables: Vec::new(), ..spec.clone() }, files);
-    built.map(Some).map_err(|error| Error::at("run.guide.log", error.message().replace("observable.state", "log u")))
+    built.map(Model::state_function).map_err(|error| Error::at("run.guide.log", error.message().replace("observable.state", "log u")))
 }
 
 fn check_observable(model: &ModelSpec, observable: &ObservableSpec) -> Result<()> {

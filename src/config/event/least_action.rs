@@ -27,7 +27,7 @@ impl Question {
 }
 
 fn check(question: &mut Question) -> Result<Transit> {
-    let diffusion = (question.model(None)?.of_family::<Diffusion>())
+    let diffusion = question.model(None)?.diffusion()
         .ok_or_else(|| Error::at("model.kind", "a path of least action needs kind = \"diffusion\""))?;
     let missing = || Error::at("path", "is missing; add a [path] section with, say, to = 1 and time = 10");
     let (path, width) = (question.spec.path.as_mut().ok_or_else(missing)?, diffusion.axes.len());

@@ -5,11 +5,8 @@ use crate::config::model_spec::ModelSpec;
 use crate::config::values::Parameters;
 use crate::error::{Error, Result};
 use crate::expr::{self, Expr};
-use crate::model::kmp::Kmp;
-use crate::model::lattice::{Lattice, Read};
-use crate::model::network::Network;
-use crate::model::region::{Quantity, Region, Relation};
-use crate::model::{Diffusion, Iid, Model, Recursion};
+use crate::model::region::{Region, Relation};
+use crate::model::{Model, StateFunction};
 use std::sync::Arc;
 
 /// Each symbol with its relation, and whether that holds with the sides exchanged.
@@ -52,15 +49,15 @@ fn split(text: &str) -> Result<([String; 2], Relation)> {
 }
 
 /// For the kinds whose `observable.state` is no expression.
-fn in_names(text: &str, variables: Vec<(String, usize)>, parameters: Option<&Parameters>) -> Result<Quantity> {
+fn in_names(text: &str, variables: Vec<(String, usize)>, parameters: Option<&Parameters>) -> Result<StateFunction> {
     let constants = parameters.into_iter().flatten().map(|(name, &value)| (name.clone(), Expr::constant(value)));
     let names: Vec<_> = variables.into_iter().map(|(name, slot)| (name, Expr::slot(slot))).chain(constants).collect();
-    expr::parse(text, &names, &mut ()).map(Quantity::Formula)
+    expr::parse(text, &names, &mut ()).map(StateFunction::Formula)
 }
 
-fn quantity(question: &mut Question, width: usize, text: &str) -> Result<Quantity> {
+fn quantity(question: &mut Question, width: usize, text: &str) -> Result<StateFunction> {
     if let Some(number) = text.trim().parse().ok().filter(|number: &f64| number.is_finite()) {
-        return Ok(Quantity::Formula(Expr::constant(number)));
+        return Ok(StateFunction::constant(number));
     }
     match &question.spec.model {
         Some(ModelSpec::Chain(chain)) => return in_names(text, vec![("state".into(), 0)], chain.parameters.as_ref()),
@@ -71,24 +68,16 @@ fn quantity(question: &mut Question, width: usize, text: &str) -> Result<Quantit
         }
         _ => {}
     }
-    let timed = || Error::input("cannot depend on the time `t`");
-    let model = question.model(Some(text))?;
-    if let Some(lattice) = model.of_family::<Lattice>() {
-        let is_timed = lattice.state_term.slots().into_iter().any(|slot| lattice.reads.slots[slot] == Read::Time);
-        return if is_timed { Err(timed()) } else { Ok(Quantity::of_sites(lattice)) };
-    }
-    if let Some(kmp) = model.of_family::<Kmp>() {
-        return Ok(kmp
-            .constant_term()
-            .map_or(Quantity::Energies(kmp), |number| Quantity::Formula(Expr::constant(number))));
-    }
-    let formula = (model.of_family::<Network>().map(|network| network.state_term.clone()))
-        .or_else(|| model.of_family::<Diffusion>().map(|diffusion| diffusion.state_term.clone()))
-        .or_else(|| model.of_family::<Recursion>().map(|recursion| recursion.term.clone()))
-        .or_else(|| model.of_family::<Iid>().map(|iid| iid.term.clone()))
-        .ok_or_else(|| Error::input("is not defined for this kind of model"))?;
-    if formula.slots().contains(&width) { Err(timed()) } else { Ok(Quantity::Formula(formula)) }
+    match question.model(Some(text))?.state_function() {
+Some(StateFunction::Formula(formula)) if formula.slots().contains(&width) => Err(timed()),
+Some(StateFunction::Sum(sum)) if sum.reads_time() => Err(timed()),
+// A plain number is not summed over the sites.
+Some(StateFunction::Sum(sum)) => Ok(sum.constant_term().map_or(StateFunction::Sum(sum), StateFunction::constant)),
+function => function.ok_or_else(|| Error::input("is not defined for this kind of model")),
 }
+}
+
+fn timed() -> Error { Error::input("cannot depend on the time `t`") }
 
 pub fn region(question: &mut Question, model: &Arc<dyn Model>, key: &str, text: &str) -> Result<Region> {
     let mut compile = || {
@@ -100,7 +89,7 @@ pub fn region(question: &mut Question, model: &Arc<dyn Model>, key: &str, text: 
         }
         let start = model.some_start();
         region.margin(&start)?;
-        Ok(if model.of_family::<Diffusion>().is_some() { region.for_continuous_paths(&start) } else { region })
+        Ok(if model.diffusion().is_some() { region.for_continuous_paths(&start) } else { region })
     };
     // The sides were compiled under the key of the observable.
     compile().map_err(|error: Error| Error::at(key, error.message()))

@@ -14,7 +14,7 @@ use crate::kernels::kernel::Kernel;
 use crate::kernels::plain::Plain;
 use crate::kernels::table::kernel::steered_table_kernel;
 use crate::kernels::table::nearby::{Nearby, PackedNearby};
-use crate::model::lattice::Lattice;
+
 use crate::model::{Model, Packing};
 use crate::tilt::{LogGuide, Tilt};
 use serde::{Deserialize, Serialize};
@@ -76,14 +76,14 @@ impl Guidable {
     }
 
     fn evaluator(&self, function: &SiteFunction) -> Option<Evaluator> {
-        let moves = self.moves.get_or_init(|| Moves::of(&*self.model.of_family()?, self.k).map(Arc::new));
+        let moves = self.moves.get_or_init(|| Moves::of(&*self.model.lattice()?, self.k).map(Arc::new));
         Evaluator::new(moves.clone()?, Packing::of(&*self.model), function)
     }
 
     /// With `nearby` in the jumps, and the rest of the guide in the weights.
     pub fn split(&self, function: &SiteFunction, nearby: Nearby) -> Result<Box<dyn Kernel>> {
         let built = || {
-            let lattice = self.model.of_family::<Lattice>().filter(|lattice| lattice.top == Some(1))?;
+            let lattice = self.model.lattice().filter(|lattice| lattice.top == Some(1))?;
             let examiner = Examiner::Blocks(self.evaluator(function)?);
             let kernel = steered_table_kernel(&lattice, self.k, Some(nearby))?.into();
             let nearby = Some(PackedNearby::new(nearby, lattice.geometry())?);
@@ -104,7 +104,7 @@ impl Guidable {
 
     /// The fastest kernel for a learned guide. `is_of_strip` says that it has the form that a strip's kernel takes.
     pub fn under(&self, function: SiteFunction, is_of_strip: bool, acts: Acts) -> Result<Box<dyn Kernel>> {
-        let (lattice, function) = (self.model.of_family::<Lattice>(), Arc::new(function));
+        let (lattice, function) = (self.model.lattice(), Arc::new(function));
         let general = match (self.evaluator(&function), acts) {
             (Some(evaluator), Acts::Weights) => self.weighted(Examiner::Blocks(evaluator)),
             (Some(evaluator), Acts::Jumps) if self.in_lanes => Box::new(InLanes { evaluator }),

@@ -1,7 +1,7 @@
 //! Adds weighted states to the raw means of the quantities.
 
 use super::correlation::Correlator;
-use super::function::StateFunction;
+use crate::model::StateFunction;
 use crate::error::{Error, Result};
 use crate::measure::channels::Channels;
 use crate::measure::quantity::Quantity;

@@ -1,5 +1,7 @@
 //! Independent draws.
 
+use std::sync::Arc;
+use crate::model::state_function::StateFunction;
 use super::law::Law;
 use crate::expr::Expr;
 use crate::model::process::{Clock, Model};
@@ -35,6 +37,10 @@ impl Iid {
 }
 
 impl Model for Iid {
+    fn state_function(self: Arc<Self>) -> Option<StateFunction> {
+Some(StateFunction::Formula(self.term.clone()))
+    }
+
     fn clock(&self) -> Clock {
         Clock::Discrete
     }

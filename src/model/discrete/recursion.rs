@@ -1,5 +1,7 @@
 //! x ← next(x, z) with independent draws z.
 
+use std::sync::Arc;
+use crate::model::state_function::StateFunction;
 use super::law::Law;
 use crate::expr::Expr;
 use crate::model::process::{Clock, Model};
@@ -15,6 +17,10 @@ pub struct Recursion {
 }
 
 impl Model for Recursion {
+    fn state_function(self: Arc<Self>) -> Option<StateFunction> {
+Some(StateFunction::Formula(self.term.clone()))
+    }
+
     fn clock(&self) -> Clock {
         Clock::Discrete
     }

@@ -1,5 +1,8 @@
 //! The lattice as a jump model. A unit is a site, with the actions whose pattern starts there.
 
+use crate::model::state_function::SumOfTerms;
+use super::reading::Read;
+use crate::model::state_function::StateFunction;
 use super::channels::pair_with_reverses;
 use super::currents::carried;
 use super::geometry::{Geometry, Grid};
@@ -23,6 +26,8 @@ const LARGEST_COUNT: u64 = u32::MAX as u64;
 const RESOLVED_CHANGES: usize = 4;
 const RESOLVED_TERMS: usize = 64;
 const RESOLVED_SIZE: usize = 1 << 20;
+
+type Readers = Vec<SmallVec<[u32; 4]>>;
 
 /// Where g comes from.
 #[derive(Clone, Copy, PartialEq)]
@@ -51,8 +56,9 @@ pub struct Lattice {
     pub state_term: Expr,
     pub period: Option<f64>,
     pub max_count: Option<f64>,
-    /// For each site, the units that read it. Only the plain kernel needs them.
-    dependents: OnceLock<Vec<SmallVec<[u32; 4]>>>,
+    /// For each site, the units that read it, and the sites whose share of f does. Few kernels need them.
+    dependents: OnceLock<Readers>,
+    term_readers: OnceLock<Readers>,
     resolved: OnceLock<Vec<Vec<Resolved>>>,
 }
 
@@ -71,8 +77,7 @@ impl Lattice {
             counting: Counting::Formula,
             state_term: Expr::constant(0.0),
             period: None,
-            max_count: None,
-            dependents: OnceLock::new(),
+            max_count: None, dependents: OnceLock::new(), term_readers: OnceLock::new(),
             resolved: OnceLock::new(),
         }
     }
@@ -283,6 +288,23 @@ impl Lattice {
         })
     }
 
+    /// For each site, those that read it: by their share of f, or by their other `inputs`.
+    fn find_readers(&self, inputs: impl Fn(usize) -> Vec<Input>) -> Readers {
+        let mut all = vec![SmallVec::new(); self.width()];
+        for reader in 0..self.width() {
+            let own = [reader];
+            let of_term = self.operands(&self.state_term, &own).filter_map(|operand| operand.input);
+            for input in inputs(reader).into_iter().chain(of_term) {
+                input.sites(self.geometry(), |read| {
+                    if all[read].last() != Some(&(reader as u32)) {
+                        all[read].push(reader as u32);
+                    }
+                });
+            }
+        }
+        all
+    }
+
     /// The transitions of a site, straight from the rules.
     #[inline(never)]
     fn list_site(&self, values: &[f64], site: usize, time: f64, visit: &mut dyn FnMut(Transition)) -> Result<f64> {
@@ -322,6 +344,10 @@ impl Lattice {
 }
 
 impl Model for Lattice {
+    fn state_function(self: Arc<Self>) -> Option<StateFunction> {
+Some(StateFunction::sum(self))
+    }
+
     fn period(&self) -> Option<f64> {
         self.period
     }
@@ -368,7 +394,8 @@ impl Model for Lattice {
         let start = self.start.shrunk(self.width(), sites, self.has_counts).filter(|_| uniform)?;
         let rules =
             Rules { geometry: Geometry::Grid(Grid { shape: [sites, 1, 1], ..grid.clone() }), ..self.rules.clone() };
-        Some(Arc::new(Self { rules, start, dependents: OnceLock::new(), resolved: OnceLock::new(), ..self.clone() }))
+        let (dependents, term_readers, resolved) = Default::default();
+Some(Arc::new(Self { rules, start, dependents, term_readers, resolved, ..self.clone() }))
     }
 }
 
@@ -399,27 +426,13 @@ impl JumpModel for Lattice {
         if self.state_term.as_constant() == Some(0.0) {
             return Ok(0.0);
         }
-        let state = |input: Input| input.given(self.geometry(), |site| values[site]);
-        self.site_term(site, time, &state).map_err(|error| self.located(error, site, values, time))
+        self.term(site, values, time).map_err(|error| self.located(error, site, values, time))
     }
 
     fn dependents(&self, site: usize, visit: &mut dyn FnMut(usize)) {
-        let all = self.dependents.get_or_init(|| {
-            let mut all = vec![SmallVec::<[u32; 4]>::new(); self.width()];
-            for unit in 0..self.width() {
-                let (actions, own) = (self.rules.actions_from(unit), [unit]);
-                let of_term = self.operands(&self.state_term, &own).filter_map(|operand| operand.input);
-                for input in actions.iter().flat_map(|action| self.inputs(action)).chain(of_term) {
-                    input.sites(self.geometry(), |read| {
-                        if all[read].last() != Some(&(unit as u32)) {
-                            all[read].push(unit as u32);
-                        }
-                    });
-                }
-            }
-            all
-        });
-        all[site].iter().for_each(|&unit| visit(unit as usize));
+        let of_rules = |unit| self.rules.actions_from(unit).iter().flat_map(|action| self.inputs(action)).collect();
+let all = self.dependents.get_or_init(|| self.find_readers(of_rules));
+all[site].iter().for_each(|&unit| visit(unit as usize));
     }
 
     fn starts(&self, visit: &mut dyn FnMut(&[f64]) -> Result<()>) -> Result<()> {
@@ -437,4 +450,26 @@ impl JumpModel for Lattice {
     fn cap(&self) -> Option<f64> {
         self.max_count
     }
+}
+
+impl SumOfTerms for Lattice {
+    fn terms(&self) -> usize { self.width() }
+
+    #[inline]
+    fn term(&self, site: usize, values: &[f64], time: f64) -> Result<f64> {
+        self.site_term(site, time, &|input: Input| input.given(self.geometry(), |site| values[site]))
+    }
+
+    fn readers(&self, site: usize, visit: &mut dyn FnMut(usize)) {
+        let all = self.term_readers.get_or_init(|| self.find_readers(|_| Vec::new()));
+        all[site].iter().for_each(|&reader| visit(reader as usize));
+    }
+
+    fn constant_term(&self) -> Option<f64> { self.state_term.as_constant() }
+
+    fn reads_time(&self) -> bool {
+        self.state_term.slots().into_iter().any(|slot| self.reads.slots[slot] == Read::Time)
+    }
+
+    fn term_cost(&self) -> f64 { 6.0 * self.state_term.size() as f64 }
 }

@@ -1,5 +1,7 @@
 //! Reaction networks with unbounded counts. In formulas the species take the first slots, and time the one after them.
 
+use std::sync::Arc;
+use crate::model::state_function::StateFunction;
 use super::advice;
 use super::channels::Counterparts;
 use crate::error::{Error, Result};
@@ -237,6 +239,10 @@ impl Network {
 }
 
 impl Model for Network {
+    fn state_function(self: Arc<Self>) -> Option<StateFunction> {
+Some(StateFunction::Formula(self.state_term.clone()))
+    }
+
     fn period(&self) -> Option<f64> {
         self.period
     }

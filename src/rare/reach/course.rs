@@ -6,7 +6,7 @@ use crate::error::{Error, Result};
 use crate::expr::Expr;
 use crate::kernels::Stepper;
 use crate::model::region::Region;
-use crate::model::{Diffusion, Model, Packing};
+use crate::model::{Model, Packing};
 use crate::study::Control;
 use crate::text::format::grouped;
 use std::sync::Arc;
@@ -53,7 +53,7 @@ impl<'a> Course<'a> {
             Limit::None => f64::INFINITY,
         };
         let spread = |region: &&Region| {
-            let (diffusion, difference) = (model.of_family::<Diffusion>()?, region.difference()?);
+            let (diffusion, difference) = (model.diffusion()?, region.difference()?);
             let slopes = (0..model.width()).map(|slot| difference.derivative(slot));
             Some(slopes.zip(&diffusion.axes).map(|(slope, axis)| slope.clone() * slope * axis.variance()).sum())
         };

@@ -3,8 +3,8 @@
 use super::answer::Answer;
 use crate::config::event::{Limit, Reach};
 use crate::error::{Error, Result};
-use crate::model::network::{LARGEST_COUNT, Network};
-use crate::model::{Iid, Model};
+use crate::model::network::LARGEST_COUNT;
+use crate::model::{Family, Model};
 use crate::rare::listed::{Listing, Role};
 use std::sync::Arc;
 
@@ -14,7 +14,7 @@ const MOST_VALUES: usize = 10_000_000;
 /// True only if that is known of every state that the initial law can give.
 fn always_starts(model: &Arc<dyn Model>, holds: impl Fn(&[f64]) -> Result<bool>) -> bool {
     let Some(jumps) = model.jumps() else {
-        return model.of_family::<Iid>().is_none() && holds(&model.some_start()).unwrap_or(false);
+        return !matches!(model.family(), Family::Iid(_)) && holds(&model.some_start()).unwrap_or(false);
     };
     let mut seen = 0;
     let mut look = |values: &[f64]| {
@@ -39,10 +39,10 @@ pub fn at_sight(reach: &Reach, limit: &Limit, answer: &Answer) -> Option<Answer>
             before.text
         )));
     }
-    let (least, most) = match (model.of_family::<Network>(), model.of_family::<Iid>()) {
-        (Some(_), _) => (0.0, LARGEST_COUNT),
-        (_, Some(iid)) => iid.law.support(),
-        _ => (-1e100, 1e100),
+    let (least, most) = match model.family() {
+Family::Network(_) => (0.0, LARGEST_COUNT),
+Family::Iid(iid) => iid.law.support(),
+_ => (-1e100, 1e100),
     };
     target.is_empty_within(least, most).then(|| answer.impossible(format!("`{}` holds in no state", target.text)))
 }

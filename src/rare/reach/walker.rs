@@ -57,7 +57,7 @@ impl<'a> Walker<'a> {
             values: vec![0.0; course.packing.width],
             sides: Default::default(),
             margins: [0.0; 2],
-            has_sums: course.regions.iter().any(|region| region.sides.iter().any(|side| side.is_sum())),
+            has_sums: course.regions.iter().any(|region| region.has_sums()),
         }
     }
 
@@ -100,7 +100,7 @@ impl<'a> Walker<'a> {
             course.stepper.encoding().pack(course.packing, &self.state, &mut self.row);
             course.packing.unpack(&self.row, &mut self.values);
             for (place, region) in course.regions.iter().enumerate() {
-                self.sides[place] = [region.sides[0].at(&self.values), region.sides[1].at(&self.values)];
+                self.sides[place] = region.sides_at(&self.values);
                 self.margins[place] = region.margin_of(self.sides[place])?;
             }
         }
@@ -122,7 +122,7 @@ impl<'a> Walker<'a> {
                 for (sign, value) in [(-1.0, values[place]), (1.0, packing.get(row, place))] {
                     values[place] = value;
                     for (region, sums) in course.regions.iter().zip(&mut *sides) {
-                        region.sides.iter().zip(sums).for_each(|(side, sum)| *sum += sign * side.near(place, values));
+                        region.sides_near(place, values).iter().zip(sums).for_each(|(side, sum)| *sum += sign * side);
                     }
                 }
             }

@@ -51,7 +51,7 @@ struct Case {
 
 fn case(model: &str, observable: &str) -> Case {
     let model = Config::from_toml(&format!("model = {{ {model} }}\nobservable.kind = '{observable}'")).unwrap().model;
-    Case { strip: Strip::of(&model.of_family().unwrap()).unwrap(), model }
+    Case { strip: Strip::of(&model.lattice().unwrap()).unwrap(), model }
 }
 
 /// States, observables, ∫V and potentials after one interval from the initial law, and its jumps.
