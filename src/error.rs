@@ -8,6 +8,8 @@ pub enum ErrorKind {
     Input,
     /// The work began and could not be finished.
     Run,
+    /// A limit on time or an interruption came before there was anything to show.
+    Stopped,
 }
 
 /// A failure, with a message that names its cause and, where there is one, the fix.
@@ -40,6 +42,12 @@ impl Error {
         Self(Box::new(Cause { kind: ErrorKind::Run, key: None, message: message.into() }))
     }
 
+    #[cold]
+    pub(crate) fn stopped() -> Self {
+        let message = "stopped before there was anything to show; allow more --max-wall".into();
+        Self(Box::new(Cause { kind: ErrorKind::Stopped, key: None, message }))
+    }
+
     /// Bad input at a config key, such as `model.rule[2].rate`; the config layer adds file and line.
     pub(crate) fn at(key: impl Into<String>, message: impl Into<String>) -> Self {
         Self::input(message).blaming(key)
@@ -47,8 +55,10 @@ impl Error {
 
     /// Makes this bad input at `key`, unless it names a key already.
     pub(crate) fn blaming(mut self, key: impl Into<String>) -> Self {
-        self.0.kind = ErrorKind::Input;
-        self.0.key.get_or_insert_with(|| key.into());
+        if self.0.kind != ErrorKind::Stopped {
+            self.0.kind = ErrorKind::Input;
+            self.0.key.get_or_insert_with(|| key.into());
+        }
         self
     }
 

@@ -23,16 +23,19 @@ mod error;
 
 mod numeric;
 mod stats;
+mod stop;
 mod text;
 
 mod dataset;
 mod expr;
+mod memory;
 mod model;
 mod periodic;
 mod tilt;
 
 mod kernels;
 
+mod control;
 mod engine;
 mod exact;
 mod results;
@@ -42,16 +45,20 @@ mod measure;
 
 mod config;
 
-mod study;
+mod record;
+mod solve;
+
+mod estimate;
+
+mod plan;
 
 mod rare;
+mod run;
 
 mod report;
 mod store;
 
 mod commands;
-
-mod scans;
 
 mod cli;
 mod library;
@@ -59,6 +66,6 @@ mod library;
 pub use cli::command_line;
 pub use config::Config;
 pub use error::{Error, ErrorKind};
-pub use library::{exact, resume, run, run_to_file};
+pub use library::{Answers, Options, exact, resume, run, run_to_file};
 pub use model::user::{JumpProcess, Random, SampledProcess, Transitions};
 pub use results::{Estimate, Measure, Numbers, Results, Warning};

@@ -280,26 +280,18 @@ pub struct Warning {
     pub(crate) remedy: Map<String, Value>,
 }
 
-/// Stands between a message and the flags of its remedy.
-const BEFORE_FLAGS: &str = ": --set ";
-
 impl Warning {
     pub(crate) fn new(code: &str, message: impl Into<String>) -> Self {
         Self { code: code.into(), message: message.into(), remedy: Map::new() }
     }
 
-    /// Adds to the remedy, which the message then ends with as flags.
+    /// The message then ends with the remedy as flags.
     pub(crate) fn with_remedy<'a>(mut self, changes: impl IntoIterator<Item = (&'a str, Value)>) -> Self {
-        if let Some(end) = self.message.rfind(BEFORE_FLAGS).filter(|_| !self.remedy.is_empty()) {
-            self.message.truncate(end);
-        }
         self.remedy.extend(changes.into_iter().map(|(key, value)| (key.into(), value)));
-        let flag = |(key, value): (&String, &Value)| {
-            shell_word(&format!("{key}={}", value.as_str().map_or_else(|| value.to_string(), String::from)))
-        };
-        if !self.remedy.is_empty() {
-            self.message += BEFORE_FLAGS;
-            self.message += &self.remedy.iter().map(flag).collect::<Vec<_>>().join(" --set ");
+        let flags: Vec<_> =
+            self.remedy.iter().map(|(key, value)| shell_word(&format!("{key}={}", plain(value)))).collect();
+        if !flags.is_empty() {
+            self.message += &format!(": --set {}", flags.join(" --set "));
         }
         self
     }
@@ -361,12 +353,16 @@ impl Estimate {
         self.measures = measures;
     }
 
-    /// Says which result this is: its place in a scan, and its tilts.
-    pub(crate) fn place(&self) -> String {
+    /// Its place in a scan, and the tilts that have names.
+    pub(crate) fn scanned(&self) -> Vec<String> {
         let scanned = self.scan.iter().map(|(key, value)| format!("{key} = {}", plain(value)));
         let tilts = self.tilts.iter().map(|(name, k)| format!("k.{name} = {k}"));
-        let only = self.tilts.is_empty().then(|| format!("k = {}", self.k));
-        scanned.chain(tilts).chain(only).collect::<Vec<_>>().join(", ")
+        scanned.chain(tilts).collect()
+    }
+
+    /// Says which result this is.
+    pub(crate) fn place(&self) -> String {
+        [self.scanned(), Vec::from_iter(self.tilts.is_empty().then(|| format!("k = {}", self.k)))].concat().join(", ")
     }
 
     /// Sets the exact value to compare with.

@@ -168,14 +168,16 @@ pub fn not_finite(values: &[f64], changes: &[(usize, f64)]) -> Error {
 
 /// A guide u on the states of a jump model, with a cache of its own that follows exactly from a state's values.
 pub trait LogGuide: Send + Sync {
-    fn cache_length(&self) -> usize { 0 }
+    fn cache_length(&self) -> usize {
+        0
+    }
 
-fn fill_cache(&self, _values: &[f64], _cache: &mut [f64]) {}
+    fn fill_cache(&self, _values: &[f64], _cache: &mut [f64]) {}
 
-/// Brings the cache up to date for `changes` that are about to be made.
-fn update_cache(&self, _values: &[f64], _changes: &[(usize, f64)], _cache: &mut [f64]) {}
+    /// Brings the cache up to date for `changes` that are about to be made.
+    fn update_cache(&self, _values: &[f64], _changes: &[(usize, f64)], _cache: &mut [f64]) {}
 
-fn log_guide(&self, values: &[f64], cache: &[f64]) -> f64;
+    fn log_guide(&self, values: &[f64], cache: &[f64]) -> f64;
     /// log u(y)/u(x).
     fn log_ratio(&self, values: &[f64], changes: &[(usize, f64)], cache: &[f64]) -> f64;
     /// The nominal nanoseconds to fill the cache, and to find one ratio.

@@ -1,7 +1,8 @@
 //! The commands and their flags.
 
-use super::{check, empirical, exact, merge, metropolis, path, probability, report, run, show};
+use super::{answer, check, empirical, merge, report, run, show};
 use clap::{Parser, Subcommand};
+use std::time::Duration;
 
 const EXAMPLES: &str = "Examples:
   fkclone new exclusion > ring.toml     a commented config to start from
@@ -19,6 +20,9 @@ pub struct Arguments {
     /// Threads to use [default: all cores]. Results do not depend on it
     #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=4096), display_order = 100)]
     pub threads: Option<u16>,
+    /// Stop after this long, with what there is
+    #[arg(long, global = true, value_name = "SECONDS", value_parser = seconds, display_order = 100)]
+    pub max_wall: Option<Duration>,
     /// Print the results as one JSON object
     #[arg(long, global = true, conflicts_with = "csv", display_order = 100)]
     pub json: bool,
@@ -39,19 +43,19 @@ pub enum Command {
     Run(run::Start),
     /// Λ(k) as the leading eigenvalue, or the answer to `event.reach`, where the states can be listed
     #[command(after_help = "Example:\n  fkclone exact ring.toml --set model.sites=16 --set model.particles=8")]
-    Exact(exact::Exact),
+    Exact(answer::Ask),
     /// Run a ladder of N, read it at a ladder of t, and extrapolate
     #[command(after_help = "Example:\n  fkclone converge ring.toml --set 'converge.clones=[32, 64, 128, 256]'")]
     Converge(run::Start),
     /// The probability of the rare event in [event], or the mean time to reach a set
     #[command(after_help = "Example:\n  fkclone probability event.toml --set 'event.time=[10, 100, 1000]'")]
-    Probability(probability::Probability),
+    Probability(answer::Ask),
     /// The path of least action of a diffusion, to the state in [path]
     #[command(after_help = "Example:\n  fkclone path wells.toml --set path.time=20 -o wells.h5")]
-    Path(path::Path),
+    Path(answer::Ask),
     /// Sample whole paths with the weight exp(k·A), as a check on cloning at a finite time
     #[command(after_help = "Example:\n  fkclone metropolis ring.toml --set run.time=10")]
-    Metropolis(metropolis::Metropolis),
+    Metropolis(answer::Ask),
     /// Λ(k) from a measured series
     #[command(
         after_help = "Examples:\n  fkclone empirical flux.csv --column current --block 50 --k -1,0.5,1\n  fkclone empirical flux.h5 --dataset /probe/current"
@@ -92,4 +96,9 @@ impl Command {
     pub fn takes_ranks(&self) -> bool {
         matches!(self, Self::Run(_) | Self::Converge(_) | Self::Resume(_))
     }
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
+    seconds.ok_or("expected a number of seconds that is not negative")
 }

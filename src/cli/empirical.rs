@@ -68,5 +68,7 @@ pub fn empirical(arguments: &Empirical, context: &Context) -> Result<()> {
     ((results.cpu_seconds, results.wall_seconds), results.output) = (context.stopwatch.read(), arguments.target.name());
     let printed = Printed::of_results(&results);
     context.terminal.print(&printed)?;
-    output.map_or(Ok(()), |output| store::write_empirical(&output, &results, &printed.forms))
+    output.map_or(Ok(()), |output| {
+        store::answers::write(&output, "empirical", "", &printed, |file| store::put_estimates(file, &results))
+    })
 }

@@ -1,7 +1,7 @@
 //! The flags that several commands share.
 
 use super::context::Context;
-use crate::config::Config;
+use crate::config::{AsksOfStates, Config};
 use crate::error::{Error, Result};
 use crate::store::Output;
 use clap::{Args, ValueHint};
@@ -19,10 +19,14 @@ pub struct Source {
 
 impl Source {
     /// Also prints the notes on the files that the config names.
-    pub fn load(&self, context: &Context) -> Result<Config> {
-        let config = Config::load(&self.config, &self.set)?;
+    pub fn load(&self, asks_of_states: AsksOfStates, context: &Context) -> Result<Config> {
+        let config = Config::load(&self.config, &self.set, asks_of_states)?;
         config.files.notes.iter().for_each(|note| context.terminal.note(&format!("note: {note}")));
         Ok(config)
+    }
+
+    pub fn inputs(&self, config: &Config) -> Vec<PathBuf> {
+        config.files.paths().chain([self.config.clone()]).collect()
     }
 }
 

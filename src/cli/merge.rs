@@ -3,10 +3,12 @@
 use super::context::Context;
 use super::flags::Target;
 use crate::error::{Error, Result};
+use crate::estimate::summarise;
+use crate::record::{Header, JobKey, Part, Record};
 use crate::report::Printed;
 use crate::results::Results;
+use crate::run;
 use crate::store::{self, Stored};
-use crate::study::{self, Header, JobKey, Part, Record, summarise};
 use std::collections::HashMap;
 use std::path::PathBuf;
 
@@ -43,7 +45,7 @@ pub fn merge(arguments: &Merge, context: &Context) -> Result<()> {
         return Err(Error::input(format!("{first} and {other} differ in their points, so they cannot be merged")));
     }
     let join = |point: usize| {
-        study::merge(
+        run::merge(
             &read
                 .iter()
                 .map(|own| &own[point])
@@ -75,10 +77,7 @@ pub fn merge(arguments: &Merge, context: &Context) -> Result<()> {
         Ok(())
     };
     let points: Vec<_> = (0..each.len()).map(|point| (&records[point], &each[point], &read[0][point].0)).collect();
-    match &whole {
-        Some(config) => store::write_points(&output, (config, &results), &points, &mut each_part),
-        None => store::write_run(&output, &records[0], &results, points[0].2, &mut |visit| each_part(0, visit)),
-    }?;
+    store::write_runs(&output, (whole.as_deref(), &results), &points, &mut each_part)?;
     results.output = arguments.target.name();
     context.terminal.print(&Printed::of_results(&results))
 }

@@ -1,17 +1,13 @@
 //! The command line: a small file for each command.
 
+mod answer;
 mod arguments;
 mod check;
 mod context;
 mod empirical;
-mod exact;
 mod flags;
 mod merge;
-mod metropolis;
 mod new;
-mod path;
-mod probability;
-mod reach;
 mod report;
 mod run;
 mod same_run;
@@ -20,14 +16,16 @@ mod show;
 mod terminal;
 
 use self::arguments::{Arguments, Command};
-use self::context::Context;
+use self::context::{Context, STOPPED};
 use self::terminal::Terminal;
-use crate::commands::Stopwatch;
+use crate::commands::{Question, Stopwatch};
 use crate::engine::{Alone, Ranks};
 use crate::error::{Error, ErrorKind, Result};
+use crate::stop::Limits;
 use clap::{CommandFactory, Parser};
 use std::process::ExitCode;
 use std::sync::OnceLock;
+use std::sync::atomic::Ordering;
 
 /// Runs the `fkclone` command on this process's arguments.
 pub fn command_line() -> ExitCode {
@@ -46,7 +44,7 @@ pub fn command_line() -> ExitCode {
 
 #[cfg(feature = "mpi")]
 fn on_ranks(arguments: Arguments, stopwatch: Stopwatch) -> ExitCode {
-    use crate::study::mpi::World;
+    use crate::run::mpi::World;
     match World::join() {
         Ok((_universe, world)) => ExitCode::from(
             dispatch(arguments, &world, stopwatch).unwrap_or_else(|error| World::abort(complain(&error))),
@@ -64,28 +62,45 @@ fn on_ranks(_: Arguments, _: Stopwatch) -> ExitCode {
 
 fn complain(error: &Error) -> u8 {
     terminal::to_stderr(&format!("error: {error}"));
-    if error.kind() == ErrorKind::Input { 2 } else { 1 }
+    match error.kind() {
+        ErrorKind::Run => 1,
+        ErrorKind::Input => 2,
+        ErrorKind::Stopped => STOPPED,
+    }
 }
 
 fn dispatch(arguments: Arguments, ranks: &dyn Ranks, stopwatch: Stopwatch) -> Result<u8> {
-    let pool =
-        rayon::ThreadPoolBuilder::new().num_threads(arguments.threads.map_or(0, usize::from)).stack_size(8 << 20);
-    pool.build_global()
-        .map_err(|error| Error::input(format!("cannot start the threads: {error}; use fewer --threads")))?;
+    let (threads, deadline) = (
+        arguments.threads.map_or(0, usize::from),
+        arguments.max_wall.and_then(|wall| stopwatch.wall.checked_add(wall)),
+    );
     let context = &Context {
         ranks,
         terminal: Terminal::new((arguments.json, arguments.csv), arguments.quiet, ranks.rank() == 0),
         stopwatch,
+        deadline,
         interrupted: OnceLock::new(),
     };
-    match arguments.command {
+    let is_interrupted = &|| context.interrupted.get().is_some_and(|flag| flag.load(Ordering::Relaxed));
+    let may_give_up = &|| match context.interrupted.get() {
+        // Ranks stop together, between steps.
+        _ if ranks.size() > 1 => false,
+        Some(_) => true,
+        // A command that is still reading, or that only reads, has nothing to lose.
+        None => std::process::exit(complain(&Error::stopped()).into()),
+    };
+    Limits { threads, deadline, is_interrupted, may_give_up }.supervise(|| execute(arguments.command, context))
+}
+
+fn execute(command: Command, context: &Context) -> Result<u8> {
+    match command {
         Command::Run(own) => return run::start(&own, false, context),
         Command::Converge(own) => return run::start(&own, true, context),
         Command::Resume(own) => return run::resume(&own, context),
-        Command::Exact(own) => exact::exact(&own, context),
-        Command::Path(own) => path::path(&own, context),
-        Command::Metropolis(own) => metropolis::metropolis(&own, context),
-        Command::Probability(own) => probability::probability(&own, context),
+        Command::Exact(own) => return answer::answer(Question::Exact, &own, context),
+        Command::Path(own) => return answer::answer(Question::Path, &own, context),
+        Command::Metropolis(own) => return answer::answer(Question::Metropolis, &own, context),
+        Command::Probability(own) => return answer::answer(Question::Probability, &own, context),
         Command::Empirical(own) => empirical::empirical(&own, context),
         Command::Merge(own) => merge::merge(&own, context),
         Command::Show(own) => show::show(&own, context),

@@ -2,15 +2,15 @@
 
 use super::context::Context;
 use super::flags::{Target, keep_inputs};
+use crate::commands::summarise_all;
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::report::paths::paths_page;
 use crate::report::{page, page_of_points};
 use crate::results::Results;
-use crate::scans::summarise_all;
+use crate::solve::exact_curve;
 use crate::store::answers::read_kept;
 use crate::store::{Output, Stored};
-use crate::study::curve::exact_curve;
 use std::path::{Path, PathBuf};
 
 /// The exact curve is drawn for models of up to this many states, which takes a second or two.
@@ -28,7 +28,8 @@ pub struct Report {
 
 /// (k, Λ, Λ′) over the range of `ks` and 0.
 fn stored_curve(stored: &Stored, ks: impl Iterator<Item = f64>) -> Result<Vec<(f64, f64, f64)>> {
-    let config = Config::stored(&stored.record.header.config, stored.files()?, None)?;
+    let settings = &stored.record.header.settings;
+    let config = Config::stored(&settings.text, &settings.spec, stored.files()?, None)?;
     let (low, high) = ks.fold((0.0f64, 0.0f64), |(low, high), k| (low.min(k), high.max(k)));
     let most = if config.model.period().is_some() { CHEAP_PERIODIC_STATES } else { CHEAP_STATES };
     exact_curve(&config, low, high, most)

@@ -1,18 +1,19 @@
 //! `run`, `converge` and `resume`.
 
-use super::context::{Context, Limits, STOPPED};
+use super::context::{Context, STOPPED};
 use super::flags::{Source, Target, keep_inputs};
 use super::{same_run, shard};
-use crate::commands::Destination;
+use crate::commands::{Destination, Studies, resume_file};
 use crate::config::Config;
 use crate::error::{Error, Result};
 use crate::model::MOST_STATES;
 use crate::report::Printed;
 use crate::results::Results;
-use crate::scans::{Studies, resume_file};
+
+use crate::control::Control;
+use crate::record::Shard;
+use crate::solve::Solved;
 use crate::store::Stored;
-use crate::study::solved::Solved;
-use crate::study::{Control, Shard};
 use crate::text::format::{bytes, shell_word};
 use std::path::PathBuf;
 
@@ -48,8 +49,6 @@ pub struct Resume {
 
 #[derive(clap::Args)]
 struct Sitting {
-    #[command(flatten)]
-    limits: Limits,
     /// Under mpirun: spread each population over all ranks, even if each rank could hold one
     #[arg(long)]
     spread: bool,
@@ -57,7 +56,7 @@ struct Sitting {
 
 impl Sitting {
     fn control<'a>(&self, context: &'a Context) -> Control<'a> {
-        Control { spread: self.spread, ..context.control(&self.limits) }
+        Control { spread: self.spread, ..context.control() }
     }
 }
 
@@ -76,10 +75,10 @@ impl Start {
 pub fn start(arguments: &Start, converge: bool, context: &Context) -> Result<u8> {
     let shard =
         arguments.shard.as_deref().map(|text| shard::parse(text, &|name| std::env::var(name).ok())).transpose()?;
-    let config = arguments.source.load(context)?;
+    let config = arguments.source.load(|_| false, context)?;
     let mut studies = Studies::new(&config, converge, shard, context.ranks)?;
     let path = arguments.path(&config, shard);
-    keep_inputs(&path, &config.files.paths().chain([arguments.source.config.clone()]).collect::<Vec<_>>())?;
+    keep_inputs(&path, &arguments.source.inputs(&config))?;
     // The ranks follow the first, which may write the file before the others have looked for it.
     if arguments.resume && context.ranks.all_gather(vec![path.exists().into()])[0] == 1 {
         let control = arguments.sitting.control(context);
@@ -99,7 +98,7 @@ pub fn start(arguments: &Start, converge: bool, context: &Context) -> Result<u8>
         }
     }
     for study in studies.list.iter_mut().filter(|_| arguments.exact && context.ranks.rank() == 0) {
-        let solved = Solved::new(study.config, study.run.ks.clone(), MOST_STATES, false);
+        let solved = Solved::new(study.config, study.run().ks.clone(), MOST_STATES, false);
         study.header.exact =
             Some(solved.and_then(|solved| solved.uncapped_scgf()).map_err(|error| error.within("--exact"))?);
     }

@@ -2,8 +2,9 @@
 
 use crate::config::{GuideChoice, Run, Spec, Tilting};
 use crate::error::{Error, Result};
+use crate::record::encode;
+use crate::run::Study;
 use crate::store::Stored;
-use crate::study::{Study, encode};
 use serde_json::{Value, json};
 use std::collections::BTreeSet;
 
@@ -23,32 +24,31 @@ pub fn differences(stored: &[Stored], studies: &[Study], exact: bool) -> Result<
 
 fn of_one(stored: &Stored, study: &Study, exact: bool) -> Result<Option<String>> {
     let header = &stored.record.header;
-    let spec = Spec::stored(&header.config)?;
-    let mut begun = Run::check(&spec)?;
+    let (spec, mut begun) = (&header.settings.spec, header.run().clone());
     if study.config.spec.run.as_ref().is_some_and(|run| run.seed.is_none()) {
-        begun.seed = study.run.seed;
+        begun.seed = study.run().seed;
     }
     // `resume --time` may have extended it since.
-    if begun.time != study.run.time {
+    if begun.time != study.run().time {
         (begun.time, begun.samples) = header.grid;
     }
     // The sizes that a target has chosen replace those of the config, and are never below them.
     if begun.target_error.is_some() && header.sized {
-        begun.clones = begun.clones.min(study.run.clones);
-        begun.time = begun.time.min(study.run.time);
-        begun.burn_in = begun.burn_in.min(study.run.burn_in);
+        begun.clones = begun.clones.min(study.run().clones);
+        begun.time = begun.time.min(study.run().time);
+        begun.burn_in = begun.burn_in.min(study.run().burn_in);
     }
     let open = study.header.open;
-    if begun.target_error == study.run.target_error {
-        begun.clones = if open.clones { study.run.clones } else { begun.clones };
-        begun.replicas = if open.replicas { study.run.replicas } else { begun.replicas };
-        begun.time = if open.time { study.run.time } else { begun.time };
-        begun.burn_in = if open.burn_in { study.run.burn_in } else { begun.burn_in };
+    if begun.target_error == study.run().target_error {
+        begun.clones = if open.clones { study.run().clones } else { begun.clones };
+        begun.replicas = if open.replicas { study.run().replicas } else { begun.replicas };
+        begun.time = if open.time { study.run().time } else { begun.time };
+        begun.burn_in = if open.burn_in { study.run().burn_in } else { begun.burn_in };
     }
     // An earlier release did not write it.
-    begun.start = begun.start.or(study.run.start);
-    let mut old = settings(&spec, &begun, &header.ladder)?;
-    let mut new = settings(&study.config.spec, &study.run, &study.header.ladder)?;
+    begun.start = begun.start.or(study.run().start);
+    let mut old = settings(spec, &begun, &header.ladder)?;
+    let mut new = settings(&study.config.spec, study.run(), &study.header.ladder)?;
     for (settings, header, exact) in [(&mut old, header, header.exact.is_some()), (&mut new, &study.header, exact)] {
         settings["the command"] = json!(if header.ladder.len() > 1 { "converge" } else { "run" });
         settings["--shard"] = json!(header.shard.map(|shard| shard.to_string()));
@@ -64,7 +64,7 @@ fn of_one(stored: &Stored, study: &Study, exact: bool) -> Result<Option<String>>
             found.push(format!("the contents of {name}"));
         }
     }
-    if let GuideChoice::From(name) = &study.run.guide
+    if let GuideChoice::From(name) = &study.run().guide
         && found.is_empty()
         && encode(&header.sources[0].guides)? != encode(&study.header.sources[0].guides)?
     {

@@ -1,7 +1,7 @@
 //! The argument of `--shard`.
 
 use crate::error::{Error, Result};
-use crate::study::Shard;
+use crate::record::Shard;
 
 /// `variable` reads the environment.
 pub fn parse(text: &str, variable: &dyn Fn(&str) -> Option<String>) -> Result<Shard> {

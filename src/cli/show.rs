@@ -1,11 +1,12 @@
 //! `show`.
 
 use super::context::Context;
+use super::terminal::to_stdout;
 use crate::error::Result;
+use crate::estimate::{add_moments, summarise};
 use crate::report::Printed;
 use crate::results::Results;
 use crate::store::Stored;
-use crate::study::{add_moments, summarise};
 use std::path::PathBuf;
 
 #[derive(clap::Args)]
@@ -19,7 +20,7 @@ pub struct Show {
 
 pub fn show(arguments: &Show, context: &Context) -> Result<()> {
     if let Some(forms) = Stored::printed(&arguments.file)?.filter(|_| !arguments.moments) {
-        return context.terminal.print(&Printed { forms, remarks: Vec::new() });
+        return to_stdout(&forms[context.terminal.style as usize]);
     }
     let (_, stored) = Stored::open_all(&arguments.file)?;
     let of = |stored: &Stored| {

@@ -1,8 +1,8 @@
 //! Results to stdout; progress, notes and warnings to stderr.
 
+use crate::control::Observer;
 use crate::error::{Error, Result};
 use crate::report::{Printed, Style};
-use crate::study::Observer;
 use crate::text::format::printable;
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use std::io::Write;
@@ -54,7 +54,7 @@ impl Terminal {
             return Ok(());
         }
         self.bar.finish_and_clear();
-        to_stdout(&printed.forms[self.style as usize])?;
+        to_stdout(&printed.forms()[self.style as usize])?;
         printed
             .remarks
             .iter()

@@ -1,7 +1,7 @@
 //! A config that has been read and checked, with its model.
 
 use super::document::Document;
-use super::event::Event;
+
 use super::files::{self, Files};
 use super::run::{self, Run};
 use super::scan::{MOST_POINTS, combinations};
@@ -20,19 +20,32 @@ use serde::{Deserialize, Serialize};
 use std::path::Path;
 use std::sync::Arc;
 
+/// The most results of one config: its points times its values of k.
+const MOST_RESULTS: usize = 2_000_000;
+
+/// Whether a command's question, given the config, is about states alone. The model is then built without the
+/// observable and the cap on counts, which that question does not use.
+pub(crate) type AsksOfStates = fn(&Spec) -> bool;
+
+/// For a config that any command may be given.
+fn has_only_states(spec: &Spec) -> bool {
+    (spec.has_set() || spec.path.is_some()) && spec.observable.is_none() && spec.observables.is_empty()
+}
+
 /// A checked config: a model with its observable, and what to do with it.
 pub struct Config {
     pub(crate) spec: Spec,
     pub(crate) files: Files,
     pub(crate) model: Arc<dyn Model>,
     /// The log u of `run.guide`.
-pub(crate) guide_formula: Option<StateFunction>,
+    pub(crate) guide_formula: Option<StateFunction>,
     pub(crate) plan: Plan,
     /// A scan, or a grid of several tilts, is a study for each of its points. The model here is then that of the first.
     pub(crate) points: Vec<Self>,
     /// Its place, if it is such a point.
     pub(crate) point: Option<Point>,
-    document: Document,
+    pub(super) document: Document,
+    pub(super) is_about_states: bool,
 }
 
 /// The place of a study among those of one config.
@@ -63,12 +76,12 @@ fn lines(spec: Spec) -> Result<Vec<(Spec, bool)>> {
 impl Config {
     /// Reads a config file. Paths in it are relative to the file.
     pub fn from_file(path: impl AsRef<Path>) -> Result<Self, Error> {
-        Self::load(path.as_ref(), &[])
+        Self::load(path.as_ref(), &[], has_only_states)
     }
 
     /// Reads a config from text. Paths in it are relative to the current folder.
     pub fn from_toml(text: &str) -> Result<Self, Error> {
-        Self::new(Document::new("config", text.into(), &[]), Files::beside(Path::new("")), None)
+        Self::new(Document::new("config", text.into(), &[]), Files::beside(Path::new("")), None, has_only_states)
     }
 
     /// A model of your own, with the other sections (`[run]`, `[output]`) as TOML text.
@@ -82,37 +95,54 @@ impl Config {
     }
 
     fn with_model(model: Arc<dyn Model>, text: &str) -> Result<Self> {
-        Self::new(Document::new("config", text.into(), &[]), Files::beside(Path::new("")), Some(model))
+        Self::new(Document::new("config", text.into(), &[]), Files::beside(Path::new("")), Some(model), |_| false)
     }
 
     /// The path `-` is standard input. `overrides` are the arguments of `--set`.
-    pub(crate) fn load(path: &Path, overrides: &[String]) -> Result<Self> {
+    pub(crate) fn load(path: &Path, overrides: &[String], asks_of_states: AsksOfStates) -> Result<Self> {
         let (source, name) = if path == Path::new("-") {
             (Path::new("/dev/stdin"), "config".into())
         } else {
             (path, path.display().to_string())
         };
         let text = crate::text::decode(&files::read(source, files::LARGEST_CONFIG)?);
-        Self::new(Document::new(&name, text, overrides), Files::beside(path), None)
+        Self::new(Document::new(&name, text, overrides), Files::beside(path), None, asks_of_states)
     }
 
     /// The config that a result file holds; `model` is the program's own, if the file was made with one.
-    pub(crate) fn stored(text: &str, files: Files, model: Option<Arc<dyn Model>>) -> Result<Self> {
-        let config = Self::new(Document::new("the stored config", text.into(), &[]), files, model)?;
-        build::check_stored(&Spec::stored(text)?, &config.spec).map(|()| config)
+    pub(crate) fn stored(text: &str, stored: &Spec, files: Files, model: Option<Arc<dyn Model>>) -> Result<Self> {
+        let config = Self::new(Document::new("the stored config", text.into(), &[]), files, model, |_| false)?;
+        build::check_stored(stored, &config.spec).map(|()| config)
     }
 
-    fn new(document: Document, mut files: Files, own: Option<Arc<dyn Model>>) -> Result<Self> {
+    fn new(
+        document: Document,
+        mut files: Files,
+        own: Option<Arc<dyn Model>>,
+        asks_of_states: AsksOfStates,
+    ) -> Result<Self> {
         let spec = document.read()?;
+        let of_states = asks_of_states(&spec);
         let first = spec.scan.as_ref().map_or_else(|| document.clone(), |scan| document.at_first(scan));
-        let mut whole = Self::build(first, spec.clone(), &mut files, own.clone())?;
+        let mut whole = Self::build(first, spec.clone(), &mut files, own.clone(), of_states)?;
         let settings = match &spec.scan {
             Some(scan) => document.points(scan)?,
-            None if spec.observables.len() <= 1 || Tilting::of(&spec)?.is_one_line() => return Ok(whole),
+            None if of_states || spec.observables.len() <= 1 || Tilting::of(&spec)?.is_one_line() => return Ok(whole),
             None => vec![(document.clone(), spec.clone(), false)],
         };
+        let tilts = run::ks(&spec).map_or(1, |ks| ks.len());
+        if settings.len() * tilts > MOST_RESULTS {
+            let fault = format!(
+                "has {} points with {tilts} values of k each, past the limit of {MOST_RESULTS} results",
+                settings.len()
+            );
+            return Err(document.locate(Error::at("scan", fault)));
+        }
         for (document, spec, follows) in settings {
-            let lines = lines(spec).map_err(|error| document.locate(error))?;
+            crate::stop::check()?;
+            let is_single = of_states || spec.observables.len() <= 1;
+            let lines =
+                if is_single { vec![(spec, false)] } else { lines(spec).map_err(|error| document.locate(error))? };
             let is_only = lines.len() == 1;
             for (spec, follows_tilt) in lines {
                 if whole.points.len() == MOST_POINTS {
@@ -122,15 +152,26 @@ impl Config {
                 let scanned =
                     document.scanned().iter().map(|(key, value)| (key.clone(), serde_json::json!(value))).collect();
                 let point = Some(Point { scanned, follows: if is_only { follows } else { follows_tilt } });
-                whole.points.push(Self { point, ..Self::build(document.clone(), spec, &mut files, own.clone())? });
+                whole
+                    .points
+                    .push(Self { point, ..Self::build(document.clone(), spec, &mut files, own.clone(), of_states)? });
             }
         }
         // The defaults that the first point has filled in need not be those of the others.
         Ok(Self { spec, files, document, ..whole })
     }
 
-    fn build(document: Document, mut spec: Spec, files: &mut Files, own: Option<Arc<dyn Model>>) -> Result<Self> {
+    fn build(
+        document: Document,
+        mut spec: Spec,
+        files: &mut Files,
+        own: Option<Arc<dyn Model>>,
+        is_about_states: bool,
+    ) -> Result<Self> {
         let built = || {
+            if is_about_states {
+                return Ok((build::bare_model(&mut spec, files, None, false)?, Plan::default(), None));
+            }
             let parts = match own {
                 Some(_) if spec.model.is_some() || spec.observable.is_some() || !spec.observables.is_empty() => {
                     Err(Error::at(
@@ -141,13 +182,24 @@ impl Config {
                 Some(model) => Ok(vec![(model, 1.0)]),
                 None => observables::parts(&mut spec, files),
             }?;
-            Ok((observables::tilted_sum(&parts, &mut spec, files)?, measures::plan(&mut spec, &parts, files)?))
+            let (model, plan) =
+                (observables::tilted_sum(&parts, &mut spec, files)?, measures::plan(&mut spec, &parts, files)?);
+            Ok((model, plan, build::guide_formula(&spec, files)?))
         };
-        let (model, plan) = built().map_err(|error| document.locate(error))?;
-        let guide_formula = build::guide_formula(&spec, files).map_err(|error| document.locate(error))?;
+        let (model, plan, guide_formula) = { built }().map_err(|error| document.locate(error))?;
         // A file is read once for each observable and each measure.
         files.notes = IndexSet::<String>::from_iter(files.notes.drain(..)).into_iter().collect();
-        Ok(Self { spec, files: files.clone(), model, guide_formula, plan, points: Vec::new(), point: None, document })
+        Ok(Self {
+            spec,
+            files: files.clone(),
+            model,
+            guide_formula,
+            plan,
+            points: Vec::new(),
+            point: None,
+            document,
+            is_about_states,
+        })
     }
 
     /// One config for each study that it takes: those of its points, or itself.
@@ -158,7 +210,7 @@ impl Config {
     /// The same with one tilt for each of its named observables.
     pub(crate) fn tilted_by(&self, tilts: &[f64]) -> Result<Self> {
         let spec = with_tilts(&self.spec, Tilting::of(&self.spec)?.names.into_iter().zip(tilts.iter().copied()));
-        Self::build(self.document.clone(), Spec { measure: None, ..spec }, &mut self.files.clone(), None)
+        Self::build(self.document.clone(), Spec { measure: None, ..spec }, &mut self.files.clone(), None, false)
     }
 
     /// Doubts about the model that hold at every k.
@@ -194,22 +246,23 @@ impl Config {
 
     /// The checked `[run]`, `[output]` and `[converge]`, with a seed drawn if none is given.
     pub(crate) fn run(&self) -> Result<Run> {
-        Run::check(&self.spec).map_err(|error| self.locate(error))
+        self.of_observable(Run::check)
     }
 
     /// The values of k, for commands that need no more of `[run]`.
     pub(crate) fn ks(&self) -> Result<Vec<f64>> {
-        run::ks(&self.spec).map_err(|error| self.locate(error))
+        self.of_observable(run::ks)
     }
 
-    pub(crate) fn event(&self) -> Result<Event> {
-        if self.spec.scan.is_some() || self.spec.observables.len() > 1 {
-            let key = if self.spec.scan.is_some() { "scan" } else { "observable" };
-            return Err(
-                self.locate(Error::at(key, "an event takes one observable and no scan; use --set for each case"))
-            );
-        }
-        Event::check(&self.spec).map_err(|error| self.locate(error))
+    /// Reads a question that needs the observable.
+    pub(crate) fn of_observable<T>(&self, read: impl FnOnce(&Spec) -> Result<T>) -> Result<T> {
+        let read = if self.is_about_states { Err(build::missing_observable()) } else { read(&self.spec) };
+        read.map_err(|error| self.locate(error))
+    }
+
+    /// The value of each key of `[scan]` here.
+    pub(crate) fn scanned(&self) -> serde_json::Map<String, serde_json::Value> {
+        self.point.as_ref().map(|point| point.scanned.clone()).unwrap_or_default()
     }
 }
 

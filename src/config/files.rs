@@ -7,16 +7,13 @@ use serde::{Deserialize, Serialize};
 use std::collections::BTreeMap;
 use std::io::Read;
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::Arc;
 
 pub const LARGEST_CONFIG: u64 = 64_000_000;
 const LARGEST_FILE: u64 = 2_000_000_000;
 
 /// Begins what is kept of an HDF5 file: the values of one dataset, as little-endian doubles.
 const KEPT_DATASET: &[u8] = b"\x89dataset";
-
-/// What each pipe gave, since it cannot be read a second time.
-static PIPED: Mutex<BTreeMap<PathBuf, Vec<u8>>> = Mutex::new(BTreeMap::new());
 
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Files {
@@ -95,17 +92,6 @@ impl Files {
 }
 
 pub fn read(path: &Path, limit: u64) -> Result<Vec<u8>> {
-    if path.is_file() {
-        return read_once(path, limit);
-    }
-    let mut piped = PIPED.lock().unwrap_or_else(PoisonError::into_inner);
-    if !piped.contains_key(path) {
-        piped.insert(path.into(), read_once(path, limit)?);
-    }
-    Ok(piped[path].clone())
-}
-
-fn read_once(path: &Path, limit: u64) -> Result<Vec<u8>> {
     let (mut bytes, shown) = (Vec::new(), path.display());
     let length = std::fs::File::open(path).and_then(|file| match file.metadata()?.len() {
         length if length > limit => Ok(length),

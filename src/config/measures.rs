@@ -61,14 +61,14 @@ pub fn plan(spec: &mut Spec, parts: &Parts, files: &mut Files) -> Result<Plan> {
 
 fn profile(model: &Arc<dyn Model>) -> (Quantity, Probe) {
     let listed = |size| (Quantity::Profile { size, shape: Vec::new(), names: Vec::new() }, Probe::Index);
-match model.family() {
-Family::Chain(chain) => listed(chain.graph.states()),
-Family::PeriodicChain(chain) => listed(chain.outline.graph.states()),
-_ => {
-let size = model.width().max(model.names().len());
-(Quantity::Profile { size, shape: model.shape(), names: model.names() }, Probe::Values(model.clone()))
-}
-}
+    match model.family() {
+        Family::Chain(chain) => listed(chain.graph.states()),
+        Family::PeriodicChain(chain) => listed(chain.outline.graph.states()),
+        _ => {
+            let size = model.width().max(model.names().len());
+            (Quantity::Profile { size, shape: model.shape(), names: model.names() }, Probe::Values(model.clone()))
+        }
+    }
 }
 
 fn correlation(spec: &Spec, model: &dyn Model) -> Result<(Quantity, Probe)> {
@@ -128,14 +128,7 @@ fn function(
     model: &Arc<dyn Model>,
     files: &mut Files,
 ) -> Result<StateFunction> {
-    let observable = ObservableSpec {
-        name: None,
-        kind: Observable::Custom,
-        axis: None,
-        by: None,
-        jump: None,
-        state: Some(term.clone()),
-    };
+    let observable = ObservableSpec::of_state(term.clone());
     let parameters = match &spec.model {
         Some(ModelSpec::Kmp(kmp)) => {
             let sum = site_sum(kmp, &observable, files).map_err(|error| Error::at(key, error.message()))?;
@@ -145,7 +138,7 @@ fn function(
         None => None,
         Some(_) => {
             let function = with_observable(spec, observable, files, ["observable.state", key])?.state_function();
-return function.ok_or_else(|| Error::at(key, "is not defined for this kind of model"));
+            return function.ok_or_else(|| Error::at(key, "is not defined for this kind of model"));
         }
     };
     // A walker and a program's own model have no such term. Their values are x0, x1, …, and the first three x, y and z.

@@ -19,6 +19,7 @@ mod tilts;
 mod typed;
 mod values;
 
+pub(crate) use checked::AsksOfStates;
 pub use checked::{Config, Point};
 pub use event::{Bound, Event, Goal, Method};
 pub use files::Files;

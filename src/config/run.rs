@@ -27,8 +27,6 @@ pub struct Run {
     pub ks: Vec<f64>,
     /// The most at any k.
     pub clones: usize,
-    /// Those at each k, where a target has given them different numbers; otherwise empty. A pilot skips a k with 0.
-    pub clones_by_k: Vec<usize>,
     pub time: f64,
     pub burn_in: f64,
     pub replicas: usize,
@@ -203,7 +201,7 @@ impl Run {
         let mut checked = Self {
             ks,
             clones,
-            clones_by_k: Vec::new(),
+
             time,
             burn_in,
             replicas,
@@ -290,10 +288,6 @@ impl Run {
             if sample == self.samples { self.time } else { self.time * sample as f64 / self.samples as f64 }
         };
         (1..=self.samples).map(|sample| self.on_grid(at(sample), (self.time, self.samples))).collect()
-    }
-
-    pub fn clones_at(&self, tilt: usize) -> usize {
-        self.clones_by_k.get(tilt).copied().unwrap_or(self.clones)
     }
 
     /// A tidy time at or above `time`, in whole steps or periods where the model has any.

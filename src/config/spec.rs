@@ -55,6 +55,11 @@ enum OneOrSeveral {
 }
 
 impl Spec {
+    /// Whether `[event]` asks about a set of states.
+    pub fn has_set(&self) -> bool {
+        self.event.as_ref().is_some_and(|event| event.reach.is_some())
+    }
+
     /// `model.period`, checked.
     pub fn period(&self) -> Result<Option<f64>> {
         self.model.as_ref().and_then(ModelSpec::period).map(|period| positive("model.period", period)).transpose()
@@ -75,6 +80,18 @@ pub struct ObservableSpec {
     pub jump: Option<Term>,
     /// f, integrated over time: a vector or its file, or an expression.
     pub state: Option<Term>,
+}
+
+impl ObservableSpec {
+    pub fn of_state(term: Term) -> Self {
+        Self { name: None, kind: Observable::Custom, axis: None, by: None, jump: None, state: Some(term) }
+    }
+}
+
+impl Term {
+    pub fn text(formula: &str) -> Self {
+        Self::Single(Formula::Text(formula.into()))
+    }
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize, JsonSchema)]

@@ -3,6 +3,7 @@
 use super::matrix::{Matrix, Perron};
 use crate::kernels::cpu;
 use crate::numeric::math::{add_scaled, dot, largest};
+use crate::stop;
 use faer::Mat;
 
 const BASIS: usize = 20;
@@ -101,6 +102,7 @@ pub fn leading_vector(length: usize, restarts: usize, apply: impl Fn(&[f64]) -> 
     let mut projected = Mat::<f64>::zeros(BASIS + 1, BASIS);
     for _ in 0..restarts {
         let ritz = loop {
+            stop::check().ok()?;
             let size = basis.len();
             let mut next = apply(&basis[size - 1]);
             orthonormalise(&mut next, &basis)

@@ -7,6 +7,7 @@
 use super::matrix::{Matrix, Perron};
 use crate::kernels::cpu;
 use crate::numeric::math::{add_scaled, largest, log_sum_exp, sum};
+use crate::stop;
 
 const MOST_ITERATIONS: usize = 25;
 
@@ -70,6 +71,7 @@ impl<'a> Factors<'a> {
             #[inline(always)]
             |_| {
                 for row in 0..size {
+                    stop::check().ok()?;
                     let later = (size - 1 - row).min(reach);
                     let (done, rest) = band.split_at_mut(at(row, row + 1) + later);
                     let (upper, slack) = (&done[at(row, row + 1)..], pivots[row]);

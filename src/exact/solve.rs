@@ -7,6 +7,7 @@ use super::matrix::{Matrix, Perron};
 use crate::error::{Error, Result};
 use crate::model::Graph;
 use crate::numeric::math::{exp, largest, log_sum_exp};
+use crate::stop;
 
 /// Elimination is tried first below this many multiplications, and as a last resort below the next.
 const CHEAP_ELIMINATION: f64 = 3e8;
@@ -70,6 +71,7 @@ fn perron(matrix: &Matrix) -> Result<Perron> {
             feasible.then(|| banded::perron(matrix, &ordering))?
         }),
     };
+    stop::check()?;
     found.filter(|perron| perron.root.is_finite()).ok_or_else(|| {
         Error::run(format!(
             "the eigenvalue did not converge on a class of {} states: it is too stiff or too nearly degenerate \
@@ -134,7 +136,7 @@ impl Decomposed {
         let (diagonal, mut terms, mut converged) = (matrix.diagonal(), Vec::new(), true);
         for members in order.iter().map(|&class| &self.classes[class]) {
             let sweeps = (2e7 / members.len() as f64).clamp(100.0, 1e5) as usize;
-            converged &= (0..sweeps).any(|_| {
+            converged &= (0..sweeps).take_while(|_| stop::check().is_ok()).any(|_| {
                 let mut still = true;
                 for state in members.iter().map(|&state| state as usize) {
                     terms.clear();
@@ -176,6 +178,7 @@ pub fn solve(graph: &Graph, k: f64) -> Result<Solution> {
     let transposed = (sink > 0).then(|| parts.whole.transposed());
     let (mut log_left, left_converged) =
         parts.extend(transposed.as_ref().unwrap_or(&parts.whole), root, sink, &perrons[sink].log_left, &downstream);
+    stop::check()?;
     let mass = log_sum_exp(&log_left);
     log_left.iter_mut().for_each(|log| *log -= mass);
     let overlap = log_sum_exp(&log_left.iter().zip(&log_right).map(|(a, b)| a + b).collect::<Vec<_>>());

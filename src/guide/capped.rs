@@ -1,7 +1,7 @@
 //! A model of unbounded counts, less the jumps that would take one past a cap, so that its states can be listed.
 
-use crate::model::StateFunction;
 use crate::error::Result;
+use crate::model::StateFunction;
 use crate::model::{JumpModel, Model, Transition};
 use crate::numeric::random::Stream;
 use std::sync::Arc;
@@ -13,7 +13,7 @@ pub struct Capped {
 
 impl Model for Capped {
     fn state_function(self: Arc<Self>) -> Option<StateFunction> {
-self.model.clone().state_function()
+        self.model.clone().state_function()
     }
 
     fn width(&self) -> usize {

@@ -5,9 +5,9 @@ use super::polynomial::Polynomial;
 use super::sites::OnSites;
 use super::survey::Features;
 use super::terms::{self, Terms};
+use crate::model::Family;
 use crate::model::Model;
 use crate::model::lattice::Lattice;
-use crate::model::Family;
 use std::sync::Arc;
 
 const MOST_SPECIES: usize = 1024;
@@ -15,16 +15,16 @@ const MOST_SPECIES: usize = 1024;
 /// `None` for a model that has no family of guides.
 pub fn features_of(model: &Arc<dyn Model>) -> Option<Box<dyn Features>> {
     let features: Box<dyn Features> = match model.family() {
-_ if model.period().is_some() => return None,
-Family::Lattice(lattice) => Box::new(OnSites { model: model.clone(), terms: terms::of_lattice(&lattice)? }),
-Family::Network(_) if model.width() > MOST_SPECIES => return None,
-Family::Network(_) => Box::new(OnSites { model: model.clone(), terms: terms::of_network(&**model) }),
-Family::OwnListed(own) => Box::new(Offered::new(own)),
-Family::Diffusion(diffusion) => Box::new(Polynomial::new(diffusion)),
-Family::Chain(_) | Family::PeriodicChain(_) | Family::Walk(_) | Family::Kmp(_) | Family::Iid(_) => return None,
-Family::Recursion(_) | Family::OwnSampled(_) | Family::General => return None,
-};
-Some(features).filter(|features| !features.labels().is_empty())
+        _ if model.period().is_some() => return None,
+        Family::Lattice(lattice) => Box::new(OnSites { model: model.clone(), terms: terms::of_lattice(&lattice)? }),
+        Family::Network(_) if model.width() > MOST_SPECIES => return None,
+        Family::Network(_) => Box::new(OnSites { model: model.clone(), terms: terms::of_network(&**model) }),
+        Family::OwnListed(own) => Box::new(Offered::new(own)),
+        Family::Diffusion(diffusion) => Box::new(Polynomial::new(diffusion)),
+        Family::Chain(_) | Family::PeriodicChain(_) | Family::Walk(_) | Family::Kmp(_) | Family::Iid(_) => return None,
+        Family::Recursion(_) | Family::OwnSampled(_) | Family::General => return None,
+    };
+    Some(features).filter(|features| !features.labels().is_empty())
 }
 
 fn on_sites(model: &Arc<dyn Model>, terms: fn(&Lattice) -> Option<Terms>) -> Option<Box<dyn Features>> {

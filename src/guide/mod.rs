@@ -29,7 +29,7 @@ mod terms;
 pub use eigenvector::eigenvector_guide;
 pub use planned::{PlannedRun, Wanted};
 pub use prepare::prepare;
-pub use stored::{Fitted, Function, Guide, Prospects, Rival};
+pub use stored::{Fitted, Function, Guide, Prospects};
 pub use subject::{Starter, Subject};
 
 #[cfg(test)]

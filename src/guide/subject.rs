@@ -11,8 +11,8 @@ use crate::error::{Error, Result};
 use crate::exact::{Solution, solve};
 use crate::kernels::guided::choose::Guidable;
 use crate::kernels::{Kernel, kernel_for, listed_kernel};
-use crate::model::{Family, StateFunction};
 use crate::model::{Clock, JumpModel, MOST_STATES, Model, StateSpace};
+use crate::model::{Family, StateFunction};
 use crate::numeric::math::largest;
 use crate::numeric::random::{Stream, unit};
 use rand::Rng;
@@ -30,7 +30,7 @@ pub type Starter<'a> = Box<dyn Fn(&mut Stream, &mut [f64]) + Sync + 'a>;
 pub struct Subject {
     pub model: Arc<dyn Model>,
     /// The log u of the config.
-formula: Option<StateFunction>,
+    formula: Option<StateFunction>,
     space: Mutex<Option<Arc<StateSpace>>>,
     /// It is known to have more states than this.
     exceeds: AtomicUsize,
@@ -61,7 +61,9 @@ impl Subject {
     }
 
     /// The log u that the config or the model itself gives.
-pub(super) fn given(&self, k: f64) -> Option<StateFunction> { self.formula.clone().or_else(|| self.model.clone().own_guide(k)) }
+    pub(super) fn given(&self, k: f64) -> Option<StateFunction> {
+        self.formula.clone().or_else(|| self.model.clone().own_guide(k))
+    }
 
     pub(super) fn features(&self) -> Option<&dyn Features> {
         self.features.get_or_init(|| features_of(&self.model)).as_deref()
@@ -91,7 +93,8 @@ pub(super) fn given(&self, k: f64) -> Option<StateFunction> { self.formula.clone
 
     /// The highest cap on the counts of a network that leaves at most so many states. A lower one might cut off a phase.
     pub(super) fn highest_cap(&self, most: usize) -> Option<f64> {
-        matches!(self.model.family(), Family::Network(own) if own.cap().is_none() && own.period().is_none()).then_some(())?;
+        matches!(self.model.family(), Family::Network(own) if own.cap().is_none() && own.period().is_none())
+            .then_some(())?;
         let least = 2.0 * largest(&self.model.some_start());
         let caps = CAPS.into_iter().filter(|&cap| cap >= least);
         caps.take_while(|&cap| self.capped(cap).has_at_most(most)).last()

@@ -34,20 +34,22 @@ pub fn kernel_for(model: &Arc<dyn Model>, k: f64) -> Result<Box<dyn Kernel>> {
         return periodic_kernel(model.clone(), period, k);
     }
     match model.family() {
-Family::Lattice(lattice) => lattice_kernel(lattice, k),
-Family::Chain(chain) => listed_kernel(&chain.graph, k, None, None),
-Family::Network(network) => mass_action_kernel(&network, k)?.map_or_else(|| Plain::kernel(network, k, None), Ok),
-Family::Walk(walk) => match StateSpace::list(&*walk, MOST_LISTED_WALK) {
-Ok(space) => listed_kernel(&space.graph, k, Some(space.index), None),
-Err(_) => Plain::kernel(walk, k, None),
-},
-Family::Diffusion(diffusion) => Ok(Box::new(TiltedDiffusion::new(&diffusion, k, None))),
-Family::Iid(iid) => Ok(Box::new(TiltedIid::new(iid, k)?)),
-Family::Recursion(model) => Ok(Box::new(TiltedRecursion { model, k })),
-Family::Kmp(kmp) => kmp_kernel(kmp, k),
-Family::OwnSampled(own) => Ok(Box::new(Tree::new(Sampled { model: own, k }, model.width()))),
-Family::PeriodicChain(_) | Family::OwnListed(_) | Family::General => Plain::kernel(model.clone(), k, None),
-}
+        Family::Lattice(lattice) => lattice_kernel(lattice, k),
+        Family::Chain(chain) => listed_kernel(&chain.graph, k, None, None),
+        Family::Network(network) => {
+            mass_action_kernel(&network, k)?.map_or_else(|| Plain::kernel(network, k, None), Ok)
+        }
+        Family::Walk(walk) => match StateSpace::list(&*walk, MOST_LISTED_WALK) {
+            Ok(space) => listed_kernel(&space.graph, k, Some(space.index), None),
+            Err(_) => Plain::kernel(walk, k, None),
+        },
+        Family::Diffusion(diffusion) => Ok(Box::new(TiltedDiffusion::new(&diffusion, k, None))),
+        Family::Iid(iid) => Ok(Box::new(TiltedIid::new(iid, k)?)),
+        Family::Recursion(model) => Ok(Box::new(TiltedRecursion { model, k })),
+        Family::Kmp(kmp) => kmp_kernel(kmp, k),
+        Family::OwnSampled(own) => Ok(Box::new(Tree::new(Sampled { model: own, k }, model.width()))),
+        Family::PeriodicChain(_) | Family::OwnListed(_) | Family::General => Plain::kernel(model.clone(), k, None),
+    }
 }
 
 fn lattice_kernel(lattice: Arc<Lattice>, k: f64) -> Result<Box<dyn Kernel>> {

@@ -5,6 +5,7 @@ use super::kernel::Kernel;
 use crate::error::{Error, Result};
 use crate::model::phase_of;
 use crate::numeric::math::{BLOCK, add_scaled, sum};
+use crate::stop;
 use crate::tilt::{Local, TiltedDiffusion};
 use rand::Rng;
 
@@ -41,6 +42,7 @@ impl Kernel for TiltedDiffusion {
         let scratch = &mut scratch[..count];
         interval.log_factors.fill(0.0);
         for done in 1..=steps as u64 {
+            stop::check_at(done)?;
             self.potential.over(&columns, scratch);
             add_scaled(interval.log_factors, step, scratch);
             self.flow.over(&columns, scratch);

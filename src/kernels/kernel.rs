@@ -75,7 +75,7 @@ impl<M: Mutation> Kernel for M {
     }
 
     fn mutate(&self, interval: &mut Interval) -> Result<u64> {
-        self.mutate_in_lanes(interval).map_or_else(|| mutate_in_rounds(self, interval), Ok)
+        self.mutate_in_lanes(interval).unwrap_or_else(|| mutate_in_rounds(self, interval))
     }
 
     fn has_events(&self) -> bool {

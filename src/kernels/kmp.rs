@@ -8,10 +8,10 @@
 //! E e^{θq} = ∫₀¹ e^{−θbu} / (1 − θT(1 − u)) du
 //! ```
 
-use crate::model::Family;
 use super::kernel::Kernel;
 use super::tree::{Leaves, Stale, Tree};
 use crate::error::{Error, Result};
+use crate::model::Family;
 use crate::model::kmp::{Counted, Kmp};
 use crate::model::{LARGEST_RATE, Model};
 use crate::numeric::decay::{Decay, mean_expm1, smooth_mean};

@@ -46,7 +46,7 @@ pub trait Mutation: Encoding {
         Ok(())
     }
     /// Mutates clones in vector registers and returns their jumps, if this kernel can do so over that interval.
-    fn mutate_in_lanes(&self, _interval: &mut Interval) -> Option<u64> {
+    fn mutate_in_lanes(&self, _interval: &mut Interval) -> Option<Result<u64>> {
         None
     }
     /// Whether a state is one word and [`Self::try_in_lanes`] does its work.

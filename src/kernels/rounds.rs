@@ -9,6 +9,7 @@ use super::mutation::{Mutation, Round};
 use super::noise::Noise;
 use crate::error::Result;
 use crate::numeric::math::{BLOCK, LANES, lesser};
+use crate::stop;
 use crate::tilt::Local;
 
 /// The places in a block whose time is up, one bit for each.
@@ -117,7 +118,11 @@ pub fn mutate_in_rounds<M: Mutation>(mutation: &M, interval: &mut Interval) -> R
             for clone in 0..count {
                 running.admit(clone, clone, mutation, interval);
             }
-            while count > 0 {
+            for round in 0.. {
+                if count == 0 {
+                    break;
+                }
+                stop::check_at(round)?;
                 running.wait(interval.noise, count.next_multiple_of(LANES));
                 let (finished, mut jumping) = (Finished::among(&running.time_left, count), 0);
                 finished.each_other(

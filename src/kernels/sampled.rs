@@ -17,7 +17,7 @@ impl Leaves for Sampled {
     fn leaf(&self, values: &[f64], _: usize) -> Result<Local> {
         let (process, k) = (&self.model.process, self.k);
         process.check(values).map_err(|cause| failure(cause, values))?;
-let local = [process.mutation_rate(k, values) + 0.0, process.potential(k, values), process.state_term(values)];
+        let local = [process.mutation_rate(k, values) + 0.0, process.potential(k, values), process.state_term(values)];
         if !(local[0] >= 0.0 && local.iter().all(|part| part.abs() <= LARGEST_RATE)) {
             return Err(Error::run(format!(
                 "in the state {values:?} at k = {k} the mutation rate, potential and state term are {local:?}; \

@@ -31,16 +31,16 @@ enum Moves {
 impl Stepper {
     pub fn new(model: &Arc<dyn Model>) -> Result<Self> {
         Ok(Self(match (model.family(), model.period()) {
-(Family::Chain(chain), _) => return Self::of_graph(&chain.graph),
-(Family::Diffusion(diffusion), _) => Moves::Euler(TiltedDiffusion::new(&diffusion, 0.0, None)),
-(Family::Iid(iid), _) => Moves::Iid(TiltedIid::new(iid.clone(), 0.0)?, iid),
-(Family::Recursion(model), _) => Moves::Recursion(TiltedRecursion { model, k: 0.0 }),
-(_, Some(period)) => Moves::Periodic(Box::new(Periodic::untilted(model.clone(), period)?)),
-(_, None) => Moves::Jumps(kernel_for(model, 0.0)?),
-}))
-}
+            (Family::Chain(chain), _) => return Self::of_graph(&chain.graph),
+            (Family::Diffusion(diffusion), _) => Moves::Euler(TiltedDiffusion::new(&diffusion, 0.0, None)),
+            (Family::Iid(iid), _) => Moves::Iid(TiltedIid::new(iid.clone(), 0.0)?, iid),
+            (Family::Recursion(model), _) => Moves::Recursion(TiltedRecursion { model, k: 0.0 }),
+            (_, Some(period)) => Moves::Periodic(Box::new(Periodic::untilted(model.clone(), period)?)),
+            (_, None) => Moves::Jumps(kernel_for(model, 0.0)?),
+        }))
+    }
 
-/// A state is one word, its number in the graph.
+    /// A state is one word, its number in the graph.
     pub fn of_graph(graph: &Graph) -> Result<Self> {
         Ok(Self(match graph.discrete {
             true => Moves::Steps(listed_kernel(&Graph { discrete: false, ..graph.clone() }, 0.0, None, None)?),

@@ -32,28 +32,28 @@ impl Channels {
     /// `None` for a model that has none. The rules in `written` come first, even if their rate is 0.
     pub fn of(model: &Arc<dyn Model>, written: Vec<String>) -> Option<Self> {
         Some(match model.family() {
-Family::Lattice(lattice) => {
-let mut names = IndexSet::<String>::from_iter(written);
-let of_rule = lattice.rules.list.iter().map(|rule| names.insert_full(rule.name.clone()).0).collect();
-Self::Rules { lattice, names: names.into_iter().collect(), of_rule }
-}
-Family::Network(network) => {
-let mut changing = vec![Vec::new(); network.width()];
-for (index, reaction) in network.scheme.reactions.iter().enumerate() {
-reaction.changes.iter().for_each(|&(species, _)| changing[species].push(index));
-}
-Self::Reactions(network, changing)
-}
-Family::Chain(chain) => Self::Entries(chain),
-Family::PeriodicChain(chain) => Self::PeriodicEntries(chain),
-Family::Walk(walk) => Self::Hops(walk),
-Family::Kmp(kmp) => Self::Bonds(kmp),
-Family::Diffusion(_) | Family::Iid(_) | Family::Recursion(_) => return None,
-Family::OwnListed(_) | Family::OwnSampled(_) | Family::General => return None,
-})
-}
+            Family::Lattice(lattice) => {
+                let mut names = IndexSet::<String>::from_iter(written);
+                let of_rule = lattice.rules.list.iter().map(|rule| names.insert_full(rule.name.clone()).0).collect();
+                Self::Rules { lattice, names: names.into_iter().collect(), of_rule }
+            }
+            Family::Network(network) => {
+                let mut changing = vec![Vec::new(); network.width()];
+                for (index, reaction) in network.scheme.reactions.iter().enumerate() {
+                    reaction.changes.iter().for_each(|&(species, _)| changing[species].push(index));
+                }
+                Self::Reactions(network, changing)
+            }
+            Family::Chain(chain) => Self::Entries(chain),
+            Family::PeriodicChain(chain) => Self::PeriodicEntries(chain),
+            Family::Walk(walk) => Self::Hops(walk),
+            Family::Kmp(kmp) => Self::Bonds(kmp),
+            Family::Diffusion(_) | Family::Iid(_) | Family::Recursion(_) => return None,
+            Family::OwnListed(_) | Family::OwnSampled(_) | Family::General => return None,
+        })
+    }
 
-pub fn names(&self) -> Vec<String> {
+    pub fn names(&self) -> Vec<String> {
         let entries = |graph: &Graph| {
             let row = |from: usize| graph.targets[graph.row(from)].iter().map(move |to| format!("{from} -> {to}"));
             (0..graph.states()).flat_map(row).collect()

@@ -1,8 +1,8 @@
 //! One model whose observable is a weighted sum of several, so that one tilt acts as a tilt of each.
 
-use crate::model::StateFunction;
 use crate::error::{Error, Result};
 use crate::expr::Expr;
+use crate::model::StateFunction;
 use crate::model::kmp::{Counted, Kmp};
 use crate::model::lattice::{Counting, Lattice, Rule};
 use crate::model::network::Network;
@@ -20,58 +20,59 @@ pub fn combine(parts: Parts<dyn Model>, fresh: impl FnOnce() -> Result<Arc<dyn M
     if let [(only, _)] = &parts[..] {
         return Ok(only.clone());
     }
-    let has_formulas = |own: &(Arc<Lattice>, f64)| matches!(own.0.counting, Counting::Formula | Counting::Current { .. });
-let family = fresh()?.family();
-Ok(match family {
-Family::Chain(first) => {
-let (mut chain, parts) = members(first, &parts)?;
-for (part, factor) in &parts[1..] {
-add_scaled(&mut chain.graph.increments, *factor, &part.graph.increments);
-add_scaled(&mut chain.graph.state_terms, *factor, &part.graph.state_terms);
-}
-Arc::new(chain)
-}
-Family::PeriodicChain(first) => Arc::new(periodic_chain(members(first, &parts)?)),
-Family::Diffusion(first) => {
-let (mut diffusion, parts) = members(first, &parts)?;
-for (slot, axis) in diffusion.axes.iter_mut().enumerate() {
-axis.current = total(&parts, |own| &own.axes[slot].current);
-}
-Arc::new(Diffusion { state_term: total(&parts, |own| &own.state_term), ..diffusion })
-}
-Family::Iid(first) => {
-let (first, parts) = members(first, &parts)?;
-Arc::new(Iid { term: total(&parts, |own| &own.term), ..first })
-}
-Family::Recursion(first) => {
-let (first, parts) = members(first, &parts)?;
-Arc::new(Recursion { term: total(&parts, |own| &own.term), ..first })
-}
-Family::Kmp(first) => kmp(members(first, &parts)?)?,
-Family::Network(first) => match members(first, &parts)? {
-own if own.1.iter().all(|own| own.0.parallel.is_none()) => Arc::new(network(own)),
-_ => Sum::of(parts)?,
-},
-Family::Lattice(first) => match members(first, &parts)? {
-own if own.1.iter().all(has_formulas) => lattice(own)?,
-_ => Sum::of(parts)?,
-},
-Family::Walk(_) | Family::OwnListed(_) | Family::OwnSampled(_) | Family::General => Sum::of(parts)?,
-})
+    let has_formulas =
+        |own: &(Arc<Lattice>, f64)| matches!(own.0.counting, Counting::Formula | Counting::Current { .. });
+    let family = fresh()?.family();
+    Ok(match family {
+        Family::Chain(first) => {
+            let (mut chain, parts) = members(first, &parts)?;
+            for (part, factor) in &parts[1..] {
+                add_scaled(&mut chain.graph.increments, *factor, &part.graph.increments);
+                add_scaled(&mut chain.graph.state_terms, *factor, &part.graph.state_terms);
+            }
+            Arc::new(chain)
+        }
+        Family::PeriodicChain(first) => Arc::new(periodic_chain(members(first, &parts)?)),
+        Family::Diffusion(first) => {
+            let (mut diffusion, parts) = members(first, &parts)?;
+            for (slot, axis) in diffusion.axes.iter_mut().enumerate() {
+                axis.current = total(&parts, |own| &own.axes[slot].current);
+            }
+            Arc::new(Diffusion { state_term: total(&parts, |own| &own.state_term), ..diffusion })
+        }
+        Family::Iid(first) => {
+            let (first, parts) = members(first, &parts)?;
+            Arc::new(Iid { term: total(&parts, |own| &own.term), ..first })
+        }
+        Family::Recursion(first) => {
+            let (first, parts) = members(first, &parts)?;
+            Arc::new(Recursion { term: total(&parts, |own| &own.term), ..first })
+        }
+        Family::Kmp(first) => kmp(members(first, &parts)?)?,
+        Family::Network(first) => match members(first, &parts)? {
+            own if own.1.iter().all(|own| own.0.parallel.is_none()) => Arc::new(network(own)),
+            _ => Sum::of(parts)?,
+        },
+        Family::Lattice(first) => match members(first, &parts)? {
+            own if own.1.iter().all(has_formulas) => lattice(own)?,
+            _ => Sum::of(parts)?,
+        },
+        Family::Walk(_) | Family::OwnListed(_) | Family::OwnSampled(_) | Family::General => Sum::of(parts)?,
+    })
 }
 
 /// The `fresh` model, to be made into the sum, and the parts as members of its family.
 fn members<M: Model>(fresh: Arc<M>, parts: &Parts<dyn Model>) -> Result<(M, Parts<M>)> {
-let parts = parts.iter().map(|(model, factor)| Some((model.beside(&*fresh)?, *factor))).collect();
-Arc::into_inner(fresh).zip(parts).ok_or_else(|| Error::run("the observables belong to different models"))
+    let parts = parts.iter().map(|(model, factor)| Some((model.beside(&*fresh)?, *factor))).collect();
+    Arc::into_inner(fresh).zip(parts).ok_or_else(|| Error::run("the observables belong to different models"))
 }
 
 fn network((first, parts): (Network, Parts<Network>)) -> Network {
-let (period, limit, cap, mut scheme) = (first.period(), Some(first.max_propensity), first.cap(), first.scheme);
-for (index, reaction) in scheme.reactions.iter_mut().enumerate() {
-reaction.increment = total(&parts, |own| &own.scheme.reactions[index].increment);
-}
-Network::new(scheme, total(&parts, |own| &own.state_term), None, period, limit, cap)
+    let (period, limit, cap, mut scheme) = (first.period(), Some(first.max_propensity), first.cap(), first.scheme);
+    for (index, reaction) in scheme.reactions.iter_mut().enumerate() {
+        reaction.increment = total(&parts, |own| &own.scheme.reactions[index].increment);
+    }
+    Network::new(scheme, total(&parts, |own| &own.state_term), None, period, limit, cap)
 }
 
 fn total<M>(parts: &Parts<M>, term: impl Fn(&M) -> &Expr) -> Expr {
@@ -147,11 +148,11 @@ fn lattice((mut sum, parts): (Lattice, Parts<Lattice>)) -> Result<Arc<dyn Model>
 struct Sum(Parts<dyn Model>);
 
 impl Sum {
-fn of(parts: Parts<dyn Model>) -> Result<Arc<dyn Model>> {
-let refusal = "with a period, an entropy or the count of one bond cannot be tilted together with another \
+    fn of(parts: Parts<dyn Model>) -> Result<Arc<dyn Model>> {
+        let refusal = "with a period, an entropy or the count of one bond cannot be tilted together with another \
                        observable; write it as kind = \"custom\"";
-if parts[0].0.period().is_some() { Err(Error::at("run.k", refusal)) } else { Ok(Arc::new(Self(parts))) }
-}
+        if parts[0].0.period().is_some() { Err(Error::at("run.k", refusal)) } else { Ok(Arc::new(Self(parts))) }
+    }
 
     fn first(&self) -> &dyn Model {
         &*self.0[0].0
@@ -164,10 +165,8 @@ if parts[0].0.period().is_some() { Err(Error::at("run.k", refusal)) } else { Ok(
 
 impl Model for Sum {
     fn state_function(self: Arc<Self>) -> Option<StateFunction> {
-None
+        None
     }
-
-    
 
     fn width(&self) -> usize {
         self.first().width()
@@ -197,9 +196,13 @@ None
         self.first().ordered_starts()
     }
 
-    fn has_sectors(&self) -> bool { self.first().has_sectors() }
+    fn has_sectors(&self) -> bool {
+        self.first().has_sectors()
+    }
 
-fn jumps(&self) -> Option<&dyn JumpModel> { Some(self) }
+    fn jumps(&self) -> Option<&dyn JumpModel> {
+        Some(self)
+    }
 }
 
 impl JumpModel for Sum {

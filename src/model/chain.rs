@@ -1,14 +1,14 @@
 //! A Markov chain given by its matrix, in continuous or discrete time. A state's one value is its index.
 
-use crate::expr::Expr;
-use std::sync::Arc;
-use super::state_function::StateFunction;
 use super::observable::entropy;
 use super::process::{Clock, JumpModel, Model, Transition};
+use super::state_function::StateFunction;
 use super::states::Graph;
 use crate::error::Result;
+use crate::expr::Expr;
 use crate::numeric::random::Stream;
 use rand::Rng;
+use std::sync::Arc;
 
 pub struct Chain {
     pub graph: Graph,
@@ -42,7 +42,7 @@ pub fn count_entropy(graph: &mut Graph) -> Result<()> {
 
 impl Model for Chain {
     fn state_function(self: Arc<Self>) -> Option<StateFunction> {
-let (graph, mut terms) = (&self.graph, self.graph.state_terms.clone());
+        let (graph, mut terms) = (&self.graph, self.graph.state_terms.clone());
         // In discrete time f is a part of the g of each step that leads to the state.
         for (&target, &increment) in graph.targets.iter().zip(&graph.increments).filter(|_| graph.discrete) {
             terms[target as usize] = increment;

@@ -1,10 +1,10 @@
 //! Itô diffusions dxᵢ = Fᵢ dt + sᵢ dWᵢ, with A_t = ∫ f dt + Σ ∫ gᵢ ∘ dxᵢ, by Euler steps.
 
-use std::sync::Arc;
-use super::state_function::StateFunction;
 use super::process::{Clock, Model};
+use super::state_function::StateFunction;
 use crate::expr::Expr;
 use crate::numeric::random::Stream;
+use std::sync::Arc;
 
 /// One variable. In expressions the variables take the first slots, and time the one after them.
 #[derive(Clone)]
@@ -35,7 +35,7 @@ pub struct Diffusion {
 
 impl Model for Diffusion {
     fn state_function(self: Arc<Self>) -> Option<StateFunction> {
-Some(StateFunction::Formula(self.state_term.clone()))
+        Some(StateFunction::Formula(self.state_term.clone()))
     }
 
     fn clock(&self) -> Clock {

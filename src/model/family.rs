@@ -1,11 +1,11 @@
 //! The families of models, for the code that can use the structure of one.
 
-use super::kmp::Kmp;
-use super::lattice::Lattice;
-use super::network::Network;
 use super::chain::Chain;
 use super::diffusion::Diffusion;
 use super::discrete::{Iid, Recursion};
+use super::kmp::Kmp;
+use super::lattice::Lattice;
+use super::network::Network;
 use super::periodic_chain::PeriodicChain;
 use super::process::Model;
 use super::user::{JumpProcess, Own, SampledProcess};

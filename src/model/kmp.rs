@@ -2,13 +2,13 @@
 //!
 //! A reservoir is one more node for each site on its face, whose energy is drawn afresh from an exponential law.
 
-use super::state_function::SumOfTerms;
-use std::sync::Arc;
-use super::state_function::StateFunction;
 use super::lattice::{Action, Lattice, Place, Web};
 use super::process::Model;
+use super::state_function::StateFunction;
+use super::state_function::SumOfTerms;
 use crate::error::{Error, Result};
 use crate::numeric::random::Stream;
+use std::sync::Arc;
 
 /// What a bond's worth multiplies in g.
 #[derive(Clone, Copy, PartialEq)]
@@ -136,7 +136,7 @@ impl Kmp {
 
 impl Model for Kmp {
     fn state_function(self: Arc<Self>) -> Option<StateFunction> {
-Some(StateFunction::sum(self))
+        Some(StateFunction::sum(self))
     }
 
     fn width(&self) -> usize {
@@ -153,13 +153,23 @@ Some(StateFunction::sum(self))
 }
 
 impl SumOfTerms for Kmp {
-    fn terms(&self) -> usize { self.width() }
+    fn terms(&self) -> usize {
+        self.width()
+    }
 
-    fn term(&self, site: usize, energies: &[f64], _: f64) -> Result<f64> { self.site_term(site, energies[site]) }
+    fn term(&self, site: usize, energies: &[f64], _: f64) -> Result<f64> {
+        self.site_term(site, energies[site])
+    }
 
-    fn readers(&self, site: usize, visit: &mut dyn FnMut(usize)) { visit(site); }
+    fn readers(&self, site: usize, visit: &mut dyn FnMut(usize)) {
+        visit(site);
+    }
 
-    fn constant_term(&self) -> Option<f64> { self.carrier.state_term.as_constant() }
+    fn constant_term(&self) -> Option<f64> {
+        self.carrier.state_term.as_constant()
+    }
 
-    fn term_cost(&self) -> f64 { 10.0 }
+    fn term_cost(&self) -> f64 {
+        10.0
+    }
 }

@@ -1,15 +1,15 @@
 //! A Markov chain in continuous time whose rates and observable are periodic in time.
 
-use std::sync::Arc;
-use super::state_function::StateFunction;
 use super::chain::Chain;
 use super::observable::entropy;
 use super::process::{JumpModel, LARGEST_RATE, Model, Transition};
+use super::state_function::StateFunction;
 use super::timetable::{Timed, Timetable, timed_entropy};
 use crate::error::{Error, Result};
 use crate::expr::Expr;
 use crate::numeric::random::Stream;
 use smallvec::smallvec;
+use std::sync::Arc;
 
 /// The formulas have the time in slot 0.
 pub struct PeriodicChain {
@@ -32,7 +32,7 @@ impl PeriodicChain {
 
 impl Model for PeriodicChain {
     fn state_function(self: Arc<Self>) -> Option<StateFunction> {
-Some(StateFunction::Listed(self.state_terms.clone()))
+        Some(StateFunction::Listed(self.state_terms.clone()))
     }
 
     fn period(&self) -> Option<f64> {

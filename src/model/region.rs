@@ -4,7 +4,6 @@ use super::state_function::StateFunction;
 use crate::error::{Error, Result};
 use crate::expr::Expr;
 
-
 /// Sums of decimals may miss a bound by this share through rounding alone.
 const ROUNDING: f64 = 1e-11;
 /// The same for a sum over sites that is kept up to date jump by jump.
@@ -31,7 +30,8 @@ pub struct Region {
 impl Region {
     pub fn new(text: &str, sides: [StateFunction; 2], relation: Relation) -> Self {
         let bound = sides.iter().find_map(|side| side.formula()?.as_constant()).map_or(0.0, f64::abs);
-        let slack = ROUNDING * bound + if sides.iter().any(|side| side.formula().is_none()) { RUNNING_ROUNDING } else { 0.0 };
+        let slack =
+            ROUNDING * bound + if sides.iter().any(|side| side.formula().is_none()) { RUNNING_ROUNDING } else { 0.0 };
         Self { text: text.into(), sides, relation, slack }
     }
 
@@ -52,16 +52,23 @@ impl Region {
     }
 
     /// A side that fails is NaN, which the margin then reports.
-#[inline]
-pub fn sides_at(&self, values: &[f64]) -> [f64; 2] { self.sides.each_ref().map(|side| side.at(values, 0.0).unwrap_or(f64::NAN)) }
+    #[inline]
+    pub fn sides_at(&self, values: &[f64]) -> [f64; 2] {
+        self.sides.each_ref().map(|side| side.at(values, 0.0).unwrap_or(f64::NAN))
+    }
 
-/// Of each side that is a sum, the terms that read the value at `place`. A formula counts whole.
-pub fn sides_near(&self, place: usize, values: &[f64]) -> [f64; 2] {
-self.sides.each_ref().map(|side| side.around(&[(place, 0.0)], values, 0.0).unwrap_or(f64::NAN)) }
+    /// Of each side that is a sum, the terms that read the value at `place`. A formula counts whole.
+    pub fn sides_near(&self, place: usize, values: &[f64]) -> [f64; 2] {
+        self.sides.each_ref().map(|side| side.around(&[(place, 0.0)], values, 0.0).unwrap_or(f64::NAN))
+    }
 
-pub fn has_sums(&self) -> bool { self.sides.iter().any(|side| side.formula().is_none()) }
+    pub fn has_sums(&self) -> bool {
+        self.sides.iter().any(|side| side.formula().is_none())
+    }
 
-pub fn margin(&self, values: &[f64]) -> Result<f64> { self.margin_of(self.sides_at(values)) }
+    pub fn margin(&self, values: &[f64]) -> Result<f64> {
+        self.margin_of(self.sides_at(values))
+    }
 
     #[inline]
     pub fn holds_at(&self, margin: f64) -> bool {
@@ -92,7 +99,7 @@ pub fn margin(&self, values: &[f64]) -> Result<f64> { self.margin_of(self.sides_
     pub fn for_continuous_paths(mut self, start: &[f64]) -> Self {
         if self.relation == Relation::Equal {
             let [first, second] = self.sides_at(start);
-if first > second {
+            if first > second {
                 self.sides.reverse();
             }
             self.relation = Relation::AtLeast;

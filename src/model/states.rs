@@ -4,6 +4,7 @@ use super::packing::Packing;
 use super::process::{Clock, JumpModel, Model, Transition};
 use crate::error::{Error, Result};
 use crate::numeric::random::key;
+use crate::stop;
 use hashbrown::HashTable;
 use std::ops::Range;
 use std::sync::Arc;
@@ -165,6 +166,7 @@ impl StateSpace {
         let mut graph = Graph::empty(model.clock() == Clock::Discrete);
         let (mut values, mut packed, mut at_cap) = (vec![0.0; width], vec![0; index.words], Vec::new());
         while graph.states() < index.len() {
+            stop::check()?;
             let state = graph.states();
             index.values(state, &mut values);
             let mut refusal = Ok(());

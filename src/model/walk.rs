@@ -1,11 +1,11 @@
 //! One walker on the torus {−radius..radius}^dimension.
 
-use std::sync::Arc;
-use super::state_function::StateFunction;
 use super::observable::{Observable, entropy};
 use super::process::{JumpModel, Model, Transition};
+use super::state_function::StateFunction;
 use crate::error::Result;
 use crate::numeric::random::Stream;
+use std::sync::Arc;
 
 pub struct Walk {
     dimension: usize,
@@ -35,7 +35,7 @@ impl Walk {
 
 impl Model for Walk {
     fn state_function(self: Arc<Self>) -> Option<StateFunction> {
-Some(StateFunction::constant(0.0))
+        Some(StateFunction::constant(0.0))
     }
 
     fn width(&self) -> usize {

@@ -8,6 +8,7 @@ use super::level;
 use super::tally::{Batch, Tally};
 use super::tilt::{Point, Route, Sampler};
 use crate::config::{Bound, Event, Goal};
+use crate::control::Control;
 use crate::engine::{Dynamics, Population};
 use crate::error::Result;
 use crate::guide::Subject;
@@ -16,7 +17,6 @@ use crate::model::{Clock, Family, Model};
 use crate::numeric::math::log_sum_exp;
 use crate::numeric::random::{Stream, stream};
 use crate::results::Warning;
-use crate::study::Control;
 use crate::text::format::{grouped, power_of_ten, short};
 use rayon::prelude::*;
 use serde::Serialize;
@@ -85,7 +85,8 @@ fn passes(value: f64, threshold: f64, strict: bool, slack: f64) -> bool {
 
 impl Sampler<'_> {
     fn ceiling(&self, sense: f64, time: f64) -> Option<Ceiling> {
-        match self.subject.model.family() { Family::Iid(iid) => bounds::of_iid(&iid, sense, time),
+        match self.subject.model.family() {
+            Family::Iid(iid) => bounds::of_iid(&iid, sense, time),
             _ => bounds::of_listed(self.space.as_ref()?, sense, time),
         }
     }

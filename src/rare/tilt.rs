@@ -1,6 +1,7 @@
 //! The routes to a tilted process, and the search for the tilt that makes an event typical.
 
 use crate::config::{Event, Method};
+use crate::control::Control;
 use crate::engine::{Alone, Dynamics, Population, Sample, Scheme};
 use crate::error::{Error, Result};
 use crate::exact::solve;
@@ -8,7 +9,6 @@ use crate::guide::{PlannedRun, Subject, Wanted, eigenvector_guide, prepare};
 use crate::kernels::{Kernel, has_heavy_tails, kernel_for};
 use crate::model::{Family, StateSpace};
 use crate::numeric::random::stream;
-use crate::study::Control;
 use std::sync::Arc;
 
 /// The search solves the eigenproblem a few dozen times, which past this many states costs more than cloning.

@@ -4,9 +4,9 @@ use super::charts::{Mark, Series, plot, space_time, span};
 use super::frames::frames;
 use crate::error::Result;
 use crate::guide::{Fitted, Function};
+use crate::record::{JobRecord, Record};
 use crate::results::{Estimate, Results};
 use crate::stats::Measured;
-use crate::study::{JobRecord, Record};
 use crate::text::format::short;
 use indexmap::IndexMap;
 

@@ -4,10 +4,10 @@ use super::figures::{Figure, Figures};
 use super::frames::SCRIPT;
 use super::measures::Plots;
 use super::table::{Column, estimate_columns, filled, footer};
-use crate::config::{Run, Spec};
 use crate::error::Result;
+use crate::record::Record;
+use crate::record::Settings;
 use crate::results::Results;
-use crate::study::Record;
 use crate::text::format::short;
 
 const STYLE: &str = "body{font:16px/1.45 system-ui,sans-serif;max-width:1100px;margin:2em auto;padding:0 1em;color:#1a1a1a;background:#fff}\
@@ -116,11 +116,11 @@ pub fn page_of_points(name: &str, config: &str, results: &Results) -> Result<Str
 
 /// `exact` holds (k, Λ, Λ′) along a fine grid, or nothing.
 pub fn page(name: &str, record: &Record, results: &Results, exact: &[(f64, f64, f64)]) -> Result<String> {
-    let spec = Spec::stored(&record.header.config)?;
+    let Settings { text, spec, run } = &*record.header.settings;
     let figures = Figures {
         record,
         results,
-        burn_in: Run::check(&spec)?.burn_in,
+        burn_in: run.burn_in,
         spatial: spec.model.as_ref().is_some_and(|model| model.has_sites()),
     };
     let fits = figures.fits();
@@ -178,7 +178,7 @@ pub fn page(name: &str, record: &Record, results: &Results, exact: &[(f64, f64, 
             "log u is the sum of these coefficients times their terms.",
             drawn(figures.guides()?) + &coefficients,
         ),
-        config_section("With every default written out.", &record.header.config),
+        config_section("With every default written out.", text),
     ];
     Ok(document(name, &body.concat()))
 }

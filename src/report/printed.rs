@@ -13,9 +13,11 @@ pub enum Style {
     Json,
 }
 
+#[derive(Clone, Default)]
 pub struct Printed {
-    /// In the order of [`Style`].
-    pub forms: [String; 3],
+    pub table: String,
+    pub csv: String,
+    pub json: Value,
     /// For stderr.
     pub remarks: Vec<String>,
 }
@@ -75,7 +77,36 @@ impl Printed {
             remarks.extend(reason.map(|reason| format!("note: no guide at {}: {reason}", estimate.place())));
             remarks.extend(estimate.warnings.iter().map(|warning| remark(Some(estimate.place()), warning)));
         }
-        Self { forms: [results.to_string(), csv(&rows.collect::<Vec<_>>()), format!("{document}\n")], remarks }
+        Self { table: results.to_string(), csv: csv(&rows.collect::<Vec<_>>()), json: document, remarks }
+    }
+
+    /// In the order of [`Style`].
+    pub fn forms(&self) -> [String; 3] {
+        [self.table.clone(), self.csv.clone(), format!("{}\n", self.json)]
+    }
+
+    pub fn is_complete(&self) -> bool {
+        self.rows().iter().chain([&self.json]).all(|own| own["complete"] != false)
+    }
+
+    /// One for each k or time, or else the one answer.
+    pub fn rows(&self) -> &[Value] {
+        self.json["results"].as_array().map_or(std::slice::from_ref(&self.json), Vec::as_slice)
+    }
+
+    /// The answers at the points of a scan as one. Each comes with the fields that say where it lies.
+    pub fn of_points(points: &[(Estimate, &Self)], (cpu, wall): (f64, f64)) -> Self {
+        let (mut table, mut rows, mut remarks) = (String::new(), Vec::new(), Vec::new());
+        for (place, own) in points {
+            table += &format!("{}\n{}\n", place.scanned().join(", "), own.table);
+            remarks.extend(own.remarks.iter().map(|remark| format!("{remark} (with {})", place.scanned().join(", "))));
+            let located = json!({ "seed": own.json["seed"], "scan": place.scan, "tilts": place.tilts });
+            rows.extend(own.rows().iter().map(|row| joined(row.clone(), located.clone())));
+        }
+        let (complete, csv) =
+            (points.iter().all(|own| own.1.is_complete()), csv(&rows.iter().map(flatten).collect::<Vec<_>>()));
+        let json = json!({ "complete": complete, "cpu_seconds": cpu, "wall_seconds": wall, "results": rows });
+        Self { table, csv, json, remarks }
     }
 
     /// The object is that of the last time; `results` lists all of them.
@@ -93,8 +124,16 @@ impl Printed {
         let remarks = found.iter().flat_map(|one| {
             one.warnings.iter().map(|warning| remark(one.time.map(|time| format!("t = {time}")), warning))
         });
-        Self { forms: [text, csv(&rows), format!("{document}\n")], remarks: remarks.collect() }
+        Self { table: text, csv: csv(&rows), json: document, remarks: remarks.collect() }
     }
+}
+
+/// One object with the fields of both.
+pub fn joined(mut first: Value, second: Value) -> Value {
+    if let (Value::Object(fields), Value::Object(more)) = (&mut first, second) {
+        fields.extend(more);
+    }
+    first
 }
 
 /// One row of plain cells: intervals split in two, warnings as their codes, a cell for each part of a measure, and no

@@ -233,8 +233,9 @@ pub fn footer(results: &Results) -> String {
     let jumps = results.jumps.map_or(String::new(), |jumps| format!("{} jumps in ", grouped(jumps as f64)));
     let file = results.output.as_ref().map_or(String::new(), |name| format!(" → {name}"));
     let mut text = format!("{}\n{jumps}{}{file}\n", parts.join(", "), duration(results.wall_seconds));
-    if let Some(run) = settings.run.as_ref().filter(|_| !results.complete) {
-        text += &format!("INCOMPLETE: {:.0}% done\n", (100.0 * run.progress).floor());
+    if !results.complete {
+        let done = settings.run.as_ref().map(|run| format!(": {:.0}% done", (100.0 * run.progress).floor()));
+        text += &format!("INCOMPLETE{}\n", done.unwrap_or_default());
     }
     text
 }

@@ -1,95 +1,111 @@
 //! The files of commands that are not runs.
 
-use super::datasets::{FORMAT, get_text, put, put_estimates, set_text, set_texts, write_file};
+use super::datasets::{FORMAT, get_text, put, set_text, set_texts, write_file};
 use super::output::Output;
 use crate::dataset::access;
 use crate::error::{Error, Result};
 use crate::model::Model;
-use crate::rare::action::LeastAction;
-use crate::rare::metropolis::{Sampled, Tilted};
-use crate::rare::reach::Answer;
-use crate::rare::{Probability, Trajectory};
+use crate::rare::Trajectory;
+use crate::report::Printed;
 use crate::report::paths::Kept;
-use crate::results::Results;
-use crate::study::solved::Solved;
-use hdf5::File;
+use crate::solve::Solved;
 use hdf5::types::VarLenUnicode;
+use hdf5::{File, Group};
 use std::path::Path;
 
-/// The table, the CSV and the JSON of the command, which `show` prints again.
-fn put_printed(file: &File, printed: &[String; 3]) -> Result<()> {
-    let group = file.create_group("printed")?;
-    ["table", "csv", "json"].into_iter().zip(printed).try_for_each(|(form, text)| set_text(&group, form, text))
-}
+/// The dimension of some datasets, and the path and description of each. A path ends in the name of a printed field.
+pub type Columns = (&'static str, &'static [(&'static str, &'static str)]);
 
-pub fn write_exact(
+pub const OF_BOUNDS: Columns = (
+    "time",
+    &[
+        ("time", "the time of the event; NaN for a level"),
+        ("probability/log10_probability", "the decimal log of the probability"),
+        ("probability/relative_error", "the half-width of its 95% interval over the estimate"),
+        ("probability/samples", "the paths sampled"),
+        ("probability/hit_rate", "the share of them that fell in the event"),
+        ("probability/tilt", "the k that they were sampled at"),
+        ("probability/rate", "the rate function at the bound"),
+    ],
+);
+
+pub const OF_A_SET: Columns = (
+    "time",
+    &[
+        ("time", "the time by which the set is to be reached; NaN if there is none"),
+        ("probability/log10_probability", "the decimal log of the probability"),
+        ("probability/log10_mean_time", "the decimal log of the mean time"),
+        ("probability/relative_error", "the half-width of the 95% interval over the estimate"),
+        ("probability/samples", "the launches from one level to the next"),
+        ("probability/levels", "the levels of the splitting"),
+    ],
+);
+
+pub const OF_A_PATH: Columns = ("path", &[("paths/action", "the least action")]);
+
+pub const OF_TILTED_PATHS: Columns = (
+    "k",
+    &[
+        ("k", "the tilt k"),
+        ("estimate/scgf", "(1/t) log E exp(k A), as the integral of the slope"),
+        ("estimate/stderr", "its standard error"),
+        ("estimate/slope", "the mean of A/t under the weight exp(k A)"),
+        ("estimate/slope_stderr", "the standard error of the slope"),
+        ("estimate/rate", "k * slope - scgf"),
+        ("estimate/acceptance", "the share of the moves that were accepted"),
+        ("estimate/effective_samples", "independent paths that would give the same error"),
+    ],
+);
+
+/// `fill` adds the datasets. The table, the CSV and the JSON are kept for `show` to print again.
+pub fn write(
     output: &Output,
+    command: &str,
     config: &str,
-    model: &dyn Model,
-    solved: &Solved,
-    results: &Results,
-    printed: &[String; 3],
+    printed: &Printed,
+    fill: impl FnOnce(&Group) -> Result<()>,
 ) -> Result<()> {
-    write_file(output, "exact", true, config, |file| {
-        put_estimates(file, results)?;
-        let (states, width) = (solved.space.graph.states(), model.width());
-        let mut values = vec![0.0; states * width];
-        values.chunks_exact_mut(width).enumerate().for_each(|(state, row)| solved.space.index.values(state, row));
-        let listed = put(
-            file,
-            "exact/state",
-            &[("state", states), ("component", width)],
-            "the states that can be reached",
-            &values,
-        )?;
-        model.names().get(..width).map_or(Ok(()), |names| set_texts(&listed, "names", names))?;
-        let dimensions = [("k", solved.ks.len()), ("state", states)];
-        let left: Vec<f64> = solved.solutions.iter().flat_map(|solution| &solution.log_left).copied().collect();
-        put(file, "exact/log_left", &dimensions, "the log of the left eigenvector, which sums to 1", &left)?;
-        let right: Vec<f64> = solved.solutions.iter().flat_map(|solution| &solution.log_right).copied().collect();
-        put(
-            file,
-            "exact/log_right",
-            &dimensions,
-            "the log of the right eigenvector; left times right sums to 1",
-            &right,
-        )?;
-        put_printed(file, printed)
+    write_file(output, command, printed.is_complete(), config, |file| {
+        fill(file)?;
+        let group = file.create_group("printed")?;
+        ["table", "csv", "json"]
+            .into_iter()
+            .zip(printed.forms())
+            .try_for_each(|(form, text)| set_text(&group, form, &text))
     })
 }
 
-pub fn write_empirical(output: &Output, results: &Results, printed: &[String; 3]) -> Result<()> {
-    write_file(output, "empirical", true, "", |file| {
-        put_estimates(file, results).and_then(|()| put_printed(file, printed))
-    })
+/// The group of one point of a scan.
+pub fn point(file: &Group, index: usize, config: &str) -> Result<Group> {
+    let group = file.create_group(&format!("points/{index}"))?;
+    set_text(&group, "config", config).map(|()| group)
 }
 
-pub fn write_probabilities(output: &Output, config: &str, found: &[Probability], printed: &[String; 3]) -> Result<()> {
-    type Field = fn(&Probability) -> Option<f64>;
-    let fields: [(&str, Field, &str); 7] = [
-        ("time", |one| one.time, "the time of the event; NaN for a level"),
-        ("probability/log10_probability", |one| one.log10_probability, "the decimal log of the probability"),
-        (
-            "probability/relative_error",
-            |one| one.relative_error,
-            "the half-width of its 95% interval over the estimate",
-        ),
-        ("probability/samples", |one| Some(one.samples as f64), "the paths sampled"),
-        ("probability/hit_rate", |one| one.hit_rate, "the share of them that fell in the event"),
-        ("probability/tilt", |one| one.tilt, "the k that they were sampled at"),
-        ("probability/rate", |one| one.rate, "the rate function at the bound"),
-    ];
-    write_file(output, "probability", found.iter().all(|one| one.complete), config, |file| {
-        for (path, field, description) in fields {
-            let values: Vec<f64> = found.iter().map(|one| field(one).unwrap_or(f64::NAN)).collect();
-            put(file, path, &[("time", found.len())], description, &values)?;
-        }
-        put_printed(file, printed)
-    })
+pub fn put_columns(file: &Group, (dimension, columns): Columns, printed: &Printed) -> Result<()> {
+    for (path, description) in columns {
+        let field = path.rsplit('/').next().unwrap_or(path);
+        let values: Vec<f64> = printed.rows().iter().map(|row| row[field].as_f64().unwrap_or(f64::NAN)).collect();
+        put(file, path, &[(dimension, values.len())], description, &values)?;
+    }
+    set_text(file, "results", &serde_json::json!(printed.rows()).to_string())
+}
+
+pub fn put_eigenvectors(file: &Group, model: &dyn Model, solved: &Solved) -> Result<()> {
+    let (states, width) = (solved.space.graph.states(), model.width());
+    let mut values = vec![0.0; states * width];
+    values.chunks_exact_mut(width).enumerate().for_each(|(state, row)| solved.space.index.values(state, row));
+    let dimensions = [("k", solved.ks.len()), ("state", states), ("component", width)];
+    let listed = put(file, "exact/state", &dimensions[1..], "the states that can be reached", &values)?;
+    model.names().get(..width).map_or(Ok(()), |names| set_texts(&listed, "names", names))?;
+    let left: Vec<f64> = solved.solutions.iter().flat_map(|solution| &solution.log_left).copied().collect();
+    put(file, "exact/log_left", &dimensions[..2], "the log of the left eigenvector, which sums to 1", &left)?;
+    let right: Vec<f64> = solved.solutions.iter().flat_map(|solution| &solution.log_right).copied().collect();
+    let description = "the log of the right eigenvector; left times right sums to 1";
+    put(file, "exact/log_right", &dimensions[..2], description, &right).map(drop)
 }
 
 /// `/paths`. Those shorter than the longest end in NaN.
-fn put_paths(file: &File, model: &dyn Model, paths: &[Trajectory]) -> Result<()> {
+pub fn put_paths(file: &Group, model: &dyn Model, paths: &[Trajectory]) -> Result<()> {
     let (points, width) = (paths.iter().map(|path| path.times.len()).max().unwrap_or(0), model.width());
     if paths.is_empty() {
         return Ok(());
@@ -117,74 +133,6 @@ fn put_paths(file: &File, model: &dyn Model, paths: &[Trajectory]) -> Result<()>
         states.new_attr_builder().with_data(&shape).create("shape")?;
     }
     model.names().get(..width).map_or(Ok(()), |names| set_texts(&states, "names", names))
-}
-
-/// For `probability` and `exact` on a set.
-pub fn write_answers(
-    output: &Output,
-    command: &str,
-    config: &str,
-    model: &dyn Model,
-    answers: &[Answer],
-    printed: &[String; 3],
-) -> Result<()> {
-    type Field = fn(&Answer) -> Option<f64>;
-    let fields: [(&str, Field, &str); 6] = [
-        ("time", |one| one.found.time, "the time by which the set is to be reached; NaN if there is none"),
-        ("probability/log10_probability", |one| one.found.log10_probability, "the decimal log of the probability"),
-        ("probability/log10_mean_time", |one| one.log10_mean_time, "the decimal log of the mean time"),
-        (
-            "probability/relative_error",
-            |one| one.found.relative_error,
-            "the half-width of the 95% interval over the estimate",
-        ),
-        ("probability/samples", |one| Some(one.found.samples as f64), "the launches from one level to the next"),
-        ("probability/levels", |one| one.levels.map(|levels| levels as f64), "the levels of the splitting"),
-    ];
-    write_file(output, command, answers.iter().all(|one| one.found.complete), config, |file| {
-        for (path, field, description) in fields {
-            let values: Vec<f64> = answers.iter().map(|one| field(one).unwrap_or(f64::NAN)).collect();
-            put(file, path, &[("time", answers.len())], description, &values)?;
-        }
-        put_paths(file, model, answers.last().map_or(&[], |last| &last.paths))?;
-        put_printed(file, printed)
-    })
-}
-
-pub fn write_least_action(
-    output: &Output,
-    config: &str,
-    model: &dyn Model,
-    found: &LeastAction,
-    printed: &[String; 3],
-) -> Result<()> {
-    write_file(output, "path", found.is_complete, config, |file| {
-        put_paths(file, model, std::slice::from_ref(&found.path))?;
-        put(file, "paths/action", &[("path", 1)], "the least action", &[found.action])?;
-        put_printed(file, printed)
-    })
-}
-
-pub fn write_sampled(output: &Output, config: &str, sampled: &Sampled, printed: &[String; 3]) -> Result<()> {
-    type Field = fn(&Tilted) -> f64;
-    let fields: [(&str, Field, &str); 8] = [
-        ("k", |one| one.k, "the tilt k"),
-        ("estimate/scgf", |one| one.scgf, "(1/t) log E exp(k A), as the integral of the slope"),
-        ("estimate/stderr", |one| one.stderr, "its standard error"),
-        ("estimate/slope", |one| one.slope, "the mean of A/t under the weight exp(k A)"),
-        ("estimate/slope_stderr", |one| one.slope_stderr, "the standard error of the slope"),
-        ("estimate/rate", |one| one.rate, "k * slope - scgf"),
-        ("estimate/acceptance", |one| one.acceptance, "the share of the moves that were accepted"),
-        ("estimate/effective_samples", |one| one.effective_samples, "independent paths that would give the same error"),
-    ];
-    write_file(output, "metropolis", sampled.is_complete, config, |file| {
-        for (path, field, description) in fields {
-            let values: Vec<f64> = sampled.results.iter().map(field).collect();
-            put(file, path, &[("k", values.len())], description, &values)?;
-        }
-        set_text(file, "results", &serde_json::json!(sampled.results).to_string())?;
-        put_printed(file, printed)
-    })
 }
 
 /// The contents of a file of `probability`, `path` or `metropolis`; `None` for any other file.

@@ -8,7 +8,7 @@ use crate::config::Files;
 use crate::dataset::access;
 use crate::dataset::is_hdf5;
 use crate::error::{Error, Result};
-use crate::study::{FORMAT_VERSION, Part, Record, decode, encode};
+use crate::record::{FORMAT_VERSION, Part, Record, decode, encode};
 use hdf5::{Dataset, File, Group};
 use std::ops::Range;
 use std::path::Path;

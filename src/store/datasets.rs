@@ -3,8 +3,8 @@
 use super::output::Output;
 use crate::dataset::access;
 use crate::error::{Error, Result};
+use crate::record::FORMAT_VERSION;
 use crate::results::{Estimate, Measure, Numbers, Results, plain};
-use crate::study::FORMAT_VERSION;
 use hdf5::types::VarLenUnicode;
 use hdf5::{Dataset, File, Group, H5Type, Location, SliceOrIndex};
 use indexmap::{IndexMap, IndexSet};

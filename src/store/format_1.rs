@@ -1,15 +1,16 @@
 //! Reads the checkpoints of format 1, which hold their fields by position, and clones in the encodings of that
 //! release's kernels. The types here are that layout, and never change.
 
-use crate::config::{Config, Files, ModelSpec, Spec};
+use crate::config::{Config, Files, ModelSpec};
 use crate::engine::{PackedClones, Progress, Sample};
 use crate::error::{Error, Result};
 use crate::guide::{Fitted, Function, Guide, Subject};
 use crate::model::{MOST_STATES, Packing};
 use crate::numeric::random::Stream;
-use crate::study::{
-    FORMAT_VERSION, Header, JobKey, JobRecord, Part, Piece, Record, SavedPass, Shard, Source, States, Values, encode,
+use crate::record::{
+    FORMAT_VERSION, Header, JobKey, JobRecord, Part, Record, Settings, Shard, Source, States, Values, encode,
 };
+use crate::run::{Piece, SavedPass};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use std::collections::HashMap;
@@ -118,14 +119,15 @@ pub fn record(bytes: &[u8]) -> Result<Record> {
     let (sources, shard, warnings) =
         (sources.collect(), old.shard.map(|(index, count)| Shard { index, count }), Vec::new());
     // Only this kind could have two axes.
-    let shape = match Spec::stored(&config)?.model {
+    let settings = Arc::new(Settings::try_from(config)?);
+    let shape = match &settings.spec.model {
         Some(ModelSpec::Ising(ising)) => {
             ising.sites.iter().flat_map(|sites| sites.items()).map(|length| length.0 as usize).collect()
         }
         _ => Vec::new(),
     };
     let header = Header {
-        config,
+        settings,
         times,
         grid,
         ladder,
@@ -143,6 +145,7 @@ pub fn record(bytes: &[u8]) -> Result<Record> {
         warnings_at: Vec::new(),
         quantities: Vec::new(),
         point: None,
+        rough: Vec::new(),
         cpu_seconds,
         wall_seconds,
     };

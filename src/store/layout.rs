@@ -1,15 +1,15 @@
 //! The public datasets of a run's file.
 
 use super::checkpoint::{self, EachPart};
-use super::datasets::{blocks, put, put_block, put_estimates, set, set_text, set_texts, write_file};
-use super::output::Output;
-use crate::config::{Files, Run, Spec};
+use super::datasets::{blocks, put, put_block, put_estimates, set, set_text, set_texts};
+
+use crate::config::Files;
 use crate::engine::Sample;
 use crate::error::Result;
 use crate::guide::{Fitted, Function};
 use crate::measure::Change;
+use crate::record::Record;
 use crate::results::Results;
-use crate::study::Record;
 use hdf5::Group;
 
 /// A history from a sample and its time.
@@ -37,23 +37,6 @@ const GUIDED_HISTORIES: [History; 2] = [
     ),
 ];
 
-pub fn write_run(
-    output: &Output,
-    record: &Record,
-    results: &Results,
-    files: &Files,
-    each_part: EachPart,
-) -> Result<()> {
-    let header = &record.header;
-    write_file(output, command(record), record.complete(), &header.config, |file| {
-        put_run(file, record, results, files, each_part)
-    })
-}
-
-pub fn command(record: &Record) -> &'static str {
-    if record.header.ladder.len() > 1 { "converge" } else { "run" }
-}
-
 /// One study: all of a file, or of the group of one of its points.
 pub fn put_run(file: &Group, record: &Record, results: &Results, files: &Files, each_part: EachPart) -> Result<()> {
     let (header, tilts) = (&record.header, results.results.len());
@@ -71,7 +54,7 @@ pub fn put_run(file: &Group, record: &Record, results: &Results, files: &Files, 
     }
     trajectories(file, record, tilts)?;
     jumps(file, record)?;
-    if Run::check(&Spec::stored(&header.config)?)?.population {
+    if header.run().population {
         population(file, record, tilts)?;
     }
     guides(file, record, results)?;

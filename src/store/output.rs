@@ -14,7 +14,9 @@ const HEARTBEAT: Duration = Duration::from_secs(3);
 const STALE: Duration = Duration::from_secs(20);
 
 pub struct Output {
-    pub path: PathBuf,
+    /// The path as it was given.
+    pub name: String,
+    path: PathBuf,
     /// Has a fixed name, so a killed run leaves at most one, and the next run on this path removes it.
     temporary: PathBuf,
     claim: PathBuf,
@@ -80,7 +82,7 @@ impl Output {
                 let _ = file.set_modified(SystemTime::now());
             }
         });
-        let output = Self { path: real, temporary, claim, _alive: alive };
+        let output = Self { name: path.display().to_string(), path: real, temporary, claim, _alive: alive };
         if output.path.exists() && !replace {
             return Err(Error::input(format!(
                 "{} exists; add --force to replace it, or choose another file with -o",

@@ -13,7 +13,7 @@ pub use terms::Names;
 
 use super::files::Files;
 use super::model_spec::ModelSpec;
-use super::spec::{GuideSpec, ObservableSpec, Spec};
+use super::spec::{GuideSpec, ObservableSpec, Spec, Term};
 use crate::error::{Error, Result};
 use crate::model::{Model, Observable, StateFunction};
 use std::sync::Arc;
@@ -24,8 +24,7 @@ pub fn model(spec: &mut Spec, files: &mut Files) -> Result<Arc<dyn Model>> {
         .model
         .as_mut()
         .ok_or_else(|| Error::at("model", "is missing; `fkclone new KIND` prints a config to start from"))?;
-    let missing = || Error::at("observable", "is missing; add an [observable] section with, say, kind = \"activity\"");
-    let observable = spec.observable.as_ref().ok_or_else(missing)?;
+    let observable = spec.observable.as_ref().ok_or_else(missing_observable)?;
     check_observable(model, observable)?;
     let max_count = spec.exact.as_ref().and_then(|exact| exact.max_count);
     if max_count.is_some() && !(model.has_sites() || matches!(model, ModelSpec::Network(_))) {
@@ -53,6 +52,25 @@ pub fn model(spec: &mut Spec, files: &mut Files) -> Result<Arc<dyn Model>> {
     built.map_err(|error| error.blaming("observable.kind"))
 }
 
+pub fn missing_observable() -> Error {
+    Error::at("observable", "is missing; add an [observable] section with, say, kind = \"activity\"")
+}
+
+/// The model without its observable, or with `state` as its f. It obeys `exact.max_count` only if `capped`.
+pub fn bare_model(spec: &mut Spec, files: &mut Files, state: Option<&str>, capped: bool) -> Result<Arc<dyn Model>> {
+    let observable = match spec.model {
+        Some(ModelSpec::Chain(_) | ModelSpec::Walk(_)) => {
+            ObservableSpec { kind: Observable::Activity, state: None, ..ObservableSpec::of_state(Term::text("0")) }
+        }
+        _ => ObservableSpec::of_state(Term::text(state.unwrap_or("0"))),
+    };
+    let exact = spec.exact.clone().filter(|_| capped);
+    let mut own = Spec { model: spec.model.take(), exact, observable: Some(observable), ..Spec::default() };
+    let built = model(&mut own, files);
+    spec.model = own.model;
+    built
+}
+
 /// The log u of `run.guide`, if that is a formula. It is read as the f of an observable.
 pub fn guide_formula(spec: &Spec, files: &mut Files) -> Result<Option<StateFunction>> {
     let Some(GuideSpec::Given { log }) = spec.run.as_ref().and_then(|run| run.guide.as_ref()) else { return Ok(None) };
@@ -62,16 +80,11 @@ pub fn guide_formula(spec: &Spec, files: &mut Files) -> Result<Option<StateFunct
             "a model from a program has no formulas; offer `features`, and use \"auto\"",
         ));
     }
-    let observable = ObservableSpec {
-        name: None,
-        kind: Observable::Custom,
-        axis: None,
-        by: None,
-        jump: None,
-        state: Some(log.clone()),
-    };
+    let observable = ObservableSpec::of_state(log.clone());
     let built = model(&mut Spec { observable: Some(observable), observables: Vec::new(), ..spec.clone() }, files);
-    built.map(Model::state_function).map_err(|error| Error::at("run.guide.log", error.message().replace("observable.state", "log u")))
+    built
+        .map(Model::state_function)
+        .map_err(|error| Error::at("run.guide.log", error.message().replace("observable.state", "log u")))
 }
 
 fn check_observable(model: &ModelSpec, observable: &ObservableSpec) -> Result<()> {

@@ -32,7 +32,7 @@ pub struct Event {
     pub guided: bool,
 }
 
-pub fn missing_event() -> Error {
+fn missing_event() -> Error {
     Error::at(
         "event",
         "is missing; add an [event] section with, say, time = 100 and above = 0.75, or reach = \"x > 1\"",
@@ -40,17 +40,11 @@ pub fn missing_event() -> Error {
 }
 
 impl Event {
-    /// `spec` with the defaults of this event written out.
-    pub fn resolve(&self, spec: &Spec) -> Spec {
-        let (relative_error, seed, method) =
-            (Some(self.relative_error), Some(values::Count(self.seed)), Some(self.method));
-        Spec {
-            event: spec.event.clone().map(|event| EventSpec { relative_error, seed, method, ..event }),
-            ..spec.clone()
+    /// Writes the defaults back.
+    pub fn check(spec: &mut Spec) -> Result<Self> {
+        if spec.observables.len() > 1 {
+            return Err(Error::at("observable", "an event takes one observable; use --set for each case"));
         }
-    }
-
-    pub fn check(spec: &Spec) -> Result<Self> {
         let (event, run) = (spec.event.as_ref().ok_or_else(missing_event)?, spec.run.clone().unwrap_or_default());
         if event.before.is_some() {
             return Err(Error::at("event.before", "needs `reach`, the set to get to first"));
@@ -96,13 +90,16 @@ impl Event {
             }
             guide => guide.is_some_and(|guide| guide != GuideSpec::Named(GuideName::None)),
         };
-        Ok(Self {
+        let checked = Self {
             goal,
             relative_error: positive("event.relative_error", event.relative_error.unwrap_or(0.05))?,
             seed: values::seed(event.seed.or(run.seed)),
             method: event.method.unwrap_or(Method::Tilted),
             clones: run.clones.map_or(Ok(1024), |clones| clones.within("run.clones", 2..=10_000_000))?,
             guided,
-        })
+        };
+        let (relative_error, seed) = (Some(checked.relative_error), Some(values::Count(checked.seed)));
+        spec.event = Some(EventSpec { relative_error, seed, method: Some(checked.method), ..event.clone() });
+        Ok(checked)
     }
 }

@@ -1,9 +1,9 @@
 //! `[path]`, checked.
 
-use super::question::Question;
+use crate::config::spec::Spec;
 use crate::config::values::{Count, finite, positive};
 use crate::error::{Error, Result};
-use crate::model::Diffusion;
+use crate::model::{Diffusion, Model};
 use std::sync::Arc;
 
 /// Points times variables. The optimiser keeps some fifty arrays of this length for each thread.
@@ -19,37 +19,34 @@ pub struct Transit {
     pub seed: u64,
 }
 
-impl Question {
+impl Transit {
     /// Writes the defaults back.
-    pub fn transit(&mut self) -> Result<Transit> {
-        self.located(check)
+    pub fn check(spec: &mut Spec, model: &Arc<dyn Model>) -> Result<Self> {
+        let diffusion = model
+            .diffusion()
+            .ok_or_else(|| Error::at("model.kind", "a path of least action needs kind = \"diffusion\""))?;
+        let missing = || Error::at("path", "is missing; add a [path] section with, say, to = 1 and time = 10");
+        let (path, width) = (spec.path.as_mut().ok_or_else(missing)?, diffusion.axes.len());
+        if let Some(axis) = diffusion.axes.iter().find(|axis| axis.noise.as_constant() == Some(0.0)) {
+            return Err(Error::at(
+                "model.noise",
+                format!(
+                    "is zero for `{}`, so a path that leaves its drift has infinite action; give it a small noise",
+                    axis.name
+                ),
+            ));
+        }
+        let to = path.to.items();
+        if to.len() != width {
+            return Err(Error::at("path.to", format!("has {} entries; give {width}, one for each variable", to.len())));
+        }
+        Ok(Self {
+            to: to.iter().map(|&value| finite("path.to", value)).collect::<Result<_>>()?,
+            time: positive("path.time", path.time)?,
+            points: path.points.get_or_insert(Count(400)).within("path.points", 3..=MOST_UNKNOWNS / width)?,
+            starts: path.starts.get_or_insert(Count(8)).within("path.starts", 1..=1000)?,
+            seed: path.seed.get_or_insert(Count(0)).0,
+            diffusion,
+        })
     }
-}
-
-fn check(question: &mut Question) -> Result<Transit> {
-    let diffusion = question.model(None)?.diffusion()
-        .ok_or_else(|| Error::at("model.kind", "a path of least action needs kind = \"diffusion\""))?;
-    let missing = || Error::at("path", "is missing; add a [path] section with, say, to = 1 and time = 10");
-    let (path, width) = (question.spec.path.as_mut().ok_or_else(missing)?, diffusion.axes.len());
-    if let Some(axis) = diffusion.axes.iter().find(|axis| axis.noise.as_constant() == Some(0.0)) {
-        return Err(Error::at(
-            "model.noise",
-            format!(
-                "is zero for `{}`, so a path that leaves its drift has infinite action; give it a small noise",
-                axis.name
-            ),
-        ));
-    }
-    let to = path.to.items();
-    if to.len() != width {
-        return Err(Error::at("path.to", format!("has {} entries; give {width}, one for each variable", to.len())));
-    }
-    Ok(Transit {
-        to: to.iter().map(|&value| finite("path.to", value)).collect::<Result<_>>()?,
-        time: positive("path.time", path.time)?,
-        points: path.points.get_or_insert(Count(400)).within("path.points", 3..=MOST_UNKNOWNS / width)?,
-        starts: path.starts.get_or_insert(Count(8)).within("path.starts", 1..=1000)?,
-        seed: path.seed.get_or_insert(Count(0)).0,
-        diffusion,
-    })
 }

@@ -3,14 +3,14 @@
 mod bound;
 mod least_action;
 mod metropolis;
-mod question;
+
 mod reach;
 mod region;
 pub mod spec;
 
-pub use bound::{Bound, Event, Goal, missing_event};
+pub use bound::{Bound, Event, Goal};
 pub use least_action::Transit;
 pub use metropolis::PathSampling;
-pub use question::Question;
+
 pub use reach::{Limit, Reach};
 pub use spec::Method;

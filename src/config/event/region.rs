@@ -1,8 +1,8 @@
 //! `reach` and `before`: a comparison whose sides have the form of `observable.state`.
 
-use super::question::Question;
 use crate::config::model_spec::ModelSpec;
 use crate::config::values::Parameters;
+use crate::config::{Files, Spec, build};
 use crate::error::{Error, Result};
 use crate::expr::{self, Expr};
 use crate::model::region::{Region, Relation};
@@ -55,34 +55,39 @@ fn in_names(text: &str, variables: Vec<(String, usize)>, parameters: Option<&Par
     expr::parse(text, &names, &mut ()).map(StateFunction::Formula)
 }
 
-fn quantity(question: &mut Question, width: usize, text: &str) -> Result<StateFunction> {
+fn quantity(spec: &mut Spec, files: &mut Files, width: usize, text: &str) -> Result<StateFunction> {
     if let Some(number) = text.trim().parse().ok().filter(|number: &f64| number.is_finite()) {
         return Ok(StateFunction::constant(number));
     }
-    match &question.spec.model {
+    let coordinates = || {
+        let lettered = ["x", "y", "z"].map(String::from).into_iter().zip(0..width);
+        lettered.chain((0..width).map(|axis| (format!("x{axis}"), axis))).collect()
+    };
+    match &spec.model {
         Some(ModelSpec::Chain(chain)) => return in_names(text, vec![("state".into(), 0)], chain.parameters.as_ref()),
-        Some(ModelSpec::Walk(walk)) => {
-            let lettered = ["x", "y", "z"].map(String::from).into_iter().zip(0..width);
-            let numbered = (0..width).map(|axis| (format!("x{axis}"), axis));
-            return in_names(text, lettered.chain(numbered).collect(), walk.parameters.as_ref());
-        }
+        Some(ModelSpec::Walk(walk)) => return in_names(text, coordinates(), walk.parameters.as_ref()),
+        None => return in_names(text, coordinates(), None),
         _ => {}
     }
-    match question.model(Some(text))?.state_function() {
-Some(StateFunction::Formula(formula)) if formula.slots().contains(&width) => Err(timed()),
-Some(StateFunction::Sum(sum)) if sum.reads_time() => Err(timed()),
-// A plain number is not summed over the sites.
-Some(StateFunction::Sum(sum)) => Ok(sum.constant_term().map_or(StateFunction::Sum(sum), StateFunction::constant)),
-function => function.ok_or_else(|| Error::input("is not defined for this kind of model")),
-}
+    match build::bare_model(spec, files, Some(text), false)?.state_function() {
+        Some(StateFunction::Formula(formula)) if formula.slots().contains(&width) => Err(timed()),
+        Some(StateFunction::Sum(sum)) if sum.reads_time() => Err(timed()),
+        // A plain number is not summed over the sites.
+        Some(StateFunction::Sum(sum)) => {
+            Ok(sum.constant_term().map_or(StateFunction::Sum(sum), StateFunction::constant))
+        }
+        function => function.ok_or_else(|| Error::input("is not defined for this kind of model")),
+    }
 }
 
-fn timed() -> Error { Error::input("cannot depend on the time `t`") }
+fn timed() -> Error {
+    Error::input("cannot depend on the time `t`")
+}
 
-pub fn region(question: &mut Question, model: &Arc<dyn Model>, key: &str, text: &str) -> Result<Region> {
+pub fn region(spec: &mut Spec, files: &mut Files, model: &Arc<dyn Model>, key: &str, text: &str) -> Result<Region> {
     let mut compile = || {
         let ([first, second], relation) = split(text)?;
-        let sides = [quantity(question, model.width(), &first)?, quantity(question, model.width(), &second)?];
+        let sides = [quantity(spec, files, model.width(), &first)?, quantity(spec, files, model.width(), &second)?];
         let region = Region::new(text, sides, relation);
         if region.difference().is_some_and(|difference| difference.as_constant().is_some()) {
             return Err(Error::input("does not depend on the state"));

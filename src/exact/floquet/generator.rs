@@ -3,6 +3,7 @@
 use crate::error::{Error, Result};
 use crate::model::{Model, StateSpace, Transition};
 use crate::periodic::{Curves, Scaled, TiltedUnit};
+use crate::stop;
 use crate::tilt::Tilt;
 
 /// An entry of a matrix. Those at one place add up.
@@ -43,6 +44,7 @@ impl Generator {
         let (states, tilt, mut values) = (space.graph.states(), Tilt::new(k), vec![0.0; model.width()]);
         let (mut curves, mut entries, mut slopes) = (Curves::new(period), Vec::new(), Vec::new());
         for state in 0..states {
+            stop::check()?;
             let entry = |column: usize, value: Scaled| Entry { row: state as u32, column: column as u32, value };
             let mut diagonal: Vec<Scaled> = Vec::new();
             let mut add = |curve: usize, weight: f64| match diagonal.iter_mut().find(|own| own.curve == curve) {

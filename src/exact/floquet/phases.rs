@@ -6,6 +6,7 @@ use crate::error::{Error, Result};
 use crate::exact::solve::Solution;
 use crate::model::{Model, StateSpace};
 use crate::numeric::math::dot;
+use crate::stop;
 
 /// Gauss's rule of four points on (0, 1), as (point, weight).
 const RULE: [(f64, f64); 4] = [
@@ -38,6 +39,7 @@ pub fn each_phase(
         let count = (length / period / LONGEST_PIECE).ceil();
         let (piece, mut from) = (length / count, start);
         for (index, (point, weight)) in (0..count as usize).flat_map(|index| RULE.map(|own| (index as f64, own))) {
+            stop::check()?;
             let to = start + (index + point) * piece;
             stretches.push((std::mem::replace(&mut from, to), to, weight * piece / period));
         }

@@ -7,6 +7,7 @@
 use super::generator::{Entry, Generator};
 use crate::error::{Error, Result};
 use crate::numeric::math::add_scaled;
+use crate::stop;
 
 /// The substeps of the midpoint rules that are extrapolated.
 const SUBSTEPS: [usize; 6] = [2, 4, 6, 8, 10, 12];
@@ -111,7 +112,8 @@ impl<'a> Propagator<'a> {
         let (curves, zeros) = (&self.generator.curves.list, || vec![0.0; vector.len()]);
         let [mut first, mut change, mut older, mut newer, mut sum] = [(); 5].map(|()| zeros());
         let (mut values, mut log_factor) = (vec![0.0; curves.len()], 0.0);
-        for index in 0..steps.len() {
+        // The caller of a pass that is cut short finds the stop too, and drops the vector.
+        for index in (0..steps.len()).take_while(|_| stop::check().is_ok()) {
             let (start, length) = steps[if backwards { steps.len() - 1 - index } else { index }];
             let mut derive = |share: f64, vector: &[f64], out: &mut [f64]| {
                 let time = start + length * if backwards { 1.0 - share } else { share };

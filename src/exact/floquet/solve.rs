@@ -7,6 +7,7 @@ use crate::exact::arnoldi::leading_vector;
 use crate::exact::solve::Solution;
 use crate::model::{Model, StateSpace};
 use crate::numeric::math::dot;
+use crate::stop;
 
 /// Arnoldi's restarts for one eigenvector, and the rounds of balancing.
 const MOST_RESTARTS: usize = 30;
@@ -65,6 +66,7 @@ pub fn solve_periodic(model: &dyn Model, period: f64, space: &StateSpace, k: f64
     let log_growth = propagator.carry(&mut carried, false) + libm::log(dot(&carried, &right) / overlap);
     let [whole, by_k, at_cap] = propagator.carry_with_derivatives(&left, &space.at_cap).map(|own| dot(&own, &right));
     let [scgf, slope, at_cap] = [log_growth, by_k / whole, at_cap / whole].map(|total| total / propagator.duration);
+    stop::check()?;
     if !(scgf + slope).is_finite() {
         return Err(unconverged());
     }

@@ -7,6 +7,7 @@ use crate::kernels::kernel::Kernel;
 use crate::model::{Iid, Law};
 use crate::numeric::alias;
 use crate::numeric::math::{BLOCK, add_scaled};
+use crate::stop;
 use crate::tilt::Local;
 use rand::Rng;
 use std::sync::Arc;
@@ -63,7 +64,8 @@ impl Kernel for TiltedIid {
         let (count, steps, stream) =
             (interval.log_factors.len(), interval.duration.round() as u64, &mut interval.noise.stream);
         let (mut draws, mut terms) = ([[0.0; BLOCK]], [0.0; BLOCK]);
-        for _ in 0..steps {
+        for step in 0..steps {
+            stop::check_at(step)?;
             match &self.draw {
                 Draw::Law(theta) => self.model.law.fill(*theta, stream, &mut draws[0][..count]),
                 Draw::Atoms { values, slots } => draws[0][..count].fill_with(|| {

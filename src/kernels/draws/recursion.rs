@@ -5,6 +5,7 @@ use crate::kernels::encoding::{Encoding, Interval, encode_reals};
 use crate::kernels::kernel::Kernel;
 use crate::model::Recursion;
 use crate::numeric::math::{BLOCK, add_scaled};
+use crate::stop;
 use crate::tilt::Local;
 use std::sync::Arc;
 
@@ -36,7 +37,8 @@ impl Kernel for TiltedRecursion {
         let scratch = &mut scratch[..count];
         columns[0][..count].copy_from_slice(bytemuck::cast_slice(interval.states));
         interval.log_factors.fill(0.0);
-        for _ in 0..steps {
+        for step in 0..steps {
+            stop::check_at(step)?;
             self.model.law.fill(0.0, &mut interval.noise.stream, &mut columns[1][..count]);
             self.model.next.over(&columns, scratch);
             columns[0][..count].copy_from_slice(scratch);

@@ -8,6 +8,7 @@ use crate::kernels::encoding::{Encoding, Interval};
 use crate::kernels::kernel::Kernel;
 use crate::numeric::math::lesser;
 use crate::numeric::random::Stream;
+use crate::stop;
 use crate::tilt::Local;
 
 pub struct InLanes {
@@ -31,7 +32,11 @@ impl InLanes {
         let mut clones: [Option<usize>; WIDTH] = std::array::from_fn(|lane| (lane < all).then_some(lane));
         let (mut time_left, mut log_factors, mut gains) = ([interval.duration; WIDTH], [0.0; WIDTH], [0.0; WIDTH]);
         let [mut waits, mut targets] = [[0.0; WIDTH]; 2];
-        while clones.iter().any(Option::is_some) {
+        for round in 0.. {
+            if clones.iter().all(Option::is_none) {
+                break;
+            }
+            stop::check_at(round / all.div_ceil(WIDTH) as u64)?;
             evaluator.evaluate::<V, false>(&mut block);
             interval.noise.exponentials(&mut waits);
             interval.noise.shares(&mut targets);

@@ -10,6 +10,7 @@ use crate::model::{Graph, Packing, StateIndex};
 use crate::numeric::alias;
 use crate::numeric::math::{BLOCK, LANES};
 use crate::numeric::random::Stream;
+use crate::stop;
 use crate::tilt::{Local, Tilt, Tilted};
 use std::sync::Arc;
 
@@ -218,7 +219,8 @@ impl Kernel for Listed<true> {
         let (count, steps) = (interval.log_factors.len(), interval.duration.round() as u64);
         let mut shares = [0.0; BLOCK];
         interval.log_factors.fill(0.0);
-        for _ in 0..steps {
+        for step in 0..steps {
+            stop::check_at(step)?;
             interval.noise.uniforms(&mut shares[..count.next_multiple_of(LANES)]);
             match &self.0.few {
                 Some(few) => {

@@ -9,6 +9,7 @@ use crate::error::{Error, Result};
 use crate::model::phase_of;
 use crate::numeric::random::{Stream, unit};
 use crate::periodic::Curve;
+use crate::stop;
 use crate::tilt::Local;
 use rand::Rng;
 use rand_distr::Exp1;
@@ -224,7 +225,8 @@ impl Path {
         let (mut sums, start, mut waited) = (Sums::default(), Moment { cycles: 0.0, phase }, 0.0);
         self.enter(subject, values)?;
         self.book_all(start, -1.0, &mut sums);
-        loop {
+        for turn in 0.. {
+            stop::check_at(turn)?;
             waited += stream.sample::<f64, _>(Exp1) / (self.bounds[1] + 0.0);
             if waited >= duration {
                 waited = duration;
@@ -255,7 +257,8 @@ impl Path {
         let mut end = now.later(duration, subject.period);
         self.enter(subject, values)?;
         self.book_all(now, -1.0, &mut sums);
-        loop {
+        for turn in 0.. {
+            stop::check_at(turn)?;
             let mut limit = left;
             if headroom.is_finite() {
                 let Some(safe) = self.safe_time(now, headroom, &sums) else {

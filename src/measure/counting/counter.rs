@@ -2,8 +2,8 @@
 
 use crate::error::Result;
 use crate::measure::channels::Channels;
-use crate::model::{Family, StateFunction};
 use crate::model::{Chain, Model, Transition};
+use crate::model::{Family, StateFunction};
 use crate::numeric::random::{Stream, unit};
 use crate::tilt::TiltedDiffusion;
 use rand::Rng;
@@ -41,10 +41,10 @@ impl Counter {
         let observed = |(model, share): &(Arc<dyn Model>, f64)| Observed {
             channels: Channels::of(model, rules.to_vec()),
             // Only a model that is built for one observable is watched, and every such has its f.
-term: model.clone().state_function().unwrap_or(StateFunction::constant(f64::NAN)),
-chain: if let Family::Chain(chain) = model.family() { Some(chain) } else { None },
-diffusion: model.diffusion().map(|own| TiltedDiffusion::new(&own, 0.0, None)),
-share: *share,
+            term: model.clone().state_function().unwrap_or(StateFunction::constant(f64::NAN)),
+            chain: if let Family::Chain(chain) = model.family() { Some(chain) } else { None },
+            diffusion: model.diffusion().map(|own| TiltedDiffusion::new(&own, 0.0, None)),
+            share: *share,
         };
         let watched = if models.len() > 1 { models.len() } else { 0 };
         Self { observed: models.iter().map(observed).collect(), watched, fluxes }

@@ -11,6 +11,7 @@ use crate::error::Result;
 use crate::kernels::{Encoding, Interval, Kernel, WeightGuide};
 use crate::model::{Clock, Model, Packing, phase_of};
 use crate::numeric::random::{Stream, unit};
+use crate::stop;
 use crate::tilt::{Local, Tilt};
 use rand::Rng;
 use rand_distr::Exp1;
@@ -141,6 +142,7 @@ impl CountingKernel {
         }
         interval.log_factors[clone] = 0.0;
         loop {
+            stop::check_at(jumps)?;
             own.changes.clear();
             let stay = match &mut own.timetables {
                 Some(tables) => {

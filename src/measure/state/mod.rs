@@ -4,5 +4,4 @@ mod correlation;
 
 mod probe;
 
-
 pub use probe::{Probe, Readings};

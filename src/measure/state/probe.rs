@@ -1,11 +1,11 @@
 //! Adds weighted states to the raw means of the quantities.
 
 use super::correlation::Correlator;
-use crate::model::StateFunction;
 use crate::error::{Error, Result};
 use crate::measure::channels::Channels;
 use crate::measure::quantity::Quantity;
 use crate::model::Model;
+use crate::model::StateFunction;
 use crate::numeric::math::add_scaled;
 use std::sync::Arc;
 

@@ -1,11 +1,11 @@
 //! Independent draws.
 
-use std::sync::Arc;
-use crate::model::state_function::StateFunction;
 use super::law::Law;
 use crate::expr::Expr;
 use crate::model::process::{Clock, Model};
+use crate::model::state_function::StateFunction;
 use crate::numeric::random::Stream;
+use std::sync::Arc;
 
 pub struct Iid {
     pub law: Law,
@@ -38,7 +38,7 @@ impl Iid {
 
 impl Model for Iid {
     fn state_function(self: Arc<Self>) -> Option<StateFunction> {
-Some(StateFunction::Formula(self.term.clone()))
+        Some(StateFunction::Formula(self.term.clone()))
     }
 
     fn clock(&self) -> Clock {

@@ -1,11 +1,11 @@
 //! x ← next(x, z) with independent draws z.
 
-use std::sync::Arc;
-use crate::model::state_function::StateFunction;
 use super::law::Law;
 use crate::expr::Expr;
 use crate::model::process::{Clock, Model};
+use crate::model::state_function::StateFunction;
 use crate::numeric::random::Stream;
+use std::sync::Arc;
 
 pub struct Recursion {
     pub law: Law,
@@ -18,7 +18,7 @@ pub struct Recursion {
 
 impl Model for Recursion {
     fn state_function(self: Arc<Self>) -> Option<StateFunction> {
-Some(StateFunction::Formula(self.term.clone()))
+        Some(StateFunction::Formula(self.term.clone()))
     }
 
     fn clock(&self) -> Clock {

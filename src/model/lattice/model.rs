@@ -1,11 +1,9 @@
 //! The lattice as a jump model. A unit is a site, with the actions whose pattern starts there.
 
-use crate::model::state_function::SumOfTerms;
-use super::reading::Read;
-use crate::model::state_function::StateFunction;
 use super::channels::pair_with_reverses;
 use super::currents::carried;
 use super::geometry::{Geometry, Grid};
+use super::reading::Read;
 use super::reading::{Input, Operand, Reads};
 use super::resolved::Resolved;
 use super::rules::{Action, Changes, Place, Rule, Rules};
@@ -14,6 +12,8 @@ use crate::error::{Error, Result};
 use crate::expr::Expr;
 use crate::model::observable::entropy;
 use crate::model::process::{JumpModel, LARGEST_RATE, Model, Transition};
+use crate::model::state_function::StateFunction;
+use crate::model::state_function::SumOfTerms;
 use crate::model::timetable::Timetable;
 use crate::numeric::random::Stream;
 use smallvec::SmallVec;
@@ -77,7 +77,9 @@ impl Lattice {
             counting: Counting::Formula,
             state_term: Expr::constant(0.0),
             period: None,
-            max_count: None, dependents: OnceLock::new(), term_readers: OnceLock::new(),
+            max_count: None,
+            dependents: OnceLock::new(),
+            term_readers: OnceLock::new(),
             resolved: OnceLock::new(),
         }
     }
@@ -345,7 +347,7 @@ impl Lattice {
 
 impl Model for Lattice {
     fn state_function(self: Arc<Self>) -> Option<StateFunction> {
-Some(StateFunction::sum(self))
+        Some(StateFunction::sum(self))
     }
 
     fn period(&self) -> Option<f64> {
@@ -395,7 +397,7 @@ Some(StateFunction::sum(self))
         let rules =
             Rules { geometry: Geometry::Grid(Grid { shape: [sites, 1, 1], ..grid.clone() }), ..self.rules.clone() };
         let (dependents, term_readers, resolved) = Default::default();
-Some(Arc::new(Self { rules, start, dependents, term_readers, resolved, ..self.clone() }))
+        Some(Arc::new(Self { rules, start, dependents, term_readers, resolved, ..self.clone() }))
     }
 }
 
@@ -431,8 +433,8 @@ impl JumpModel for Lattice {
 
     fn dependents(&self, site: usize, visit: &mut dyn FnMut(usize)) {
         let of_rules = |unit| self.rules.actions_from(unit).iter().flat_map(|action| self.inputs(action)).collect();
-let all = self.dependents.get_or_init(|| self.find_readers(of_rules));
-all[site].iter().for_each(|&unit| visit(unit as usize));
+        let all = self.dependents.get_or_init(|| self.find_readers(of_rules));
+        all[site].iter().for_each(|&unit| visit(unit as usize));
     }
 
     fn starts(&self, visit: &mut dyn FnMut(&[f64]) -> Result<()>) -> Result<()> {
@@ -453,7 +455,9 @@ all[site].iter().for_each(|&unit| visit(unit as usize));
 }
 
 impl SumOfTerms for Lattice {
-    fn terms(&self) -> usize { self.width() }
+    fn terms(&self) -> usize {
+        self.width()
+    }
 
     #[inline]
     fn term(&self, site: usize, values: &[f64], time: f64) -> Result<f64> {
@@ -465,11 +469,15 @@ impl SumOfTerms for Lattice {
         all[site].iter().for_each(|&reader| visit(reader as usize));
     }
 
-    fn constant_term(&self) -> Option<f64> { self.state_term.as_constant() }
+    fn constant_term(&self) -> Option<f64> {
+        self.state_term.as_constant()
+    }
 
     fn reads_time(&self) -> bool {
         self.state_term.slots().into_iter().any(|slot| self.reads.slots[slot] == Read::Time)
     }
 
-    fn term_cost(&self) -> f64 { 6.0 * self.state_term.size() as f64 }
+    fn term_cost(&self) -> f64 {
+        6.0 * self.state_term.size() as f64
+    }
 }

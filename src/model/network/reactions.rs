@@ -1,16 +1,16 @@
 //! Reaction networks with unbounded counts. In formulas the species take the first slots, and time the one after them.
 
-use std::sync::Arc;
-use crate::model::state_function::StateFunction;
 use super::advice;
 use super::channels::Counterparts;
 use crate::error::{Error, Result};
 use crate::expr::{Binary, Expr};
 use crate::model::observable::entropy;
 use crate::model::process::{JumpModel, LARGEST_RATE, Model, Transition};
+use crate::model::state_function::StateFunction;
 use crate::model::timetable::{Timetable, at_time};
 use crate::numeric::random::Stream;
 use smallvec::SmallVec;
+use std::sync::Arc;
 
 /// Counts up to this are exact.
 pub const LARGEST_COUNT: f64 = 9e15;
@@ -240,7 +240,7 @@ impl Network {
 
 impl Model for Network {
     fn state_function(self: Arc<Self>) -> Option<StateFunction> {
-Some(StateFunction::Formula(self.state_term.clone()))
+        Some(StateFunction::Formula(self.state_term.clone()))
     }
 
     fn period(&self) -> Option<f64> {

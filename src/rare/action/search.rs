@@ -3,11 +3,11 @@
 use super::descent::{Descent, descend};
 use super::functional::Action;
 use crate::config::event::Transit;
+use crate::control::Control;
 use crate::error::{Error, Result};
 use crate::numeric::random::{stream, unit};
 use crate::rare::trajectory::Trajectory;
 use crate::results::Warning;
-use crate::study::Control;
 use crate::text::format::short;
 use rand::Rng;
 use rand_distr::StandardNormal;

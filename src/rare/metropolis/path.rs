@@ -4,12 +4,12 @@
 //! for some neighbouring segments and keeps all others. That leaves the law of the original process unchanged, so it
 //! is accepted with the chance min(1, e^{kΔA}), whether or not the process is reversible.
 
+use crate::control::Control;
 use crate::error::{Error, Result};
 use crate::kernels::Stepper;
 use crate::model::{Clock, Model};
 use crate::numeric::math::minus_log;
 use crate::numeric::random::{Stream, stream, unit};
-use crate::study::Control;
 use rand::Rng;
 use std::ops::Range;
 use std::sync::Arc;

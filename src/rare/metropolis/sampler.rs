@@ -4,11 +4,11 @@ use super::chain::Chain;
 use super::path::Process;
 use super::summary::{Kept, Tilted};
 use crate::config::event::PathSampling;
+use crate::control::Control;
 use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::numeric::random::stream;
 use crate::results::Warning;
-use crate::study::Control;
 use rayon::prelude::*;
 use std::sync::Arc;
 

@@ -2,12 +2,12 @@
 
 use super::committor::Committor;
 use crate::config::event::{Limit, Reach};
+use crate::control::Control;
 use crate::error::{Error, Result};
 use crate::expr::Expr;
 use crate::kernels::Stepper;
 use crate::model::region::Region;
 use crate::model::{Model, Packing};
-use crate::study::Control;
 use crate::text::format::grouped;
 use std::sync::Arc;
 

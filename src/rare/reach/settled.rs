@@ -40,9 +40,9 @@ pub fn at_sight(reach: &Reach, limit: &Limit, answer: &Answer) -> Option<Answer>
         )));
     }
     let (least, most) = match model.family() {
-Family::Network(_) => (0.0, LARGEST_COUNT),
-Family::Iid(iid) => iid.law.support(),
-_ => (-1e100, 1e100),
+        Family::Network(_) => (0.0, LARGEST_COUNT),
+        Family::Iid(iid) => iid.law.support(),
+        _ => (-1e100, 1e100),
     };
     target.is_empty_within(least, most).then(|| answer.impossible(format!("`{}` holds in no state", target.text)))
 }

@@ -4,7 +4,7 @@ use crate::config::event::PathSampling;
 use crate::rare::action::LeastAction;
 use crate::rare::metropolis::{Sampled, Tilted};
 use crate::rare::reach::Answer;
-use crate::report::printed::{self, Printed};
+use crate::report::printed::{self, Printed, joined};
 use crate::report::table::{column, render};
 use crate::results::Warning;
 use crate::text::format::{duration, grouped, power_of_ten, short, significant, with_error};
@@ -29,14 +29,6 @@ fn remarks(place: Option<String>, warnings: &[Warning]) -> impl Iterator<Item = 
 
 fn codes(warnings: &[Warning]) -> Option<String> {
     warnings.iter().map(|warning| warning.code.clone()).reduce(|first, next| format!("{first}, {next}"))
-}
-
-/// One object with the fields of both.
-fn joined(mut first: Value, second: Value) -> Value {
-    if let (Value::Object(fields), Value::Object(more)) = (&mut first, second) {
-        fields.extend(more);
-    }
-    first
 }
 
 fn answer_value(answer: &Answer) -> String {
@@ -81,7 +73,9 @@ pub fn print_answers(answers: &[Answer], seed: Option<u64>, (cpu, wall): (f64, f
     let remarks =
         answers.iter().flat_map(|one| remarks(one.found.time.map(|time| format!("t = {time}")), &one.found.warnings));
     Printed {
-        forms: [format!("{table}\n{how}, {}\n", duration(wall)), csv(&rows), format!("{document}\n")],
+        table: format!("{table}\n{how}, {}\n", duration(wall)),
+        csv: csv(&rows),
+        json: document,
         remarks: remarks.collect(),
     }
 }
@@ -118,7 +112,9 @@ pub fn print_least_action(found: &LeastAction, names: &[String], (cpu, wall): (f
     };
     let lines: String = times.iter().zip(rows).map(line).collect();
     Printed {
-        forms: [table, format!("t,{}\n{lines}", names.join(",")), format!("{document}\n")],
+        table,
+        csv: format!("t,{}\n{lines}", names.join(",")),
+        json: document,
         remarks: remarks(None, &found.warnings).collect(),
     }
 }
@@ -150,5 +146,5 @@ pub fn print_sampled(sampled: &Sampled, wanted: &PathSampling, (cpu, wall): (f64
         duration(wall)
     );
     let remarks = sampled.results.iter().flat_map(|one| remarks(Some(format!("k = {}", one.k)), &one.warnings));
-    Printed { forms: [format!("{table}\n{footer}"), csv(&rows), format!("{document}\n")], remarks: remarks.collect() }
+    Printed { table: format!("{table}\n{footer}"), csv: csv(&rows), json: document, remarks: remarks.collect() }
 }

@@ -76,7 +76,7 @@ impl<const RULES: usize, const SPAN: usize> Mutation for Short<RULES, SPAN> {
         }
     }
 
-    fn mutate_in_lanes(&self, interval: &mut Interval) -> Option<u64> {
+    fn mutate_in_lanes(&self, interval: &mut Interval) -> Option<Result<u64>> {
         let rates = Rates::over(&self.rules, interval.duration)?;
         Some(cpu::wide(
             #[inline(always)]

@@ -3,11 +3,13 @@
 
 use super::group::{Draws, Group, Log, Rates};
 use super::matches::Short;
+use crate::error::Result;
 use crate::kernels::cpu::Cpu;
 use crate::kernels::encoding::Interval;
 use crate::kernels::mutation::GROUP;
 use crate::kernels::noise::Noise;
 use crate::numeric::math::BLOCK;
+use crate::stop;
 use bytemuck::Zeroable;
 use std::cell::Cell;
 
@@ -168,7 +170,7 @@ impl<const RULES: usize, const SPAN: usize> Short<RULES, SPAN> {
     }
 
     #[inline(always)]
-    pub(super) fn mutate_in_waves(&self, cpu: Cpu, rates: &Rates<RULES>, interval: &mut Interval) -> u64 {
+    pub(super) fn mutate_in_waves(&self, cpu: Cpu, rates: &Rates<RULES>, interval: &mut Interval) -> Result<u64> {
         let (block, mut jumps) = (&mut Block::<RULES>::zeroed(), 0);
         let mut rest = UNFINISHED.take().unwrap_or_else(|| Box::new(Unfinished::zeroed()));
         for start in (0..interval.log_factors.len()).step_by(BATCH) {
@@ -181,7 +183,11 @@ impl<const RULES: usize, const SPAN: usize> Short<RULES, SPAN> {
             rest.left[..count].fill(1.0);
             rest.running.fill(u32::MAX);
             log_factors[count / GROUP * GROUP..].fill(0.0);
-            while count > 0 {
+            for wave in 0.. {
+                if count == 0 {
+                    break;
+                }
+                stop::check_at(wave)?;
                 let (own_states, [own_observables, own_factors, own_potentials], groups) = if in_place {
                     (&mut *states, [&mut *observables, &mut *log_factors, &mut *potentials], count / GROUP)
                 } else {
@@ -212,6 +218,6 @@ impl<const RULES: usize, const SPAN: usize> Short<RULES, SPAN> {
             }
         }
         UNFINISHED.set(Some(rest));
-        jumps
+        Ok(jumps)
     }
 }

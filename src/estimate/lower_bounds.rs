@@ -1,0 +1,35 @@
+//! Lower bounds on Λ, from the scouts and from convexity along a scan. An estimate below one is in the wrong phase.
+
+use super::diagnosis::{BoundFrom, Diagnosis, Finding};
+use super::window::{FALSE_ALARM, resolution};
+use crate::config::Run;
+use crate::results::Estimate;
+use crate::stats::student;
+
+/// The degrees of freedom of a scout's error, and the fewest of an estimate's.
+const FREEDOM: f64 = 7.0;
+
+/// Λ is at least `bound`, give or take `stderr`.
+pub fn outgrown(estimate: &Estimate, (bound, stderr): (f64, f64), source: BoundFrom, run: &Run) -> Option<Diagnosis> {
+    let scgf = estimate.scgf?;
+    let noise = student(FALSE_ALARM, FREEDOM) * stderr.hypot(estimate.stderr?);
+    let allowed =
+        noise + 2.0 * estimate.bias.unwrap_or(0.0).abs() + resolution(scgf) + 0.25 * run.target_error.unwrap_or(0.0);
+    (bound - scgf > allowed).then_some(Diagnosis::OtherPhase { bound, source })
+}
+
+/// A convex Λ lies above the tangent at any other k. Only sound estimates give one, and the slope's own bias is allowed
+/// for, as a twentieth of its rise.
+pub fn below_a_tangent(estimate: &Estimate, others: &[Finding], run: &Run) -> Option<Diagnosis> {
+    let nearest = |sense: f64| {
+        let beyond = others.iter().filter(|other| sense * (other.estimate.k - estimate.k) > 0.0);
+        let nearest = beyond.min_by(|a, b| (sense * a.estimate.k).total_cmp(&(sense * b.estimate.k)))?;
+        (nearest.diagnoses.is_empty() && nearest.estimate.warnings.is_empty()).then_some(&nearest.estimate)
+    };
+    [1.0, -1.0].into_iter().filter_map(nearest).find_map(|other| {
+        let (step, slope) = (estimate.k - other.k, other.slope?);
+        let doubt = (0.05 * slope * step).abs() + (2.0 * other.slope_bias.unwrap_or(0.0) * step).abs();
+        let bound = (other.scgf? + slope * step - doubt, other.stderr?.hypot(step * other.slope_stderr?));
+        outgrown(estimate, bound, BoundFrom::Tangent { k: other.k }, run)
+    })
+}

@@ -1,0 +1,207 @@
+//! The results of a whole record.
+
+use super::advice::Advisor;
+use super::converge::extrapolated;
+use super::diagnosis::{BoundFrom, Diagnosis, Finding};
+use super::lagged::add_lagged;
+use super::lower_bounds::{below_a_tangent, outgrown};
+use super::settling::not_stationary;
+use super::window::{FALSE_ALARM, Window, estimate, resolution, set_errors};
+use crate::config::GuideChoice;
+use crate::error::Result;
+use crate::guide::{Function, Guide};
+use crate::record::{JobRecord, Record, Rough};
+use crate::results::{Estimate, GuideReport, Results, RunSettings, Settings};
+use crate::stats::{Measured, along_k};
+
+/// With fewer, a few rare excursions may all be missed, and then the replicas agree on a slope that is wrong.
+const FEWEST_JUMPS: u64 = 200;
+
+/// A fitted guide's floor on the error, and its diagnosis. `watched` is the time after the burn-in, over all clones.
+fn allow_for_guide(finding: &mut Finding, scgf: &mut Measured, guides: &[&Guide], watched: f64) {
+    let fitted = || guides.iter().filter(|guide| guide.used && matches!(guide.function, Function::Fitted(_)));
+    if fitted().next().is_none() {
+        return;
+    }
+    // V may be flat on every state that was met, and not on a rarer one. One clone lost there moves Λ by this much.
+    scgf.stderr = scgf.stderr.map(|stderr| stderr.max(1.0 / watched));
+    set_errors(&mut finding.estimate, scgf);
+    let least = fitted().filter_map(|guide| guide.least_scgf).find(|&least| scgf.value < least);
+    finding.diagnoses.extend(least.map(|least| Diagnosis::GuideFailed { least }));
+}
+
+/// Λ from the slopes, and the test of convexity, which may use Λ(0) = 0.
+fn check_scan(findings: &mut [Finding], measured: &[Option<Measured>]) {
+    let mut points: Vec<(f64, Measured, Option<usize>)> =
+        (0..findings.len()).filter_map(|tilt| Some((findings[tilt].estimate.k, measured[tilt]?, Some(tilt)))).collect();
+    points.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let (ks, slopes): (Vec<f64>, Vec<f64>) =
+        points.iter().filter_map(|point| Some((point.0, findings[point.2?].estimate.slope?))).unzip();
+    for (tilt, integral) in
+        points.iter().filter_map(|point| point.2).zip(along_k::integrate_slopes(&ks, &slopes).unwrap_or_default())
+    {
+        findings[tilt].estimate.extras.scgf_integrated = Some(integral);
+    }
+    if !ks.contains(&0.0) {
+        points.insert(
+            ks.partition_point(|&k| k < 0.0),
+            (0.0, Measured { value: 0.0, stderr: Some(0.0), freedom: 1e9 }, None),
+        );
+    }
+    let (ks, values): (Vec<f64>, Vec<Measured>) = points.iter().map(|point| (point.0, point.1)).unzip();
+    for (bulge, around) in along_k::bulges(&ks, &values).iter().zip(points.windows(3)) {
+        let scale = around.iter().map(|point| point.1.value.abs()).sum();
+        if let Some(tilt) =
+            around[1].2.or(around[0].2).filter(|_| bulge.value > resolution(scale) && bulge.stands_out(FALSE_ALARM))
+        {
+            let ks = std::array::from_fn(|place| around[place].0);
+            findings[tilt].diagnoses.push(Diagnosis::NonConvex { ks, excess: bulge.value });
+        }
+    }
+}
+
+/// The diagnoses that need the final slopes, or the estimates at other k.
+fn cross_check(findings: &mut [Finding], record: &Record) {
+    let (header, run) = (&record.header, record.header.run());
+    for (tilt, jobs) in record.by_tilt(header.clones(), findings.len()).iter().enumerate() {
+        let (Finding { estimate, diagnoses }, guides) = (&mut findings[tilt], header.guides_at(tilt));
+        let rival =
+            |guide: &&Guide| outgrown(estimate, guide.rival.map(|own| (own.scgf, own.stderr))?, BoundFrom::Pilot, run);
+        diagnoses.extend(guides.iter().find_map(rival));
+        // A ladder is fitted from a fifth of the time on, if there is no burn-in.
+        let start = if run.burn_in == 0.0 && header.ladder.len() > 1 { run.time / 5.0 } else { run.burn_in };
+        let (window, starts_settled) =
+            (Window::new(jobs, &header.times, run, start), guides.iter().all(|guide| guide.law.is_some()));
+        diagnoses.extend(
+            window.and_then(|window| not_stationary(estimate, (jobs, &header.times, &window), starts_settled, run)),
+        );
+    }
+    let of_tilt = |own: &Finding| {
+        let is_open = run.burn_in > 0.0 && !own.diagnoses.iter().any(|own| matches!(own, Diagnosis::OtherPhase { .. }));
+        is_open.then(|| below_a_tangent(&own.estimate, findings, run))?
+    };
+    let found: Vec<_> = findings.iter().map(of_tilt).collect();
+    findings.iter_mut().zip(found).for_each(|(finding, diagnosis)| finding.diagnoses.extend(diagnosis));
+}
+
+/// `by_size` holds the jobs of this k for each size of the ladder.
+fn at_tilt(record: &Record, tilt: usize, by_size: &[&[&JobRecord]]) -> (Finding, Option<Measured>) {
+    let (header, run, guides) = (&record.header, record.header.run(), record.header.guides_at(tilt));
+    let (k, exact) = (run.ks[tilt], header.exact.as_ref().map(|values| values[tilt]));
+    let found = match by_size {
+        [only] => Window::new(only, &header.times, run, run.burn_in)
+            .map(|window| estimate(k, &window, header.clones_at(tilt), run)),
+        _ => extrapolated(k, by_size, header, exact),
+    };
+    let (finding, mut scgf) = found.unzip();
+    let mut finding =
+        finding.unwrap_or(Finding { estimate: Estimate { k, ..Estimate::default() }, diagnoses: Vec::new() });
+    if let Some(scgf) = &mut scgf {
+        let jobs = || by_size.iter().copied().flatten();
+        let jumps = jobs().filter_map(|job| Some(job.progress.as_ref()?.jumps)).sum();
+        let is_still = k != 0.0 && jumps < if run.discrete { 1 } else { FEWEST_JUMPS };
+        finding.diagnoses.extend(is_still.then_some(Diagnosis::NoJumps { jumps }));
+        let watched = jobs().map(|job| job.key.clones as f64 * (job.time() - run.burn_in).max(0.0)).sum();
+        allow_for_guide(&mut finding, scgf, &guides, watched);
+    }
+    let Finding { estimate, diagnoses } = &mut finding;
+    exact.into_iter().for_each(|exact| estimate.compare(exact));
+    let reached = || Some(estimate.ci95?[1] - estimate.scgf? + estimate.bias?.abs());
+    let missed = reached().filter(|&reached| run.target_error.is_some_and(|target| reached > target));
+    diagnoses.extend(
+        missed
+            .filter(|_| header.shard.is_none() && record.complete())
+            .map(|reached| Diagnosis::TargetMissed { reached }),
+    );
+    let own = header.warnings_at.iter().filter(|own| own.0 == estimate.k).map(|own| &own.1);
+    estimate.warnings.extend(header.warnings.iter().chain(own).cloned());
+    let guide =
+        header.sources[0].guides[tilt].as_ref().filter(|guide| run.guide != GuideChoice::None || guide.start.is_some());
+    estimate.extras.guide = guide.map(|guide| GuideReport {
+        used: guide.used,
+        acts: Some(guide.acts).filter(|_| guide.used),
+        variance_before: guide.variance_before,
+        variance_after: guide.variance_after,
+        reason: guide.reason.clone(),
+        ordered_start: guide.start.is_some(),
+    });
+    estimate.extras.clones = header.clones_by_k.get(tilt).copied();
+    if header.ladder.len() > 1 {
+        estimate.extras.convergence.get_or_insert_default();
+    }
+    (finding, scgf)
+}
+
+/// One for each k.
+pub fn findings(record: &Record) -> Result<Vec<Finding>> {
+    let (header, tilts) = (&record.header, record.header.run().ks.len());
+    let by_size: Vec<_> = header.ladder.iter().map(|&clones| record.by_tilt(clones, tilts)).collect();
+    let of_tilt = |tilt: usize| at_tilt(record, tilt, &by_size.iter().map(|jobs| &jobs[tilt][..]).collect::<Vec<_>>());
+    let (mut findings, measured): (Vec<_>, Vec<_>) = (0..tilts).map(of_tilt).unzip();
+    add_lagged(&mut findings, record, |findings| {
+        cross_check(findings, record);
+        check_scan(findings, &measured);
+    })?;
+    for (Finding { estimate, diagnoses }, rough) in findings.iter_mut().zip(&header.rough) {
+        if let Some(Rough { scgf, stderr }) = rough.filter(|_| estimate.stderr.is_none() && !record.complete()) {
+            estimate.scgf = Some(scgf);
+            set_errors(estimate, &Measured { value: scgf, stderr: Some(stderr), freedom: 7.0 });
+            *diagnoses = vec![Diagnosis::Rough];
+        }
+    }
+    Ok(findings)
+}
+
+pub fn summarise(record: &Record) -> Result<Results> {
+    let (header, run) = (&record.header, record.header.run());
+    let worded = |(tilt, Finding { mut estimate, diagnoses }): (usize, Finding)| {
+        let prospects = header.sources[0].guides[tilt].as_ref().map(|guide| guide.prospects).unwrap_or_default();
+        estimate.warnings.splice(..0, Advisor { run, clones: header.clones_at(tilt), prospects }.warnings(&diagnoses));
+        estimate
+    };
+    let estimates = findings(record)?.into_iter().enumerate().map(worded).collect();
+    let progresses = || record.jobs.iter().filter_map(|job| job.progress.as_ref());
+    let work =
+        |time: &dyn Fn(&JobRecord) -> f64| record.jobs.iter().map(|job| job.key.clones as f64 * time(job)).sum::<f64>();
+    let settings = RunSettings {
+        selection: run.scheme.selection,
+        clones: run.clones,
+        time: run.time,
+        burn_in: run.burn_in,
+        replicas: header.replicas(),
+        seed: run.seed,
+        progress: if record.complete() {
+            1.0
+        } else {
+            work(&JobRecord::time) / work(&|_| run.time).max(f64::MIN_POSITIVE)
+        },
+        shard: header.shard.map(|shard| shard.to_string()),
+    };
+    Ok(Results {
+        complete: record.complete(),
+        output: None,
+        jumps: Some(progresses().map(|progress| progress.jumps).sum()),
+        selections: Some(progresses().map(|progress| progress.selections).sum()),
+        cpu_seconds: header.cpu_seconds,
+        wall_seconds: header.wall_seconds,
+        settings: Settings { run: Some(settings), ..Settings::default() },
+        results: estimates,
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::guide::Fitted;
+
+    #[test]
+    fn an_estimate_below_what_a_pilot_reached_blames_the_guide() {
+        for (value, used, is_blamed) in [(-3.0, true, true), (-0.5, true, false), (-3.0, false, false)] {
+            let function = Function::Fitted(Fitted::default());
+            let guide = Guide { function, used, least_scgf: Some(-1.0), ..Guide::default() };
+            let mut finding = Finding::default();
+            allow_for_guide(&mut finding, &mut Measured::of(&[value, value + 0.1]), &[&Guide::default(), &guide], 1e4);
+            assert_eq!(matches!(finding.diagnoses[..], [Diagnosis::GuideFailed { .. }]), is_blamed);
+        }
+    }
+}
