@@ -132,7 +132,7 @@ impl Question {
                     .map_or(Ok(()), |clones| ensure_memory(&reach.model, clones, "run.clones"))?;
                 Box::new(move |control, stopwatch| {
                     let (mut found, seed) = match self {
-                        Self::Exact => (rare::reach::solve(&reach)?, None),
+                        Self::Exact => (rare::reach::solve(&reach, control)?, None),
                         _ => (
                             rare::reach::estimate(&reach, if keeps_paths { reach.paths } else { 0 }, control)?,
                             Some(reach.seed),

@@ -1,7 +1,7 @@
 //! The `[model]` section of the kinds on sites, as it is written. The comments are also the help in the JSON Schema.
 
 use super::values::sections;
-use super::values::{Count, Counts, Formula, Formulas, Parameters, Reals};
+use super::values::{Count, Counts, Formula, Formulas, Parameters, Reals, Steps};
 use crate::model::lattice::Place;
 use indexmap::IndexMap;
 use schemars::JsonSchema;
@@ -60,6 +60,32 @@ macro_rules! on_sites {
     )*};
 }
 
+/// The same, and after its own the keys of particles that hop between sites and reservoirs.
+macro_rules! with_hops {
+    ($(pub struct $name:ident { $($own:tt)* })*) => {
+        on_sites! {$(
+            pub struct $name {
+                $($own)*
+                /// The rate of a hop along a bond: one for all offsets, or a list with one for each.
+                #[serde(default = "Formulas::one")]
+                pub right: Formulas,
+                /// The same against a bond.
+                #[serde(default)]
+                pub left: Formulas,
+                /// Where the first axis is open: the rate of entering on the left.
+                pub alpha: Option<Formula>,
+                /// The rate of leaving on the right.
+                pub beta: Option<Formula>,
+                /// The rate of leaving on the left.
+                pub gamma: Option<Formula>,
+                /// The rate of entering on the right.
+                pub delta: Option<Formula>,
+                pub initial: Option<SiteValues>,
+            }
+        )*}
+    };
+}
+
 sections! {
     #[derive(Copy)]
     #[serde(rename_all = "kebab-case")]
@@ -73,13 +99,6 @@ sections! {
     pub enum Boundaries {
         All(Boundary),
         Each(Vec<Boundary>),
-    }
-
-    /// An offset: a whole number for each axis.
-    #[serde(untagged, expecting = "expected an offset of whole numbers, such as [1, 0]")]
-    pub enum Steps {
-        One(i64),
-        Each(Vec<i64>),
     }
 
     #[serde(untagged, expecting = "expected a list of bonds, such as [[0, 1], [1, 2]], or the path of a file")]
@@ -128,27 +147,26 @@ sections! {
     }
 }
 
-on_sites! {
+with_hops! {
     pub struct ExclusionSpec {
         /// Where there are no reservoirs. Default on a ring or a graph: half the sites.
         pub particles: Option<Count>,
-        /// The rate of a hop along a bond: one for all offsets, or a list with one for each.
-        #[serde(default = "Formulas::one")]
-        pub right: Formulas,
-        /// The same against a bond.
-        #[serde(default)]
-        pub left: Formulas,
-        /// Where the first axis is open: the rate of entering on the left.
-        pub alpha: Option<Formula>,
-        /// The rate of leaving on the right.
-        pub beta: Option<Formula>,
-        /// The rate of leaving on the left.
-        pub gamma: Option<Formula>,
-        /// The rate of entering on the right.
-        pub delta: Option<Formula>,
-        pub initial: Option<SiteValues>,
     }
 
+    pub struct ZeroRangeSpec {
+        pub particles: Option<Count>,
+        /// The rate of leaving a site that holds n.
+        pub rate: Formula,
+    }
+
+    pub struct InclusionSpec {
+        pub particles: Option<Count>,
+        /// A hop from n particles to m has the rate n·(d + m).
+        pub d: Formula,
+    }
+}
+
+on_sites! {
     pub struct FacilitatedSpec {
         /// The stationary density of ones.
         pub c: Formula,
@@ -186,48 +204,6 @@ on_sites! {
     pub struct LatticeSpec {
         pub initial: SiteValues,
         pub rule: Vec<RuleSpec>,
-    }
-
-    pub struct ZeroRangeSpec {
-        pub particles: Option<Count>,
-        /// The rate of leaving a site that holds n.
-        pub rate: Formula,
-        /// The rate of a hop along a bond: one for all offsets, or a list with one for each.
-        #[serde(default = "Formulas::one")]
-        pub right: Formulas,
-        /// The same against a bond.
-        #[serde(default)]
-        pub left: Formulas,
-        /// Where the first axis is open: the rate of entering on the left.
-        pub alpha: Option<Formula>,
-        /// The rate of leaving on the right.
-        pub beta: Option<Formula>,
-        /// The rate of leaving on the left.
-        pub gamma: Option<Formula>,
-        /// The rate of entering on the right.
-        pub delta: Option<Formula>,
-        pub initial: Option<SiteValues>,
-    }
-
-    pub struct InclusionSpec {
-        pub particles: Option<Count>,
-        /// A hop from n particles to m has the rate n·(d + m).
-        pub d: Formula,
-        /// The rate of a hop along a bond: one for all offsets, or a list with one for each.
-        #[serde(default = "Formulas::one")]
-        pub right: Formulas,
-        /// The same against a bond.
-        #[serde(default)]
-        pub left: Formulas,
-        /// Where the first axis is open: the rate of entering on the left.
-        pub alpha: Option<Formula>,
-        /// The rate of leaving on the right.
-        pub beta: Option<Formula>,
-        /// The rate of leaving on the left.
-        pub gamma: Option<Formula>,
-        /// The rate of entering on the right.
-        pub delta: Option<Formula>,
-        pub initial: Option<SiteValues>,
     }
 }
 

@@ -79,6 +79,10 @@ one_or_list!(
     /// An expression or a list of them.
     Formulas, Formula, "expected an expression in quotes, a number, or a list of them"
 );
+one_or_list!(
+    /// An offset: a whole number for each axis.
+    Steps, i64, "expected an offset of whole numbers, such as [1, 0]"
+);
 
 /// An expression, or a plain number.
 #[derive(Clone, PartialEq, Serialize, Deserialize, JsonSchema)]

@@ -3,9 +3,9 @@
 use crate::error::{Error, Result};
 use crate::text::Column;
 use crate::text::format::short;
-use hdf5::Dataset;
 use hdf5::plist::dataset_create::FillValue;
 use hdf5::types::{FixedAscii, FixedUnicode, FloatSize, TypeDescriptor, VarLenAscii, VarLenUnicode};
+use hdf5::{Attribute, Dataset, H5Type};
 
 /// What netCDF puts where no real number was written, in single and in double precision.
 const DEFAULT_FILL: f64 = 9.969_209_968_386_869e36;
@@ -29,17 +29,16 @@ struct Limit {
 }
 
 fn text_attribute(dataset: &Dataset, name: &str) -> Option<String> {
+    fn first<T: H5Type + ToString>(attribute: &Attribute) -> Option<String> {
+        attribute.read_raw::<T>().ok()?.first().map(T::to_string)
+    }
     let attribute = dataset.attr(name).ok()?;
     match attribute.dtype().ok()?.to_descriptor().ok()? {
-        TypeDescriptor::FixedAscii(_) => {
-            attribute.read_raw::<FixedAscii<64>>().ok()?.first().map(|own| own.to_string())
-        }
-        TypeDescriptor::FixedUnicode(_) => {
-            attribute.read_raw::<FixedUnicode<64>>().ok()?.first().map(|own| own.to_string())
-        }
-        TypeDescriptor::VarLenAscii => attribute.read_raw::<VarLenAscii>().ok()?.first().map(|own| own.to_string()),
-        TypeDescriptor::VarLenUnicode => attribute.read_raw::<VarLenUnicode>().ok()?.first().map(|own| own.to_string()),
-        TypeDescriptor::Boolean => attribute.read_raw::<bool>().ok()?.first().map(bool::to_string),
+        TypeDescriptor::FixedAscii(_) => first::<FixedAscii<64>>(&attribute),
+        TypeDescriptor::FixedUnicode(_) => first::<FixedUnicode<64>>(&attribute),
+        TypeDescriptor::VarLenAscii => first::<VarLenAscii>(&attribute),
+        TypeDescriptor::VarLenUnicode => first::<VarLenUnicode>(&attribute),
+        TypeDescriptor::Boolean => first::<bool>(&attribute),
         _ => attribute.read_raw::<f64>().ok()?.first().map(|&own| (own != 0.0).to_string()),
     }
 }

@@ -4,8 +4,9 @@ use super::clones::Clones;
 use super::population::{Dynamics, Population};
 use super::weights::Sums;
 use crate::error::Result;
-use crate::numeric::math::{exp, whole_part};
+use crate::numeric::math::exp;
 use crate::numeric::random::unit;
+use crate::numeric::resample::Systematic;
 use rand::Rng;
 use rayon::prelude::*;
 
@@ -47,32 +48,14 @@ fn systematic(population: &mut Population, segments: &[Sums], total: &Sums, offs
         (population.weights.par_chunks(length).zip(population.clones.segments(length)).enumerate())
             .map(|(own_index, (weights, mut clones))| {
                 let index = first + own_index;
-                let (scale, mut running) = (scale(&segments[index]), borders[index]);
-                let (mut born, last_born) = (border(index), border(index + 1));
-                let mut vacant = vec![0; weights.len()];
-                let mut donors = vec![0; last_born - born + 2];
-                let (mut vacancies, mut extras) = (0, 0);
-                for (place, weight) in weights.iter().enumerate() {
-                    running += scale * weight;
-                    let reached = if place + 1 == weights.len() { last_born } else { whole_part(running) as usize };
-                    let offspring = reached.min(last_born).saturating_sub(born);
-                    born += offspring;
-                    // Written always and kept by the counters: a branch here would be mispredicted.
-                    let clone = place as u32;
-                    vacant[vacancies] = clone;
-                    vacancies += usize::from(offspring == 0);
-                    donors[extras..extras + 2].fill(clone);
-                    if offspring > 3 {
-                        donors[extras..extras + offspring - 1].fill(clone);
-                    }
-                    extras += offspring.saturating_sub(1);
-                }
-                let paired = vacancies.min(extras);
-                donors.iter().zip(&vacant[..paired]).for_each(|(&from, &to)| clones.copy(from as usize, to as usize));
+                let (vacant, donors) = Systematic::within(borders[index], border(index)..border(index + 1))
+                    .vacancies_and_donors(weights, scale(&segments[index]));
+                let paired = vacant.len().min(donors.len());
+                donors.iter().zip(&vacant).for_each(|(&from, &to)| clones.copy(from as usize, to as usize));
                 clones.log_weights.fill(0.0);
                 let rest =
                     |places: &[u32]| places[paired..].iter().map(|place| place + (own_index * length) as u32).collect();
-                Unpaired { vacant: rest(&vacant[..vacancies]), donors: rest(&donors[..extras]), copied: paired as u64 }
+                Unpaired { vacant: rest(&vacant), donors: rest(&donors), copied: paired as u64 }
             })
             .collect();
     each.into_iter().fold(Unpaired::default(), |mut all, one| {

@@ -72,10 +72,7 @@ impl Expr {
     /// A product that keeps a factor 1, so that its shape does not depend on the value of a parameter.
     pub fn times_as_written(self, right: Self) -> Self {
         match (self.as_constant(), right.as_constant()) {
-            (Some(1.0), None) | (None, Some(1.0)) => Self {
-                size: self.size.saturating_add(right.size).saturating_add(1),
-                node: Node::Binary(Binary::Multiply, self, right).into(),
-            },
+            (Some(1.0), None) | (None, Some(1.0)) => self.joined(Binary::Multiply, right),
             _ => self * right,
         }
     }
@@ -128,7 +125,7 @@ impl Expr {
         match &*self.node {
             Node::Constant(value) => *value == 0.0,
             Node::Slot(own) => *own == slot,
-            _ if self.slots() == [slot] && self.with_counts_at_zero() == 0.0 => true,
+            _ if self.slots() == [slot] && self.reading(&|_| 0.0) == 0.0 => true,
             Node::Unary(op, inner) => op.of(0.0) == 0.0 && inner.vanishes_without(slot),
             Node::Binary(op, left, right) => match op {
                 Multiply | Where | Min => left.vanishes_without(slot) || right.vanishes_without(slot),
@@ -137,15 +134,6 @@ impl Expr {
                 Power => left.vanishes_without(slot) && right.range().0 > 0.0,
                 Less | AtMost | Equal => false,
             },
-        }
-    }
-
-    fn with_counts_at_zero(&self) -> f64 {
-        match &*self.node {
-            Node::Constant(value) => *value,
-            Node::Slot(_) => 0.0,
-            Node::Unary(op, inner) => op.of(inner.with_counts_at_zero()),
-            Node::Binary(op, left, right) => op.of(left.with_counts_at_zero(), right.with_counts_at_zero()),
         }
     }
 

@@ -46,7 +46,7 @@ pub(super) enum Node {
 #[derive(Clone, Debug, PartialEq)]
 pub struct Expr {
     pub(super) node: Arc<Node>,
-    pub(super) size: usize,
+    size: usize,
 }
 
 impl Expr {
@@ -76,11 +76,14 @@ impl Expr {
             (Add, Some(0.0), _) | (Multiply | Where, Some(1.0), _) => right,
             (Multiply | Where, Some(0.0), _) | (Multiply | Where, _, Some(0.0)) => Self::constant(0.0),
             (Power, _, Some(2.0)) => self.apply(Unary::Square),
-            _ => Self {
-                size: self.size.saturating_add(right.size).saturating_add(1),
-                node: Arc::new(Node::Binary(op, self, right)),
-            },
+            _ => self.joined(op, right),
         }
+    }
+
+    /// With nothing folded.
+    pub(super) fn joined(self, op: Binary, right: Self) -> Self {
+        let size = self.size.saturating_add(right.size).saturating_add(1);
+        Self { size, node: Arc::new(Node::Binary(op, self, right)) }
     }
 
     /// 1 where this is 0, and 0 elsewhere.

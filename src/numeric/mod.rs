@@ -6,8 +6,8 @@
 pub mod alias;
 pub mod decay;
 pub mod fourier;
-
 pub mod linear;
 pub mod math;
 pub mod random;
 pub mod raw;
+pub mod resample;

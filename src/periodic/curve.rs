@@ -39,6 +39,7 @@ struct Piece {
     before: f64,
 }
 
+#[derive(Default)]
 pub struct Curve {
     pieces: Vec<Piece>,
     /// The period in equal cells, each with the first piece that can reach it.
@@ -180,9 +181,8 @@ impl Curve {
     /// `formula` has the time in slot 0. A rate must not be negative.
     pub fn fit(formula: &Expr, period: f64, is_rate: bool) -> Result<Self, Fault> {
         let points = std::array::from_fn(|i| -libm::cos(PI * (i + 1) as f64 / (2 * TERMS) as f64));
-        let curve =
-            Self { pieces: Vec::new(), cells: Vec::new(), cells_per_time: 0.0, total: 0.0, bound: 0.0, peak: 0.0 };
-        let mut fit = Fit { formula, period, is_rate, points, scale: 1e-280, peak: (0.0, 0.0), curve };
+        let mut fit =
+            Fit { formula, period, is_rate, points, scale: 1e-280, peak: (0.0, 0.0), curve: Curve::default() };
         let cuts = cuts(formula, period);
         for span in cuts.windows(2).filter(|span| span[1] - span[0] > 1e-9 * period) {
             let sizes = fit.times(span[0], span[1]).map(|time| formula.at(&[time]).abs());

@@ -1,5 +1,6 @@
 //! The largest value that A_t can take at all, which tells an impossible event from a very rare one.
 
+use crate::control::Control;
 use crate::model::{Iid, StateSpace};
 
 /// Additions that the search for the best path may take.
@@ -18,7 +19,7 @@ pub fn of_iid(iid: &Iid, sense: f64, time: f64) -> Option<Ceiling> {
     Some(Ceiling { value: if time.is_infinite() && step <= 0.0 { 0.0 } else { step * time }, reachable })
 }
 
-pub fn of_listed(space: &StateSpace, sense: f64, time: f64) -> Option<Ceiling> {
+pub fn of_listed(space: &StateSpace, sense: f64, time: f64, control: &Control) -> Option<Ceiling> {
     let graph = &space.graph;
     // In discrete time a path has exactly `time` steps; otherwise it may end after any number of jumps.
     let fixed = graph.discrete && time.is_finite();
@@ -26,6 +27,9 @@ pub fn of_listed(space: &StateSpace, sense: f64, time: f64) -> Option<Ceiling> {
     let affordable = MOST_WORK / (graph.rates.len() + graph.states()) as f64;
     let (mut best, mut settled) = (vec![0.0; graph.states()], false);
     for _ in 0..if fixed && rounds > affordable { 0 } else { rounds.min(affordable) as usize } {
+        if control.stopped() {
+            return None;
+        }
         let onward = |state: usize| {
             graph
                 .row(state)

@@ -3,15 +3,18 @@
 //! The clones move in rounds of one jump or step. A clone that crosses leaves with its likelihood ratio; the others
 //! go on, and in a cloned population are resampled among themselves.
 
+use super::rounds::go_on;
 use super::tally::Batch;
 use super::tilt::{Point, Route, Sampler};
+use crate::control::Control;
 use crate::engine::{Clones, Dynamics, Population};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::exact::solve;
 use crate::kernels::{Interval, Noise};
 use crate::model::Clock;
 use crate::numeric::math::{BLOCK, exp, largest, log_sum_exp, minus_log};
 use crate::numeric::random::{Stream, unit};
+use crate::numeric::resample::Systematic;
 use rand::Rng;
 
 /// The batch ends when its living clones could add no more than this share, in the log.
@@ -76,9 +79,10 @@ impl FirstPassage<'_> {
         Ok(true)
     }
 
-    fn round(&mut self, done: f64) -> Result<()> {
+    fn round(&mut self, done: f64, control: &Control) -> Result<()> {
         let Some(duration) = self.duration else {
             for clone in 0..self.alive {
+                go_on(control)?;
                 if !self.jump(clone)? {
                     self.clones.log_weights[clone] = f64::NEG_INFINITY;
                 }
@@ -87,6 +91,7 @@ impl FirstPassage<'_> {
         };
         let (mut log_factors, mut potentials, words) = ([0.0; BLOCK], [0.0; BLOCK], self.clones.words);
         for start in (0..self.alive).step_by(BLOCK) {
+            go_on(control)?;
             let end = self.alive.min(start + BLOCK);
             let mut interval = Interval {
                 from: done * duration,
@@ -117,27 +122,14 @@ impl FirstPassage<'_> {
         {
             return;
         }
-        let (mut running, mut born) = (unit(self.noise.stream.random()), 0);
-        let (mut vacant, mut donors) = (Vec::new(), Vec::new());
-        for (clone, weight) in weights.iter().enumerate() {
-            running += weight * count / total;
-            let offspring = (running as usize).saturating_sub(born);
-            born += offspring;
-            vacant.extend((offspring == 0).then_some(clone));
-            donors.extend(std::iter::repeat_n(clone, offspring.saturating_sub(1)));
-        }
-        donors.into_iter().zip(vacant).for_each(|(from, to)| self.clones.copy(from, to));
+        let resampling = Systematic::new(unit(self.noise.stream.random()), self.alive);
+        let (vacant, donors) = resampling.vacancies_and_donors(&weights, count / total);
+        donors.into_iter().zip(vacant).for_each(|(from, to)| self.clones.copy(from as usize, to as usize));
         self.clones.log_weights[..self.alive].fill(top + libm::log(total / count));
     }
 }
 
-pub fn batch(
-    dynamics: &Dynamics,
-    count: usize,
-    level: f64,
-    mut stream: Stream,
-    stopped: &dyn Fn() -> bool,
-) -> Result<Batch> {
+pub fn batch(dynamics: &Dynamics, count: usize, level: f64, mut stream: Stream, control: &Control) -> Result<Batch> {
     let noise = Noise::new(&[stream.random()]);
     let clones = Population::start(dynamics, count, stream)?.clones;
     let duration = match dynamics.model.clock() {
@@ -151,7 +143,7 @@ pub fn batch(
     let mut passage = FirstPassage { dynamics, level, duration, clones, alive: count, noise };
     let (mut logs, mut jumps, mut rounds) = (Vec::new(), 0.0, 0u64);
     let log_unresolved = loop {
-        passage.round(rounds as f64)?;
+        passage.round(rounds as f64, control)?;
         (rounds, jumps) = (rounds + 1, jumps + passage.alive as f64);
         // A stuck clone keeps its place for resampling to refill, as long as there is a clone to copy.
         let moving =
@@ -170,9 +162,6 @@ pub fn batch(
             passage.resample();
         }
         if passage.alive == 0 || rounds % 64 == 0 {
-            if stopped() {
-                return Err(Error::run("sampling was cut short"));
-            }
             // A clone's chance of crossing later is at most about e^{−k·(level − A)}, and its own ratio has e^{−kA}.
             let living: Vec<f64> =
                 (0..passage.alive).map(|clone| passage.clones.full_log_weight(dynamics.kernel, clone)).collect();

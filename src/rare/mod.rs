@@ -8,6 +8,7 @@ mod listed;
 pub mod metropolis;
 mod probability;
 pub mod reach;
+mod rounds;
 mod tally;
 mod tilt;
 mod trajectory;

@@ -5,6 +5,7 @@
 
 use super::bounds::{self, Ceiling};
 use super::level;
+use super::rounds::{ended_early, sample_in_rounds};
 use super::tally::{Batch, Tally};
 use super::tilt::{Point, Route, Sampler};
 use crate::config::{Bound, Event, Goal};
@@ -18,7 +19,6 @@ use crate::numeric::math::log_sum_exp;
 use crate::numeric::random::{Stream, stream};
 use crate::results::Warning;
 use crate::text::format::{grouped, power_of_ten, short};
-use rayon::prelude::*;
 use serde::Serialize;
 use std::f64::consts::LN_10;
 use std::sync::Arc;
@@ -29,6 +29,7 @@ const PATHS: usize = 512;
 const FEWEST_HITS: u64 = 200;
 const FEWEST_BATCHES: u64 = 8;
 const FEWEST_POPULATIONS: u64 = 32;
+const LONGEST_ROUND: u64 = 20_000;
 /// With no hit at all, sampling is given up after this many paths or nominal nanoseconds.
 const HOPELESS: (u64, f64) = (4_000_000, 1e10);
 /// Sums of whole numbers or of decimals may miss a bound by this share through rounding alone.
@@ -87,7 +88,7 @@ impl Sampler<'_> {
     fn ceiling(&self, sense: f64, time: f64) -> Option<Ceiling> {
         match self.subject.model.family() {
             Family::Iid(iid) => bounds::of_iid(&iid, sense, time),
-            _ => bounds::of_listed(self.space.as_ref()?, sense, time),
+            _ => bounds::of_listed(self.space.as_ref()?, sense, time, self.control),
         }
     }
 
@@ -207,7 +208,7 @@ impl Sampler<'_> {
         let precision = if matches!(self.route, Route::Cloned) { horizon } else { 1e9 * horizon };
         let point = self.search(1.0, precision, |point| point.slope > 0.0 && point.scgf >= 0.0)?;
         let batch = |dynamics: &Dynamics, count: usize, stream: Stream| {
-            level::batch(dynamics, count, level + slack, stream, &|| self.control.stopped())
+            level::batch(dynamics, count, level + slack, stream, self.control)
         };
         Ok(self.conclude(
             &[self.sample(point, horizon, level, [0, 0], &batch)?],
@@ -216,8 +217,7 @@ impl Sampler<'_> {
         ))
     }
 
-    /// Adds rounds of batches until the error is reached. Their sizes follow from the tally alone, and so do not
-    /// depend on the number of threads.
+    /// Adds batches until the error is reached.
     fn sample(
         &self,
         point: Point,
@@ -226,39 +226,33 @@ impl Sampler<'_> {
         labels: [u64; 2],
         batch: &(dyn Fn(&Dynamics, usize, Stream) -> Result<Batch> + Sync),
     ) -> Result<Side> {
-        let (kernel, route) = self.kernel(point.k, time)?;
+        let (mut tally, mut reached) = (Tally::EMPTY, false);
+        let (kernel, route) = match self.kernel(point.k, time) {
+            Err(_) if self.control.stopped() => {
+                return Ok(Side { point, route: self.route.clone(), tally, threshold, reached });
+            }
+            found => found?,
+        };
         let (dynamics, cloned) =
             (self.dynamics(&*kernel, point.k, &route), matches!(route, Route::Cloned) && point.k != 0.0);
         let (count, fewest) = if cloned { (self.event.clones, FEWEST_POPULATIONS) } else { (PATHS, FEWEST_BATCHES) };
-        let (mut tally, mut planned) = (Tally::EMPTY, fewest);
-        loop {
-            self.control.observer.begin("sampling", tally.batches, planned);
-            let one = |index: u64| {
-                let outcome = batch(&dynamics, count, stream(&[self.event.seed, labels[0], labels[1], index]));
-                self.control.observer.advance(1);
-                outcome.map(|batch| Tally::of(&batch, !cloned))
-            };
-            let round: Vec<Result<Tally>> =
-                (tally.batches..planned.min(tally.batches + 20_000)).into_par_iter().map(one).collect();
-            for outcome in round {
-                match outcome {
-                    Err(_) if self.control.stopped() => {}
-                    outcome => tally.add(&outcome?),
-                }
-            }
+        let draw = |index: u64| {
+            let stream = stream(&[self.event.seed, labels[0], labels[1], index]);
+            Ok(Tally::of(&batch(&dynamics, count, stream)?, !cloned))
+        };
+        sample_in_rounds(self.control, (fewest, LONGEST_ROUND), draw, |round| {
+            round.iter().for_each(|one| tally.add(one));
             let shortfall = (tally.relative_error() / self.event.relative_error)
                 .powi(2)
                 .max(FEWEST_HITS as f64 / tally.hits as f64);
-            let reached = shortfall <= 1.0 && tally.batches >= fewest;
+            reached = shortfall <= 1.0 && tally.batches >= fewest;
             let hopeless = tally.hits == 0 && (tally.paths >= HOPELESS.0 || tally.jumps * kernel.cost() >= HOPELESS.1);
             // More samples do not mend paths that had to be given up.
             let unresolved =
                 tally.log_unresolved() > tally.log_mean() + self.event.relative_error.ln() && tally.hits > 0;
-            if reached || hopeless || unresolved || self.control.stopped() {
-                return Ok(Side { point, route, tally, threshold, reached });
-            }
-            planned = (tally.batches as f64 * (1.1 * shortfall).min(4.0)).ceil() as u64;
-        }
+            (!hopeless && !unresolved).then_some(shortfall)
+        })?;
+        Ok(Side { point, route, tally, threshold, reached })
     }
 
     /// `chernoff` is the log of a bound on the probability, where one is known.
@@ -323,42 +317,23 @@ impl Sampler<'_> {
         found.log10_direct_samples = Some((2.0 * (1.96 / error).ln() + libm::log(-libm::expm1(log)) - log) / LN_10)
             .filter(|samples| samples.is_finite());
         let unresolved = (sum(&|side| side.tally.log_unresolved()) - log).exp();
+        if unresolved > 0.1 * self.event.relative_error {
+            let message = format!(
+                "some paths were given up before they crossed; the probability may be up to {}% higher",
+                short(100.0 * unresolved, 2)
+            );
+            found.warnings.push(Warning::new("unresolved", message));
+        }
+        found.warnings.extend((!found.complete).then(|| ended_early(error)));
         let share = main.tally.largest_share();
-        let warnings = [
-            (
-                unresolved > 0.1 * self.event.relative_error,
-                "unresolved",
-                format!(
-                    "some paths were given up before they crossed; the probability may be up to {}% higher",
-                    short(100.0 * unresolved, 2)
-                ),
-            ),
-            (
-                !found.complete,
-                "not-converged",
-                format!(
-                    "sampling ended at a relative error of {}, before it was sure of the one asked for; allow more --max-wall",
-                    short(error, 2)
-                ),
-            ),
-            (
-                share > (8.0 / main.tally.units).clamp(0.01, 0.5),
-                "few-weights",
-                format!(
-                    "one weight makes up {}% of the sum, so the error bar is too low; use 4 times run.clones, a guide, or a smaller relative_error",
-                    short(100.0 * share, 2)
-                ),
-            ),
-        ];
-        found.warnings = warnings
-            .into_iter()
-            .filter(|warning| warning.0)
-            .map(|(_, code, message)| {
-                let more =
-                    (code == "few-weights").then(|| ("event.relative_error", (0.5 * self.event.relative_error).into()));
-                Warning::new(code, message).with_remedy(more)
-            })
-            .collect();
+        if share > (8.0 / main.tally.units).clamp(0.01, 0.5) {
+            let message = format!(
+                "one weight makes up {}% of the sum, so the error bar is too low; use 4 times run.clones, a guide, or a smaller relative_error",
+                short(100.0 * share, 2)
+            );
+            let remedy = [("event.relative_error", (0.5 * self.event.relative_error).into())];
+            found.warnings.push(Warning::new("few-weights", message).with_remedy(remedy));
+        }
         found
     }
 }

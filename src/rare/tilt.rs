@@ -1,5 +1,6 @@
 //! The routes to a tilted process, and the search for the tilt that makes an event typical.
 
+use super::rounds::go_on;
 use crate::config::{Event, Method};
 use crate::control::Control;
 use crate::engine::{Alone, Dynamics, Population, Sample, Scheme};
@@ -119,8 +120,9 @@ impl<'a> Sampler<'a> {
         most_jumps: f64,
     ) -> Result<Sample> {
         while population.progress.time < time {
-            if self.control.stopped() || population.progress.jumps as f64 > most_jumps {
-                return Err(Error::run("sampling was cut short"));
+            go_on(self.control)?;
+            if population.progress.jumps as f64 > most_jumps {
+                return Err(Error::run("the tilt makes too many jumps"));
             }
             population.step(dynamics, time)?;
         }
@@ -152,7 +154,7 @@ impl<'a> Sampler<'a> {
 
     /// The tilt of the sign `sense` at which `beyond` turns true, or the last that still gained something.
     pub fn search(&self, sense: f64, time: f64, beyond: impl Fn(&Point) -> bool) -> Result<Point> {
-        if matches!(self.route, Route::Direct) {
+        if matches!(self.route, Route::Direct) || self.control.stopped() {
             return Ok(Point::default());
         }
         let mut most_jumps = f64::INFINITY;

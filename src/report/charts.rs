@@ -40,15 +40,16 @@ pub struct Series {
     pub mark: Mark,
     /// An index into the palette; grey without one.
     pub colour: Option<usize>,
-    pub label: Option<String>,
+    /// Empty for one that the legend leaves out.
+    pub label: String,
 }
 
 impl Series {
     pub fn new(mark: Mark, colour: Option<usize>, label: &str) -> Self {
-        Self { mark, colour, label: Some(label.to_string()).filter(|label| !label.is_empty()) }
+        Self { mark, colour, label: label.into() }
     }
 
-    pub fn rgb(&self) -> RGBColor {
+    fn rgb(&self) -> RGBColor {
         self.colour.map_or(GREY, |index| PALETTE[index % PALETTE.len()])
     }
 
@@ -61,11 +62,23 @@ impl Series {
     }
 }
 
+pub struct Figure {
+    pub caption: String,
+    /// SVG, or HTML for frames.
+    pub picture: String,
+    /// Labels with their colours.
+    pub legend: Vec<(String, [u8; 3])>,
+}
+
+/// The least and the largest of the finite values; with none, the first is the larger.
+fn extremes(values: impl Iterator<Item = f64>) -> (f64, f64) {
+    let finite = values.filter(|value| value.is_finite());
+    finite.fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)))
+}
+
 /// The span of the finite values with a margin, never empty.
 pub fn span(values: impl Iterator<Item = f64>) -> Range<f64> {
-    let (low, high) = values
-        .filter(|value| value.is_finite())
-        .fold((f64::MAX, f64::MIN), |(low, high), value| (low.min(value), high.max(value)));
+    let (low, high) = extremes(values);
     let margin = match high - low {
         _ if low > high => return 0.0..1.0,
         width if width > 1e-9 * high.abs().max(1e-90) => 0.05 * width,
@@ -108,11 +121,14 @@ fn frame(
     Ok(svg)
 }
 
-/// With `heights`, points outside that range are left out.
-pub fn plot(axes: [&str; 2], series: &[Series], heights: Option<Range<f64>>) -> Result<String> {
-    let points: Vec<(f64, f64)> = series.iter().flat_map(Series::points).collect();
-    let heights = heights.unwrap_or_else(|| span(points.iter().map(|point| point.1)));
-    frame(axes, span(points.iter().map(|point| point.0)), heights.clone(), true, |chart| {
+pub fn plot(caption: &str, axes: [&str; 2], series: &[Series]) -> Result<Figure> {
+    plot_within(caption, axes, series, span(series.iter().flat_map(Series::points).map(|point| point.1)))
+}
+
+/// Points outside `heights` are left out.
+pub fn plot_within(caption: &str, axes: [&str; 2], series: &[Series], heights: Range<f64>) -> Result<Figure> {
+    let across = span(series.iter().flat_map(Series::points).map(|point| point.0));
+    let picture = frame(axes, across, heights.clone(), true, |chart| {
         for one in series {
             let (colour, inside) = (one.rgb(), |point: &(f64, f64)| heights.contains(&point.1));
             match &one.mark {
@@ -133,16 +149,17 @@ pub fn plot(axes: [&str; 2], series: &[Series], heights: Option<Range<f64>>) -> 
                         chart.draw_series(LineSeries::new(run.iter().copied(), style))?;
                     }
                 }
-                Mark::Upright(x) => drop(chart.draw_series(DashedLineSeries::new(
-                    [(*x, heights.start), (*x, heights.end)],
-                    5,
-                    4,
-                    colour.into(),
-                ))?),
+                Mark::Upright(x) => {
+                    let ends = [(*x, heights.start), (*x, heights.end)];
+                    chart.draw_series(DashedLineSeries::new(ends, 5, 4, colour.into()))?;
+                }
             }
         }
         Ok(())
-    })
+    })?;
+    let labelled = series.iter().filter(|one| !one.label.is_empty());
+    let legend = labelled.map(|one| (one.label.clone(), one.rgb().rgb().into())).collect();
+    Ok(Figure { caption: caption.into(), picture, legend })
 }
 
 /// A rectangle of a map, or a dot if it has no width.
@@ -152,14 +169,10 @@ pub struct Cell {
     pub value: f64,
 }
 
-/// Labels with their colours.
-pub type Legend = Vec<(String, [u8; 3])>;
-
 /// Cells whose value is unknown are left blank.
-pub fn map(axes: [&str; 2], cells: &[Cell]) -> Result<(String, Legend)> {
+pub fn map(caption: String, axes: [&str; 2], cells: &[Cell]) -> Result<Figure> {
     let known = || cells.iter().filter(|cell| cell.value.is_finite());
-    let (low, high) =
-        known().fold((f64::MAX, f64::MIN), |(low, high), cell| (low.min(cell.value), high.max(cell.value)));
+    let (low, high) = extremes(cells.iter().map(|cell| cell.value));
     let last = RAMP.len() - 1;
     let colour = |value: f64| {
         let place = if high > low { last as f64 * (value - low) / (high - low) } else { 0.0 };
@@ -181,7 +194,7 @@ pub fn map(axes: [&str; 2], cells: &[Cell]) -> Result<(String, Legend)> {
     // Enough digits to tell the steps apart.
     let digits = 2 + (high.abs().max(low.abs()) / (high - low)).log10().clamp(0.0, 8.0).ceil() as usize;
     let step = |place: usize| (short(low + (high - low) * place as f64 / last as f64, digits), RAMP[place]);
-    Ok((picture, (0..=last).filter(|_| low <= high).map(step).collect()))
+    Ok(Figure { caption, picture, legend: (0..=last).filter(|_| low <= high).map(step).collect() })
 }
 
 /// `rows[i]` holds the site values up to `times[i]`. Darker is larger; long runs and lattices are thinned.
@@ -200,12 +213,8 @@ pub fn space_time(times: &[f64], rows: &[&[f64]]) -> Result<String> {
             let mut from = 0.0;
             let bars = cells.chunk_by(|a, b| a.1 == b.1).filter_map(|run| {
                 let (start, (to, shade)) = (std::mem::replace(&mut from, run[run.len() - 1].0), run[run.len() - 1]);
-                (shade > 0.0).then(|| {
-                    Rectangle::new(
-                        [(start, first as f64), (to, last as f64)],
-                        RGBColor(10, 50, 90).mix(shade / SHADES).filled(),
-                    )
-                })
+                let colour = RGBColor(10, 50, 90).mix(shade / SHADES).filled();
+                (shade > 0.0).then(|| Rectangle::new([(start, first as f64), (to, last as f64)], colour))
             });
             chart.draw_series(bars)?;
         }

@@ -1,7 +1,7 @@
 //! What the page plots.
 
-use super::charts::{Mark, Series, plot, space_time, span};
-use super::frames::frames;
+use super::charts::{Figure, Mark, Series, plot, plot_within, space_time, span};
+use super::frames::{frames, some_of};
 use crate::error::Result;
 use crate::guide::{Fitted, Function};
 use crate::record::{JobRecord, Record};
@@ -14,25 +14,6 @@ use indexmap::IndexMap;
 const MOST_TILTS: usize = 6;
 const MOST_CURVES: usize = 32;
 const MOST_POINTS: usize = 400;
-
-pub struct Figure {
-    pub caption: String,
-    /// SVG, or HTML for frames.
-    pub picture: String,
-    /// Labels with their colours.
-    pub legend: Vec<(String, [u8; 3])>,
-}
-
-pub fn figure(
-    caption: String,
-    axes: [&str; 2],
-    series: Vec<Series>,
-    heights: Option<std::ops::Range<f64>>,
-) -> Result<Figure> {
-    let legend =
-        series.iter().filter_map(|one| Some((one.label.clone()?, [one.rgb().0, one.rgb().1, one.rgb().2]))).collect();
-    Ok(Figure { caption, picture: plot(axes, &series, heights)?, legend })
-}
 
 fn thinned(points: impl ExactSizeIterator<Item = (f64, f64)>) -> Vec<(f64, f64)> {
     let step = points.len().div_ceil(MOST_POINTS).max(1);
@@ -57,8 +38,7 @@ impl Figures<'_> {
             .filter(|(jobs, _)| jobs.iter().any(|job| !job.samples.is_empty()))
             .collect();
         all.sort_by(|a, b| a.1.k.total_cmp(&b.1.k));
-        let shown = all.len().min(MOST_TILTS);
-        (0..shown).map(|place| all[place * (all.len() - 1) / (shown - 1).max(1)].clone()).collect()
+        some_of(&all, MOST_TILTS)
     }
 
     /// `exact` holds (k, Λ, Λ′) along a fine grid, or nothing.
@@ -86,24 +66,16 @@ impl Figures<'_> {
             ),
         ];
         let draw = |(caption, axes, point, curve): (&str, [&str; 2], Point, Curve)| {
-            let points = |warned: bool| {
-                self.results
-                    .results
-                    .iter()
-                    .filter(|one| one.warnings.is_empty() != warned)
-                    .filter_map(point)
-                    .collect::<Vec<_>>()
-            };
             let mut series = Vec::new();
-            series.extend(
-                (!exact.is_empty()).then(|| Series::new(Mark::Line(exact.iter().map(curve).collect()), None, "exact")),
-            );
-            for (colour, label, points) in
-                [(0, "estimate", points(false)), (1, "estimate with a warning", points(true))]
-            {
+            if !exact.is_empty() {
+                series.push(Series::new(Mark::Line(exact.iter().map(curve).collect()), None, "exact"));
+            }
+            for (colour, label, is_sound) in [(0, "estimate", true), (1, "estimate with a warning", false)] {
+                let estimates = self.results.results.iter().filter(|one| one.warnings.is_empty() == is_sound);
+                let points: Vec<_> = estimates.filter_map(point).collect();
                 series.extend((!points.is_empty()).then(|| Series::new(Mark::Points(points), Some(colour), label)));
             }
-            figure(caption.into(), axes, series, None)
+            plot(caption, axes, &series)
         };
         plots.into_iter().filter(|_| self.results.results.iter().any(|one| one.scgf.is_some())).map(draw).collect()
     }
@@ -119,17 +91,14 @@ impl Figures<'_> {
             let heights = span(
                 curves.iter().flat_map(|curve| &curve[curve.len() / 20..]).map(|point| point.1).chain(estimate.scgf),
             );
-            let mut series: Vec<Series> = (0..)
-                .zip(curves)
-                .map(|(index, curve)| {
-                    Series::new(Mark::FaintLine(curve), Some(0), if index == 0 { "replicas" } else { "" })
-                })
-                .collect();
+            let faint = |curve| Series::new(Mark::FaintLine(curve), Some(0), "");
+            let mut series: Vec<Series> = curves.into_iter().map(faint).collect();
+            series[0].label = "replicas".into();
             series.extend(estimate.scgf.map(|scgf| {
                 Series::new(Mark::Line(vec![(self.burn_in, scgf), (times[times.len() - 1], scgf)]), Some(1), "estimate")
             }));
             series.push(Series::new(Mark::Upright(self.burn_in), None, "end of the burn-in"));
-            figure(estimate.place(), ["t", "running estimate from time 0"], series, Some(heights))
+            plot_within(&estimate.place(), ["t", "running estimate from time 0"], &series, heights)
         };
         self.chosen().into_iter().map(draw).collect()
     }
@@ -138,46 +107,25 @@ impl Figures<'_> {
         let mut figures = Vec::new();
         for (_, estimate) in self.chosen() {
             let Some((found, scgf)) = estimate.extras.convergence.as_ref().zip(estimate.scgf) else { continue };
-            let (a, b, end) = (
-                found.per_clones.unwrap_or(0.0),
-                found.per_time.unwrap_or(0.0),
-                found.ladder.iter().map(|rung| rung.time).fold(0.0, f64::max),
-            );
-            let bar = |stderr: Option<f64>| 2.0 * stderr.unwrap_or(0.0);
-            let limit = || Series::new(Mark::Points(vec![(0.0, scgf, bar(estimate.stderr))]), Some(1), "extrapolated");
-            let fit = |level: f64, slope: f64, points: &[(f64, f64, f64)]| {
-                let last = points.iter().map(|point| point.0).fold(0.0, f64::max);
-                Series::new(Mark::Line(vec![(0.0, level), (last, level + slope * last)]), None, "fit")
-            };
-            let sizes: Vec<_> = found
-                .ladder
-                .iter()
-                .filter(|rung| rung.time == end)
-                .map(|rung| (1.0 / rung.clones as f64, rung.scgf - b / end, bar(rung.stderr)))
-                .collect();
-            let series =
-                vec![fit(scgf, a, &sizes), Series::new(Mark::Points(sizes), Some(0), "each size, less b/t"), limit()];
-            figures.push(figure(
-                format!("k = {}: against 1/N, at t = {}", estimate.k, short(end, 6)),
-                ["1/N", "estimate"],
-                series,
-                None,
-            )?);
+            let (a, b) = (found.per_clones.unwrap_or(0.0), found.per_time.unwrap_or(0.0));
+            let end = found.ladder.iter().map(|rung| rung.time).fold(0.0, f64::max);
             let largest = found.ladder.iter().map(|rung| rung.clones).max().unwrap_or(1);
-            let readings = found.ladder.iter().filter(|rung| rung.clones == largest);
-            let readings: Vec<_> =
-                readings.map(|rung| (1.0 / rung.time, rung.scgf - a / largest as f64, bar(rung.stderr))).collect();
-            let series = vec![
-                fit(scgf, b, &readings),
-                Series::new(Mark::Points(readings), Some(0), "each time, less a/N"),
-                limit(),
-            ];
-            figures.push(figure(
-                format!("k = {}: against 1/t, at N = {largest}", estimate.k),
-                ["1/t", "estimate"],
-                series,
-                None,
-            )?);
+            let bar = |stderr: Option<f64>| 2.0 * stderr.unwrap_or(0.0);
+            let against = |axis: &str, held: String, slope: f64, label: &str, points: Vec<(f64, f64, f64)>| {
+                let last = points.iter().map(|point| point.0).fold(0.0, f64::max);
+                let series = [
+                    Series::new(Mark::Line(vec![(0.0, scgf), (last, scgf + slope * last)]), None, "fit"),
+                    Series::new(Mark::Points(points), Some(0), label),
+                    Series::new(Mark::Points(vec![(0.0, scgf, bar(estimate.stderr))]), Some(1), "extrapolated"),
+                ];
+                plot(&format!("k = {}: against {axis}, at {held}", estimate.k), [axis, "estimate"], &series)
+            };
+            let sizes = found.ladder.iter().filter(|rung| rung.time == end);
+            let sizes = sizes.map(|rung| (1.0 / rung.clones as f64, rung.scgf - b / end, bar(rung.stderr)));
+            figures.push(against("1/N", format!("t = {}", short(end, 6)), a, "each size, less b/t", sizes.collect())?);
+            let times = found.ladder.iter().filter(|rung| rung.clones == largest);
+            let times = times.map(|rung| (1.0 / rung.time, rung.scgf - a / largest as f64, bar(rung.stderr)));
+            figures.push(against("1/t", format!("N = {largest}"), b, "each time, less a/N", times.collect())?);
         }
         Ok(figures)
     }
@@ -199,13 +147,12 @@ impl Figures<'_> {
                 (1..=10).filter_map(|part| (times.len() / part).checked_sub(1)).filter_map(at).collect();
             let (&(inverse, running, _), scgf) = (points.first()?, estimate.scgf?);
             let last = points[points.len() - 1].0;
-            let line = Series::new(
-                Mark::Line(vec![(0.0, scgf), (last, scgf + (running - scgf) * last / inverse)]),
-                None,
-                "fit Λ + b/t",
-            );
-            let series = vec![line, Series::new(Mark::Points(points), Some(0), "mean of the replicas")];
-            Some(figure(estimate.place(), ["1/t", "running estimate"], series, None))
+            let line = vec![(0.0, scgf), (last, scgf + (running - scgf) * last / inverse)];
+            let series = [
+                Series::new(Mark::Line(line), None, "fit Λ + b/t"),
+                Series::new(Mark::Points(points), Some(0), "mean of the replicas"),
+            ];
+            Some(plot(&estimate.place(), ["1/t", "running estimate"], &series))
         };
         self.chosen().into_iter().filter_map(draw).collect()
     }
@@ -216,30 +163,20 @@ impl Figures<'_> {
             let (_, states, _) =
                 jobs.iter().find_map(|job| self.record.lines_of(job).into_iter().find(|line| !line.1.is_empty()))?;
             let (rows, caption): (Vec<&[f64]>, _) = (states.chunks(header.width).collect(), estimate.place());
-            if header.shape.len() > 1 && header.shape.iter().product::<usize>() == header.width {
-                let picture = frames(&header.times, &rows, &header.shape);
-                return Some(Ok(Figure { caption, picture, legend: Vec::new() }));
-            }
-            if self.spatial {
-                return Some(space_time(&header.times, &rows).map(|picture| Figure {
-                    caption,
-                    picture,
-                    legend: Vec::new(),
-                }));
+            let is_grid = header.shape.len() > 1 && header.shape.iter().product::<usize>() == header.width;
+            if is_grid || self.spatial {
+                let picture = match is_grid {
+                    true => Ok(frames(&header.times, &rows, &header.shape)),
+                    false => space_time(&header.times, &rows),
+                };
+                return Some(picture.map(|picture| Figure { caption, picture, legend: Vec::new() }));
             }
             let component = |place: usize| {
-                let label = header
-                    .names
-                    .get(place)
-                    .cloned()
-                    .unwrap_or_else(|| if header.width > 1 { format!("value {place}") } else { String::new() });
-                Series::new(
-                    Mark::Line(thinned(header.times.iter().zip(&rows).map(|(&time, row)| (time, row[place])))),
-                    Some(place),
-                    &label,
-                )
+                let unnamed = if header.width > 1 { format!("value {place}") } else { String::new() };
+                let line = thinned(header.times.iter().zip(&rows).map(|(&time, row)| (time, row[place])));
+                Series::new(Mark::Line(line), Some(place), header.names.get(place).unwrap_or(&unnamed))
             };
-            Some(figure(caption, ["t", "state"], (0..header.width.min(6)).map(component).collect(), None))
+            Some(plot(&caption, ["t", "state"], &(0..header.width.min(6)).map(component).collect::<Vec<_>>()))
         };
         self.chosen().into_iter().filter_map(draw).collect()
     }
@@ -277,7 +214,7 @@ impl Figures<'_> {
             let curves = (0..).zip(fits.iter().flat_map(of_fit));
             let series: Vec<Series> =
                 curves.map(|(colour, (name, curve))| Series::new(Mark::Line(curve), Some(colour), &name)).collect();
-            (!series.is_empty()).then(|| figure(caption.into(), [axis, "coefficient in log u"], series, None))
+            (!series.is_empty()).then(|| plot(caption, [axis, "coefficient in log u"], &series))
         };
         families.into_iter().filter_map(draw).collect()
     }

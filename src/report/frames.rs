@@ -27,6 +27,11 @@ pub fn spread(count: usize, most: usize) -> Vec<usize> {
     (0..shown).map(|place| place * (count - 1) / (shown - 1).max(1)).collect()
 }
 
+/// The items at those indices.
+pub fn some_of<T: Clone>(all: &[T], most: usize) -> Vec<T> {
+    spread(all.len(), most).into_iter().map(|place| all[place].clone()).collect()
+}
+
 /// `rows[i]` holds the site values at `times[i]`. Large lattices are averaged over blocks, and long runs are thinned.
 pub fn frames(times: &[f64], rows: &[&[f64]], shape: &[usize]) -> String {
     let (across, up, slices) = (shape[0], shape[1], spread(shape.get(2).copied().unwrap_or(1), MOST_SLICES));

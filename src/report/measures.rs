@@ -1,8 +1,7 @@
 //! The plots of what `[measure]` gives, of Λ″, and of the families of curves in a scan or a grid of tilts.
 
-use super::charts::{Cell, Mark, Series, map};
-use super::figures::{Figure, figure};
-use super::frames::spread;
+use super::charts::{Cell, Figure, Mark, Series, map, plot};
+use super::frames::{some_of, spread};
 use crate::error::Result;
 use crate::results::{Estimate, Measure, Numbers, plain};
 use indexmap::{IndexMap, IndexSet};
@@ -22,10 +21,6 @@ type Reading = Option<(f64, Option<f64>)>;
 /// The name of what runs along a plot, and its value in a result.
 type Abscissa<'a> = (&'a str, &'a dyn Fn(&Estimate) -> Option<f64>);
 
-fn some_of<T: Clone>(all: &[T], most: usize) -> Vec<T> {
-    spread(all.len(), most).into_iter().map(|place| all[place].clone()).collect()
-}
-
 /// Points with bars of two standard errors, joined by lines.
 fn curve(colour: usize, label: &str, points: impl IntoIterator<Item = (f64, Reading)>) -> Vec<Series> {
     let known = points.into_iter().filter_map(|(x, own)| own.map(|(y, error)| (x, y, 2.0 * error.unwrap_or(0.0))));
@@ -36,8 +31,8 @@ fn curve(colour: usize, label: &str, points: impl IntoIterator<Item = (f64, Read
     line.into_iter().chain(bars).collect()
 }
 
-fn plotted(caption: String, axes: [&str; 2], series: Vec<Series>) -> Option<Result<Figure>> {
-    (!series.is_empty()).then(|| figure(caption, axes, series, None))
+fn plotted(caption: &str, axes: [&str; 2], series: Vec<Series>) -> Option<Result<Figure>> {
+    (!series.is_empty()).then(|| plot(caption, axes, &series))
 }
 
 fn component(measure: &Measure, place: usize) -> Reading {
@@ -124,7 +119,7 @@ impl<'a> Plots<'a> {
         };
         let curves = some_of(&self.groups(1), MOST_CURVES).into_iter().enumerate();
         let series = curves.flat_map(|(colour, (label, group))| curve(colour, &label, group.iter().filter_map(point)));
-        plotted(caption.into(), [x.map_or(&self.along().name, |x| x.0), name], series.collect())
+        plotted(caption, [x.map_or(&self.along().name, |x| x.0), name], series.collect())
     }
 
     /// Λ, its slopes and the rate function, where there are several curves of each.
@@ -133,11 +128,8 @@ impl<'a> Plots<'a> {
         figures.extend(self.family(("Λ", "Λ"), None, &|own| Some((own.scgf?, own.stderr))));
         for name in names.clone().filter(|_| names.len() > 1) {
             let slope = |own: &Estimate| Some((*own.slopes.get(name)?, own.slope_stderrs.get(name).copied()));
-            figures.extend(self.family(
-                (&format!("The slope for {name}: its A/t in the tilted ensemble"), name),
-                None,
-                &slope,
-            ));
+            let caption = format!("The slope for {name}: its A/t in the tilted ensemble");
+            figures.extend(self.family((&caption, name), None, &slope));
         }
         if names.len() <= 1 {
             let caption = "Its slope: A/t in the tilted ensemble";
@@ -171,16 +163,13 @@ impl<'a> Plots<'a> {
             let scgf = each().filter_map(|(result, own)| {
                 Some(Cell { x: extent(across, result), y: extent(up, result), value: own.scgf? })
             });
-            figures.push(mapped(
-                with("Λ against both tilts", &label),
-                [&across.name, &up.name],
-                &scgf.collect::<Vec<_>>(),
-            ));
+            let cells: Vec<Cell> = scgf.collect();
+            figures.push(map(with("Λ against both tilts", &label), [&across.name, &up.name], &cells));
             let dot = |(_, own): (usize, &Estimate)| {
                 Some(Cell { x: [*own.slopes.get(names.0)?; 2], y: [*own.slopes.get(names.1)?; 2], value: own.rate? })
             };
             let dots: Vec<Cell> = each().filter_map(dot).collect();
-            figures.push(mapped(with("The joint rate function, at the slopes", &label), [names.0, names.1], &dots));
+            figures.push(map(with("The joint rate function, at the slopes", &label), [names.0, names.1], &dots));
         }
         figures
     }
@@ -232,11 +221,8 @@ impl<'a> Plots<'a> {
                 curve(colour, part, measures().map(|(result, own)| (self.along().values[result], read(own))))
             };
             let parts: IndexSet<&String> = measures().flat_map(|own| &own.1.names).collect();
-            plotted(
-                with(title, &label),
-                [&self.along().name, name],
-                parts.into_iter().enumerate().flat_map(of).collect(),
-            )
+            let series = parts.into_iter().enumerate().flat_map(of).collect();
+            plotted(&with(title, &label), [&self.along().name, name], series)
         };
         some_of(&self.groups(1), MOST_PLOTS).into_iter().filter_map(plot).collect()
     }
@@ -261,7 +247,7 @@ impl<'a> Plots<'a> {
                 let label = Self::label(std::slice::from_ref(self.along()), result);
                 series.extend(curve(colour, &label, places.map(|place| (x(place), component(own, place)))));
             }
-            plotted(with(title, &label), axes, series)
+            plotted(&with(title, &label), axes, series)
         };
         some_of(&self.groups(1), MOST_PLOTS).into_iter().filter_map(plot).collect()
     }
@@ -292,7 +278,7 @@ impl<'a> Plots<'a> {
                 cells.push(Cell { x, y, value: values.iter().sum::<f64>() / values.len() as f64 });
             }
             let layer = if own.shape.len() > 2 { ", at 0 on the third axis" } else { "" };
-            Some(mapped(with(&format!("{title}{layer}"), &Self::label(&self.coordinates, result)), axes, &cells))
+            Some(map(with(&format!("{title}{layer}"), &Self::label(&self.coordinates, result)), axes, &cells))
         };
         spread(self.estimates.len(), MOST_PLOTS).into_iter().filter_map(plot).collect()
     }
@@ -300,8 +286,4 @@ impl<'a> Plots<'a> {
 
 fn with(title: &str, label: &str) -> String {
     if label.is_empty() { title.into() } else { format!("{title}, at {label}") }
-}
-
-fn mapped(caption: String, axes: [&str; 2], cells: &[Cell]) -> Result<Figure> {
-    map(axes, cells).map(|(picture, legend)| Figure { caption, picture, legend })
 }

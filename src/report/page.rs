@@ -1,6 +1,7 @@
 //! One self-contained HTML page. All text from a config or a file is escaped, and only frames bring a script.
 
-use super::figures::{Figure, Figures};
+use super::charts::Figure;
+use super::figures::Figures;
 use super::frames::SCRIPT;
 use super::measures::Plots;
 use super::table::{Column, estimate_columns, filled, footer};
@@ -52,7 +53,8 @@ pub(super) fn drawn(figures: Vec<Figure>) -> String {
             figure.picture
         )
     };
-    figures.into_iter().map(draw).collect()
+    let html: String = figures.into_iter().map(draw).collect();
+    if html.contains("<canvas") { html + SCRIPT } else { html }
 }
 
 pub(super) fn section(heading: &str, lead: &str, body: String) -> String {
@@ -62,28 +64,27 @@ pub(super) fn section(heading: &str, lead: &str, body: String) -> String {
 const SCGF_HEADING: &str = "Λ(k) and the rate function";
 const SCGF_LEAD: &str = "Λ(k) = lim (1/t) log E exp(k·A). Work that uses s has s = −k.";
 
+/// Each has its code, what follows that, and its message.
+pub(super) fn warnings_section<'a>(warnings: impl Iterator<Item = (&'a str, String, &'a str)>) -> String {
+    let alert = |(code, place, message): (&str, String, &str)| {
+        format!("<p class=\"alert\"><b>{}</b>{}: {}</p>\n", escaped(code), escaped(&place), escaped(message))
+    };
+    let alerts: String = warnings.map(alert).collect();
+    section("Warnings", if alerts.is_empty() { "None." } else { "Reasons to doubt the numbers above." }, alerts + "\n")
+}
+
 /// The title, the table and the warnings.
 fn opening(name: &str, results: &Results) -> String {
-    let warnings = results.results.iter().flat_map(|one| one.warnings.iter().map(|warning| (one.place(), warning)));
-    let warnings: String = warnings
-        .map(|(place, warning)| {
-            format!(
-                "<p class=\"alert\"><b>{}</b> at {}: {}</p>\n",
-                escaped(&warning.code),
-                escaped(&place),
-                escaped(&warning.message)
-            )
-        })
-        .collect();
+    let warnings = warnings_section(results.results.iter().flat_map(|one| {
+        one.warnings.iter().map(|warning| (&warning.code[..], format!(" at {}", one.place()), &warning.message[..]))
+    }));
     let stopped = if results.complete {
         ""
     } else {
         "<p class=\"alert\">This run is <b>incomplete</b>; <code>fkclone resume</code> goes on with it.</p>\n"
     };
-
     let done = escaped(footer(results).trim_end()).replace('\n', "<br>");
-    let lead = if warnings.is_empty() { "None." } else { "Reasons to doubt the numbers above." };
-    let (estimates, warnings) = (table(estimate_columns(&results.results)), section("Warnings", lead, warnings + "\n"));
+    let estimates = table(estimate_columns(&results.results));
     format!("<h1>{}</h1>\n{stopped}<p>{done}</p>\n{estimates}{warnings}", escaped(name))
 }
 
@@ -94,12 +95,9 @@ fn measured(plots: &Plots) -> Result<String> {
         + &section("In the middle of a path", measures, drawn(plots.measures()?)))
 }
 
-fn config_section(lead: &str, config: &str) -> String {
-    section(
-        "Config",
-        lead,
-        format!("<pre>{}</pre>\n", escaped(&config.chars().take(LONGEST_CONFIG).collect::<String>())),
-    )
+pub(super) fn config_section(lead: &str, config: &str) -> String {
+    let shown: String = config.chars().take(LONGEST_CONFIG).collect();
+    section("Config", lead, format!("<pre>{}</pre>\n", escaped(&shown)))
 }
 
 /// For a scan or a grid of tilts; `config` is that of the whole.
@@ -149,10 +147,6 @@ pub fn page(name: &str, record: &Record, results: &Results, exact: &[(f64, f64, 
             drawn(figures.transients()?),
         )
     };
-    let mut trajectories = drawn(figures.trajectories()?);
-    if trajectories.contains("<canvas") {
-        trajectories += SCRIPT;
-    }
     let plots = Plots::new(&results.results);
     let body = [
         opening(name, results),
@@ -171,7 +165,7 @@ pub fn page(name: &str, record: &Record, results: &Results, exact: &[(f64, f64, 
         section(
             "Rare trajectories",
             "The ancestral line of one final clone. It is typical of the tilted ensemble, except near its two ends.",
-            trajectories,
+            drawn(figures.trajectories()?),
         ),
         section(
             "The learned guide",

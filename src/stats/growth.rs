@@ -43,6 +43,11 @@ impl Curves<'_> {
         ((self.steps() as f64 / (BLOCK_LENGTH * memory)) as usize, memory)
     }
 
+    /// The blocks that an error bar rests on.
+    fn block_count(&self) -> usize {
+        self.independent_blocks().0.clamp(FEWEST_BLOCKS.div_ceil(self.values.len()), MOST_BLOCKS).min(self.steps())
+    }
+
     /// By how much the history must grow before blocks give a sound error; `None` if they do, or are not needed.
     pub fn shortfall(&self) -> Option<f64> {
         let (fitting, memory) = (self.values.len() < ENOUGH_REPLICAS).then(|| self.independent_blocks())?;
@@ -55,8 +60,7 @@ impl Curves<'_> {
         if self.values.len() >= ENOUGH_REPLICAS {
             return whole;
         }
-        let count = self.independent_blocks().0.clamp(FEWEST_BLOCKS.div_ceil(self.values.len()), MOST_BLOCKS);
-        Measured { value: whole.value, ..Measured::of(&self.blocks(count.min(self.steps())).concat()) }
+        Measured { value: whole.value, ..Measured::of(&self.blocks(self.block_count()).concat()) }
     }
 
     /// The error of the growth if so many parts of each curve were independent. It is steadier than the true one, and
@@ -99,8 +103,7 @@ impl Curves<'_> {
 
     /// The duration times the covariance of one replica's rates in these curves and in `others`, from blocks.
     pub fn covariance(&self, others: &[Vec<f64>]) -> Measured {
-        let count =
-            self.independent_blocks().0.clamp(FEWEST_BLOCKS.div_ceil(self.values.len()), MOST_BLOCKS).min(self.steps());
+        let count = self.block_count();
         let [own, other] = [self.values, others].map(|values| Curves { values, ..*self }.blocks(count).concat());
         let (centres, length) = ([mean(&own), mean(&other)], self.duration() / count as f64);
         let products = own.iter().zip(&other).map(|(a, b)| length * (a - centres[0]) * (b - centres[1]));

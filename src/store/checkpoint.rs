@@ -5,8 +5,7 @@
 use super::datasets::{FORMAT, describe, get_text, put};
 use super::format_1;
 use crate::config::Files;
-use crate::dataset::access;
-use crate::dataset::is_hdf5;
+use crate::dataset::{access, is_hdf5};
 use crate::error::{Error, Result};
 use crate::record::{FORMAT_VERSION, Part, Record, decode, encode};
 use hdf5::{Dataset, File, Group};
@@ -73,14 +72,8 @@ pub fn write(file: &Group, record: &Record, files: &Files, each_part: EachPart) 
     each_part(&mut |job, part| appender.add(job, &part.slots, part.format, &part.bytes))?;
     appender.flush()?;
     let dimensions = [("entry", appender.index.len()), ("field", 7)];
-    put(
-        file,
-        "checkpoint/index",
-        &dimensions,
-        "private: where each entry lies among the bytes",
-        appender.index.as_flattened(),
-    )
-    .map(drop)
+    let description = "private: where each entry lies among the bytes";
+    put(file, "checkpoint/index", &dimensions, description, appender.index.as_flattened()).map(drop)
 }
 
 /// An open file of a run. It stays the same while a writer replaces the path.

@@ -74,10 +74,6 @@ pub fn describe(dataset: &Dataset, labels: &[&str], description: &str) -> Result
     set_texts(dataset, "DIMENSION_LABELS", labels)
 }
 
-fn split<'a>(dimensions: &[(&'a str, usize)]) -> (Vec<&'a str>, Vec<usize>) {
-    dimensions.iter().copied().unzip()
-}
-
 /// A dataset with all its values.
 pub fn put<T: H5Type>(
     file: &Group,
@@ -86,7 +82,7 @@ pub fn put<T: H5Type>(
     description: &str,
     values: &[T],
 ) -> Result<Dataset> {
-    let (labels, shape) = split(dimensions);
+    let (labels, shape): (Vec<&str>, Vec<usize>) = dimensions.iter().copied().unzip();
     let dataset = file.new_dataset::<T>().obj_track_times(false).shape(shape).create(path)?;
     if !values.is_empty() {
         dataset.write_raw(values)?;
@@ -96,7 +92,7 @@ pub fn put<T: H5Type>(
 
 /// A compressed dataset of NaN, to be filled by [`put_block`]; the blocks are over its first two dimensions.
 pub fn blocks(file: &Group, path: &str, dimensions: &[(&str, usize)], description: &str) -> Result<Dataset> {
-    let (labels, shape) = split(dimensions);
+    let (labels, shape): (Vec<&str>, Vec<usize>) = dimensions.iter().copied().unzip();
     if shape.contains(&0) {
         return put::<f64>(file, path, dimensions, description, &[]);
     }
@@ -175,13 +171,10 @@ fn put_scan(file: &Group, estimates: &[Estimate]) -> Result<()> {
         let (values, description) = (estimates.iter().map(|own| &own.scan[key]), "the value of this key of the config");
         match values.clone().map(serde_json::Value::as_f64).collect::<Option<Vec<_>>>() {
             Some(numbers) => put(file, &path, &by_k, description, &numbers),
-            None => put(
-                file,
-                &path,
-                &by_k,
-                description,
-                &values.map(|own| unicode(&plain(own))).collect::<Result<Vec<_>>>()?,
-            ),
+            None => {
+                let texts = values.map(|own| unicode(&plain(own))).collect::<Result<Vec<_>>>()?;
+                put(file, &path, &by_k, description, &texts)
+            }
         }?;
     }
     Ok(())
@@ -192,28 +185,13 @@ fn put_measures(file: &Group, estimates: &[Estimate]) -> Result<()> {
     for name in estimates.iter().flat_map(|estimate| estimate.measures.keys()).collect::<IndexSet<_>>() {
         let each: Vec<Option<&Measure>> = estimates.iter().map(|estimate| estimate.measures.get(name)).collect();
         let column = |field: &str, along: Option<&str>, description: &str, read: fn(&Measure) -> &[f64]| {
-            let size = each.iter().flatten().map(|own| read(own).len()).max().unwrap_or(0);
-            let size = if field == "stderr" {
-                each.iter().flatten().map(|own| own.mean.as_slice().len()).max().unwrap_or(0)
-            } else {
-                size
-            };
-            let row = |own: &Option<&Measure>| {
-                own.map_or(&[][..], read)
-                    .iter()
-                    .copied()
-                    .chain(std::iter::repeat(f64::NAN))
-                    .take(size)
-                    .collect::<Vec<_>>()
-            };
+            // The errors have the shape of the means even where there are none.
+            let length = |own: &&Measure| if field == "stderr" { own.mean.as_slice() } else { read(own) }.len();
+            let size = each.iter().flatten().map(length).max().unwrap_or(0);
+            let entry = |own: Option<&Measure>, place: usize| own.and_then(|own| read(own).get(place).copied());
+            let rows = each.iter().flat_map(|&own| (0..size).map(move |place| entry(own, place).unwrap_or(f64::NAN)));
             let dimensions: Vec<_> = [("k", each.len())].into_iter().chain(along.map(|label| (label, size))).collect();
-            put(
-                file,
-                &format!("measure/{name}/{field}"),
-                &dimensions,
-                description,
-                &each.iter().flat_map(row).collect::<Vec<_>>(),
-            )
+            put(file, &format!("measure/{name}/{field}"), &dimensions, description, &rows.collect::<Vec<_>>())
         };
         let Some(first) = each.iter().flatten().next() else { continue };
         let along = match first.mean {

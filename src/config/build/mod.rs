@@ -92,7 +92,7 @@ fn check_observable(model: &ModelSpec, observable: &ObservableSpec) -> Result<()
     let possible: &[Observable] = match model {
         ModelSpec::Chain(_) => &[Activity, Entropy, Custom],
         ModelSpec::Walk(_) => &[Activity, Current, BondCurrent, BondActivity, Entropy],
-        ModelSpec::Exclusion(_) | ModelSpec::Lattice(_) => {
+        ModelSpec::Exclusion(_) | ModelSpec::Lattice(_) | ModelSpec::ZeroRange(_) | ModelSpec::Inclusion(_) => {
             &[Activity, Current, BondCurrent, BondActivity, Entropy, Occupation, Custom]
         }
         ModelSpec::East(_) | ModelSpec::Fa(_) | ModelSpec::Contact(_) | ModelSpec::Network(_) => {
@@ -100,9 +100,6 @@ fn check_observable(model: &ModelSpec, observable: &ObservableSpec) -> Result<()
         }
         ModelSpec::Kmp(_) => &[Activity, Current, BondCurrent, BondActivity, Entropy, Occupation, Energy, Custom],
         ModelSpec::Ising(_) => &[Activity, Entropy, Occupation, Magnetisation, Energy, Custom],
-        ModelSpec::ZeroRange(_) | ModelSpec::Inclusion(_) => {
-            &[Activity, Current, BondCurrent, BondActivity, Entropy, Occupation, Custom]
-        }
         ModelSpec::Iid(_) | ModelSpec::Recursion(_) => &[Occupation, Custom],
         ModelSpec::Diffusion(_) => &[Current, Occupation, Custom],
     };

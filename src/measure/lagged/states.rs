@@ -6,6 +6,7 @@ use crate::error::Result;
 use crate::measure::plan::Plan;
 use crate::measure::state::Readings;
 use crate::model::Packing;
+use crate::numeric::resample::Systematic;
 
 /// However dear a state is to read, so many are.
 const FEWEST_DRAWS: f64 = 32.0;
@@ -28,13 +29,10 @@ pub fn read(past: &Retrospect, plan: &Plan, &Reading { packing, time, budget, of
         ((budget / cost).max(FEWEST_DRAWS).round(), past.inherited.iter().filter(|&&weight| weight > 0.0));
     let is_thinned = living.count() as f64 > draws;
     let (mut readings, mut values) = (Readings::new(&plan.quantities, &plan.probes), vec![0.0; packing.width]);
-    let (mut running, mut drawn) = (offset, 0);
+    let mut resampling = Systematic::new(offset, draws as usize);
     for (row, &weight) in past.near.rows.chunks_exact(packing.words()).zip(past.inherited) {
         // Where the ancestors are too many to read, they are drawn by systematic resampling.
-        running += weight * draws;
-        let reached = (running as u64).min(draws as u64);
-        let weight =
-            if is_thinned { (reached - std::mem::replace(&mut drawn, reached)) as f64 / draws } else { weight };
+        let weight = if is_thinned { resampling.offspring(weight * draws) as f64 / draws } else { weight };
         if weight > 0.0 {
             packing.unpack(row, &mut values);
             readings.add(&values, time, weight)?;

@@ -84,6 +84,9 @@ pub fn least_action(transit: &Transit, control: &Control) -> Result<LeastAction>
     };
     let (mut actions, mut best) = (Vec::new(), None::<Descent>);
     for numbers in (0..transit.starts).collect::<Vec<_>>().chunks(rayon::current_num_threads()) {
+        if best.is_some() && stopped() {
+            break;
+        }
         for found in numbers.par_iter().map(|&number| one(number)).collect::<Vec<_>>() {
             actions.push(found.as_ref().map(|found| found.action));
             // Of two that are the same path, the one that has converged.

@@ -35,7 +35,7 @@ fn add_row(
 }
 
 /// The solution for each source. States go in the order that adds the fewest entries (Markowitz's rule).
-pub fn eliminate(system: &System, sources: &[Vec<Wide>], budget: &mut Budget) -> Option<Vec<Vec<Wide>>> {
+pub fn eliminate(system: &System, sources: &[Vec<Wide>], mut budget: Budget) -> Option<Vec<Vec<Wide>>> {
     let (System { mut rows, mut leaks }, mut sources, mut entries) =
         (system.clone(), sources.to_vec(), system.entries());
     let mut feeders = vec![Vec::new(); rows.len()];

@@ -14,15 +14,15 @@ const LONGEST_CYCLE: f64 = 1e8;
 const RESTART: usize = 150;
 
 /// The solution for each source.
-pub fn iterate(system: &System, sources: &[Vec<Wide>], budget: &mut Budget) -> Option<Vec<Vec<Wide>>> {
-    let (home, mut cut) = (common_state(system, budget)?, system.clone());
+pub fn iterate(system: &System, sources: &[Vec<Wide>], mut budget: Budget) -> Option<Vec<Vec<Wide>>> {
+    let (home, mut cut) = (common_state(system, &mut budget)?, system.clone());
     let mut homeward = vec![Wide::ZERO; system.len()];
     for ((row, leak), rate) in cut.rows.iter_mut().zip(&mut cut.leaks).zip(&mut homeward) {
         *rate = row.extract_if(.., |entry| entry.0 as usize == home).map(|entry| entry.1).sum();
         *leak += *rate;
     }
     let escape_rates: Vec<Wide> = (0..cut.len()).map(|state| cut.escape_rate(state)).collect();
-    let mut solve = |source: &[Wide]| solve_cut(&cut, &escape_rates, source, budget);
+    let mut solve = |source: &[Wide]| solve_cut(&cut, &escape_rates, source, &mut budget);
     solve(&escape_rates).filter(|jumps| jumps.iter().all(|jumps| jumps.over(Wide::ONE) < LONGEST_CYCLE))?;
     let (leaving, returning) = (solve(&system.leaks)?[home], solve(&homeward)?);
     let whole = |source: &Vec<Wide>| {

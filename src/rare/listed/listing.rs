@@ -4,10 +4,12 @@ use super::elimination::eliminate;
 use super::iteration::iterate;
 use super::system::{Budget, System};
 use super::wide::Wide;
+use crate::config::event::{Limit, Reach};
+use crate::control::Control;
 use crate::error::{Error, Result};
-use crate::model::region::Region;
-use crate::model::{Graph, MOST_STATES, Model, StateIndex, StateSpace};
+use crate::model::{Graph, MOST_STATES, StateIndex, StateSpace};
 use crate::numeric::math::log_sum_exp;
+use crate::rare::rounds::go_on;
 use std::sync::Arc;
 
 /// Multiplications after which elimination first gives way to iteration.
@@ -23,13 +25,6 @@ pub enum Role {
     Rim,
 }
 
-/// The multiplications that each solver may spend, and a way to stop it sooner.
-#[derive(Clone, Copy)]
-pub struct Effort<'a> {
-    pub work: f64,
-    pub stopped: &'a dyn Fn() -> bool,
-}
-
 pub struct Listing {
     /// Only open states have transitions.
     pub graph: Graph,
@@ -43,16 +38,18 @@ pub struct Listing {
 
 impl Listing {
     /// With `most_open`, the list is cut once so many states nearest to the start have their transitions.
-    pub fn new(model: &dyn Model, target: &Region, before: Option<&Region>, most_open: Option<usize>) -> Result<Self> {
+    pub fn new(reach: &Reach, limit: &Limit, most_open: Option<usize>, control: &Control) -> Result<Self> {
+        let model = &*reach.model;
         let jumps = model.jumps().filter(|_| model.period().is_none()).ok_or_else(|| {
             Error::input("`exact` needs states that can be listed, and rates that do not depend on time")
         })?;
         let (mut roles, mut open) = (Vec::new(), 0);
         let most = most_open.map_or(MOST_STATES, |most| 4 * most);
         let space = StateSpace::explore(model, most, &mut |jumps, values, visit| {
-            let role = match before {
-                _ if target.holds(values)? => Role::Target,
-                Some(before) if before.holds(values)? => Role::Failed,
+            go_on(control)?;
+            let role = match limit {
+                _ if reach.target.holds(values)? => Role::Target,
+                Limit::Before(before) if before.holds(values)? => Role::Failed,
                 _ if Some(open) == most_open => Role::Rim,
                 _ => Role::Open,
             };
@@ -69,6 +66,11 @@ impl Listing {
         let total = log_sum_exp(&logs);
         let starts = logs.into_iter().map(|log| log - total).enumerate().filter(|start| start.1.is_finite()).collect();
         Ok(Self { graph, index, roles, starts, at_cap })
+    }
+
+    /// Whether the list was not cut, so that no path leaves it.
+    pub fn is_whole(&self) -> bool {
+        !self.roles.contains(&Role::Rim)
     }
 
     pub fn with_role(&self, role: Role) -> Vec<bool> {
@@ -117,7 +119,7 @@ impl Listing {
 
     /// From each state, the chance to enter each of `goals` before any state that is `avoided` or not open.
     /// No goal may hold an open state.
-    pub fn chances(&self, goals: &[Vec<bool>], avoided: &[usize], effort: Effort) -> Option<Vec<Vec<Wide>>> {
+    pub fn chances(&self, goals: &[Vec<bool>], avoided: &[usize], budget: Budget) -> Option<Vec<Vec<Wide>>> {
         let any: Vec<bool> = (0..self.roles.len()).map(|state| goals.iter().any(|goal| goal[state])).collect();
         let (leads, graph) = (self.leading_to(&any, avoided), &self.graph);
         let members: Vec<usize> = (0..any.len()).filter(|&state| leads[state] && !any[state]).collect();
@@ -127,7 +129,7 @@ impl Listing {
         };
         let sources: Vec<Vec<Wide>> =
             goals.iter().map(|goal| members.iter().map(|&state| rate_into(goal, state)).collect()).collect();
-        let mut chances = self.solve(&members, &sources, effort)?;
+        let mut chances = self.solve(&members, &sources, budget)?;
         for (chances, goal) in chances.iter_mut().zip(goals) {
             chances.iter_mut().zip(goal).filter(|own| *own.1).for_each(|own| *own.0 = Wide::ONE);
         }
@@ -135,24 +137,22 @@ impl Listing {
     }
 
     /// From each state that is sure to get to the target, the mean time that it takes, and the part spent at the cap.
-    pub fn mean_times(&self, effort: Effort) -> Option<Vec<Vec<Wide>>> {
+    pub fn mean_times(&self, budget: Budget) -> Option<Vec<Vec<Wide>>> {
         let at_risk = self.at_risk();
         let members: Vec<usize> =
             (0..self.roles.len()).filter(|&state| self.roles[state] == Role::Open && !at_risk[state]).collect();
         let at_cap = |state: &usize| self.at_cap.binary_search(state).map_or(Wide::ZERO, |_| Wide::ONE);
-        self.solve(&members, &[vec![Wide::ONE; members.len()], members.iter().map(at_cap).collect()], effort)
+        self.solve(&members, &[vec![Wide::ONE; members.len()], members.iter().map(at_cap).collect()], budget)
     }
 
     /// See [`System`]. The solutions are 0 outside `members`.
-    fn solve(&self, members: &[usize], sources: &[Vec<Wide>], effort: Effort) -> Option<Vec<Vec<Wide>>> {
-        let (system, budget) = (System::new(&self.graph, members), |work: f64| Budget::new(work, effort.stopped));
+    fn solve(&self, members: &[usize], sources: &[Vec<Wide>], budget: Budget) -> Option<Vec<Vec<Wide>>> {
+        let system = System::new(&self.graph, members);
         // With many neighbours elimination fills the matrix, and iteration is quick.
         let quick = QUICK_ELIMINATION / if system.entries() > 6 * system.len() { 20.0 } else { 1.0 };
-        let solutions = eliminate(&system, sources, &mut budget(effort.work.min(quick)))
-            .or_else(|| iterate(&system, sources, &mut budget(effort.work)))
-            .or_else(|| {
-                (effort.work > QUICK_ELIMINATION).then(|| eliminate(&system, sources, &mut budget(effort.work)))?
-            })?;
+        let solutions = eliminate(&system, sources, Budget { left: budget.left.min(quick), ..budget })
+            .or_else(|| iterate(&system, sources, budget))
+            .or_else(|| (budget.left > QUICK_ELIMINATION).then(|| eliminate(&system, sources, budget))?)?;
         let spread = |solution: Vec<Wide>| {
             let mut values = vec![Wide::ZERO; self.roles.len()];
             members.iter().zip(solution).for_each(|(&state, value)| values[state] = value);

@@ -7,6 +7,7 @@ mod system;
 mod transient;
 mod wide;
 
-pub use listing::{Effort, Listing, Role};
+pub use listing::{Listing, Role};
+pub use system::Budget;
 pub use transient::{chance_by, log_chances_in_time};
 pub use wide::Wide;

@@ -1,6 +1,7 @@
 //! The linear system of a chain that is stopped when it leaves some of its states.
 
 use super::wide::Wide;
+use crate::control::Control;
 use crate::model::Graph;
 
 /// For each state x inside, (leak(x) + Σ W(x,y))·v(x) = source(x) + Σ W(x,y)·v(y), summed over the other y inside.
@@ -54,20 +55,18 @@ impl System {
     }
 }
 
-/// What a solver may spend, in multiplications.
+/// What a solver may spend, unless the run is stopped first. Each solver gets a copy.
+#[derive(Clone, Copy)]
 pub struct Budget<'a> {
-    left: f64,
-    stopped: &'a dyn Fn() -> bool,
+    /// Multiplications.
+    pub left: f64,
+    pub control: &'a Control<'a>,
 }
 
-impl<'a> Budget<'a> {
-    pub fn new(left: f64, stopped: &'a dyn Fn() -> bool) -> Self {
-        Self { left, stopped }
-    }
-
+impl Budget<'_> {
     /// `None` once it is used up.
     pub fn spend(&mut self, work: usize) -> Option<()> {
         self.left -= work as f64;
-        (self.left > 0.0 && !(self.stopped)()).then_some(())
+        (self.left > 0.0 && !self.control.stopped()).then_some(())
     }
 }

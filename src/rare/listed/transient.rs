@@ -1,7 +1,7 @@
 //! The chance to have reached a set by a time, by uniformisation: a clock ticks at the highest escape rate, and each
 //! tick is a step of a chain in discrete time.
 
-use super::listing::{Effort, Listing, Role};
+use super::listing::{Listing, Role};
 use super::system::Budget;
 use super::wide::Wide;
 use crate::model::Graph;
@@ -78,8 +78,8 @@ impl<'a> Ticks<'a> {
 }
 
 /// The chance, from the initial law, to be in the target by `time`.
-pub fn chance_by(listing: &Listing, time: f64, effort: Effort) -> Option<Wide> {
-    let (ticks, mut budget) = (Ticks::new(&listing.graph), Budget::new(effort.work, effort.stopped));
+pub fn chance_by(listing: &Listing, time: f64, mut budget: Budget) -> Option<Wide> {
+    let ticks = Ticks::new(&listing.graph);
     let (graph, is_target) = (&listing.graph, listing.with_role(Role::Target));
     let leads = listing.leading_to(&is_target, &[]);
     let living: Vec<usize> = (0..leads.len()).filter(|&state| leads[state] && !is_target[state]).collect();
@@ -126,10 +126,10 @@ pub fn log_chances_in_time(
     goal: &[bool],
     step: f64,
     slices: usize,
-    effort: Effort,
+    mut budget: Budget,
 ) -> Option<Vec<f64>> {
-    let (ticks, mut budget) = (Ticks::new(&listing.graph), Budget::new(effort.work, effort.stopped));
-    if ticks.rate * step * slices as f64 * (ticks.moves.len() + 3 * goal.len()) as f64 > effort.work {
+    let ticks = Ticks::new(&listing.graph);
+    if ticks.rate * step * slices as f64 * (ticks.moves.len() + 3 * goal.len()) as f64 > budget.left {
         return None;
     }
     let mut chances: Vec<Wide> = goal.iter().map(|&is_goal| if is_goal { Wide::ONE } else { Wide::ZERO }).collect();

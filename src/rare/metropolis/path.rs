@@ -10,6 +10,7 @@ use crate::kernels::Stepper;
 use crate::model::{Clock, Model};
 use crate::numeric::math::minus_log;
 use crate::numeric::random::{Stream, stream, unit};
+use crate::rare::rounds::go_on;
 use rand::Rng;
 use std::ops::Range;
 use std::sync::Arc;
@@ -72,9 +73,7 @@ impl<'a> Process<'a> {
             let growth;
             (time, growth) = self.stepper.step(state, time, self.ends[segment], &mut stream)?;
             (gain, *moves) = (gain + growth, *moves + 1);
-            if moves.is_multiple_of(4096) && self.control.stopped() {
-                return Err(Error::run("sampling was cut short"));
-            }
+            go_on(self.control)?;
             if *moves > last {
                 return Err(Error::at(
                     "run.time",

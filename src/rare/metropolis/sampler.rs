@@ -86,9 +86,11 @@ impl Sampler<'_> {
 }
 
 pub fn sample(model: &Arc<dyn Model>, wanted: &PathSampling, control: &Control) -> Result<Sampled> {
-    let process = Process::new(model, wanted.time, control)?;
+    let too_early = || Error::run("the run was stopped before it had any estimate; allow more --max-wall");
+    let explain = |error: Error| if control.stopped() { too_early() } else { error };
+    let process = Process::new(model, wanted.time, control).map_err(explain)?;
     let chain = |replica: usize| Chain::new(&process, stream(&[wanted.seed, replica as u64]));
-    let chains = (0..wanted.replicas).into_par_iter().map(chain).collect::<Result<_>>()?;
+    let chains = (0..wanted.replicas).into_par_iter().map(chain).collect::<Result<_>>().map_err(explain)?;
     let (mut sampler, mut ladder) = (Sampler { process, chains, control }, [&wanted.ks[..], &[0.0]].concat());
     ladder.sort_by(f64::total_cmp);
     ladder.dedup();
@@ -123,8 +125,7 @@ pub fn sample(model: &Arc<dyn Model>, wanted: &PathSampling, control: &Control) 
         }
         blocks += MOST_BLOCKS / 4;
     }
-    let mut results =
-        results.ok_or_else(|| Error::run("the run was stopped before it had any estimate; allow more --max-wall"))?;
+    let mut results = results.ok_or_else(too_early)?;
     let is_complete = !control.stopped();
     for result in results.iter_mut().filter(|_| !is_complete) {
         result.warnings.push(Warning::new(

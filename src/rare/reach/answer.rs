@@ -28,6 +28,9 @@ pub struct Answer {
     pub weight_at_cap: Option<f64>,
     #[serde(skip)]
     pub is_mean_time: bool,
+    /// Whether too few clones got through for splitting to be trusted.
+    #[serde(skip)]
+    pub is_starved: bool,
     #[serde(skip)]
     pub paths: Vec<Trajectory>,
 }
@@ -56,6 +59,12 @@ impl Answer {
     pub fn warning(mut self, warning: Warning) -> Self {
         self.found.warnings.push(warning);
         self
+    }
+
+    /// `clones` is a size of the populations that may help.
+    pub fn starved(self, message: String, clones: Option<usize>) -> Self {
+        let remedy = clones.map(|clones| ("run.clones", clones.into()));
+        Self { is_starved: true, ..self }.warning(Warning::new("starved", message).with_remedy(remedy))
     }
 
     /// Every path starts in the set.

@@ -1,8 +1,9 @@
 //! The best score, where the states that matter can be listed: the log of each one's chance to get to the target.
 
 use crate::config::event::{Limit, Reach};
+use crate::control::Control;
 use crate::numeric::math::log_sum_exp;
-use crate::rare::listed::{Effort, Listing, Role, Wide, log_chances_in_time};
+use crate::rare::listed::{Budget, Listing, Role, Wide, log_chances_in_time};
 
 /// Lists of these many open states are tried in turn, while they hold at most [`MOST_VALUES`].
 const SIZES: [usize; 3] = [2500, 12_000, 50_000];
@@ -25,12 +26,11 @@ pub struct Committor {
 }
 
 /// Ever longer lists of the states near the start, ending with a whole one if there is one.
-pub fn lists(reach: &Reach, limit: &Limit) -> impl Iterator<Item = Listing> {
-    let before = if let Limit::Before(before) = limit { Some(&**before) } else { None };
+pub fn lists(reach: &Reach, limit: &Limit, control: &Control) -> impl Iterator<Item = Listing> {
     let (sizes, mut is_cut) = (SIZES.into_iter().filter(|size| size * reach.model.width() <= MOST_VALUES), true);
     sizes.filter_map(move |size| {
-        let listing = is_cut.then(|| Listing::new(&*reach.model, &reach.target, before, Some(size)).ok())??;
-        is_cut = listing.roles.contains(&Role::Rim);
+        let listing = is_cut.then(|| Listing::new(reach, limit, Some(size), control).ok())??;
+        is_cut = !listing.is_whole();
         Some(listing)
     })
 }
@@ -38,8 +38,8 @@ pub fn lists(reach: &Reach, limit: &Limit) -> impl Iterator<Item = Listing> {
 impl Committor {
     /// A path fails on coming back to the state with the values `home`. `None` if solving costs too much, or if the
     /// paths that leave a cut list might matter.
-    pub fn new(listing: Listing, deadline: f64, home: Option<&[f64]>, stopped: &dyn Fn() -> bool) -> Option<Self> {
-        let (states, effort) = (listing.roles.len(), Effort { work: MOST_WORK, stopped });
+    pub fn new(listing: Listing, deadline: f64, home: Option<&[f64]>, control: &Control) -> Option<Self> {
+        let (states, budget) = (listing.roles.len(), Budget { left: MOST_WORK, control });
         let rim = listing.roles.iter().filter(|&&role| role == Role::Rim).count();
         if 4 * rim > states || !listing.roles.contains(&Role::Target) {
             return None;
@@ -56,11 +56,11 @@ impl Committor {
                 let slices = (deadline / step - 1e-9).ceil() as usize;
                 goals
                     .iter()
-                    .map(|goal| log_chances_in_time(&listing, goal, step, slices, effort))
+                    .map(|goal| log_chances_in_time(&listing, goal, step, slices, budget))
                     .collect::<Option<_>>()?
             }
             None => {
-                let chances = listing.chances(&goals, home.as_slice(), effort)?;
+                let chances = listing.chances(&goals, home.as_slice(), budget)?;
                 chances.into_iter().map(|own| own.into_iter().map(Wide::log).collect()).collect()
             }
         };

@@ -44,14 +44,10 @@ pub struct Course<'a> {
 impl<'a> Course<'a> {
     pub fn new(reach: &'a Reach, limit: &'a Limit, control: &'a Control<'a>) -> Result<Self> {
         let (model, mut regions) = (&reach.model, vec![&reach.target]);
-        let deadline = match limit {
-            Limit::By(time) => *time,
-            Limit::Before(before) => {
-                regions.push(before);
-                f64::INFINITY
-            }
-            Limit::None => f64::INFINITY,
-        };
+        if let Limit::Before(before) = limit {
+            regions.push(before);
+        }
+        let deadline = if let Limit::By(time) = limit { *time } else { f64::INFINITY };
         let spread = |region: &&Region| {
             let (diffusion, difference) = (model.diffusion()?, region.difference()?);
             let slopes = (0..model.width()).map(|slot| difference.derivative(slot));
@@ -85,6 +81,12 @@ impl<'a> Course<'a> {
     #[inline]
     pub fn whole_list(&self) -> Option<&Committor> {
         self.committor.as_ref().filter(|committor| committor.is_whole)
+    }
+
+    /// If home is one state.
+    pub fn home_values(&self) -> Option<Vec<f64>> {
+        let Some(Home::State(row)) = &self.home else { return None };
+        Some((0..self.packing.width).map(|place| self.packing.get(row, place)).collect())
     }
 
     /// For a path that has outlasted the patience.

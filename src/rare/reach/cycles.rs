@@ -128,7 +128,7 @@ impl Beginning {
     pub fn new(course: &Course, settling: u64, clones: usize, mut stream: Stream) -> Result<Self> {
         let (mut walker, mut beginning) = (Walker::new(course), Self { running: 1.0, ..Self::default() });
         match (&course.home, &course.committor) {
-            (Some(home), _) => beginning.at_home(&mut walker, home, settling, clones, &mut stream)?,
+            (Some(_), _) => beginning.at_home(&mut walker, settling, clones, &mut stream)?,
             // The list gives even the rarest start its share.
             (None, Some(list)) => {
                 let mut values = vec![0.0; course.packing.width];
@@ -178,15 +178,8 @@ impl Beginning {
         }
     }
 
-    fn at_home(
-        &mut self,
-        walker: &mut Walker,
-        home: &Home,
-        settling: u64,
-        clones: usize,
-        stream: &mut Stream,
-    ) -> Result<()> {
-        let (is_band, words) = (matches!(home, Home::Band { .. }), walker.state.len());
+    fn at_home(&mut self, walker: &mut Walker, settling: u64, clones: usize, stream: &mut Stream) -> Result<()> {
+        let is_band = matches!(walker.course.home, Some(Home::Band { .. }));
         self.running = 0.0;
         for _ in 0..SCOUTS {
             let mut fate = walker.start(stream)?;
@@ -202,14 +195,11 @@ impl Beginning {
                 self.pool.push(walker, 0.0, Origin::default());
                 if self.until_home(walker, 0, stream)? != Fate::Failed {
                     // As in a Fleming–Viot system, a path that ends goes on from where another has been.
-                    let other = stream.random_range(0..self.pool.len());
-                    walker.resume(self.pool.state(other, words), self.pool.members[other].position)?;
+                    self.pool.resume(stream.random_range(0..self.pool.len()), walker)?;
                 }
             }
         }
-        if let Home::State(row) = home {
-            let mut values = vec![0.0; walker.course.packing.width];
-            walker.course.packing.unpack(row, &mut values);
+        if let Some(values) = walker.course.home_values() {
             walker.start_at(&values)?;
             self.pool.push(walker, 0.0, Origin::default());
         }

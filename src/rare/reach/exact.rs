@@ -3,8 +3,10 @@
 use super::answer::Answer;
 use super::settled::{at_sight, from_list};
 use crate::config::event::{Limit, Reach};
+use crate::control::Control;
 use crate::error::{Error, Result};
-use crate::rare::listed::{Effort, Listing, Role, Wide, chance_by};
+use crate::rare::listed::{Budget, Listing, Role, Wide, chance_by};
+use crate::rare::rounds::go_on;
 use crate::results::Warning;
 use crate::text::format::{grouped, short};
 
@@ -12,45 +14,52 @@ use crate::text::format::{grouped, short};
 const MOST_WORK: f64 = 2e10;
 const NEGLIGIBLE_WEIGHT: f64 = 1e-8;
 
-/// One answer for each limit.
-pub fn solve(reach: &Reach) -> Result<Vec<Answer>> {
+/// One answer for each limit. Those that a stop leaves open have a warning and no number.
+pub fn solve(reach: &Reach, control: &Control) -> Result<Vec<Answer>> {
     let mut listing = None;
-    let one = |limit: &Limit| {
+    let mut solved = |limit: &Limit| {
+        go_on(control)?;
         let answer = Answer::open(limit, "exact");
-        if let Some(settled) = at_sight(reach, limit, &answer) {
+        if let Some(settled) = at_sight(reach, limit, &answer, control) {
             return Ok(settled);
         }
         let listing = match &mut listing {
             Some(listing) => listing,
-            empty => empty.insert(list(reach, limit)?),
+            empty => empty.insert(list(reach, limit, control)?),
         };
         let answer = Answer { states: Some(listing.roles.len()), ..answer };
-        from_list(reach, listing, &answer).map_or_else(|| solve_listed(listing, limit, &|| false), Ok)
+        from_list(reach, listing, &answer).map_or_else(|| solve_listed(listing, limit, control), Ok)
+    };
+    let one = |limit: &Limit| match solved(limit) {
+        Err(_) if control.stopped() => {
+            let message = "the run was stopped before this was solved; allow more --max-wall";
+            Ok(Answer::open(limit, "exact").warning(Warning::new("not-converged", message)))
+        }
+        outcome => outcome,
     };
     reach.limits.iter().map(one).collect()
 }
 
-fn list(reach: &Reach, limit: &Limit) -> Result<Listing> {
-    let before = if let Limit::Before(before) = limit { Some(&**before) } else { None };
-    Listing::new(&*reach.model, &reach.target, before, None).map_err(|error| {
+fn list(reach: &Reach, limit: &Limit, control: &Control) -> Result<Listing> {
+    Listing::new(reach, limit, None, control).map_err(|error| {
         let message = error.message().replace("a plain `fkclone run`", "`fkclone probability`");
         Error::at("model", message)
     })
 }
 
 /// For a whole list on which the set can be reached.
-pub fn solve_listed(listing: &mut Listing, limit: &Limit, stopped: &dyn Fn() -> bool) -> Result<Answer> {
-    let (effort, states) = (Effort { work: MOST_WORK, stopped }, listing.roles.len());
+pub fn solve_listed(listing: &mut Listing, limit: &Limit, control: &Control) -> Result<Answer> {
+    let (budget, states) = (Budget { left: MOST_WORK, control }, listing.roles.len());
     let mut answer = Answer { states: Some(states), ..Answer::open(limit, "exact") };
     let too_costly = || {
         Error::run(format!("solving on {} states takes too long; use `fkclone probability`", grouped(states as f64)))
     };
     let chance = |listing: &Listing| match limit {
-        Limit::By(time) => chance_by(listing, *time, effort),
-        _ => Some(listing.at_start(&listing.chances(&[listing.with_role(Role::Target)], &[], effort)?[0])),
+        Limit::By(time) => chance_by(listing, *time, budget),
+        _ => Some(listing.at_start(&listing.chances(&[listing.with_role(Role::Target)], &[], budget)?[0])),
     };
     let (value, weight_at_cap, what) = if answer.is_mean_time {
-        let times = listing.mean_times(effort).ok_or_else(too_costly)?;
+        let times = listing.mean_times(budget).ok_or_else(too_costly)?;
         let whole = listing.at_start(&times[0]);
         (whole, listing.at_start(&times[1]).over(whole), "of the time is spent at")
     } else {

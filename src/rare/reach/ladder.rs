@@ -41,8 +41,8 @@ impl Stage {
 /// A row for each member, and the length of a row.
 pub fn features(course: &Course, pool: &Pool) -> Result<(Vec<f64>, usize)> {
     let (mut walker, mut features) = (Walker::new(course), Vec::new());
-    for (place, member) in pool.members.iter().enumerate() {
-        walker.resume(pool.state(place, course.words()), member.position)?;
+    for member in 0..pool.len() {
+        pool.resume(member, &mut walker)?;
         walker.features(&mut features);
     }
     let count = (features.len() / pool.len().max(1)).max(1);

@@ -9,9 +9,11 @@ use super::lookahead::{Lookahead, Observation};
 use super::pool::{Origin, Pool, Selection, effective_count};
 use super::stage;
 use super::walker::{Fate, Walker};
+use crate::control::Control;
 use crate::error::Result;
 use crate::numeric::math::{exp, largest, log_sum_exp};
 use crate::numeric::random::{Stream, key, stream, unit};
+use crate::rare::rounds::go_on;
 use rand::Rng;
 use rayon::prelude::*;
 
@@ -82,7 +84,7 @@ impl Pilot<'_> {
                 best = best.or(is_complete.then_some((0.0, ladder)));
                 break;
             }
-            let (difficulties, agreement) = learn(&mut ladder, &records);
+            let (difficulties, agreement) = learn(&mut ladder, &records, self.course.control)?;
             outline = respaced(&ladder, &records, &difficulties, is_complete);
             if is_complete {
                 let hardest = largest(&difficulties);
@@ -142,17 +144,9 @@ impl Pilot<'_> {
             stage.chance = (passed / selection.launches() as f64).min(1.0);
             stage.effort = effort(stage.chance);
             if course.committor.is_none() {
-                let ((features, count), copies) =
-                    (features(course, &pool)?, (0..pool.len()).map(|own| selection.copies(own) as f64));
-                records.push(Record {
-                    features,
-                    count,
-                    copies: copies.collect(),
-                    log_promises,
-                    arrivals,
-                    hits,
-                    lowest,
-                });
+                let (features, count) = features(course, &pool)?;
+                let copies = (0..pool.len()).map(|own| selection.copies(own) as f64).collect();
+                records.push(Record { features, count, copies, log_promises, arrivals, hits, lowest });
             }
             (log_hits, top, lookahead) =
                 (log_sum_exp(&[log_hits, outcome.log_hits()]), stage.level, stage.lookahead.clone());
@@ -188,7 +182,7 @@ impl Pilot<'_> {
             let share = |index: usize| {
                 let (mut walker, mut found) = (Walker::new(course), Vec::new());
                 for (launch, parent) in selection.parents(index * 32..selection.launches().min(index * 32 + 32)) {
-                    walker.resume(pool.state(parent, course.words()), pool.members[parent].position)?;
+                    pool.resume(parent, &mut walker)?;
                     let stream = &mut stream(&[trials_key, count as u64, launch as u64]);
                     found.push(trial(&mut walker, rungs.height(1), length, stream)?);
                 }
@@ -257,10 +251,11 @@ fn is_creeping(ladder: &Ladder) -> bool {
 ///
 /// Returns for each stage the log of the launches that one effective arrival takes. Also returns the least share of a
 /// pool that would count if it were selected by the new promises: near 1, another pass would learn nothing.
-fn learn(ladder: &mut Ladder, records: &[Record]) -> (Vec<f64>, f64) {
+fn learn(ladder: &mut Ladder, records: &[Record], control: &Control) -> Result<(Vec<f64>, f64)> {
     let (mut difficulties, mut agreement, mut above) = (vec![0.0; records.len()], 1.0f64, Vec::new());
     let mut learned = Lookahead::default();
     for (place, record) in records.iter().enumerate().rev() {
+        go_on(control)?;
         let promised = record
             .arrivals
             .iter()
@@ -289,7 +284,7 @@ fn learn(ladder: &mut Ladder, records: &[Record]) -> (Vec<f64>, f64) {
         let difficulty = libm::log(launches / effective.max(effective_count(&surprises))).max(0.0);
         (difficulties[place], ladder.stages[place].lookahead) = (difficulty, lookahead);
     }
-    (difficulties, agreement)
+    Ok((difficulties, agreement))
 }
 
 /// The outline of the next pass: levels at equal steps of difficulty, each with the lookahead learned nearest to it.

@@ -1,7 +1,9 @@
 //! The weighted clones that stand at one level, and the selection among them.
 
 use super::walker::{Position, Walker};
+use crate::error::Result;
 use crate::numeric::math::{exp, log_sum_exp};
+use crate::numeric::resample::Systematic;
 
 #[derive(Clone, Copy)]
 pub struct Member {
@@ -36,9 +38,11 @@ impl Pool {
         self.members.is_empty()
     }
 
+    /// Has `walker` take up a member.
     #[inline]
-    pub fn state(&self, member: usize, words: usize) -> &[u64] {
-        &self.states[member * words..][..words]
+    pub fn resume(&self, member: usize, walker: &mut Walker) -> Result<()> {
+        let words = walker.state.len();
+        walker.resume(&self.states[member * words..][..words], self.members[member].position)
     }
 
     #[inline]
@@ -80,10 +84,11 @@ impl Selection {
     pub fn new(pool: &Pool, log_promises: &[f64], launches: usize, offset: f64) -> Self {
         let logs: Vec<f64> =
             pool.members.iter().zip(log_promises).map(|(own, promise)| own.log_weight + promise).collect();
-        let (each, mut running) = (log_sum_exp(&logs) - libm::log(launches as f64), offset);
+        let (each, mut resampling) =
+            (log_sum_exp(&logs) - libm::log(launches as f64), Systematic::new(offset, launches));
         let end = |log: &f64| {
-            running += exp(log - each);
-            (running as usize).min(launches)
+            resampling.offspring(exp(log - each));
+            resampling.born
         };
         Self {
             ends: logs.iter().map(end).collect(),

@@ -74,7 +74,7 @@ pub fn path(climb: &Climb, population: u64) -> Result<Option<Trajectory>> {
     let (mut launcher, width, root) = (Launcher::new(course), course.packing.width, line[0].parent as usize);
     let most = MOST_POINTS.min(MOST_VALUES / width).max(4) - 1;
     let mut recorder = Recorder { points: Vec::new(), most, stride: 1, earlier: 0, moves: 0, skipped: 0 };
-    launcher.walker.resume(first.state(root, course.words()), first.members[root].position)?;
+    first.resume(root, &mut launcher.walker)?;
     recorder.note(&launcher.walker, 0, true);
     for (place, origin) in line.iter().enumerate() {
         // As when it was first launched, sums over sites start afresh.

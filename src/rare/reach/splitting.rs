@@ -16,14 +16,15 @@ use crate::control::Control;
 use crate::error::Result;
 use crate::model::Clock;
 use crate::numeric::random::key;
-use crate::rare::listed::Role;
+use crate::rare::rounds::{ended_early, go_on, sample_in_rounds};
 use crate::results::Warning;
 use crate::text::format::{grouped, power_of_ten, short};
 use rayon::prelude::*;
 use std::f64::consts::LN_10;
 
 /// The error bar of fewer populations is itself too noisy to go by.
-const FEWEST_POPULATIONS: usize = 32;
+const FEWEST_POPULATIONS: u64 = 32;
+const LONGEST_ROUND: u64 = 100_000;
 /// A population's variance grows with the number of levels, and these many clones for each keep it small.
 const CLONES_PER_LEVEL: usize = 12;
 const FEWEST_CLONES: usize = 1024;
@@ -44,16 +45,15 @@ const HOPELESS: (u64, u64) = (4_000_000, 200_000_000);
 pub fn estimate(reach: &Reach, paths: usize, control: &Control) -> Result<Vec<Answer>> {
     let one = |(place, limit): (usize, &Limit)| {
         let answer = Answer::open(limit, if reach.method == Method::Direct { "direct" } else { "splitting" });
-        if let Some(settled) = at_sight(reach, limit, &answer) {
+        if let Some(settled) = at_sight(reach, limit, &answer, control) {
             return Ok(settled);
         }
         let seed = key(&[reach.seed, answer.found.time.unwrap_or(0.0).to_bits()]);
         let paths = if place + 1 == reach.limits.len() { paths } else { 0 };
         let outcome = Splitting { reach, seed, answer: answer.clone(), moves: 0 }.run(limit, paths, control);
-        let is_starved = |answer: &Answer| answer.found.warnings.iter().any(|warning| warning.code == "starved");
         match outcome {
             Err(_) if control.stopped() => Ok(answer.warning(cut_short())),
-            Ok(ref answer) if !is_starved(answer) => outcome,
+            Ok(ref answer) if !answer.is_starved => outcome,
             _ => solved_instead(reach, limit, control).map_or(outcome, Ok),
         }
     };
@@ -62,11 +62,11 @@ pub fn estimate(reach: &Reach, paths: usize, control: &Control) -> Result<Vec<An
 
 /// Splitting cannot climb a single rare jump, nor wait out a second basin. A short list of states can.
 fn solved_instead(reach: &Reach, limit: &Limit, control: &Control) -> Option<Answer> {
-    let listing = (reach.method == Method::Tilted).then(|| lists(reach, limit).last())?;
-    let mut listing = listing.filter(|listing| !listing.roles.contains(&Role::Rim))?;
+    let listing = (reach.method == Method::Tilted).then(|| lists(reach, limit, control).last())?;
+    let mut listing = listing.filter(|listing| listing.is_whole())?;
     let message = "splitting starves here, as it does on very rare jumps or with several basins, so the answer is solved \
                    on the list of states, as by `fkclone exact`";
-    Some(solve_listed(&mut listing, limit, &|| control.stopped()).ok()?.warning(Warning::new("starved", message)))
+    Some(solve_listed(&mut listing, limit, control).ok()?.starved(message.into(), None))
 }
 
 fn cut_short() -> Warning {
@@ -82,9 +82,10 @@ struct Splitting<'a> {
 
 impl Splitting<'_> {
     fn run(mut self, limit: &Limit, paths: usize, control: &Control) -> Result<Answer> {
+        go_on(control)?;
         let (reach, mut course) = (self.reach, Course::new(self.reach, limit, control)?);
         control.observer.begin("listing states", 0, 0);
-        let mut listings: Vec<_> = lists(reach, limit).collect();
+        let mut listings: Vec<_> = lists(reach, limit, control).collect();
         if let Some(settled) = listings.last().and_then(|listing| from_list(reach, listing, &self.answer)) {
             return Ok(settled);
         }
@@ -100,14 +101,10 @@ impl Splitting<'_> {
             }
         }
         if reach.method == Method::Tilted && !is_direct && !matches!(course.home, Some(Home::Band { .. })) {
-            let mut values = vec![0.0; course.packing.width];
-            if let Some(Home::State(row)) = &course.home {
-                course.packing.unpack(row, &mut values);
-            }
-            let home = course.home.as_ref().map(|_| &values[..]);
-            let solve = |listing| Committor::new(listing, course.deadline, home, &|| control.stopped());
+            let home = course.home_values();
+            let solve = |listing| Committor::new(listing, course.deadline, home.as_deref(), control);
             // Paths move several times faster on a whole list, so that is tried first.
-            if listings.last().is_some_and(|last| !last.roles.contains(&Role::Rim)) {
+            if listings.last().is_some_and(|last| last.is_whole()) {
                 listings.rotate_right(1);
             }
             match listings.into_iter().find_map(solve) {
@@ -123,13 +120,8 @@ impl Splitting<'_> {
         let mut pilot = Pilot { course: &course, settling, seed: key(&[self.seed, 1]), moves: 0, has_stuck: false };
         let plan = if is_direct { Plan::Ready(Ladder::direct()) } else { pilot.plan()? };
         self.moves += pilot.moves;
-        self.answer.score = Some(if is_direct {
-            "none"
-        } else if course.committor.is_some() {
-            "listed"
-        } else {
-            "learned"
-        });
+        let score = if course.committor.is_some() { "listed" } else { "learned" };
+        self.answer.score = Some(if is_direct { "none" } else { score });
         let ladder = match plan {
             _ if pilot.has_stuck && self.answer.is_mean_time => return Ok(self.stuck()),
             Plan::Ready(ladder) => ladder,
@@ -138,12 +130,8 @@ impl Splitting<'_> {
         let levels = ladder.stages.len() - 1;
         self.answer.levels = Some(levels);
         self.answer.found.route = if is_direct { "direct" } else { "splitting" };
-        let clones = reach.clones.unwrap_or(if is_direct {
-            DIRECT_CLONES
-        } else {
-            FEWEST_CLONES.max(CLONES_PER_LEVEL * levels)
-        });
-        let mut climb = Climb { course: &course, ladder: &ladder, settling, clones };
+        let usual = if is_direct { DIRECT_CLONES } else { FEWEST_CLONES.max(CLONES_PER_LEVEL * levels) };
+        let mut climb = Climb { course: &course, ladder: &ladder, settling, clones: reach.clones.unwrap_or(usual) };
         if climb.share_of_starts(key(&[self.seed, 4]))? < FEWEST_STARTS {
             let message = "a few rare initial states carry the estimate, and rarer ones are missed, so it may be too low by \
                            more than its error; start from one state, or ask about a longer time";
@@ -170,79 +158,72 @@ impl Splitting<'_> {
         Ok(())
     }
 
-    /// Adds rounds of populations. Their sizes follow from the samples alone, and so not from the number of threads.
+    /// Adds populations until the error is met, and begins again with larger ones while they scatter too much.
     fn sample(&mut self, climb: &mut Climb, is_direct: bool) -> Result<Vec<Sample>> {
-        let (control, mut samples, mut planned) = (climb.course.control, Vec::<Sample>::new(), FEWEST_POPULATIONS);
         // What smaller populations gave, in case the run is stopped before the larger ones give anything.
-        let mut earlier = (climb.clones, Vec::new());
+        let (control, mut earlier) = (climb.course.control, (climb.clones, Vec::new()));
         loop {
-            control.observer.begin("sampling", samples.len() as u64, planned as u64);
-            let one = |index: usize| {
-                let sample = climb.run(key(&[self.seed, 3, climb.clones as u64, index as u64]), |_, _| {});
-                control.observer.advance(1);
-                sample
-            };
-            let round: Vec<Result<Sample>> = (samples.len()..planned).into_par_iter().map(one).collect();
-            for sample in round.into_iter().filter(|sample| sample.is_ok() || !control.stopped()) {
-                samples.push(sample?);
-                self.moves += samples[samples.len() - 1].moves;
-            }
+            let (mut samples, mut should_grow) = (Vec::<Sample>::new(), false);
+            let draw = |index: u64| climb.run(key(&[self.seed, 3, climb.clones as u64, index]), |_, _| {});
+            sample_in_rounds(control, (FEWEST_POPULATIONS, LONGEST_ROUND), draw, |round| {
+                samples.extend(round);
+                if self.never_ends(&samples) {
+                    return None;
+                }
+                let pooled = Pooled::of(&samples, climb.clones, self.answer.is_mean_time);
+                let (launches, moves) =
+                    samples.iter().fold((0, 0), |sums, own| (sums.0 + own.launches, sums.1 + own.moves));
+                let scatter = pooled.as_ref().map_or(f64::INFINITY, |pooled| pooled.scatter);
+                let can_grow = self.reach.clones.is_none()
+                    && 4.0 * moves as f64 * FEWEST_POPULATIONS as f64 / samples.len() as f64 <= MOST_GROWN_MOVES
+                    && 4 * climb.clones * (climb.course.words() + 8) <= MOST_GROWN_WORDS;
+                should_grow = !is_direct && scatter > WANTED_SCATTER && can_grow;
+                match pooled {
+                    // More of such populations would only hide that the rarest are missing.
+                    _ if should_grow || !is_direct && scatter > 8.0 * MOST_SCATTER => None,
+                    None if launches >= HOPELESS.0 || moves >= HOPELESS.1 || launches == 0 => None,
+                    None => Some(f64::INFINITY),
+                    Some(pooled) => Some((pooled.relative_error / self.reach.relative_error).powi(2)),
+                }
+            })?;
+            self.moves += samples.iter().map(|sample| sample.moves).sum::<u64>();
             if control.stopped() && samples.len() < 2 && !earlier.1.is_empty() {
                 (climb.clones, samples) = earlier;
                 return Ok(samples);
             }
-            if control.stopped() || self.answer.is_mean_time && samples.iter().any(|sample| sample.has_stuck) {
+            if control.stopped() || !should_grow {
                 return Ok(samples);
             }
-            let pooled = Pooled::of(&samples, climb.clones, self.answer.is_mean_time);
-            let (launches, moves) =
-                samples.iter().fold((0, 0), |sums, own| (sums.0 + own.launches, sums.1 + own.moves));
-            let scatter = pooled.as_ref().map_or(f64::INFINITY, |pooled| pooled.scatter);
-            let can_grow = self.reach.clones.is_none()
-                && 4.0 * moves as f64 * FEWEST_POPULATIONS as f64 / samples.len() as f64 <= MOST_GROWN_MOVES
-                && 4 * climb.clones * (climb.course.words() + 8) <= MOST_GROWN_WORDS;
-            let shortfall = match pooled {
-                _ if !is_direct && scatter > WANTED_SCATTER && can_grow => {
-                    earlier = (climb.clones, std::mem::take(&mut samples));
-                    (climb.clones, planned) = (4 * climb.clones, FEWEST_POPULATIONS);
-                    continue;
-                }
-                // More of such populations would only hide that the rarest are missing.
-                _ if !is_direct && scatter > 8.0 * MOST_SCATTER => return Ok(samples),
-                None if launches >= HOPELESS.0 || moves >= HOPELESS.1 || launches == 0 => return Ok(samples),
-                None => f64::INFINITY,
-                Some(pooled) => (pooled.relative_error / self.reach.relative_error).powi(2),
-            };
-            if shortfall <= 1.0 {
-                return Ok(samples);
-            }
-            planned =
-                (samples.len() as f64 * (1.1 * shortfall).min(4.0)).ceil().min(samples.len() as f64 + 1e5) as usize;
+            (earlier, climb.clones) = ((climb.clones, samples), 4 * climb.clones);
         }
     }
 
+    /// Whether the samples show that a mean time is infinite.
+    fn never_ends(&self, samples: &[Sample]) -> bool {
+        self.answer.is_mean_time && samples.iter().any(|sample| sample.has_stuck)
+    }
+
     fn conclude(mut self, climb: &Climb, samples: &[Sample], is_direct: bool) -> Answer {
-        if self.answer.is_mean_time && samples.iter().any(|sample| sample.has_stuck) {
+        if self.never_ends(samples) {
             return self.stuck();
         }
         let (course, launches) = (climb.course, samples.iter().map(|sample| sample.launches).sum::<u64>());
         (self.answer.clones, self.answer.populations) = (Some(climb.clones), Some(samples.len()));
         (self.answer.jumps, self.answer.found.samples) = (Some(self.moves), launches);
-        let more_clones = [("run.clones", (8 * climb.clones).min(10_000_000).into())];
-        let starved = |what: String| {
+        let starved = |answer: Answer, what: &str| {
             let message = format!("{what}; {}, or use more clones", better_score(course));
-            Warning::new("starved", message).with_remedy(more_clones.clone())
+            answer.starved(message, Some((8 * climb.clones).min(10_000_000)))
         };
         let Some(pooled) = Pooled::of(samples, climb.clones, self.answer.is_mean_time) else {
             return match is_direct {
                 _ if course.control.stopped() => self.answer.warning(cut_short()),
                 true => self.missed(samples.len() * climb.clones),
-                false => self.answer.warning(starved("every population died out on the way".into())),
+                false => starved(self.answer, "every population died out on the way"),
             };
         };
         let error = pooled.relative_error;
         let mut answer = self.answer.with_log(pooled.log_value, error.is_finite().then_some(error));
-        answer.found.complete = error <= self.reach.relative_error && samples.len() >= FEWEST_POPULATIONS;
+        answer.found.complete = error <= self.reach.relative_error && samples.len() as u64 >= FEWEST_POPULATIONS;
         if !answer.is_mean_time {
             let log = pooled.log_value.min(0.0);
             let direct_samples = (2.0 * libm::log(1.96 / error) + libm::log(-libm::expm1(log)) - log) / LN_10;
@@ -254,19 +235,13 @@ impl Splitting<'_> {
         let known = course.whole_list().filter(|_| !is_rounded).map(|list| list.log_chance);
         let noise = (pooled.scatter / samples.len() as f64).sqrt();
         if !is_direct && pooled.scatter > MOST_SCATTER {
-            answer =
-                answer.warning(starved("a few populations carry the estimate, so its error bar is too low".into()));
+            answer = starved(answer, "a few populations carry the estimate, so its error bar is too low");
         } else if let Some(log) = known.filter(|log| (log - pooled.log_chance).abs() > 6.0 * noise + 1e-3) {
             let (found, known) = (power_of_ten(pooled.log_chance / LN_10), power_of_ten(log / LN_10));
-            answer = answer
-                .warning(starved(format!("the clones miss rare jumps: they give a chance of {found} for {known}")));
+            answer = starved(answer, &format!("the clones miss rare jumps: they give a chance of {found} for {known}"));
         }
         if !answer.found.complete && course.control.stopped() {
-            let message = format!(
-                "sampling ended at a relative error of {}, before it was sure of the one asked for; allow more --max-wall",
-                short(error, 2)
-            );
-            answer = answer.warning(Warning::new("not-converged", message));
+            answer = answer.warning(ended_early(error));
         }
         answer
     }
@@ -301,7 +276,7 @@ impl Splitting<'_> {
             None => format!("no path set out towards `{text}`"),
         };
         self.answer.jumps = Some(self.moves);
-        self.answer.warning(Warning::new("starved", format!("{cause}; {}", better_score(course))))
+        self.answer.starved(format!("{cause}; {}", better_score(course)), None)
     }
 }
 

@@ -7,7 +7,7 @@ use super::course::Course;
 use super::ladder::Rungs;
 use super::pool::{Origin, Pool, Selection};
 use super::walker::{Fate, Position, Walker};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::numeric::math::log_sum_exp;
 use crate::numeric::random::{Stream, stream};
 use rand::Rng;
@@ -141,12 +141,9 @@ pub fn run(
 ) -> Result<Outcome> {
     let is_timed = course.regions.len() == 1 && course.deadline.is_infinite();
     let share = |index: usize| {
-        if course.control.stopped() {
-            return Err(Error::run("sampling was cut short"));
-        }
         let (mut launcher, mut outcome, mut log_times) = (Launcher::new(course), Outcome::default(), Vec::new());
         for (launch, parent) in selection.parents(index * SHARE..selection.launches().min((index + 1) * SHARE)) {
-            launcher.walker.resume(pool.state(parent, launcher.walker.state.len()), pool.members[parent].position)?;
+            pool.resume(parent, &mut launcher.walker)?;
             let (origin, log_weight) =
                 (Origin { parent: parent as u32, launch: launch as u32, arrival: 0 }, selection.log_weights[parent]);
             let collector = &mut Collector { outcome: &mut outcome, origin, log_weight };

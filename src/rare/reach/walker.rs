@@ -5,10 +5,8 @@ use crate::error::{Error, Result};
 use crate::model::phase_of;
 use crate::numeric::random::{Stream, unit};
 use crate::rare::listed::Role;
+use crate::rare::rounds::go_on;
 use rand::Rng;
-
-/// Moves between two looks at whether the run has been asked to stop.
-const MOVES_PER_LOOK: u64 = 4096;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Fate {
@@ -63,6 +61,7 @@ impl<'a> Walker<'a> {
 
     /// Begins a path at time 0, in the state with these values.
     pub fn start_at(&mut self, values: &[f64]) -> Result<Fate> {
+        go_on(self.course.control)?;
         match self.course.whole_list() {
             Some(list) => {
                 let found = list.listing.index.find(values);
@@ -88,6 +87,7 @@ impl<'a> Walker<'a> {
     /// Takes up a clone that is running.
     #[inline]
     pub fn resume(&mut self, state: &[u64], position: Position) -> Result<()> {
+        go_on(self.course.control)?;
         self.state.copy_from_slice(state);
         self.position = position;
         self.read()
@@ -189,9 +189,7 @@ impl<'a> Walker<'a> {
     pub fn step(&mut self, stream: &mut Stream) -> Result<Fate> {
         let (course, from, earlier) = (self.course, self.position.time, self.margins);
         self.moves += 1;
-        if self.moves.is_multiple_of(MOVES_PER_LOOK) && course.control.stopped() {
-            return Err(Error::run("sampling was cut short"));
-        }
+        go_on(course.control)?;
         self.position.time = course.stepper.step(&mut self.state, from, course.deadline, stream)?.0;
         if self.position.time == f64::INFINITY {
             return Ok(Fate::Stuck);

@@ -3,10 +3,9 @@
 use crate::config::Spec;
 use crate::error::Result;
 use crate::rare::Trajectory;
-use crate::report::charts::{Mark, Series, plot, space_time};
-use crate::report::figures::Figure;
-use crate::report::frames::{SCRIPT, frames};
-use crate::report::page::{document, drawn, escaped, section};
+use crate::report::charts::{Figure, Mark, Series, plot, space_time};
+use crate::report::frames::frames;
+use crate::report::page::{config_section, document, drawn, escaped, section, warnings_section};
 use serde_json::Value;
 
 const MOST_PATHS: usize = 12;
@@ -14,8 +13,6 @@ const MOST_VARIABLES: usize = 8;
 /// Paths on sites that each get a picture.
 const MOST_PICTURES: usize = 2;
 const MOST_POINTS: usize = 2000;
-/// Characters of a config that are shown.
-const LONGEST_CONFIG: usize = 100_000;
 
 /// What such a file holds.
 pub struct Kept {
@@ -31,25 +28,14 @@ pub struct Kept {
     pub shape: Vec<usize>,
 }
 
-fn figure(caption: &str, axes: [&str; 2], series: &[Series]) -> Result<Figure> {
-    Ok(Figure { caption: caption.into(), picture: plot(axes, series, None)?, legend: Vec::new() })
-}
-
 impl Kept {
     /// One line for each path, through the `point` of each of its times.
     fn lines(&self, point: impl Fn(&Trajectory, usize) -> (f64, f64)) -> Vec<Series> {
         let line = |(number, path): (usize, &Trajectory)| {
             let last = path.times.len() - 1;
-            let points = (0..last)
-                .step_by(last.div_ceil(MOST_POINTS).max(1))
-                .chain([last])
-                .map(|row| point(path, row))
-                .collect();
-            Series::new(
-                if self.paths.len() == 1 { Mark::Line(points) } else { Mark::FaintLine(points) },
-                Some(number),
-                "",
-            )
+            let rows = (0..last).step_by(last.div_ceil(MOST_POINTS).max(1)).chain([last]);
+            let mark = if self.paths.len() == 1 { Mark::Line } else { Mark::FaintLine };
+            Series::new(mark(rows.map(|row| point(path, row)).collect()), Some(number), "")
         };
         self.paths.iter().take(MOST_PATHS).enumerate().map(line).collect()
     }
@@ -59,11 +45,8 @@ impl Kept {
         let (width, mut figures) = (first.width(), Vec::new());
         if !first.margins.is_empty() {
             let lines = self.lines(|path, row| (path.times[row], 0.0 - path.margins[row]));
-            figures.push(figure(
-                "How far apart the two sides of the comparison are",
-                ["t", "distance from the set"],
-                &lines,
-            )?);
+            let caption = "How far apart the two sides of the comparison are";
+            figures.push(plot(caption, ["t", "distance from the set"], &lines)?);
         }
         if has_sites {
             for (number, path) in (1..).zip(&self.paths).take(MOST_PICTURES).filter(|own| own.1.times.len() > 1) {
@@ -84,11 +67,11 @@ impl Kept {
         };
         for slot in 0..width.min(MOST_VARIABLES) {
             let lines = self.lines(|path, row| (path.times[row], path.values[row * width + slot]));
-            figures.push(figure(&format!("{} against time", name(slot)), ["t", &name(slot)], &lines)?);
+            figures.push(plot(&format!("{} against time", name(slot)), ["t", &name(slot)], &lines)?);
         }
         if width > 1 {
             let lines = self.lines(|path, row| (path.values[row * width], path.values[row * width + 1]));
-            figures.push(figure(&format!("{} against {}", name(1), name(0)), [&name(0), &name(1)], &lines)?);
+            figures.push(plot(&format!("{} against {}", name(1), name(0)), [&name(0), &name(1)], &lines)?);
         }
         Ok(figures)
     }
@@ -102,7 +85,7 @@ impl Kept {
         let curve = |(field, error, label): (&str, &str, &str)| {
             let point = |one: &Value| Some((one["k"].as_f64()?, one[field].as_f64()?, 2.0 * one[error].as_f64()?));
             let points = Mark::Points(self.results().iter().filter_map(point).collect());
-            figure(label, ["k", label], &[Series::new(points, Some(0), "")])
+            plot(label, ["k", label], &[Series::new(points, Some(0), "")])
         };
         curves.into_iter().map(curve).collect()
     }
@@ -111,10 +94,10 @@ impl Kept {
 pub fn paths_page(name: &str, kept: &Kept) -> Result<String> {
     let has_sites = Spec::stored(&kept.config)?.model.is_some_and(|model| model.has_sites());
     let warnings = kept.results().iter().flat_map(|one| one["warnings"].as_array().into_iter().flatten());
-    let text = |warning: &Value, field: &str| escaped(warning[field].as_str().unwrap_or_default());
-    let warnings: String = warnings
-        .map(|one| format!("<p class=\"alert\"><b>{}</b>: {}</p>\n", text(one, "code"), text(one, "message")))
-        .collect();
+    let warnings = warnings.map(|one| {
+        let text = |field: &str| one[field].as_str().unwrap_or_default();
+        (text("code"), String::new(), text("message"))
+    });
     let (heading, lead, figures) = match kept.command.as_str() {
         "metropolis" => {
             ("Tilted paths", "At the finite time of the paths. Bars are ± 2 standard errors.", kept.curves()?)
@@ -126,20 +109,11 @@ pub fn paths_page(name: &str, kept: &Kept) -> Result<String> {
             kept.path_figures(has_sites)?,
         ),
     };
-    let mut figures = drawn(figures);
-    if figures.contains("<canvas") {
-        figures += SCRIPT;
-    }
-    let config: String = kept.config.chars().take(LONGEST_CONFIG).collect();
     let body = [
         format!("<h1>{}</h1>\n<pre>{}</pre>\n", escaped(name), escaped(&kept.table)),
-        section(
-            "Warnings",
-            if warnings.is_empty() { "None." } else { "Reasons to doubt the numbers above." },
-            warnings + "\n",
-        ),
-        section(heading, lead, figures),
-        section("Config", "With every default written out.", format!("<pre>{}</pre>\n", escaped(&config))),
+        warnings_section(warnings),
+        section(heading, lead, drawn(figures)),
+        config_section("With every default written out.", &kept.config),
     ];
     Ok(document(name, &body.concat()))
 }

@@ -54,11 +54,13 @@ pub fn chain(spec: &mut ChainSpec, observable: &ObservableSpec, files: &mut File
         let graph = transitions::graph(&matrix, (&states, false), discrete, &source, remarks)?;
         Ok((states, graph))
     })?;
-    let initial = match spec.initial.get_or_insert(ChainStart::Named("stationary".into())) {
-        ChainStart::Named(name) if name.eq_ignore_ascii_case("stationary") && states.first == 1 => {
+    let start = spec.initial.get_or_insert(ChainStart::Named("stationary".into()));
+    let is_stationary = matches!(start, ChainStart::Named(name) if name.eq_ignore_ascii_case("stationary"));
+    let initial = match start {
+        _ if is_stationary && states.first == 1 => {
             stationary(&transitions::graph(&matrix, (&states, true), discrete, &source, &mut Remarks::default())?)
         }
-        ChainStart::Named(name) if name.eq_ignore_ascii_case("stationary") => stationary(&graph),
+        _ if is_stationary => stationary(&graph),
         ChainStart::Named(name) => named(name, &states, files),
         ChainStart::Index(index) => remarking(INITIAL, None, files, |remarks| indexed(*index, &states, remarks)),
         ChainStart::Law(law) => remarking(INITIAL, None, files, |remarks| distribution(law, &states, remarks)),
@@ -73,7 +75,7 @@ pub fn chain(spec: &mut ChainSpec, observable: &ObservableSpec, files: &mut File
         state_terms: terms.states.unwrap_or_else(|| vec![Expr::constant(0.0); graph.states()]),
         outline: Chain::new(graph, initial),
     };
-    if matches!(&spec.initial, Some(ChainStart::Named(name)) if name.eq_ignore_ascii_case("stationary")) {
+    if is_stationary {
         let law = periodic_law(&chain)?;
         chain.outline = Chain::new(chain.outline.graph, law);
     }

@@ -2,9 +2,9 @@
 
 use crate::config::edge_list::EdgeList;
 use crate::config::files::Files;
-use crate::config::lattice_spec::{Boundaries, Boundary, FieldSpec, GraphSpec, SiteKeys, Steps};
+use crate::config::lattice_spec::{Boundaries, Boundary, FieldSpec, GraphSpec, SiteKeys};
 use crate::config::matrix_file;
-use crate::config::values::{Count, Counts, finite};
+use crate::config::values::{Count, Counts, Steps, finite};
 use crate::error::{Error, Result};
 use crate::model::lattice::{Geometry, Grid, MOST_BONDS, MOST_SITES, Offset};
 use crate::text::Rows;
@@ -18,10 +18,7 @@ pub fn offsets(key: &str, written: &[Steps], axes: usize) -> Result<Vec<Offset>>
         return Err(Error::at(key, format!("give from 1 to {MOST_OFFSETS} offsets")));
     }
     let offset = |(index, steps): (usize, &Steps)| {
-        let steps = match steps {
-            Steps::One(step) => std::slice::from_ref(step),
-            Steps::Each(steps) => steps,
-        };
+        let steps = steps.items();
         let fault = if steps.len() != axes {
             format!("has {} numbers; give {axes}, one for each axis, as in [{:?}]", steps.len(), &[1, 0, 0][..axes])
         } else if steps.iter().all(|&step| step == 0)

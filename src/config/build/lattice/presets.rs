@@ -159,10 +159,8 @@ pub fn zero_range(spec: &mut ZeroRangeSpec, around: &mut Surroundings) -> Result
     let from_first = draft.formula("model.rate", &spec.rate, 1)?;
     draft.names.0.remove(0);
     let from_second = draft.reads.at_second_site(&from_first).map_err(|error| error.blaming("model.rate"))?;
-    let (hops, reservoirs) = (
-        draft.hops(&spec.right, &spec.left)?,
-        draft.reservoirs([&mut spec.alpha, &mut spec.beta, &mut spec.gamma, &mut spec.delta])?,
-    );
+    let hops = draft.hops(&spec.right, &spec.left)?;
+    let reservoirs = draft.reservoirs([&mut spec.alpha, &mut spec.beta, &mut spec.gamma, &mut spec.delta])?;
     let rules = draft.preset(|preset| preset.zero_range(hops, [from_first, from_second], reservoirs))?;
     draft.finish(rules, None, start, around)
 }
@@ -171,10 +169,8 @@ pub fn inclusion(spec: &mut InclusionSpec, around: &mut Surroundings) -> Result<
     let mut draft = Draft::new(&spec.keys(), None, around.files)?;
     let start = draft.scattered(spec.particles, spec.initial.as_ref())?;
     let d = Expr::constant(rate("model.d", draft.names.number("model.d", &spec.d)?)?);
-    let (hops, reservoirs) = (
-        draft.hops(&spec.right, &spec.left)?,
-        draft.reservoirs([&mut spec.alpha, &mut spec.beta, &mut spec.gamma, &mut spec.delta])?,
-    );
+    let hops = draft.hops(&spec.right, &spec.left)?;
+    let reservoirs = draft.reservoirs([&mut spec.alpha, &mut spec.beta, &mut spec.gamma, &mut spec.delta])?;
     let rules = draft.preset(|preset| preset.inclusion(hops, d, reservoirs))?;
     draft.finish(rules, None, start, around)
 }
