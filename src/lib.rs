@@ -43,6 +43,8 @@ mod results;
 mod guide;
 mod measure;
 
+mod phases;
+
 mod config;
 
 mod record;

@@ -5,7 +5,7 @@
 
 use crate::config::{MOST_CLONES, Open, Run};
 use crate::engine::Ranks;
-use crate::estimate::{Diagnosis, Finding};
+use crate::estimate::{Diagnosis, FEWEST_JUMPS, Finding};
 use crate::record::Header;
 use crate::stats::student;
 use crate::text::format::{grouped_range, round_up, short};
@@ -131,6 +131,13 @@ impl Trial {
                 Diagnosis::NotStationary { .. } if header.open.burn_in => {
                     asked.burn_in = cure.burn_in.unwrap_or(tried.burn_in);
                     asked.watched = asked.watched.max(asked.burn_in);
+                }
+                // The values of k share their time, so one whose clones start settled gets its jumps from more of them.
+                Diagnosis::NoJumps { jumps } if header.guides_at(tilt).iter().all(|own| own.has_moved()) => {
+                    let factor = (3.0 * FEWEST_JUMPS as f64 / *jumps as f64).min(100.0);
+                    let more = factor.min(AMPLE_CLONES / tried.clones).max(1.0);
+                    asked.clones = asked.clones.max(round_up(more * tried.clones));
+                    (asked.watched, needs_time) = (asked.watched.max(factor / more * tried.watched), true);
                 }
                 Diagnosis::ShortLag { .. } | Diagnosis::NoJumps { .. } => {
                     (asked.watched, needs_time) = (asked.watched.max(cure.watched.unwrap_or(0.0)), true);

@@ -6,8 +6,8 @@
 use crate::config::{Open, Point, Run, Spec};
 use crate::engine::{Progress, Sample};
 use crate::error::{Error, Result};
-use crate::guide::Guide;
 use crate::measure::{Change, Lagged, Quantity};
+use crate::phases::Prepared;
 use crate::results::Warning;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -36,7 +36,7 @@ pub struct Source {
     /// Ancestral lines for each k, dealt out to the replicas in turn.
     pub lines: usize,
     /// For each k; `None` until it is found.
-    pub guides: Vec<Option<Guide>>,
+    pub guides: Vec<Option<Prepared>>,
 }
 
 /// The config with every default written out. It is stored as its text, and read once.
@@ -144,7 +144,7 @@ impl Header {
     }
 
     /// Merged seeds each have a guide of their own.
-    pub fn guides_at(&self, tilt: usize) -> Vec<&Guide> {
+    pub fn guides_at(&self, tilt: usize) -> Vec<&Prepared> {
         self.sources.iter().filter_map(|source| source.guides[tilt].as_ref()).collect()
     }
 

@@ -95,6 +95,8 @@ pub struct Estimate {
     pub ci95: Option<[f64; 2]>,
     /// Its error from a finite population, which is not subtracted.
     pub bias: Option<f64>,
+    /// The highest bound on Λ that the search for phases proved or measured.
+    pub lower_bound: Option<f64>,
     /// Λ′(k).
     pub slope: Option<f64>,
     /// The statistical error of the slope.

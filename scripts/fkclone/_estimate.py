@@ -1,7 +1,18 @@
 """Estimates from the stored histories."""
 
+import tempfile
+import tomllib
+import warnings
+from pathlib import Path
+
 import numpy as np
 import xarray as xr
+
+from ._command import FkcloneError, FkcloneWarning, run
+
+# A run of up to so many jumps takes seconds, and is repeated unasked.
+_CHEAP_JUMPS = 1e9
+_ESTIMATES = ["scgf", "stderr", "bias", "slope", "slope_stderr", "rate"]
 
 
 def history(data: xr.Dataset, name: str) -> xr.DataArray:
@@ -19,12 +30,34 @@ def mean_and_error(values: xr.DataArray) -> tuple[xr.DataArray, xr.DataArray]:
     return mean, (variance / count) ** 0.5
 
 
-def reestimate(data: xr.Dataset, burn_in: float) -> xr.Dataset:
+def _repeated(data: xr.Dataset, burn_in: float) -> xr.Dataset | None:
+    """The same run with another burn-in, if its config gives the same histories again."""
+    config = tomllib.loads(data.attrs["config"])
+    if data.attrs["command"] != "run" or not data.attrs["complete"] or "model" not in config:
+        return None
+    config["run"] |= {"burn_in": burn_in, "target_error": None}
+    config["output"] |= {"file": None, "extendable": False}
+    if burn_in == 0:
+        config["run"]["start"] = None
+    try:
+        with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
+            warnings.simplefilter("ignore", FkcloneWarning)
+            again = run(config, Path(folder, "again.h5"))
+    except FkcloneError:
+        return None
+    return again if history(again, "scgf").equals(history(data, "scgf")) else None
+
+
+def reestimate(data: xr.Dataset, burn_in: float, *, repeat: bool | None = None) -> xr.Dataset:
     """The data with the estimates for another burn-in, which moves to the nearest sample or to 0.
 
     The errors come from the scatter of the replicas that reached the end. The warnings are dropped, since they were
-    about the old burn-in. Of a `converge` file, the largest size is estimated. The histories hold no lagged
-    averages, so the slope is that of the whole lineages, and the curvature and the measures are dropped.
+    about the old burn-in. Of a `converge` file, the largest size is estimated. The curvature and the measures are
+    dropped.
+
+    The command takes the slope from lagged averages, which a file holds for its own burn-in alone. To give the same
+    slope the run is repeated: always with `repeat=True`, and by default if it made at most 1e9 jumps. Otherwise, or if
+    the run cannot be repeated, the slope is that of the whole lineages. The attribute `repeated` says which.
     """
     if sum(str(name).startswith("k_") for name in data.coords) > 1:
         raise ValueError("the histories do not tell several observables apart; run again with that burn-in")
@@ -47,8 +80,12 @@ def reestimate(data: xr.Dataset, burn_in: float) -> xr.Dataset:
     found = data.drop_vars(lagged).assign(
         scgf=scgf, stderr=stderr, bias=bias, slope=slope, slope_stderr=slope_stderr, rate=data["k"] * slope - scgf
     )
+    is_wanted = data.attrs.get("jumps", np.inf) <= _CHEAP_JUMPS if repeat is None else repeat
+    again = _repeated(data, float(times[start])) if is_wanted else None
+    if again is not None:
+        found = found.assign({name: again[name] for name in _ESTIMATES})
     found.attrs = {name: value for name, value in data.attrs.items() if name != "results"}
-    found.attrs["burn_in"] = float(times[start])
+    found.attrs |= {"burn_in": float(times[start]), "repeated": int(again is not None)}
     return found
 
 

@@ -17,7 +17,7 @@ import fkclone
 matplotlib.use("agg")
 pytestmark = pytest.mark.filterwarnings("ignore::fkclone.FkcloneWarning")
 ROOT = Path(__file__).parents[2]
-ESTIMATES = ["scgf", "stderr", "bias"]
+ESTIMATES = ["scgf", "stderr", "bias", "slope", "slope_stderr", "rate"]
 
 
 @pytest.fixture(autouse=True)
@@ -54,9 +54,14 @@ def test_another_burn_in_gives_what_the_command_would(guide, burn_in):
     expected = fkclone.run(direct)
     for name in ESTIMATES:
         assert np.allclose(changed[name], expected[name], rtol=1e-9, atol=1e-12), name
-    assert (abs(changed["slope"] - expected["slope"]) < 5 * changed["slope_stderr"] + 0.01).all()
     with pytest.raises(ValueError, match="less than the time"):
         fkclone.reestimate(expected, 100)
+
+
+def test_without_a_repeat_the_slope_is_that_of_the_lineages():
+    changed, expected = fkclone.reestimate(fkclone.run(ring()), 50, repeat=False), fkclone.run(ring(burn_in=50))
+    assert not changed.attrs["repeated"] and np.allclose(changed["scgf"], expected["scgf"], rtol=1e-9)
+    assert (abs(changed["slope"] - expected["slope"]) < 5 * changed["slope_stderr"] + 0.01).all()
 
 
 def test_moments_equal_those_of_show():

@@ -9,6 +9,8 @@ use crate::text::format::round_up;
 
 /// Slots are counted in 32 bits.
 pub const MOST_CLONES: usize = 4_000_000_000;
+/// A time that the config leaves out holds so many periods, so that its burn-in has at least one.
+pub const LEAST_PERIODS: f64 = 5.0;
 /// Past this, a time no longer tells where in its period it lies.
 const MOST_PERIODS: f64 = 1e11;
 
@@ -97,6 +99,7 @@ fn times(run: &RunSpec, direct: bool, discrete: bool, period: Option<f64>) -> Re
         .burn_in
         .filter(|burn_in| run.target_error.is_some() && burn_in.is_finite())
         .map_or(100.0, |burn_in| (2.0 * burn_in).max(100.0));
+    let usual = usual.max(LEAST_PERIODS * period.unwrap_or(0.0));
     let time = steps("run.time", positive("run.time", run.time.unwrap_or(usual))?, discrete)?;
     if period.is_some_and(|period| time / period > MOST_PERIODS) {
         return Err(Error::at(

@@ -3,7 +3,7 @@
 use super::diagnosis::{BoundFrom, Cure, Diagnosis, Unsettled};
 use crate::config::{GuideChoice, MOST_CLONES, Run, StartAt};
 use crate::engine::Selection;
-use crate::guide::Prospects;
+use crate::phases::Prospects;
 use crate::results::Warning;
 use crate::text::format::{round_up, short};
 use serde_json::Value;
@@ -152,7 +152,8 @@ impl Advisor<'_> {
             }
             Diagnosis::OtherPhase { bound, ref source } => {
                 let source = match source {
-                    BoundFrom::Pilot => "a population from another start shows".into(),
+                    BoundFrom::States => "staying among a few states proves".into(),
+                    BoundFrom::Pilot => "a pilot run shows".into(),
                     BoundFrom::Tangent { k } => format!("the tangent at k = {k} shows"),
                 };
                 let changes = [self.search(), self.guide(true)].concat();

@@ -4,6 +4,8 @@ use crate::config::Run;
 use crate::results::Estimate;
 
 pub const FEWEST_ANCESTORS: f64 = 10.0;
+/// With fewer, a few rare excursions may all be missed, and then the replicas agree on a slope that is wrong.
+pub const FEWEST_JUMPS: u64 = 200;
 /// The time after the burn-in holds so many lags where a cure sets it.
 const LAGS_IN_A_RUN: f64 = 16.0;
 
@@ -85,8 +87,12 @@ pub enum Unsettled {
 }
 
 pub enum BoundFrom {
+    /// The leading eigenvalue on some of the states.
+    States,
     Pilot,
-    Tangent { k: f64 },
+    Tangent {
+        k: f64,
+    },
 }
 
 /// The sizes that must grow, with their new values.

@@ -1,4 +1,4 @@
-//! Lower bounds on Λ, from the scouts and from convexity along a scan. An estimate below one is in the wrong phase.
+//! Lower bounds on Λ, from the search for phases and from convexity along a scan. An estimate below one is in the wrong phase.
 
 use super::diagnosis::{BoundFrom, Diagnosis, Finding};
 use super::window::{FALSE_ALARM, resolution};
@@ -15,7 +15,12 @@ pub fn outgrown(estimate: &Estimate, (bound, stderr): (f64, f64), source: BoundF
     let noise = student(FALSE_ALARM, FREEDOM) * stderr.hypot(estimate.stderr?);
     let allowed =
         noise + 2.0 * estimate.bias.unwrap_or(0.0).abs() + resolution(scgf) + 0.25 * run.target_error.unwrap_or(0.0);
-    (bound - scgf > allowed).then_some(Diagnosis::OtherPhase { bound, source })
+    // A run that claims its target may not lie further than that below a proof, give or take its noise.
+    let claimed =
+        run.target_error.filter(|&target| stderr == 0.0 && estimate.ci95.is_some_and(|own| own[1] - scgf <= target));
+    let least = bound - student(FALSE_ALARM, FREEDOM) * stderr;
+    (bound - scgf > claimed.map_or(allowed, |target| allowed.min(1.25 * target)))
+        .then_some(Diagnosis::OtherPhase { bound: least, source })
 }
 
 /// A convex Λ lies above the tangent at any other k. Only sound estimates give one, and the slope's own bias is allowed

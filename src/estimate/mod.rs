@@ -10,6 +10,6 @@ mod settling;
 mod summary;
 mod window;
 
-pub use diagnosis::{Diagnosis, Finding};
+pub use diagnosis::{Diagnosis, FEWEST_JUMPS, Finding};
 pub use moments::add_moments;
 pub use summary::{findings, summarise};

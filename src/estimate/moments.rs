@@ -35,12 +35,12 @@ pub fn add_moments(results: &mut Results, record: &Record) {
             Warning::new("few-weights", message).with_remedy([("run.clones", (10 * record.header.clones()).into())])
         }));
         let guides = || jobs.iter().filter_map(|job| record.header.source(&job.key).guides[job.key.tilt].as_ref());
-        if guides().any(|guide| guide.start.is_some()) {
+        if guides().any(|own| own.has_moved()) {
             let message = "these moments are from an ordered state, not from the initial law; keep that law";
             estimate
                 .warnings
                 .push(Warning::new("ordered-start", message).with_remedy([("run.start", "initial".into())]));
-        } else if guides().any(|guide| guide.used) {
+        } else if guides().any(|own| own.guide.used) {
             let message = "a guide shuns the states whose weight 1/u is largest, so these moments can be too low by more than their errors; confirm them without it";
             estimate.warnings.push(Warning::new("guided", message).with_remedy([("run.guide", "none".into())]));
         }

@@ -2,31 +2,28 @@
 
 use super::advice::Advisor;
 use super::converge::extrapolated;
-use super::diagnosis::{BoundFrom, Diagnosis, Finding};
+use super::diagnosis::{BoundFrom, Diagnosis, FEWEST_JUMPS, Finding};
 use super::lagged::add_lagged;
 use super::lower_bounds::{below_a_tangent, outgrown};
 use super::settling::not_stationary;
 use super::window::{FALSE_ALARM, Window, estimate, resolution, set_errors};
 use crate::config::GuideChoice;
 use crate::error::Result;
-use crate::guide::{Function, Guide};
+use crate::phases::Prepared;
 use crate::record::{JobRecord, Record, Rough};
 use crate::results::{Estimate, GuideReport, Results, RunSettings, Settings};
 use crate::stats::{Measured, along_k};
 
-/// With fewer, a few rare excursions may all be missed, and then the replicas agree on a slope that is wrong.
-const FEWEST_JUMPS: u64 = 200;
-
 /// A fitted guide's floor on the error, and its diagnosis. `watched` is the time after the burn-in, over all clones.
-fn allow_for_guide(finding: &mut Finding, scgf: &mut Measured, guides: &[&Guide], watched: f64) {
-    let fitted = || guides.iter().filter(|guide| guide.used && matches!(guide.function, Function::Fitted(_)));
+fn allow_for_guide(finding: &mut Finding, scgf: &mut Measured, guides: &[&Prepared], watched: f64) {
+    let fitted = || guides.iter().filter(|own| own.guide.used && own.guide.fitted().is_some());
     if fitted().next().is_none() {
         return;
     }
     // V may be flat on every state that was met, and not on a rarer one. One clone lost there moves Λ by this much.
     scgf.stderr = scgf.stderr.map(|stderr| stderr.max(1.0 / watched));
     set_errors(&mut finding.estimate, scgf);
-    let least = fitted().filter_map(|guide| guide.least_scgf).find(|&least| scgf.value < least);
+    let least = fitted().filter_map(|own| own.evidence.least_scgf).find(|&least| scgf.value < least);
     finding.diagnoses.extend(least.map(|least| Diagnosis::GuideFailed { least }));
 }
 
@@ -65,13 +62,16 @@ fn cross_check(findings: &mut [Finding], record: &Record) {
     let (header, run) = (&record.header, record.header.run());
     for (tilt, jobs) in record.by_tilt(header.clones(), findings.len()).iter().enumerate() {
         let (Finding { estimate, diagnoses }, guides) = (&mut findings[tilt], header.guides_at(tilt));
-        let rival =
-            |guide: &&Guide| outgrown(estimate, guide.rival.map(|own| (own.scgf, own.stderr))?, BoundFrom::Pilot, run);
-        diagnoses.extend(guides.iter().find_map(rival));
+        let below = |Prepared { evidence, .. }: &&Prepared| {
+            let measured =
+                || outgrown(estimate, evidence.measured.map(|own| (own.scgf, own.stderr))?, BoundFrom::Pilot, run);
+            evidence.proven.and_then(|bound| outgrown(estimate, (bound, 0.0), BoundFrom::States, run)).or_else(measured)
+        };
+        diagnoses.extend(guides.iter().find_map(below));
         // A ladder is fitted from a fifth of the time on, if there is no burn-in.
         let start = if run.burn_in == 0.0 && header.ladder.len() > 1 { run.time / 5.0 } else { run.burn_in };
         let (window, starts_settled) =
-            (Window::new(jobs, &header.times, run, start), guides.iter().all(|guide| guide.law.is_some()));
+            (Window::new(jobs, &header.times, run, start), guides.iter().all(|own| own.start.law.is_some()));
         diagnoses.extend(
             window.and_then(|window| not_stationary(estimate, (jobs, &header.times, &window), starts_settled, run)),
         );
@@ -82,6 +82,11 @@ fn cross_check(findings: &mut [Finding], record: &Record) {
     };
     let found: Vec<_> = findings.iter().map(of_tilt).collect();
     findings.iter_mut().zip(found).for_each(|(finding, diagnosis)| finding.diagnoses.extend(diagnosis));
+}
+
+/// Whether the clones have stayed where the search put them. Their jumps are then rarer than the errors can show.
+fn is_frozen(record: &Record, tilt: usize, jumps: u64) -> bool {
+    jumps == 0 && record.header.guides_at(tilt).iter().all(|own| own.has_moved() && own.evidence.proven.is_some())
 }
 
 /// `by_size` holds the jobs of this k for each size of the ladder.
@@ -99,7 +104,8 @@ fn at_tilt(record: &Record, tilt: usize, by_size: &[&[&JobRecord]]) -> (Finding,
     if let Some(scgf) = &mut scgf {
         let jobs = || by_size.iter().copied().flatten();
         let jumps = jobs().filter_map(|job| Some(job.progress.as_ref()?.jumps)).sum();
-        let is_still = k != 0.0 && jumps < if run.discrete { 1 } else { FEWEST_JUMPS };
+        let is_still =
+            k != 0.0 && jumps < if run.discrete { 1 } else { FEWEST_JUMPS } && !is_frozen(record, tilt, jumps);
         finding.diagnoses.extend(is_still.then_some(Diagnosis::NoJumps { jumps }));
         let watched = jobs().map(|job| job.key.clones as f64 * (job.time() - run.burn_in).max(0.0)).sum();
         allow_for_guide(&mut finding, scgf, &guides, watched);
@@ -115,15 +121,15 @@ fn at_tilt(record: &Record, tilt: usize, by_size: &[&[&JobRecord]]) -> (Finding,
     );
     let own = header.warnings_at.iter().filter(|own| own.0 == estimate.k).map(|own| &own.1);
     estimate.warnings.extend(header.warnings.iter().chain(own).cloned());
-    let guide =
-        header.sources[0].guides[tilt].as_ref().filter(|guide| run.guide != GuideChoice::None || guide.start.is_some());
-    estimate.extras.guide = guide.map(|guide| GuideReport {
+    let guide = header.sources[0].guides[tilt].as_ref().filter(|own| run.guide != GuideChoice::None || own.has_moved());
+    estimate.lower_bound = guides.iter().filter_map(|own| own.evidence.lower_bound()).reduce(f64::max);
+    estimate.extras.guide = guide.map(|Prepared { guide, start, .. }| GuideReport {
         used: guide.used,
         acts: Some(guide.acts).filter(|_| guide.used),
         variance_before: guide.variance_before,
         variance_after: guide.variance_after,
         reason: guide.reason.clone(),
-        ordered_start: guide.start.is_some(),
+        ordered_start: start.states.is_some(),
     });
     estimate.extras.clones = header.clones_by_k.get(tilt).copied();
     if header.ladder.len() > 1 {
@@ -139,6 +145,14 @@ pub fn findings(record: &Record) -> Result<Vec<Finding>> {
     let of_tilt = |tilt: usize| at_tilt(record, tilt, &by_size.iter().map(|jobs| &jobs[tilt][..]).collect::<Vec<_>>());
     let (mut findings, measured): (Vec<_>, Vec<_>) = (0..tilts).map(of_tilt).unzip();
     add_lagged(&mut findings, record, |findings| {
+        for (tilt, Finding { estimate, .. }) in findings.iter_mut().enumerate() {
+            let jobs = || by_size.iter().flat_map(|jobs| &jobs[tilt]);
+            if is_frozen(record, tilt, jobs().filter_map(|job| Some(job.progress.as_ref()?.jumps)).sum()) {
+                // An excursion that no clone made may add to A at every site.
+                let missed = header.width as f64 / jobs().map(|job| job.key.clones as f64 * job.time()).sum::<f64>();
+                estimate.slope_stderr = estimate.slope_stderr.map(|own| own.max(missed));
+            }
+        }
         cross_check(findings, record);
         check_scan(findings, &measured);
     })?;
@@ -155,7 +169,7 @@ pub fn findings(record: &Record) -> Result<Vec<Finding>> {
 pub fn summarise(record: &Record) -> Result<Results> {
     let (header, run) = (&record.header, record.header.run());
     let worded = |(tilt, Finding { mut estimate, diagnoses }): (usize, Finding)| {
-        let prospects = header.sources[0].guides[tilt].as_ref().map(|guide| guide.prospects).unwrap_or_default();
+        let prospects = header.sources[0].guides[tilt].as_ref().map(|own| own.evidence.prospects).unwrap_or_default();
         estimate.warnings.splice(..0, Advisor { run, clones: header.clones_at(tilt), prospects }.warnings(&diagnoses));
         estimate
     };
@@ -192,15 +206,23 @@ pub fn summarise(record: &Record) -> Result<Results> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::guide::Fitted;
+    use crate::guide::{Fitted, Function, Guide};
+    use crate::phases::Evidence;
 
     #[test]
     fn an_estimate_below_what_a_pilot_reached_blames_the_guide() {
         for (value, used, is_blamed) in [(-3.0, true, true), (-0.5, true, false), (-3.0, false, false)] {
             let function = Function::Fitted(Fitted::default());
-            let guide = Guide { function, used, least_scgf: Some(-1.0), ..Guide::default() };
+            let evidence = Evidence { least_scgf: Some(-1.0), ..Evidence::default() };
+            let guide =
+                Prepared { guide: Guide { function, used, ..Guide::default() }, evidence, ..Prepared::default() };
             let mut finding = Finding::default();
-            allow_for_guide(&mut finding, &mut Measured::of(&[value, value + 0.1]), &[&Guide::default(), &guide], 1e4);
+            allow_for_guide(
+                &mut finding,
+                &mut Measured::of(&[value, value + 0.1]),
+                &[&Prepared::default(), &guide],
+                1e4,
+            );
             assert_eq!(matches!(finding.diagnoses[..], [Diagnosis::GuideFailed { .. }]), is_blamed);
         }
     }

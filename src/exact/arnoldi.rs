@@ -12,10 +12,13 @@ const KEPT: usize = 7;
 const POWER: usize = 6;
 /// Multiplications that one eigenvector may take.
 const MOST_WORK: f64 = 6e10;
+/// What the eigenvectors of the projected matrix cost between two restarts.
+const PROJECTED_WORK: f64 = 2e6;
 const MOST_RESTARTS: usize = 400;
 
 /// `None` if it does not converge.
-pub fn perron(matrix: &Matrix) -> Option<Perron> {
+pub fn perron(matrix: &Matrix, most_work: f64) -> Option<Perron> {
+    let right_vector = |matrix: &Matrix| right_vector(matrix, 0.5 * most_work);
     let mut log_scale = vec![0.0; matrix.size()];
     let mut balanced = None;
     for _ in 0..6 {
@@ -75,7 +78,7 @@ fn combination(basis: &[Vec<f64>], shares: &[f64]) -> Vec<f64> {
 }
 
 /// The positive right eigenvector, of length 1.
-fn right_vector(matrix: &Matrix) -> Option<Vec<f64>> {
+fn right_vector(matrix: &Matrix, most_work: f64) -> Option<Vec<f64>> {
     // Shifted to a positive diagonal, the Perron root has the largest modulus, also in a periodic chain.
     let mut diagonal = matrix.diagonal();
     let lowest = diagonal.iter().copied().fold(f64::INFINITY, f64::min);
@@ -93,7 +96,8 @@ fn right_vector(matrix: &Matrix) -> Option<Vec<f64>> {
         from
     };
     let cycle_work = (BASIS - KEPT) * (POWER * matrix.entries.len() + 3 * BASIS * matrix.size());
-    leading_vector(matrix.size(), MOST_RESTARTS.min((MOST_WORK / cycle_work as f64) as usize + 3), apply)
+    let restarts = (MOST_WORK / cycle_work as f64 + 3.0).min(most_work / (cycle_work as f64 + PROJECTED_WORK));
+    leading_vector(matrix.size(), MOST_RESTARTS.min(restarts as usize), apply)
 }
 
 /// The leading eigenvector, of length 1, of a linear map `apply` that keeps vectors positive.

@@ -10,4 +10,4 @@ mod solve;
 pub use floquet::generator::list_states;
 pub use floquet::phases::each_phase;
 pub use floquet::solve::solve_periodic;
-pub use solve::{Solution, solve, stationary_law};
+pub use solve::{Solution, solve, solve_within, stationary_law};

@@ -12,8 +12,11 @@ use crate::stop;
 /// Elimination is tried first below this many multiplications, and as a last resort below the next.
 const CHEAP_ELIMINATION: f64 = 3e8;
 const DEAREST_ELIMINATION: f64 = 2e11;
+/// About so many find an eigenvalue.
+const ELIMINATIONS: f64 = 4.0;
 const LARGEST_BAND_BYTES: f64 = 2e9;
 
+#[derive(Default)]
 pub struct Solution {
     pub scgf: f64,
     pub slope: f64,
@@ -56,18 +59,22 @@ impl Solution {
     }
 }
 
-fn perron(matrix: &Matrix) -> Result<Perron> {
+/// With a limit on the multiplications, it fails sooner than pass it.
+fn perron(matrix: &Matrix, most_work: f64) -> Result<Perron> {
     if matrix.size() == 1 {
         return Ok(Perron { root: matrix.row_sums[0], log_right: vec![0.0], log_left: vec![0.0] });
     }
     // Finding the band takes a few sweeps, which large matrices with long rows would not repay.
     let may_be_cheap = matrix.size() < 20_000 || matrix.entries.len() < 7 * matrix.size();
-    let cheap = may_be_cheap.then(|| Ordering::of(matrix)).filter(|ordering| ordering.work() <= CHEAP_ELIMINATION);
+    let cheap = may_be_cheap
+        .then(|| Ordering::of(matrix))
+        .filter(|ordering| ordering.work() <= CHEAP_ELIMINATION.min(most_work / ELIMINATIONS));
     let found = match cheap {
-        Some(ordering) => banded::perron(matrix, &ordering).or_else(|| arnoldi::perron(matrix)),
-        None => arnoldi::perron(matrix).or_else(|| {
+        Some(ordering) => banded::perron(matrix, &ordering).or_else(|| arnoldi::perron(matrix, most_work)),
+        None => arnoldi::perron(matrix, most_work).or_else(|| {
             let ordering = Ordering::of(matrix);
-            let feasible = ordering.work() <= DEAREST_ELIMINATION && ordering.bytes() <= LARGEST_BAND_BYTES;
+            let feasible = ordering.work() <= DEAREST_ELIMINATION.min(most_work / ELIMINATIONS)
+                && ordering.bytes() <= LARGEST_BAND_BYTES;
             feasible.then(|| banded::perron(matrix, &ordering))?
         }),
     };
@@ -92,7 +99,7 @@ struct Decomposed {
 impl Decomposed {
     fn new(graph: &Graph, k: f64) -> Result<Self> {
         let everyone: Vec<u32> = (0..graph.states() as u32).collect();
-        let whole = Matrix::tilted(graph, k, &everyone, |state| Some(state as u32))?;
+        let whole = Matrix::tilted(graph, k, &everyone, |state| (state < everyone.len()).then_some(state as u32))?;
         let classes = classes(&whole);
         let mut homes = vec![(0, 0); graph.states()];
         for (class, members) in (0..).zip(&classes) {
@@ -102,14 +109,14 @@ impl Decomposed {
     }
 
     fn place(&self, class: usize, state: usize) -> Option<u32> {
-        (self.homes[state].0 as usize == class).then_some(self.homes[state].1)
+        self.homes.get(state).filter(|home| home.0 as usize == class).map(|home| home.1)
     }
 
-    fn perron(&self, graph: &Graph, k: f64, class: usize) -> Result<Perron> {
+    fn perron(&self, graph: &Graph, k: f64, class: usize, most_work: f64) -> Result<Perron> {
         if self.classes.len() == 1 {
-            return perron(&self.whole);
+            return perron(&self.whole, most_work);
         }
-        perron(&Matrix::tilted(graph, k, &self.classes[class], |state| self.place(class, state))?)
+        perron(&Matrix::tilted(graph, k, &self.classes[class], |state| self.place(class, state))?, most_work)
     }
 
     /// Λ′ = μ (∂A/∂k) h / μh within one class.
@@ -130,12 +137,20 @@ impl Decomposed {
     }
 
     /// Carries an eigenvector of class `leading` to the classes in `order`, by Gauss–Seidel sweeps in log space.
-    fn extend(&self, matrix: &Matrix, root: f64, leading: usize, own: &[f64], order: &[usize]) -> (Vec<f64>, bool) {
+    fn extend(
+        &self,
+        matrix: &Matrix,
+        root: f64,
+        leading: usize,
+        own: &[f64],
+        (order, most_work): (&[usize], f64),
+    ) -> (Vec<f64>, bool) {
         let mut logs = vec![f64::NEG_INFINITY; matrix.size()];
         self.classes[leading].iter().zip(own).for_each(|(&state, &log)| logs[state as usize] = log);
         let (diagonal, mut terms, mut converged) = (matrix.diagonal(), Vec::new(), true);
         for members in order.iter().map(|&class| &self.classes[class]) {
-            let sweeps = (2e7 / members.len() as f64).clamp(100.0, 1e5) as usize;
+            let sweeps = (2e7 / members.len() as f64).clamp(100.0, 1e5);
+            let sweeps = sweeps.min(0.003 * most_work / matrix.entries.len() as f64).ceil() as usize;
             converged &= (0..sweeps).take_while(|_| stop::check().is_ok()).any(|_| {
                 let mut still = true;
                 for state in members.iter().map(|&state| state as usize) {
@@ -153,9 +168,15 @@ impl Decomposed {
 }
 
 pub fn solve(graph: &Graph, k: f64) -> Result<Solution> {
+    solve_within(graph, k, f64::INFINITY)
+}
+
+/// Fails past about `most_work` multiplications. A transition to a state past the last one kills the path, so that
+/// the result for a part of a model's states is a lower bound on Λ.
+pub fn solve_within(graph: &Graph, k: f64, most_work: f64) -> Result<Solution> {
     let parts = Decomposed::new(graph, k)?;
     let count = parts.classes.len();
-    let perrons = (0..count).map(|class| parts.perron(graph, k, class)).collect::<Result<Vec<_>>>()?;
+    let perrons = (0..count).map(|class| parts.perron(graph, k, class, most_work)).collect::<Result<Vec<_>>>()?;
     let root = perrons.iter().map(|perron| perron.root).fold(f64::NEG_INFINITY, f64::max);
     let tied: Vec<usize> = (0..count).filter(|&class| root - perrons[class].root <= 1e-13 * root.abs()).collect();
     let slopes: Vec<f64> = tied.iter().map(|&class| parts.slope(graph, k, class, &perrons[class])).collect();
@@ -173,11 +194,16 @@ pub fn solve(graph: &Graph, k: f64) -> Result<Solution> {
     let (source, sink) = (tied[tied.len() - 1], tied[0]);
     let upstream: Vec<usize> = (source + 1..count).collect();
     let (mut log_right, right_converged) =
-        parts.extend(&parts.whole, root, source, &perrons[source].log_right, &upstream);
+        parts.extend(&parts.whole, root, source, &perrons[source].log_right, (&upstream, most_work));
     let downstream: Vec<usize> = (0..sink).rev().collect();
     let transposed = (sink > 0).then(|| parts.whole.transposed());
-    let (mut log_left, left_converged) =
-        parts.extend(transposed.as_ref().unwrap_or(&parts.whole), root, sink, &perrons[sink].log_left, &downstream);
+    let (mut log_left, left_converged) = parts.extend(
+        transposed.as_ref().unwrap_or(&parts.whole),
+        root,
+        sink,
+        &perrons[sink].log_left,
+        (&downstream, most_work),
+    );
     stop::check()?;
     let mass = log_sum_exp(&log_left);
     log_left.iter_mut().for_each(|log| *log -= mass);
@@ -209,7 +235,7 @@ pub fn stationary_law(graph: &Graph) -> Result<Vec<(usize, f64)>> {
             parts.classes[first][0], parts.classes[second][0]
         )));
     }
-    let log_left = parts.perron(graph, 0.0, closed[0])?.log_left;
+    let log_left = parts.perron(graph, 0.0, closed[0], f64::INFINITY)?.log_left;
     let mass = log_sum_exp(&log_left);
     Ok(parts.classes[closed[0]]
         .iter()

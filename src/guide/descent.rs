@@ -18,7 +18,7 @@ use rand::Rng;
 /// The steps that bring the guide near, and the most that then refine it with larger samples.
 const APPROACHING: usize = 6;
 const REFINING: usize = 6;
-/// The steps in which half the clones of a pilot start again where a scout began.
+/// The steps in which half the clones of a pilot start again where the first one began.
 const ANCHORED: usize = 8;
 /// The first step's length in time over the wait of a transition, and the factor from each length to the next.
 const FIRST_LENGTH: f64 = 0.15;
@@ -39,7 +39,7 @@ const FARTHEST: usize = 3;
 const TRIED: usize = 256;
 
 /// A guide that has led a pilot well.
-pub struct Proven {
+pub struct Tested {
     pub fitted: Fitted,
     pub pilot: Pilot,
     pub flow: Flow,
@@ -61,6 +61,8 @@ pub struct Descent<'a> {
     pub first: &'a Pilot,
     /// Whether `first` is in a phase that clones may lose until the guide holds them there.
     pub is_anchored: bool,
+    /// Whether unguided jumps would leave that phase at once, so that the guide must act in the jumps.
+    pub must_steer: bool,
     pub key: u64,
     /// Nominal nanoseconds.
     pub spent: f64,
@@ -127,7 +129,7 @@ impl Descent<'_> {
     }
 
     /// The guide after a step of at most `length`, of which it takes a `share`. A step that does harm is shortened.
-    fn advance(&self, from: &Proven, length: &mut f64, share: f64) -> Option<Fitted> {
+    fn advance(&self, from: &Tested, length: &mut f64, share: f64) -> Option<Fitted> {
         let spread = |fitted: &Fitted| {
             let kernel = self.features.kernel(self.tilted, fitted, Acts::Weights).ok()?;
             Self::spread(&*kernel, &from.pilot).ok()
@@ -149,9 +151,9 @@ impl Descent<'_> {
     }
 
     /// How many times as efficient one step among these features would make a guide that was fitted among fewer.
-    pub fn gain_over(&mut self, fewer: &Proven) -> Option<f64> {
+    pub fn gain_over(&mut self, fewer: &Tested) -> Option<f64> {
         let (fitted, pilot) = (fewer.fitted.relabelled(self.features.labels()), fewer.pilot.thinned(16));
-        let from = Proven { flow: self.flow(&fitted, &pilot).ok()?, fitted, pilot, prices: fewer.prices };
+        let from = Tested { flow: self.flow(&fitted, &pilot).ok()?, fitted, pilot, prices: fewer.prices };
         let next = self.advance(&from, &mut (3.0 * from.flow.wait?), 1.0)?;
         let effort = |fitted: &Fitted| {
             let [weighted, guided] =
@@ -168,14 +170,15 @@ impl Descent<'_> {
     fn try_out(
         &mut self,
         fitted: Fitted,
-        from: &Proven,
+        from: &Tested,
         snapshots: usize,
         (step, is_warm): (usize, bool),
-    ) -> Result<Proven> {
+    ) -> Result<Tested> {
         let kernels = [Acts::Weights, Acts::Jumps].map(|acts| self.features.kernel(self.tilted, &fitted, acts));
         let [weighted, guided] = kernels;
         let (weighted, guided) = (weighted?, guided?);
-        let prices = Prices::of(&*weighted, &*guided);
+        let mut prices = Prices::of(&*weighted, &*guided);
+        prices.examination.take_if(|_| self.must_steer);
         // A guide from elsewhere is as rough as the unguided run is noisy.
         let roughness = if from.flow.roughness == 0.0 && is_warm { self.first.noise } else { from.flow.roughness };
         let (acts, price, _) =
@@ -191,12 +194,12 @@ impl Descent<'_> {
         let pilot = plan.run_pilot(&*kernel, self.tilted.k, origin, self.stream(step), most_jumps)?;
         self.spent += price * plan.duration * CLONES as f64;
         let flow = self.flow(&fitted, &pilot)?;
-        Ok(Proven { fitted, pilot, flow, prices })
+        Ok(Tested { fitted, pilot, flow, prices })
     }
 
     /// Starts from `warm` if that leads a pilot well. `budget` says what the fit may spend, given its latest guide.
     /// `None` if no guide does.
-    pub fn run(&mut self, zero: Fitted, warm: Option<Warm>, budget: &dyn Fn(&Proven) -> f64) -> Result<Option<Proven>> {
+    pub fn run(&mut self, zero: Fitted, warm: Option<Warm>, budget: &dyn Fn(&Tested) -> f64) -> Result<Option<Tested>> {
         let (size, fewest) = (zero.labels.len(), Self::fewest_snapshots(zero.labels.len()));
         let pilot = self.first.thinned(2 * fewest);
         let (flow, prices) = (self.flow(&zero, &pilot)?, Prices::default());
@@ -206,7 +209,7 @@ impl Descent<'_> {
         // From a guess at a profile, V_u grows more uneven as it loses its slow part.
         let leeway = if zero.coefficients.iter().all(|&own| own == 0.0) { 10.0 } else { 100.0 };
         let widest = leeway * flow.variance.max(self.first.variance);
-        let mut best = Proven { fitted: zero, pilot, flow, prices };
+        let mut best = Tested { fitted: zero, pilot, flow, prices };
         let is_final = warm.as_ref().is_some_and(|warm| warm.is_final);
         let (mut warm, mut setbacks, mut done, mut has_moved) = (warm.map(|warm| warm.fitted), 0, 0, false);
         for step in 0.. {

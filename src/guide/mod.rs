@@ -9,15 +9,14 @@ mod features;
 mod fit;
 mod gain;
 mod given;
+mod held;
 mod learn;
 mod offered;
-mod phases;
+
 mod pilot;
 mod planned;
 mod polynomial;
-mod prepare;
-mod scouts;
-mod sectors;
+
 mod separation;
 mod sites;
 mod stored;
@@ -26,11 +25,13 @@ mod summed;
 mod survey;
 mod terms;
 
-pub use eigenvector::eigenvector_guide;
-pub use planned::{PlannedRun, Wanted};
-pub use prepare::prepare;
-pub use stored::{Fitted, Function, Guide, Prospects};
-pub use subject::{Starter, Subject};
+pub use eigenvector::{affordable_states, eigenvector_guide, guided_law};
+pub use held::Samples;
+pub use learn::{Learned, Learner};
+pub use pilot::{CLONES, Origin, Pilot, PilotPlan};
+pub use planned::PlannedRun;
+pub use stored::{Fitted, Function, Guide};
+pub use subject::Subject;
 
 #[cfg(test)]
 mod tests;

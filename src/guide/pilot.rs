@@ -37,7 +37,8 @@ pub struct Pilot {
 #[derive(Clone, Copy)]
 pub enum Origin<'a> {
     InitialLaw,
-    State(&'a [f64]),
+    /// In these states, which stand one after another, in turn.
+    States(&'a [f64]),
     /// In the last snapshot of an earlier pilot.
     After(&'a Pilot),
     /// The same, but every other clone in the first snapshot of the second.
@@ -91,7 +92,7 @@ impl<'a> PilotPlan<'a> {
             Dynamics { model: self.model, kernel, tilted: kernel, k, scheme: Scheme::RESAMPLE, ranks: &Alone };
         let mut population = Population::start_from(&dynamics, CLONES, stream, &|slot, stream, values| match origin {
             Origin::InitialLaw => self.model.start(stream, values),
-            Origin::State(state) => values.copy_from_slice(state),
+            Origin::States(all) => values.copy_from_slice(&all[slot * values.len() % all.len()..][..values.len()]),
             Origin::Anchored(_, anchor) if slot % 2 == 0 => values.copy_from_slice(&anchor.states[slot]),
             Origin::After(pilot) | Origin::Anchored(pilot, _) => {
                 values.copy_from_slice(&pilot.states[pilot.states.len() - CLONES + slot])
@@ -152,13 +153,27 @@ impl<'a> PilotPlan<'a> {
             noise,
             pace: (last.1 - first.1) / watched / CLONES as f64,
             jumps: last.1,
-            duration: self.duration,
+            duration: stretch * (settling + snapshots) as f64,
             spacing: stretch,
         })
     }
 }
 
 impl Pilot {
+    /// The states of its last snapshot, one after another.
+    pub fn last_states(&self) -> Vec<f64> {
+        self.states[self.states.len() - CLONES..].concat()
+    }
+
+    pub fn stderr(&self) -> f64 {
+        self.growth.stderr.unwrap_or(0.0)
+    }
+
+    /// σ², as the scatter of its growth shows it.
+    pub fn measured_noise(&self) -> f64 {
+        self.stderr().powi(2) * 0.8 * self.duration * CLONES as f64
+    }
+
     /// The same with at most so many snapshots, evenly spaced, of which the last is its own.
     pub fn thinned(&self, most: usize) -> Self {
         let snapshots = self.states.rchunks(CLONES).step_by((self.states.len() / CLONES).div_ceil(most));
@@ -167,14 +182,13 @@ impl Pilot {
 
     /// Whether it grows faster than `other` by so many standard errors.
     pub fn outgrows(&self, other: &Self, errors: f64) -> bool {
-        let [own, other] = [self, other].map(|pilot| pilot.growth);
-        let noise = errors * own.stderr.unwrap_or(0.0).hypot(other.stderr.unwrap_or(0.0));
-        own.value - other.value > noise + 1e-9 * other.value.abs()
+        self.growth.value - other.growth.value
+            > errors * self.stderr().hypot(other.stderr()) + 1e-9 * other.growth.value.abs()
     }
 
     /// A value that Λ is all but sure to exceed: below nearly all the V that this pilot saw, or was too short to see.
     pub fn least_growth(&self) -> f64 {
-        self.growth.value - 3.0 * self.variance.sqrt() - 4.0 * self.growth.stderr.unwrap_or(0.0) - 1.0 / self.duration
+        self.growth.value - 3.0 * self.variance.sqrt() - 4.0 * self.stderr() - 1.0 / self.duration
     }
 
     /// Whether its guide has misled this pilot: V varies far more, or is far lower, than in `sound` at the same k.

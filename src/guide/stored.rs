@@ -6,6 +6,22 @@ use serde::{Deserialize, Serialize};
 use std::collections::HashMap;
 use std::sync::Arc;
 
+pub const SHIFTED: &str = "shifted field";
+
+/// Which terms a guide has. All but `Full` are for lattices.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub enum Form {
+    /// All that the model's family offers.
+    #[default]
+    Full,
+    /// Fields, and pairs at any distance.
+    Pairs,
+    /// Fields, and pairs of neighbours. Each of the listed sites has a field of its own, whatever the symmetries.
+    Local(Vec<usize>),
+    /// The full terms, and a profile that is summed over the shifts of a ring.
+    Shifted,
+}
+
 /// log u = θ·φ(x).
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Fitted {
@@ -16,9 +32,21 @@ pub struct Fitted {
     /// The part of it that the jumps follow, where it acts in both them and the weights.
     #[serde(default)]
     pub nearby: Option<Nearby>,
+    #[serde(default)]
+    pub form: Form,
 }
 
 impl Fitted {
+    /// Files of 73155c8 do not store the form, and tell a sum over shifts by its labels.
+    pub fn form(&self) -> &Form {
+        if self.labels.iter().any(|label| label.starts_with(SHIFTED)) { &Form::Shifted } else { &self.form }
+    }
+
+    /// Guides at different k may have different forms.
+    pub fn all_labels<'a>(fits: impl Iterator<Item = &'a Self>) -> Vec<String> {
+        fits.flat_map(|own| own.labels.iter().cloned()).collect::<indexmap::IndexSet<_>>().into_iter().collect()
+    }
+
     pub fn scaled(&self, factor: f64) -> Self {
         Self { coefficients: self.coefficients.iter().map(|value| value * factor).collect(), ..self.clone() }
     }
@@ -27,7 +55,7 @@ impl Fitted {
     pub fn relabelled(&self, labels: Vec<String>) -> Self {
         let known: HashMap<&String, f64> = self.labels.iter().zip(self.coefficients.iter().copied()).collect();
         let coefficients = labels.iter().map(|label| known.get(label).copied().unwrap_or(0.0)).collect();
-        Self { labels, coefficients, caps: self.caps.clone(), nearby: self.nearby }
+        Self { labels, coefficients, caps: self.caps.clone(), nearby: self.nearby, form: self.form.clone() }
     }
 }
 
@@ -58,38 +86,17 @@ pub struct Guide {
     pub variance_after: Option<f64>,
     /// Why it is not used, if one was asked for.
     pub reason: Option<String>,
-    /// The states, one after another, that the clones are drawn from in place of the initial law.
-    pub start: Option<Vec<f64>>,
-    /// Under an exact guide: the running sum of μ·h over the listed states, which the clones are then drawn from.
-    pub law: Option<Arc<Vec<f64>>>,
     /// The cap on counts under which an exact guide was found, where the config gives none.
     pub cap: Option<f64>,
-    /// What a pilot without the guide showed Λ to exceed.
-    pub least_scgf: Option<f64>,
     /// The nominal nanoseconds of one clone in unit time under a fitted guide.
     pub price: Option<f64>,
-    pub rival: Option<Rival>,
-    pub prospects: Prospects,
-}
-
-/// How fast a population from another start grew.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Rival {
-    pub scgf: f64,
-    pub stderr: f64,
-}
-
-/// The guides that a remedy may offer.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default)]
-pub struct Prospects {
-    pub is_listable: bool,
-    /// The cap on counts that it needs for that.
-    pub cap: Option<f64>,
-    pub is_learnable: bool,
 }
 
 impl Guide {
+    pub fn fitted(&self) -> Option<&Fitted> {
+        if let Function::Fitted(fitted) = &self.function { Some(fitted) } else { None }
+    }
+
     /// Whether it leaves V_u to vary.
     pub fn is_approximate(&self) -> bool {
         matches!(self.function, Function::Fitted(_) | Function::Given)

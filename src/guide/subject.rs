@@ -1,12 +1,12 @@
 //! A model together with its listed states: what is needed to turn a stored guide into a kernel.
 
 use super::capped::Capped;
-use super::features::{features_of, may_have_features, separated_features_of};
+use super::features::{features_of, may_have_features};
 use super::given;
 use super::pilot::PilotPlan;
-use super::stored::{Function, Guide};
+use super::stored::{Form, Function, Guide};
 use super::survey::Features;
-use super::terms::SHIFTED;
+
 use crate::error::{Error, Result};
 use crate::exact::{Solution, solve};
 use crate::kernels::guided::choose::Guidable;
@@ -14,17 +14,16 @@ use crate::kernels::{Kernel, kernel_for, listed_kernel};
 use crate::model::{Clock, JumpModel, MOST_STATES, Model, StateSpace};
 use crate::model::{Family, StateFunction};
 use crate::numeric::math::largest;
-use crate::numeric::random::{Stream, unit};
-use rand::Rng;
+
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, PoisonError};
 
 /// A guide must be positive, so states that cannot reach the leading class get a log u this far below the rest.
 const LOG_FLOOR: f64 = -30.0;
 
 const CAPS: [f64; 5] = [31.0, 63.0, 127.0, 511.0, 2047.0];
 
-pub type Starter<'a> = Box<dyn Fn(&mut Stream, &mut [f64]) + Sync + 'a>;
+type Known = Vec<(Form, Option<Arc<dyn Features>>)>;
 
 /// A model, with its states listed at most once for all the guides that need them.
 pub struct Subject {
@@ -36,10 +35,9 @@ pub struct Subject {
     exceeds: AtomicUsize,
     /// The same model under the latest cap on its counts.
     capped: Mutex<Option<(f64, Arc<Self>)>>,
-    features: OnceLock<Option<Box<dyn Features>>>,
-    separated_features: OnceLock<Option<Box<dyn Features>>>,
+    features: Mutex<Known>,
     /// See [`Guidable::new`].
-    pub(super) in_lanes: bool,
+    pub in_lanes: bool,
 }
 
 impl Subject {
@@ -55,36 +53,36 @@ impl Subject {
             space: Mutex::new(None),
             exceeds: AtomicUsize::new(0),
             capped: Mutex::new(None),
-            features: OnceLock::new(),
-            separated_features: OnceLock::new(),
+            features: Mutex::default(),
         }
     }
 
     /// The log u that the config or the model itself gives.
-    pub(super) fn given(&self, k: f64) -> Option<StateFunction> {
+    pub fn given(&self, k: f64) -> Option<StateFunction> {
         self.formula.clone().or_else(|| self.model.clone().own_guide(k))
     }
 
-    pub(super) fn features(&self) -> Option<&dyn Features> {
-        self.features.get_or_init(|| features_of(&self.model)).as_deref()
+    pub(super) fn features(&self, form: &Form) -> Option<Arc<dyn Features>> {
+        let mut known = self.features.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some((_, features)) = known.iter().find(|own| own.0 == *form) {
+            return features.clone();
+        }
+        known.push((form.clone(), features_of(&self.model, form)));
+        known[known.len() - 1].1.clone()
     }
 
-    pub(super) fn separated_features(&self) -> Option<&dyn Features> {
-        self.separated_features.get_or_init(|| separated_features_of(&self.model)).as_deref()
-    }
-
-    pub(super) fn may_have_features(&self) -> bool {
+    pub fn may_have_features(&self) -> bool {
         may_have_features(&self.model)
     }
 
     /// Whether its states can be listed, and are at most so many.
-    pub(super) fn has_at_most(&self, most: usize) -> bool {
+    pub fn has_at_most(&self, most: usize) -> bool {
         let space = (self.exceeds.load(Ordering::Relaxed) < most).then(|| self.space(most).ok()).flatten();
         self.exceeds.fetch_max(if space.is_none() { most } else { 0 }, Ordering::Relaxed);
         space.is_some()
     }
 
-    pub(super) fn capped(&self, cap: f64) -> Arc<Self> {
+    pub fn capped(&self, cap: f64) -> Arc<Self> {
         let mut known = self.capped.lock().unwrap_or_else(PoisonError::into_inner);
         let fresh = || (cap, Arc::new(Self::new(Arc::new(Capped { model: self.model.clone(), cap }))));
         let own = known.take().filter(|known| known.0 == cap).unwrap_or_else(fresh);
@@ -92,7 +90,7 @@ impl Subject {
     }
 
     /// The highest cap on the counts of a network that leaves at most so many states. A lower one might cut off a phase.
-    pub(super) fn highest_cap(&self, most: usize) -> Option<f64> {
+    pub fn highest_cap(&self, most: usize) -> Option<f64> {
         matches!(self.model.family(), Family::Network(own) if own.cap().is_none() && own.period().is_none())
             .then_some(())?;
         let least = 2.0 * largest(&self.model.some_start());
@@ -100,28 +98,11 @@ impl Subject {
         caps.take_while(|&cap| self.capped(cap).has_at_most(most)).last()
     }
 
-    /// Draws the state of a clone at time 0, where the guide has changed the start.
-    pub fn starter<'a>(&self, guide: &'a Guide) -> Result<Option<Starter<'a>>> {
-        if let Some(law) = &guide.law {
-            let space = guide.cap.map_or_else(|| self.space(MOST_STATES), |cap| self.capped(cap).space(MOST_STATES))?;
-            return Ok(Some(Box::new(move |stream, values| {
-                let point = unit(stream.random()) * law[law.len() - 1];
-                space.index.values(law.partition_point(|&end| end < point).min(space.index.len() - 1), values);
-            })));
-        }
-        let Some(states) = &guide.start else { return Ok(None) };
-        Ok(Some(Box::new(move |stream, values| {
-            let count = states.len() / values.len();
-            let drawn = if count > 1 { stream.random_range(0..count) } else { 0 };
-            values.copy_from_slice(&states[drawn * values.len()..][..values.len()]);
-        })))
-    }
-
     /// A time in which a clone makes some thousands of jumps at this `pace`, or more if that lets it see its slowest
-    /// first transition. `None` for a model that does not jump at constant rates.
+    /// first transition. `None` for a model that does not jump.
     pub fn natural_time(&self, pace: f64) -> Option<f64> {
         let model = &*self.model;
-        if model.clock() != Clock::Jumps || model.period().is_some() {
+        if model.clock() != Clock::Jumps {
             return None;
         }
         let (longest, mut slowest) = (PilotPlan::ample_jumps(model) / pace, f64::INFINITY);
@@ -132,7 +113,7 @@ impl Subject {
     }
 
     /// The number of transitions out of a state. A fault there is the run's to report.
-    pub(super) fn transitions_of(&self, values: &[f64]) -> f64 {
+    pub fn transitions_of(&self, values: &[f64]) -> f64 {
         let mut count = 0.0;
         let _ = self.model.jumps().map(|jumps| jumps.all_transitions(values, 0.0, &mut |_| count += 1.0));
         count
@@ -173,9 +154,7 @@ impl Subject {
                 listed_kernel(&space.graph, k, Some(space.index.clone()), Some(logs))
             }
             Function::Fitted(fitted) if guide.used => {
-                let is_separated = fitted.labels.iter().any(|label| label.starts_with(SHIFTED));
-                let features =
-                    if is_separated { self.separated_features() } else { self.features() }.ok_or_else(misfit)?;
+                let features = self.features(fitted.form()).ok_or_else(misfit)?;
                 // A later release may know more terms.
                 let labels = features.labels();
                 let is_sized = fitted.caps.is_empty() || fitted.caps.len() == self.model.width();

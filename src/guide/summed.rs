@@ -1,9 +1,9 @@
 //! Tries a guide with a sum over shifts where a ring has separated into phases, and keeps it if it does better.
 
 use super::descent::Descent;
-use super::learn::Learner;
+use super::learn::{Learned, Learner};
 use super::pilot::{Origin, Pilot, PilotPlan};
-use super::stored::{Fitted, Guide};
+use super::stored::{Fitted, Form, Guide};
 use super::survey::Features;
 use crate::kernels::guided::choose::Acts;
 
@@ -15,23 +15,23 @@ const NEARLY_EXACT: f64 = 0.05;
 const UNSEEN_NOISE: f64 = 2.0;
 
 impl Learner<'_> {
-    /// `first` is the unguided pilot, and `latest` the last one under `guide`.
-    pub fn or_summed_over_shifts(&self, guide: Guide, (first, latest): (&Pilot, &Pilot), budget: f64) -> Guide {
-        let Some(features) = self.subject.separated_features() else { return guide };
-        let budget = budget.max(self.planned.budget(guide.price.unwrap_or(0.0)));
-        let (transitions, mut others) = (self.subject.transitions_of(&latest.states[0]), Vec::<Guide>::new());
+    /// `first` is the unguided pilot.
+    pub fn or_summed_over_shifts(&self, usual: Learned, first: &Pilot, budget: f64) -> Learned {
+        let Some(features) = &self.subject.features(&Form::Shifted) else { return usual };
+        let (budget, latest) = (budget.max(self.planned.budget(usual.guide.price.unwrap_or(0.0), 1.0)), &usual.pilot);
+        let (transitions, mut others) = (self.subject.transitions_of(&latest.states[0]), Vec::<Learned>::new());
         for guess in features.first_guesses(self.planned.k, &latest.states) {
-            let is_done = others.iter().any(|own| own.variance_after < Some(NEARLY_EXACT * first.variance));
-            if !is_done && Descent::least_cost(features, guess.labels.len(), transitions) < MOST_OVERDRAFT * budget {
-                others.extend(self.refined(features, guess, (first, latest), budget));
+            let is_done = others.iter().any(|own| own.guide.variance_after < Some(NEARLY_EXACT * first.variance));
+            if !is_done && Descent::least_cost(&**features, guess.labels.len(), transitions) < MOST_OVERDRAFT * budget {
+                others.extend(self.refined(&**features, guess, (first, latest), budget));
             }
         }
         if others.is_empty() {
-            return guide;
+            return usual;
         }
-        let effort = |guide: &Guide| self.effort(guide, first, latest).unwrap_or(f64::INFINITY);
-        let (usual, others) = (UNSEEN_NOISE * effort(&guide), others.into_iter().map(|own| (effort(&own), own)));
-        others.min_by(|a, b| a.0.total_cmp(&b.0)).filter(|best| best.0 < usual).map_or(guide, |best| best.1)
+        let effort = |own: &Learned| self.effort(&own.guide, first, latest).unwrap_or(f64::INFINITY);
+        let best = others.into_iter().map(|own| (effort(&own), own)).min_by(|a, b| a.0.total_cmp(&b.0));
+        best.filter(|best| best.0 < UNSEEN_NOISE * effort(&usual)).map_or(usual, |best| best.1)
     }
 
     fn refined(
@@ -40,13 +40,14 @@ impl Learner<'_> {
         guess: Fitted,
         (first, latest): (&Pilot, &Pilot),
         budget: f64,
-    ) -> Option<Guide> {
+    ) -> Option<Learned> {
         let (kernel, plan) =
             (features.kernel(self.tilted, &guess, Acts::Weights).ok()?, PilotPlan { snapshots: 16, ..self.plan });
-        let own =
-            plan.run_pilot(&*kernel, self.planned.k, Origin::After(latest), self.planned.stream(13), f64::INFINITY);
-        let proven = self.fit(features, (&own.ok()?, false), (guess, None), 14, budget)?;
-        Some(self.judge(features, first, false, proven)).filter(|guide| guide.used)
+        let own = plan
+            .run_pilot(&*kernel, self.planned.k, Origin::After(latest), self.planned.stream(13), f64::INFINITY)
+            .ok()?;
+        let tested = self.fit(self.descent(features, (&own, false), 14), (guess, None), budget)?;
+        Some(self.judge(features, first, false, tested)).filter(|own| own.guide.used)
     }
 
     /// Variance times price. The noise here comes from slow waves, which no mean over states tells, so it is measured.

@@ -1,5 +1,5 @@
-use super::features::{features_of, separated_features_of};
-use super::stored::{Fitted, Function, Guide};
+use super::features::features_of;
+use super::stored::{Fitted, Form, Function, Guide};
 use super::subject::Subject;
 use super::survey::Features;
 use crate::config::Config;
@@ -33,8 +33,11 @@ const SEPARATING: [&str; 2] = [
     "kind = 'lattice', sites = 21, initial = '120000000000000000000', rule = [{ from = '10', to = '01', rate = 1 }, { from = '12', to = '21', rate = 0.7 }, { from = '002', to = '200', rate = 0.4 }, { from = '100', to = '010', rate = 0.4 }]",
 ];
 
-fn widest_features(model: &Arc<dyn Model>) -> Box<dyn Features> {
-    separated_features_of(model).filter(|_| model.width() < 30).or_else(|| features_of(model)).unwrap()
+fn widest_features(model: &Arc<dyn Model>) -> Arc<dyn Features> {
+    features_of(model, &Form::Shifted)
+        .filter(|_| model.width() < 30)
+        .or_else(|| features_of(model, &Form::Full))
+        .unwrap()
 }
 
 /// A model with a guide of random coefficients, up to `size`, and its kernel for each place where it can act.
@@ -45,7 +48,7 @@ fn badly_guided(model: &str, observable: &str, size: f64) -> (Subject, Fitted, V
     let is_split = subject.model.largest_value() == Some(1) && !SEPARATING.contains(&model);
     let coefficients = labels.iter().map(|_| random.random_range(-size..size)).collect();
     let nearby = Some(Nearby { field: size, coupling: -0.7 * size }).filter(|_| is_split);
-    let fitted = Fitted { labels, coefficients, caps: Vec::new(), nearby };
+    let fitted = Fitted { labels, coefficients, nearby, ..Fitted::default() };
     let under = |acts: Acts| Guide { function: Function::Fitted(fitted.clone()), used: true, acts, ..Guide::default() };
     let places = [Acts::Jumps, Acts::Weights].into_iter().chain(nearby.map(|_| Acts::Both));
     let kernels = places.map(|acts| subject.kernel(K, &under(acts)).unwrap()).collect();
@@ -203,7 +206,7 @@ fn terms_are_shared_by_the_symmetries_of_the_rates() {
     let has = |model: &str, observable: &str, label: &str| {
         let config =
             Config::from_toml(&format!("model = {{ sites = [6, 6], {model} }}\nobservable.kind = '{observable}'"));
-        features_of(&config.unwrap().model).unwrap().labels().iter().any(|own| own == label)
+        features_of(&config.unwrap().model, &Form::Full).unwrap().labels().iter().any(|own| own == label)
     };
     let (torus, open) = ("kind = 'exclusion', left = 1", "kind = 'exclusion', left = 1, boundary = 'open'");
     assert!(has(torus, "activity", "pair (1, 0)") && !has(torus, "activity", "pair (0, 1)"));
@@ -219,7 +222,7 @@ fn a_uniform_ring_shrinks_to_its_density_and_keeps_its_terms() {
     };
     // Only a long ring has a tail.
     let labels = |model: &Arc<dyn Model>| -> Vec<String> {
-        features_of(model).unwrap().labels().into_iter().filter(|label| label != "pair log").collect()
+        features_of(model, &Form::Full).unwrap().labels().into_iter().filter(|label| label != "pair log").collect()
     };
     for (ring, particles) in [
         ("kind = 'exclusion', particles = 64", 16.0),

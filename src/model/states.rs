@@ -70,7 +70,7 @@ pub struct StateIndex {
 }
 
 impl StateIndex {
-    fn new(packing: Packing) -> Self {
+    pub fn new(packing: Packing) -> Self {
         Self { packing, words: packing.words(), keys: Vec::new(), table: HashTable::new() }
     }
 
@@ -87,7 +87,7 @@ impl StateIndex {
         &self.keys[state * self.words..][..self.words]
     }
 
-    fn pack(&self, values: &[f64]) -> Vec<u64> {
+    pub fn pack(&self, values: &[f64]) -> Vec<u64> {
         let mut packed = vec![0; self.words];
         self.packing.pack(values, &mut packed);
         packed
@@ -98,7 +98,7 @@ impl StateIndex {
         self.table.find(key(packed), same).map(|&state| state as usize)
     }
 
-    fn find_or_add(&mut self, packed: &[u64], most: usize) -> Result<usize> {
+    pub fn find_or_add(&mut self, packed: &[u64], most: usize) -> Result<usize> {
         if let Some(state) = self.find_packed(packed) {
             return Ok(state);
         }

@@ -6,10 +6,11 @@ use crate::control::Control;
 use crate::engine::{Alone, Dynamics, Population, Sample, Scheme};
 use crate::error::{Error, Result};
 use crate::exact::solve;
-use crate::guide::{PlannedRun, Subject, Wanted, eigenvector_guide, prepare};
+use crate::guide::{PlannedRun, Subject, eigenvector_guide};
 use crate::kernels::{Kernel, has_heavy_tails, kernel_for};
 use crate::model::{Family, StateSpace};
 use crate::numeric::random::stream;
+use crate::phases::{Request, Wanted, prepare};
 use std::sync::Arc;
 
 /// The search solves the eigenproblem a few dozen times, which past this many states costs more than cloning.
@@ -89,22 +90,26 @@ impl<'a> Sampler<'a> {
                 // The pilots of a fit take a sixth of the planned run's time, and should see the whole of the event's.
                 let (seed, clones, stop) =
                     (self.event.seed, 32.0 * self.event.clones as f64, &|| self.control.stopped());
-                prepare(
-                    &self.subject,
-                    &PlannedRun {
-                        k,
-                        seed,
-                        time: 6.0 * time,
-                        clones,
-                        event_driven: false,
-                        wanted: Wanted::Learned,
-                        has_burn_in: false,
-                        may_move: false,
-                        only_if_trapped: false,
-                        neighbour: None,
-                        stop,
-                    },
-                )?
+                let planned = PlannedRun {
+                    k,
+                    seed,
+                    time: 6.0 * time,
+                    clones,
+                    event_driven: false,
+                    target: None,
+                    neighbour: None,
+                    stop,
+                };
+                let (has_burn_in, may_move, only_if_trapped) = (false, false, false);
+                let request = Request {
+                    planned,
+                    wanted: Wanted::Learned,
+                    has_burn_in,
+                    may_move,
+                    only_if_trapped,
+                    neighbour: None,
+                };
+                prepare(&self.subject, &request)?.map(|prepared| prepared.guide)
             }
             _ => None,
         };

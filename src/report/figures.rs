@@ -3,7 +3,7 @@
 use super::charts::{Figure, Mark, Series, plot, plot_within, space_time, span};
 use super::frames::{frames, some_of};
 use crate::error::Result;
-use crate::guide::{Fitted, Function};
+use crate::guide::Fitted;
 use crate::record::{JobRecord, Record};
 use crate::results::{Estimate, Results};
 use crate::stats::Measured;
@@ -222,10 +222,8 @@ impl Figures<'_> {
     /// The fitted guides of the chosen k.
     pub fn fits(&self) -> Vec<(f64, &Fitted)> {
         let guides = &self.record.header.sources[0].guides;
-        let fitted = |(jobs, estimate): (Vec<&JobRecord>, &Estimate)| match &guides[jobs[0].key.tilt].as_ref()?.function
-        {
-            Function::Fitted(fitted) => Some((estimate.k, fitted)),
-            _ => None,
+        let fitted = |(jobs, estimate): (Vec<&JobRecord>, &Estimate)| {
+            Some((estimate.k, guides[jobs[0].key.tilt].as_ref()?.guide.fitted()?))
         };
         self.chosen().into_iter().filter_map(fitted).collect()
     }

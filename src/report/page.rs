@@ -6,6 +6,7 @@ use super::frames::SCRIPT;
 use super::measures::Plots;
 use super::table::{Column, estimate_columns, filled, footer};
 use crate::error::Result;
+use crate::guide::Fitted;
 use crate::record::Record;
 use crate::record::Settings;
 use crate::results::Results;
@@ -122,13 +123,14 @@ pub fn page(name: &str, record: &Record, results: &Results, exact: &[(f64, f64, 
         spatial: spec.model.as_ref().is_some_and(|model| model.has_sites()),
     };
     let fits = figures.fits();
-    let coefficients = fits.iter().max_by_key(|fit| fit.1.labels.len()).map_or(String::new(), |(_, widest)| {
-        let labels = ("term".to_string(), widest.labels.iter().cloned().map(Some).collect());
+    let terms = Fitted::all_labels(fits.iter().map(|own| own.1));
+    let coefficients = fits.first().map_or(String::new(), |_| {
+        let labels = ("term".to_string(), terms.iter().cloned().map(Some).collect());
         let values = fits.iter().map(|(k, fitted)| {
-            let coefficients = fitted.relabelled(widest.labels.clone()).coefficients;
+            let coefficients = fitted.relabelled(terms.clone()).coefficients;
             (format!("k = {k}"), coefficients.iter().map(|&value| Some(short(value, 3))).collect())
         });
-        let open = if widest.labels.len() <= 12 { " open" } else { "" };
+        let open = if terms.len() <= 12 { " open" } else { "" };
         format!(
             "<details{open}><summary>All coefficients</summary>{}</details>",
             table(std::iter::once(labels).chain(values).collect())

@@ -1,13 +1,12 @@
 //! The defaults and the checks of a run that depend on how fast its model jumps.
 
-use crate::config::{GuideChoice, Open, Run, StartAt};
+use crate::config::{GuideChoice, LEAST_PERIODS, Open, Run, StartAt};
 use crate::engine::Selection;
 use crate::error::{Error, Result};
 use crate::guide::Subject;
 use crate::kernels::{Kernel, kernel_for};
 use crate::model::Clock;
 use crate::numeric::random::stream;
-use crate::text::format::round_up;
 
 /// No machine gets a clone through more jumps than this.
 const MOST_JUMPS: f64 = 1e15;
@@ -21,8 +20,9 @@ pub fn fill_in(run: &mut Run, open: Open, subject: &Subject) -> Result<()> {
     if open.time
         && let Some(time) = subject.natural_time(pace(subject, &*kernel_for(&subject.model, 0.0)?)?)
     {
-        let burn_in = if open.burn_in { round_up(time / 4.0) } else { run.burn_in };
-        (run.time, run.burn_in) = (round_up(burn_in + 0.75 * time), burn_in);
+        let time = time.max(LEAST_PERIODS * run.period.unwrap_or(0.0));
+        let burn_in = if open.burn_in { run.rounded(time / 4.0) } else { run.burn_in };
+        (run.time, run.burn_in) = (run.rounded(burn_in + 0.75 * time), burn_in);
     }
     Ok(())
 }

@@ -1,11 +1,12 @@
-//! Finds the guide of every k before any job starts.
+//! Finds the guide and the start of every k before any job starts.
 
 use super::study::Study;
 use crate::config::{GuideChoice, StartAt};
 use crate::control::Control;
 use crate::error::{Error, Result};
-use crate::guide::{Function, Guide, PlannedRun, Wanted, prepare};
-use crate::record::{Record, Settings};
+use crate::guide::{Function, PlannedRun};
+use crate::phases::{Evidence, Prepared, Request, Start, Wanted, prepare, rough_range};
+use crate::record::{Record, Rough, Settings};
 use crate::stop;
 use rayon::prelude::*;
 
@@ -18,9 +19,10 @@ pub fn find_guides(studies: &mut [Study], control: &Control) -> Result<bool> {
     let is_unguided = studies[0].run().guide == GuideChoice::None;
     let stage = if is_unguided { "looking for other phases" } else { "finding guides" };
     control.observer.begin(stage, 0, missing(studies) as u64);
+    studies.par_iter_mut().for_each(|study| study.sketch_curve());
     // Along a scan, a fit starts from the terms that it shares with that of its neighbour.
     let along = |row: &mut [Study]| {
-        let mut neighbour: &[Option<Guide>] = &[];
+        let mut neighbour: &[Option<Prepared>] = &[];
         for study in row {
             study.find_guides(neighbour, control).map_err(|error| study.blame(error))?;
             neighbour = &study.header.sources[0].guides;
@@ -33,7 +35,7 @@ pub fn find_guides(studies: &mut [Study], control: &Control) -> Result<bool> {
 }
 
 impl Study<'_> {
-    fn find_guides(&mut self, hints: &[Option<Guide>], control: &Control) -> Result<()> {
+    fn find_guides(&mut self, hints: &[Option<Prepared>], control: &Control) -> Result<()> {
         // Outwards from 0 on each side, every k starting from the one before. Each shard does the whole scan, so
         // that a guide does not depend on how the jobs are split.
         let ks = &self.run().ks;
@@ -43,19 +45,67 @@ impl Study<'_> {
         for source in 0..self.header.sources.len() {
             let scan = |tilts: &[usize]| self.scan(source, tilts, hints, control);
             let (below, above) = rayon::join(|| scan(&negative), || scan(&positive));
-            for (tilt, guide) in negative.iter().zip(below?).chain(positive.iter().zip(above?)) {
-                self.header.sources[source].guides[*tilt] = Some(guide);
+            for (&tilt, found) in negative.iter().zip(below?).chain(positive.iter().zip(above?)) {
+                if self.header.sources[source].guides[tilt].is_none()
+                    && let Some(rough) = self.header.rough.get_mut(tilt)
+                {
+                    let exact =
+                        found.evidence.proven.filter(|_| matches!(found.guide.function, Function::Tabulated { .. }));
+                    // A pilot's bias is of the size of its error.
+                    let measured = found.evidence.measured.map(|own| Rough {
+                        scgf: own.scgf,
+                        stderr: 2.0 * own.stderr + 1.0 / self.header.settings.run.time / 64.0,
+                    });
+                    *rough = exact
+                        .map(|scgf| Rough { scgf, stderr: 1e-9 * scgf.abs() })
+                        .or(measured.filter(|own| Some(own.scgf + own.stderr) >= found.evidence.proven))
+                        .or(*rough);
+                }
+                self.header.sources[source].guides[tilt] = Some(found);
             }
         }
         Ok(())
     }
 
-    /// The guides of `tilts` in turn, up to the first that a stop cuts short.
-    fn scan(&self, source: usize, tilts: &[usize], hints: &[Option<Guide>], control: &Control) -> Result<Vec<Guide>> {
+    fn planned<'a>(&self, source: usize, k: f64, stop: &'a (dyn Fn() -> bool + Sync)) -> PlannedRun<'a> {
         let (run, source) = (self.run(), &self.header.sources[source]);
-        // The sizes that `target_error` will choose are not known yet; σ² = 1 gives their order of magnitude.
-        let for_target = run.target_error.map_or(0.0, |error| 1.0 / (error * error * run.time));
-        let clones = ((self.header.ladder.iter().sum::<usize>() * source.replicas) as f64).max(for_target);
+        PlannedRun {
+            k,
+            seed: source.seed,
+            time: run.time * if self.header.open.time { 3.0 } else { 1.0 },
+            clones: (self.header.ladder.iter().sum::<usize>() * source.replicas) as f64,
+            event_driven: run.scheme.selection.is_event_driven(),
+            target: run.target_error,
+            neighbour: None,
+            stop,
+        }
+    }
+
+    /// Gives every k a rough value before any is refined, where guides or a target could take long to get to it.
+    fn sketch_curve(&mut self) {
+        let run = self.run();
+        let may_be_slow = run.target_error.is_some() || run.guide == GuideChoice::Auto && run.ks.len() > 1;
+        if may_be_slow && run.burn_in > 0.0 && !self.has_begun() {
+            let of_tilt = |(tilt, &k): (usize, &f64)| {
+                let known = self.header.rough.get(tilt).copied().flatten();
+                let range = || rough_range(&self.subject, &self.planned(0, k, &stop::is_asked));
+                known.or_else(|| {
+                    range().map(|[low, high]| Rough { scgf: 0.5 * (low + high), stderr: 0.25 * (high - low) })
+                })
+            };
+            self.header.rough = run.ks.par_iter().enumerate().map(of_tilt).collect();
+        }
+    }
+
+    /// What is found at `tilts` in turn, up to the first that a stop cuts short.
+    fn scan(
+        &self,
+        source: usize,
+        tilts: &[usize],
+        hints: &[Option<Prepared>],
+        control: &Control,
+    ) -> Result<Vec<Prepared>> {
+        let (run, known) = (self.run(), &self.header.sources[source].guides);
         let wanted = match run.guide {
             GuideChoice::None => Wanted::None,
             GuideChoice::Exact => Wanted::Exact,
@@ -63,48 +113,48 @@ impl Study<'_> {
             _ => Wanted::Learned,
         };
         // The search alone is short, and a sitting that ended within it would get nowhere.
-        let stop = || if wanted == Wanted::None { stop::check().is_err() } else { control.stopped() };
-        let mut guides: Vec<Guide> = Vec::new();
-        for (place, &tilt) in tilts.iter().enumerate() {
-            let k = run.ks[tilt];
-            let guide = match &source.guides[tilt] {
-                Some(known) => {
-                    guides.push(known.clone());
-                    continue;
-                }
-                None if stop() => None,
-                None => {
-                    let nearer = guides.last().map(|guide| (run.ks[tilts[place - 1]], guide));
-                    let neighbour = hints
-                        .get(tilt)
-                        .and_then(|hint| {
-                            Some((k, hint.as_ref().filter(|own| matches!(own.function, Function::Fitted(_)))?))
-                        })
-                        .or(nearer);
-                    let event_driven = run.scheme.selection.is_event_driven();
-                    prepare(
-                        &self.subject,
-                        &PlannedRun {
-                            k,
-                            seed: source.seed,
-                            time: run.time * if self.header.open.time { 3.0 } else { 1.0 },
-                            clones,
-                            event_driven,
-                            wanted,
-                            has_burn_in: run.burn_in > 0.0,
-                            may_move: run.burn_in > 0.0 && run.start == Some(StartAt::Search),
-                            neighbour,
-                            stop: &stop,
-                            only_if_trapped: self.header.open.start && run.target_error.is_none(),
-                        },
-                    )?
-                }
+        let stop = &|| if wanted == Wanted::None { stop::check().is_err() } else { control.stopped() };
+        let search = |tilt: usize, neighbour: Option<(f64, &Prepared)>| {
+            let warm = neighbour.filter(|own| !own.1.has_moved()).map(|(k, own)| (k, &own.guide));
+            let request = Request {
+                planned: PlannedRun { neighbour: warm, ..self.planned(source, run.ks[tilt], stop) },
+                wanted,
+                has_burn_in: run.burn_in > 0.0,
+                may_move: run.burn_in > 0.0 && run.start == Some(StartAt::Search),
+                only_if_trapped: self.header.open.start && run.target_error.is_none(),
+                // The states of another point of a scan are those of another model.
+                neighbour: neighbour.filter(|own| own.0 != run.ks[tilt]).map(|own| own.1),
             };
-            let Some(guide) = guide else { break };
-            guides.push(guide);
-            control.observer.advance(1);
+            if stop() { Ok(None) } else { prepare(&self.subject, &request) }
+        };
+        let mut found: Vec<Prepared> = Vec::new();
+        for (place, &tilt) in tilts.iter().enumerate() {
+            let hint =
+                hints.get(tilt).and_then(Option::as_ref).filter(|own| own.guide.fitted().is_some() && !own.has_moved());
+            let neighbour =
+                hint.map(|hint| (run.ks[tilt], hint)).or(found.last().map(|own| (run.ks[tilts[place - 1]], own)));
+            let Some(own) = known[tilt].clone().map_or_else(|| search(tilt, neighbour), |known| Ok(Some(known)))?
+            else {
+                return Ok(found);
+            };
+            control.observer.advance(known[tilt].is_none().into());
+            found.push(own);
         }
-        Ok(guides)
+        // A phase that was found further out is followed back in, as far as it leads.
+        let mut revised = found.clone();
+        for place in (1..tilts.len()).rev().filter(|_| tilts.iter().any(|&tilt| known[tilt].is_none())) {
+            let (outer, inner) = (&revised[place], tilts[place - 1]);
+            if outer.has_moved() && outer.start.law.is_none() && !revised[place - 1].has_moved() && run.ks[inner] != 0.0
+            {
+                match search(inner, Some((run.ks[tilts[place]], outer)))? {
+                    Some(own) if own.has_moved() => revised[place - 1] = own,
+                    Some(_) => {}
+                    // With one left to find, the next sitting does all of this again.
+                    None => return Ok(found[..found.len() - 1].to_vec()),
+                }
+            }
+        }
+        Ok(revised)
     }
 
     /// Takes the guides of an earlier run, which must have one for every k of this one.
@@ -116,30 +166,32 @@ impl Study<'_> {
                 .iter()
                 .position(|&own| own == k)
                 .and_then(|place| earlier.header.sources[0].guides[place].clone());
-            let guide = found.filter(|guide| guide.function != Function::None || guide.reason.is_some());
-            let mut guide = guide.ok_or_else(|| {
+            let found = found
+                .filter(|own| own.guide.function != Function::None || own.guide.reason.is_some() || own.has_moved());
+            let mut found = found.ok_or_else(|| {
                 Error::input(format!("it holds no guide for k = {k}; use its values of k, or \"auto\""))
             })?;
+            let own = &self.config.spec;
             // A table means something only for the same list of states.
-            if matches!(guide.function, Function::Tabulated { .. })
-                && (spec.model != self.config.spec.model || spec.exact != self.config.spec.exact)
+            if matches!(found.guide.function, Function::Tabulated { .. })
+                && (spec.model != own.model || spec.exact != own.exact)
             {
                 return Err(Error::input("its exact guide belongs to another model; use \"exact\""));
             }
             // Another model's initial law may not be able to give that start.
-            guide.start.take_if(|_| spec.model != self.config.spec.model || run.burn_in == 0.0);
-            guide
-                .start
-                .take_if(|_| self.config.spec.run.as_ref().is_some_and(|run| run.start == Some(StartAt::Initial)));
-            guide.law.take_if(|_| guide.start.is_none());
-            guide
-                .least_scgf
-                .take_if(|_| spec.model != self.config.spec.model || spec.observable != self.config.spec.observable);
-            guide
-                .rival
-                .take_if(|_| spec.model != self.config.spec.model || spec.observable != self.config.spec.observable);
-            self.subject.kernel(k, &guide)?;
-            self.header.sources[0].guides[tilt] = Some(guide);
+            let keeps_initial = own.run.as_ref().is_some_and(|run| run.start == Some(StartAt::Initial));
+            if spec.model != own.model || run.burn_in == 0.0 || keeps_initial {
+                found.start = Start::default();
+            }
+            if spec.model != own.model
+                || spec.observable != own.observable
+                || spec.observables != own.observables
+                || run.burn_in == 0.0
+            {
+                found.evidence = Evidence { prospects: found.evidence.prospects, ..Evidence::default() };
+            }
+            self.subject.kernel(k, &found.guide)?;
+            self.header.sources[0].guides[tilt] = Some(found);
         }
         Ok(())
     }

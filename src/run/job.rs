@@ -3,12 +3,12 @@
 use crate::engine::collectors::{Ancestry, Census, Collector, Line, Replay};
 use crate::engine::{Dynamics, PackedClones, Partition, Population, Progress, Ranks, Sample, Selection};
 use crate::error::{Error, Result};
-use crate::guide::Starter;
 use crate::kernels::Kernel;
 use crate::measure::{Change, CountingKernel, Course, Watcher};
 use crate::model::{Model, Packing};
 use crate::numeric::math::log_sum_exp;
 use crate::numeric::random;
+use crate::phases::Starter;
 use crate::record::{FORMAT_VERSION, JobRecord, Part, States, Values, decode, encode};
 use serde::{Deserialize, Serialize};
 

@@ -7,8 +7,9 @@ use super::sharing::Sharing;
 use crate::config::{Config, GuideChoice, Open, Run, whole_periods};
 use crate::engine::{Ranks, Selection};
 use crate::error::{Error, Result};
-use crate::guide::{Guide, Subject};
+use crate::guide::Subject;
 use crate::kernels::kernel_for;
+use crate::phases::Prepared;
 use crate::record::{Header, JobRecord, Record, Settings, Shard, Source};
 use crate::results::plain;
 use crate::text::format::{bytes, grouped, short};
@@ -62,7 +63,7 @@ impl<'a> Study<'a> {
         // Without a guide there is still the search for other phases, where the run forgets its start.
         let looks = run.scheme.selection != Selection::None && run.burn_in > 0.0;
         let is_known = |&k: &f64| run.guide == GuideChoice::None && !(looks && k != 0.0);
-        let guides = run.ks.iter().map(|k| is_known(k).then(Guide::default)).collect();
+        let guides = run.ks.iter().map(|k| is_known(k).then(Prepared::default)).collect();
         let header = Header {
             settings: Settings::new(&config.spec, run.clone(), &ladder)?,
             times: run.sample_times(),

@@ -20,6 +20,8 @@ use std::time::Instant;
 
 const PILOT_REPLICAS: usize = 16;
 const FIRST_CLONES: usize = 64;
+/// The shortest burn-in, in times of the slowest relaxation.
+const RELAXATIONS: f64 = 2.0;
 const MOST_PILOTS: u64 = 10;
 /// How often a finished run that falls short is extended or begun again.
 const MOST_REVISIONS: u32 = 4;
@@ -139,7 +141,7 @@ impl Study<'_> {
 
     /// The nominal nanoseconds of one clone in unit time, as far as a guide makes that dear.
     fn price(&self, tilt: usize) -> f64 {
-        self.header.sources[0].guides[tilt].iter().filter(|guide| guide.used).filter_map(|guide| guide.price).sum()
+        self.header.sources[0].guides[tilt].iter().filter(|own| own.guide.used).filter_map(|own| own.guide.price).sum()
     }
 
     /// A run at one k alone. `None` if it was stopped.
@@ -164,7 +166,18 @@ impl Study<'_> {
         let is_dear = prices * (FIRST_CLONES * PILOT_REPLICAS) as f64 * given.time > CHEAP;
         let replicas = PILOT_REPLICAS / if is_dear { 2 } else { 1 };
         let first = Size { clones: given.clones.min(FIRST_CLONES) as f64, ..Size::of(&self.header, 0) };
-        let (mut wanted, mut trials) = (Vec::from_iter((0..tilts).map(|tilt| (tilt, first))), Vec::<Trial>::new());
+        // A relaxation that is slower than a whole pilot would pass for none.
+        let first = |tilt: usize| {
+            let slowest = self.header.guides_at(tilt).iter().map(|own| own.evidence.relaxation).fold(0.0, f64::max);
+            let burn_in = given.rounded(RELAXATIONS * slowest);
+            if open.burn_in && open.time && burn_in > first.burn_in {
+                Size { burn_in, watched: first.watched.max(burn_in), ..first }
+            } else {
+                first
+            }
+        };
+        let (mut wanted, mut trials) =
+            (Vec::from_iter((0..tilts).map(|tilt| (tilt, first(tilt)))), Vec::<Trial>::new());
         for attempt in 1..=MOST_PILOTS {
             let (seed, round) = (key(&[given.seed, attempt]) >> 1, std::mem::take(&mut wanted));
             for &(tilt, size) in &round {
@@ -218,17 +231,16 @@ impl Study<'_> {
 ));
         }
         let guides = || self.header.sources[0].guides.iter().flatten();
-        let guide = match (guides().any(|guide| guide.used), guides().any(|guide| guide.used && guide.is_approximate()))
-        {
+        let guide = match (
+            guides().any(|own| own.guide.used),
+            guides().any(|own| own.guide.used && own.guide.is_approximate()),
+        ) {
             (false, _) => "no guide",
             (true, false) => "the exact guide",
             (true, true) => "a learned guide",
         };
-        let start = if guides().any(|guide| guide.start.is_some()) {
-            "the start that the search found"
-        } else {
-            "the initial law"
-        };
+        let start =
+            if guides().any(|own| own.has_moved()) { "the start that the search found" } else { "the initial law" };
         let (scheme, seconds) = (serde_json::json!(self.run().scheme.selection), duration(seconds));
         control.observer.note(&format!(
             "for the target: {scheme} with {guide}, from {start}, {sizes}; that should take about {seconds}"

@@ -33,7 +33,9 @@ impl Kernels {
         if let Some(kernel) = known.get(&(key.seed, tilt)).and_then(Weak::upgrade) {
             return Ok(kernel);
         }
-        let guide = tilt.and_then(|tilt| study.header.source(key).guides[tilt].clone()).unwrap_or_default();
+        let guide = tilt
+            .and_then(|tilt| Some(study.header.source(key).guides[tilt].as_ref()?.guide.clone()))
+            .unwrap_or_default();
         let kernel: Arc<dyn Kernel> =
             study.subject.kernel(tilt.map_or(0.0, |tilt| study.run().ks[tilt]), &guide)?.into();
         known.insert((key.seed, tilt), Arc::downgrade(&kernel));
@@ -158,8 +160,8 @@ impl Study<'_> {
         let followed = Some(key.tilt).filter(|_| scheme.selection != Selection::None);
         let [kernel, tilted] =
             &*held.insert([kernels.get(self, key, followed)?, kernels.get(self, key, Some(key.tilt))?]);
-        let guide = self.header.source(key).guides[key.tilt].as_ref();
-        let start = guide.map(|guide| self.subject.starter(guide)).transpose()?.flatten();
+        let prepared = self.header.source(key).guides[key.tilt].as_ref();
+        let start = prepared.map(|own| own.starter(&self.subject)).transpose()?.flatten();
         let task = Task {
             dynamics: Dynamics {
                 model: &*self.config.model,
@@ -174,7 +176,7 @@ impl Study<'_> {
             // A guide says nothing of how sectors compare, and resampling by it would lose some for good.
             weighs_start: self.run().burn_in > 0.0
                 && !self.config.model.has_sectors()
-                && guide.is_some_and(|guide| guide.used && guide.is_approximate() && guide.start.is_none()),
+                && prepared.is_some_and(|own| own.guide.used && own.guide.is_approximate() && !own.has_moved()),
             times: &self.header.times,
             burn_in: self.run().burn_in,
             lines: self.header.lines(key).len(),

@@ -119,10 +119,15 @@ pub fn put_estimates(file: &Group, results: &Results) -> Result<()> {
     let (estimates, by_k) = (&results.results, [("k", results.results.len())]);
     put(file, "k", &by_k, "the tilt k", &estimates.iter().map(|estimate| estimate.k).collect::<Vec<_>>())?;
     type Field = fn(&Estimate) -> Option<f64>;
-    let fields: [(&str, Field, &str); 9] = [
+    let fields: [(&str, Field, &str); 10] = [
         ("scgf", |estimate| estimate.scgf, "the estimate of the scaled cumulant generating function"),
         ("stderr", |estimate| estimate.stderr, "its standard error"),
         ("bias", |estimate| estimate.bias, "its error from a finite population, not subtracted"),
+        (
+            "lower_bound",
+            |estimate| estimate.lower_bound,
+            "the highest bound that the search for phases proved or measured",
+        ),
         ("slope", |estimate| estimate.slope, "its derivative in k"),
         ("slope_stderr", |estimate| estimate.slope_stderr, "the standard error of the slope"),
         ("rate", |estimate| estimate.rate, "k * slope - scgf: the rate function at the slope"),

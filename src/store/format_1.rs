@@ -7,6 +7,7 @@ use crate::error::{Error, Result};
 use crate::guide::{Fitted, Function, Guide, Subject};
 use crate::model::{MOST_STATES, Packing};
 use crate::numeric::random::Stream;
+use crate::phases::{Evidence, Prepared, Start};
 use crate::record::{
     FORMAT_VERSION, Header, JobKey, JobRecord, Part, Record, Settings, Shard, Source, States, Values, encode,
 };
@@ -70,15 +71,19 @@ fn sample([log_z, potential, observable, log_moment, moment_observable, effectiv
     Sample { log_z, potential, observable, log_moment, moment_observable, effective, coalescence, ..Sample::default() }
 }
 
-fn guide((function, used, variance_before, variance_after, reason, start, least_scgf): OldGuide) -> Guide {
+fn guide((function, used, variance_before, variance_after, reason, start, least_scgf): OldGuide) -> Prepared {
     let function = match function {
         OldFunction::None => Function::None,
         OldFunction::Tabulated(logs) => Function::Tabulated { logs, fingerprint: 0 },
         OldFunction::Fitted(labels, coefficients, caps) => {
-            Function::Fitted(Fitted { labels, coefficients, caps, nearby: None })
+            Function::Fitted(Fitted { labels, coefficients, caps, ..Fitted::default() })
         }
     };
-    Guide { function, used, variance_before, variance_after, reason, start, least_scgf, ..Guide::default() }
+    Prepared {
+        guide: Guide { function, used, variance_before, variance_after, reason, ..Guide::default() },
+        start: Start { states: start, law: None },
+        evidence: Evidence { least_scgf, ..Evidence::default() },
+    }
 }
 
 fn job(old: OldJob) -> JobRecord {
@@ -217,8 +222,8 @@ impl<'a> Migration<'a> {
         /// Format 1 listed the states of a walker up to this many, and padded a guided lattice with this many bits.
         const MOST_LISTED_WALK: usize = 20_000;
         const PADDING: usize = 16;
-        let guide = self.record.header.source(key).guides[key.tilt].as_ref().filter(|guide| guide.used);
-        let (function, width) = (guide.map(|guide| &guide.function), values.len());
+        let guide = self.record.header.source(key).guides[key.tilt].as_ref().filter(|own| own.guide.used);
+        let (function, width) = (guide.map(|own| &own.guide.function), values.len());
         let mut fill =
             |value: &dyn Fn(usize) -> f64| values.iter_mut().enumerate().for_each(|(place, own)| *own = value(place));
         let (bytes, whole): (&[u8], &[i32]) = (bytemuck::cast_slice(core), bytemuck::cast_slice(core));

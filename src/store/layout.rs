@@ -6,7 +6,7 @@ use super::datasets::{blocks, put, put_block, put_estimates, set, set_text, set_
 use crate::config::Files;
 use crate::engine::Sample;
 use crate::error::Result;
-use crate::guide::{Fitted, Function};
+use crate::guide::Fitted;
 use crate::measure::Change;
 use crate::record::Record;
 use crate::results::Results;
@@ -75,7 +75,7 @@ fn histories(file: &Group, record: &Record, tilts: usize, group: &str, sizes: Op
     let (header, largest) = (&record.header, [record.header.clones()]);
     let own = [("k", tilts), ("replica", header.replicas()), ("time", header.times.len())];
     let dimensions: Vec<_> = sizes.map(|sizes| ("clones", sizes.len())).into_iter().chain(own).collect();
-    let guided = header.sources.iter().flat_map(|source| source.guides.iter().flatten()).any(|guide| guide.used);
+    let guided = header.sources.iter().flat_map(|source| source.guides.iter().flatten()).any(|own| own.guide.used);
     for (name, value, description) in HISTORIES.iter().chain(GUIDED_HISTORIES.iter().filter(|_| guided)) {
         let mut values = vec![f64::NAN; dimensions.iter().map(|dimension| dimension.1).product()];
         for job in &record.jobs {
@@ -223,8 +223,8 @@ fn guides(file: &Group, record: &Record, results: &Results) -> Result<()> {
     if results.results.iter().all(|estimate| estimate.extras.guide.is_none()) {
         return Ok(());
     }
-    let guides: Vec<_> =
-        record.header.sources[0].guides.iter().map(|guide| guide.clone().unwrap_or_default()).collect();
+    let prepared: Vec<_> = record.header.sources[0].guides.iter().map(|own| own.clone().unwrap_or_default()).collect();
+    let guides: Vec<_> = prepared.iter().map(|own| &own.guide).collect();
     let by_k = [("k", guides.len())];
     put(
         file,
@@ -233,7 +233,7 @@ fn guides(file: &Group, record: &Record, results: &Results) -> Result<()> {
         "1 where the run follows the guide",
         &guides.iter().map(|guide| u8::from(guide.used)).collect::<Vec<_>>(),
     )?;
-    let ordered: Vec<u8> = guides.iter().map(|guide| u8::from(guide.start.is_some())).collect();
+    let ordered: Vec<u8> = prepared.iter().map(|own| u8::from(own.has_moved())).collect();
     put(
         file,
         "guide/ordered_start",
@@ -247,13 +247,11 @@ fn guides(file: &Group, record: &Record, results: &Results) -> Result<()> {
         .unzip();
     put(file, "guide/variance_before", &by_k, "the variance of the potential without the guide", &before)?;
     put(file, "guide/variance_after", &by_k, "the variance of the potential with the guide", &after)?;
-    let fits: Vec<Option<&Fitted>> = guides
-        .iter()
-        .map(|guide| if let Function::Fitted(fitted) = &guide.function { Some(fitted) } else { None })
-        .collect();
-    // Only some values of k may have a sum over shifts.
-    let widest = fits.iter().flatten().map(|fitted| &fitted.labels).max_by_key(|labels| labels.len());
-    let Some(labels) = widest else { return Ok(()) };
+    let fits: Vec<Option<&Fitted>> = guides.iter().map(|guide| guide.fitted()).collect();
+    let labels = &Fitted::all_labels(fits.iter().flatten().copied());
+    if labels.is_empty() {
+        return Ok(());
+    }
     let values: Vec<f64> = fits
         .iter()
         .flat_map(|fit| {

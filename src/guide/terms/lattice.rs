@@ -3,6 +3,7 @@
 use super::list::Terms;
 use super::symmetry::Symmetry;
 use super::{clusters, counts, grid, line};
+use crate::guide::stored::Form;
 use crate::kernels::Strip;
 use crate::kernels::guided::function::Channel;
 use crate::model::Model;
@@ -26,17 +27,20 @@ pub fn suits(lattice: &Lattice) -> bool {
     lattice.width() <= MOST_SITES && (lattice.has_counts || lattice.top < Some(MOST_VALUES))
 }
 
-pub fn of_lattice(lattice: &Lattice) -> Option<Terms> {
-    terms_of(lattice, true)
+/// `None` if the form does not suit the lattice.
+pub fn of_lattice(lattice: &Lattice, form: &Form) -> Option<Terms> {
+    match form {
+        // Clusters take most of a guided jump only on a grid of two or three dimensions.
+        Form::Pairs => {
+            lattice.geometry().grid().filter(|grid| grid.axes > 1 && !lattice.has_counts)?;
+            terms_of(lattice, form).filter(|terms| !terms.products.is_empty())
+        }
+        Form::Shifted => of_separated_ring(lattice),
+        Form::Full | Form::Local(_) => terms_of(lattice, form),
+    }
 }
 
-/// The same without clusters, where those take most of a guided jump: on a grid of two or three dimensions.
-pub fn of_pairs(lattice: &Lattice) -> Option<Terms> {
-    lattice.geometry().grid().filter(|grid| grid.axes > 1 && !lattice.has_counts)?;
-    terms_of(lattice, false).filter(|terms| !terms.products.is_empty())
-}
-
-fn terms_of(lattice: &Lattice, has_clusters: bool) -> Option<Terms> {
+fn terms_of(lattice: &Lattice, form: &Form) -> Option<Terms> {
     let (sites, geometry) = (suits(lattice).then(|| lattice.width())?, lattice.geometry());
     let channels = match lattice.top.filter(|_| !lattice.has_counts) {
         None => vec![Channel::Capped, Channel::Is(0)],
@@ -46,7 +50,8 @@ fn terms_of(lattice: &Lattice, has_clusters: bool) -> Option<Terms> {
     let (mut terms, symmetry) = (Terms::new(sites, channels), Symmetry::of(lattice));
     let strip = Strip::of(lattice).filter(|_| sites <= MOST_PAIRED_IN_LINE);
     let in_line = geometry.grid().filter(|grid| grid.axes == 1);
-    let has_pairs = sites * paired <= MOST_PAIRED || strip.is_some();
+    let is_local = matches!(form, Form::Local(_));
+    let has_pairs = !is_local && (sites * paired <= MOST_PAIRED || strip.is_some());
     match geometry.grid() {
         _ if !has_pairs => {}
         Some(own) if own.axes == 1 => line::add_distances(&mut terms, paired, own.periodic[0]),
@@ -55,10 +60,16 @@ fn terms_of(lattice: &Lattice, has_clusters: bool) -> Option<Terms> {
     }
     let is_open_strip = strip.as_ref().is_some_and(|strip| !strip.ring);
     if is_open_strip {
-        line::add_positions(&mut terms);
+        line::add_positions(&mut terms, has_pairs);
     }
     if !is_open_strip || lattice.reads.depend_on_position() {
         add_fields(&mut terms, paired, geometry, &symmetry);
+    }
+    if let Form::Local(pinned) = form {
+        for (&site, channel) in pinned.iter().flat_map(|site| (0..paired).map(move |channel| (site, channel))) {
+            let label = format!("field of site {site}{}", terms.naming(&[channel]));
+            terms.add_single([(site < sites).then_some(site)?, channel], label, 1.0);
+        }
     }
     if has_pairs && strip.is_none() && paired == 1 && in_line.is_none_or(|own| !own.periodic[0]) {
         add_bonds(&mut terms, geometry, &symmetry);
@@ -66,23 +77,24 @@ fn terms_of(lattice: &Lattice, has_clusters: bool) -> Option<Terms> {
     if lattice.has_counts {
         has_pairs.then(|| counts::add_products(&mut terms, geometry.grid()));
         counts::add_small_counts(&mut terms);
-    } else if let Some(own) = geometry.grid().filter(|_| has_clusters) {
+    } else if let Some(own) = geometry.grid().filter(|_| *form != Form::Pairs) {
         // Fewer sites where a jump's surroundings would wrap round, or outgrow a table that fits the cache.
         let length = (sites.min(14).saturating_sub(strip.as_ref().map_or(2, Strip::span)) / 2 + 1).min(6);
-        let shapes = clusters::shapes(own, paired + 1, length);
+        let bonds = own.bonds.iter().map(|&bond| vec![[0; 3], bond]);
+        let shapes = if is_local { bonds.collect() } else { clusters::shapes(own, paired + 1, length) };
         clusters::add(&mut terms, own, &symmetry, &shapes, if has_pairs { 3 } else { 2 });
     }
-    Some(Terms { is_of_strip: strip.is_some(), is_capped: lattice.top.is_none(), ..terms })
+    Some(Terms { is_of_strip: strip.is_some() && has_pairs, is_capped: lattice.top.is_none(), ..terms })
 }
 
-/// The same and a sum over shifts, for a uniform ring that keeps the number of sites with each value.
-pub fn of_separated_ring(lattice: &Lattice) -> Option<Terms> {
+/// For a uniform ring that keeps the number of sites with each value.
+fn of_separated_ring(lattice: &Lattice) -> Option<Terms> {
     let is_ring = lattice.geometry().grid().is_some_and(|grid| grid.axes == 1 && grid.periodic[0]);
     let may_separate = is_ring && !lattice.has_counts && lattice.rules.conserve_values();
     if !(may_separate && SEPARATED_SITES.contains(&lattice.width())) || Symmetry::of(lattice).maps.is_empty() {
         return None;
     }
-    let mut terms = of_lattice(lattice)?;
+    let mut terms = terms_of(lattice, &Form::Full)?;
     line::add_shifted(&mut terms);
     Some(terms)
 }

@@ -4,7 +4,7 @@
 //! the logarithm of the distance on a ring, as the effective interaction of a conserved density does, or is constant.
 
 use super::list::Terms;
-use crate::guide::stored::Fitted;
+use crate::guide::stored::{Fitted, SHIFTED};
 use crate::stats::line;
 use std::f64::consts::PI;
 
@@ -13,7 +13,6 @@ const GRID: usize = 6;
 /// Couplings have knots as on a lattice of at most this many sites. Longer waves do not relax within a pilot run.
 pub const LONGEST_WAVE: usize = 64;
 const TAIL: &str = "pair log";
-pub const SHIFTED: &str = "shifted field";
 
 /// Linear interpolation between knots: for each point, its knot and the share of the next one.
 #[derive(Clone)]
@@ -106,7 +105,7 @@ pub fn add_distances(terms: &mut Terms, channels: usize, is_ring: bool) {
 }
 
 /// Terms that vary smoothly along an open lattice: the field, the coupling of neighbours, and that of far pairs.
-pub fn add_positions(terms: &mut Terms) {
+pub fn add_positions(terms: &mut Terms, has_pairs: bool) {
     let sites = terms.basis.sites;
     let positions = Hats::from_both_ends(sites);
     let grid = Hats::new((0..GRID).map(|knot| knot * (sites - 1) / (GRID - 1)).collect());
@@ -114,6 +113,9 @@ pub fn add_positions(terms: &mut Terms) {
         positions.visit(site, |knot, share| {
             terms.add_single([site, 0], format!("field at {}", positions.knots[knot]), share)
         });
+    }
+    if !has_pairs {
+        return;
     }
     let neighbours = terms.labels.len();
     positions.knots.iter().for_each(|site| _ = terms.feature(format!("neighbours at {site}")));

@@ -1,6 +1,6 @@
 //! Features as sums of terms. A term is a channel, a product of two channels, or a pattern on a cluster.
 
-use crate::guide::stored::Fitted;
+use crate::guide::stored::{Fitted, Form};
 use crate::kernels::guided::function::{Basis, Channel, Cluster, SiteFunction};
 use crate::kernels::guided::shifts::ShiftSum;
 use indexmap::IndexSet;
@@ -85,7 +85,7 @@ impl Terms {
         for &(channel, feature, _) in self.shifted.iter().filter(|term| term.2 == 1.0) {
             coefficients[feature] = profile[channel / self.channels()];
         }
-        Fitted { labels: self.labels.iter().cloned().collect(), coefficients, ..Fitted::default() }
+        Fitted { labels: self.labels.iter().cloned().collect(), coefficients, form: Form::Shifted, ..Fitted::default() }
     }
 
     /// All but the sum over shifts.

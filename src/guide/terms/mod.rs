@@ -9,6 +9,6 @@ mod list;
 mod symmetry;
 
 pub use counts::of_network;
-pub use lattice::{of_lattice, of_pairs, of_separated_ring, suits};
-pub use line::{LONGEST_WAVE, SHIFTED, continue_tail};
+pub use lattice::{of_lattice, suits};
+pub use line::{LONGEST_WAVE, continue_tail};
 pub use list::Terms;
