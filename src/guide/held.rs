@@ -3,7 +3,7 @@
 //! A fit from nothing would follow its pilots out of the phase. So it starts from a guide that holds them there: the
 //! nearest to the eigenvector on a set of states. That falls to 0 at the edge of the set, and so errs towards holding.
 
-use super::descent::Descent;
+use super::descent::{Descent, Tested};
 use super::learn::{Learned, Learner, MOST_OVERDRAFT, ORDERED_BUDGET};
 use super::pilot::{CLONES, Origin, Pilot, PilotPlan};
 use super::stored::{Fitted, Form, Function, Guide};
@@ -11,12 +11,15 @@ use super::survey::Features;
 use crate::kernels::guided::choose::Acts;
 use crate::numeric::linear::solve;
 use crate::numeric::math::{add_scaled, dot};
+use crate::stats::mean;
 use rayon::prelude::*;
 
 /// The states of a regression: so many for each coefficient, and some more.
 const STATES: (usize, usize) = (4, 256);
 /// It holds back the coefficients that the states do not tell.
 const RIDGE: f64 = 1e-5;
+/// A guide that leaves less than this share of the jumps must act in them.
+const STEERED: f64 = 0.7;
 /// The most sites that get a field of their own.
 const MOST_PINNED: usize = 200;
 
@@ -63,7 +66,7 @@ impl Learner<'_> {
         let prior = Fitted { form: form.clone(), caps: features.caps(&samples.states), ..prior };
         match (form, known) {
             (Form::Shifted, _) => {
-                features.first_guesses(self.planned.k, &samples.states[..samples.states.len().min(16)])
+                features.first_guesses(self.planned.k, &samples.states[..samples.states.len().min(16)], true)
             }
             // A set is too small to tell terms of long range, so those start by copying the simpler guide.
             (Form::Pairs | Form::Full, Some((fitted, pilot))) => {
@@ -114,17 +117,28 @@ impl Learner<'_> {
             .run_pilot(&*kernel, self.planned.k, Origin::States(states), self.planned.stream(key), most_jumps)
             .ok()?;
         let budget = self.allowance(first.pace * kernel.cost(), first.noise) / MOST_OVERDRAFT;
-        let descent = Descent { must_steer: true, ..self.descent(&*features, (&first, true), !key) };
-        let (fitted, pilot) = match self.fit(descent, (guess.clone(), None), budget) {
-            Some(tested) => (tested.fitted, tested.pilot),
-            None => (guess, first),
+        // Where the guide holds back most jumps, unguided ones would leave the phase at once.
+        let plain = &*self.tilted.plain;
+        let rate = |values: &Vec<f64>| plain.state(values).map_or(0.0, |state| plain.local_at(&state, 0.0).rate);
+        let must_steer = first.pace < STEERED * mean(&Vec::from_iter(first.states.iter().rev().take(CLONES).map(rate)));
+        let descent = Descent { must_steer, ..self.descent(&*features, (&first, must_steer), !key) };
+        let in_jumps = |pilot: &Pilot| (Acts::Jumps, (pilot.pace + pilot.variance.sqrt()) * kernel.cost());
+        let ((acts, price), fitted, pilot) = match self.fit(descent, (guess.clone(), None), budget) {
+            Some(Tested { fitted, pilot, flow, prices }) => {
+                match prices.best(flow.roughness, flow.wait, pilot.pace, true) {
+                    (Acts::Weights, price, _) => ((Acts::Weights, price), fitted, pilot),
+                    _ => (in_jumps(&pilot), fitted, pilot),
+                }
+            }
+            None => (in_jumps(&first), guess, first),
         };
         let guide = Guide {
             function: Function::Fitted(fitted),
             used: !features.unbounded().into_iter().any(|place| pilot.runs_away(place)),
             variance_before: Some(unguided.variance),
             variance_after: Some(pilot.variance),
-            price: Some((pilot.pace + pilot.variance.sqrt()) * kernel.cost()),
+            acts,
+            price: Some(price),
             ..Guide::default()
         };
         guide.used.then_some(Learned { guide, pilot, is_narrow: true })

@@ -188,8 +188,9 @@ impl Features for OnSites {
         left.is_finite().then_some((nearby, left.max(0.0)))
     }
 
-    fn first_guesses(&self, k: f64, states: &[Vec<f64>]) -> Vec<Fitted> {
-        let profiles = self.model.jumps().map_or_else(Vec::new, |jumps| first_profiles(jumps, k, states));
+    fn first_guesses(&self, k: f64, states: &[Vec<f64>], are_ordered: bool) -> Vec<Fitted> {
+        let profiles =
+            self.model.lattice().map_or_else(Vec::new, |lattice| first_profiles(&lattice, k, states, are_ordered));
         profiles.iter().map(|profile| self.terms.with_profile(profile)).collect()
     }
 

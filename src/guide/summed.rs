@@ -20,7 +20,7 @@ impl Learner<'_> {
         let Some(features) = &self.subject.features(&Form::Shifted) else { return usual };
         let (budget, latest) = (budget.max(self.planned.budget(usual.guide.price.unwrap_or(0.0), 1.0)), &usual.pilot);
         let (transitions, mut others) = (self.subject.transitions_of(&latest.states[0]), Vec::<Learned>::new());
-        for guess in features.first_guesses(self.planned.k, &latest.states) {
+        for guess in features.first_guesses(self.planned.k, &latest.states, false) {
             let is_done = others.iter().any(|own| own.guide.variance_after < Some(NEARLY_EXACT * first.variance));
             if !is_done && Descent::least_cost(&**features, guess.labels.len(), transitions) < MOST_OVERDRAFT * budget {
                 others.extend(self.refined(&**features, guess, (first, latest), budget));

@@ -47,8 +47,9 @@ pub trait Features: Send + Sync {
     fn nearby(&self, _k: f64, _fitted: &Fitted, _states: &[Vec<f64>]) -> Option<(Nearby, f64)> {
         None
     }
-    /// For a family that cannot be fitted from 0: the guides to start from, for a population in these states.
-    fn first_guesses(&self, _k: f64, _states: &[Vec<f64>]) -> Vec<Fitted> {
+    /// For a family that cannot be fitted from 0: the guides to start from, for a population in these states. Unless
+    /// those are known to be ordered, there are none if they look uniform.
+    fn first_guesses(&self, _k: f64, _states: &[Vec<f64>], _are_ordered: bool) -> Vec<Fitted> {
         Vec::new()
     }
     /// The values that the features depend on and that nothing bounds.

@@ -28,9 +28,10 @@ const MODELS: [&str; 8] = [
 ];
 
 /// Rings whose guides have a sum over shifts. Their states can be listed.
-const SEPARATING: [&str; 2] = [
+const SEPARATING: [&str; 3] = [
     "kind = 'exclusion', sites = 20, left = 0.3, initial = '11010000000000000000'",
     "kind = 'lattice', sites = 21, initial = '120000000000000000000', rule = [{ from = '10', to = '01', rate = 1 }, { from = '12', to = '21', rate = 0.7 }, { from = '002', to = '200', rate = 0.4 }, { from = '100', to = '010', rate = 0.4 }]",
+    "kind = 'zero-range', sites = 20, rate = '1 + 2/n', initial = '21010000000000000000'",
 ];
 
 fn widest_features(model: &Arc<dyn Model>) -> Arc<dyn Features> {

@@ -1,8 +1,8 @@
 //! Every fast kernel against the plain list of a model's transitions.
 
-use super::table::kernel::table_kernel;
 use super::choose::kernel_for;
 use super::mutation::REJECTED;
+use super::table::kernel::table_kernel;
 use crate::config::Config;
 use crate::model::Packing;
 use crate::numeric::random::{stream, unit};
@@ -16,9 +16,13 @@ fn assert_follows_the_list(text: &str) {
     let model = Config::from_toml(text).unwrap().model;
     let (kernel, mut random) = (kernel_for(&model, K).unwrap(), stream(&[1]));
     let (mut values, mut state) = (vec![0.0; model.width()], vec![0; kernel.words()]);
-    model.start(&mut random, &mut values); kernel.load(&values, &mut state).unwrap();
-let thins = model.lattice().and_then(|lattice| table_kernel(&lattice, K)).is_some_and(|table| (table.words(), table.cost()) == (kernel.words(), kernel.cost()));
-for step in 0..200 {
+    model.start(&mut random, &mut values);
+    kernel.load(&values, &mut state).unwrap();
+    let thins = model
+        .lattice()
+        .and_then(|lattice| table_kernel(&lattice, K))
+        .is_some_and(|table| (table.words(), table.cost()) == (kernel.words(), kernel.cost()));
+    for step in 0..200 {
         let (mut listed, mut escape) = (Vec::new(), 0.0);
         let state_term = model.jumps().unwrap().all_transitions(&values, 0.0, &mut |one| {
             let mut next = values.clone();
@@ -32,9 +36,9 @@ for step in 0..200 {
             [local.rate - rate, local.potential - (rate - escape + K * state_term), local.state_term - state_term];
         assert!(errors[1..].iter().all(|error| error.abs() < 1e-10 * (1.0 + rate)), "{text}: {errors:?}");
         // A kernel that thins rounds each unit's rate up to a step of 2⁻³⁰ of the largest total, and turns the excess down.
-let most = if thins { 0.02 } else { 1e-10 };
-assert!((-1e-10..most).contains(&(errors[0] / (1.0 + rate))), "{text}: {errors:?}");
-if listed.is_empty() {
+        let most = if thins { 0.02 } else { 1e-10 };
+        assert!((-1e-10..most).contains(&(errors[0] / (1.0 + rate))), "{text}: {errors:?}");
+        if listed.is_empty() {
             return;
         }
         let mut jump = |state: &mut [u64], share: f64| {

@@ -2,8 +2,8 @@
 
 use super::budget::Budget;
 use super::prepared::{Evidence, Growth, Prepared, Prospects, Start};
-use super::race::{Candidate, race};
-use super::search::{Search, ceiling_of};
+use super::race::{Candidate, ceiling_of, race};
+use super::search::Search;
 use super::{relaxation, sectors};
 use crate::error::Result;
 use crate::guide::{CLONES, Guide, Learned, Learner, Origin, Pilot, PilotPlan, PlannedRun, Subject};
@@ -18,9 +18,11 @@ const SEARCH_SHARE: f64 = 0.02;
 const LEAST_CHECK: f64 = 4e6;
 const LEAST_SEARCH: f64 = 2e7;
 /// The same for a target, which promises its error; and the most that it takes in any run.
-const LEAST_FOR_A_TARGET: f64 = 2e8;
+const LEAST_FOR_A_TARGET: f64 = 3e8;
 const LONGEST_SEARCH: f64 = 2e9;
-/// The share that may go into telling close sectors apart.
+/// The share of that which is kept for the race.
+const RACE_SHARE: f64 = 0.3;
+/// The share of the run's work that may go into telling close sectors apart.
 const SECTORS_SHARE: f64 = 0.1;
 /// Nominal nanoseconds within which an exact guide counts as cheap, and the most that one may take unasked.
 const CHEAP_EXACT: f64 = 4e8;
@@ -133,7 +135,8 @@ fn attempt(subject: &Subject, request: &Request) -> Result<Prepared> {
     } else {
         LEAST_CHECK
     };
-    let budget = &Budget::new((SEARCH_SHARE * work).clamp(least, LONGEST_SEARCH));
+    let whole = (SEARCH_SHARE * work).clamp(least, LONGEST_SEARCH);
+    let budget = &Budget::new((1.0 - RACE_SHARE) * whole);
     let brief = if is_guided { plan } else { PilotPlan { snapshots: 8, ..plan } };
     let cost = brief.overhead() + CLONES as f64 * plan.duration * pace * plain.cost();
     let first = (is_guided || 2.0 * cost < budget.left())
@@ -155,6 +158,7 @@ fn attempt(subject: &Subject, request: &Request) -> Result<Prepared> {
         Some(survey) => search.candidates(survey, request.neighbour)?,
         None => vec![Candidate::new(learner.choose(first, false)?, true)],
     };
+    budget.spend(-RACE_SHARE * whole);
     let (guide, states) = Choice { request, search: &search, first, evidence: &mut evidence }.among(candidates);
     evidence.least_scgf = guide.fitted().map(|_| first.least_growth());
     Ok(Prepared { guide, start: Start { states, law: None }, evidence })
@@ -185,10 +189,14 @@ impl Choice<'_> {
             candidates
         };
         let mut best = leaders.into_iter().find(can_follow).or(fallback).unwrap_or_else(|| initial.clone());
-        if planned.target.is_some() && self.request.has_burn_in {
+        // A slow mode shifts Λ by no more than the potential varies.
+        if planned.target.is_some_and(|target| best.learned.pilot.variance > target * target)
+            && self.request.has_burn_in
+        {
             self.measure_relaxation(&mut best);
         }
         let Learned { guide, pilot, is_narrow } = best.learned;
+        self.evidence.pace = Some(pilot.pace);
         if best.is_initial && guide.used && self.request.has_burn_in && learner.plan.model.has_sectors() {
             return self.in_best_sector(guide);
         }

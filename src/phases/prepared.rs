@@ -44,6 +44,8 @@ pub struct Evidence {
     pub least_scgf: Option<f64>,
     /// The slowest relaxation takes at least this long.
     pub relaxation: f64,
+    /// The jumps of a clone in unit time, in the phase and under the guide that were chosen.
+    pub pace: Option<f64>,
     pub prospects: Prospects,
 }
 

@@ -2,7 +2,7 @@
 
 use super::budget::Budget;
 use super::prepared::Growth;
-use crate::guide::{CLONES, Learned, Learner, Origin, PilotPlan};
+use crate::guide::{CLONES, Learned, Learner, Origin, Pilot, PilotPlan};
 use crate::numeric::random::stream;
 
 /// The standard errors by which one must lead to beat another.
@@ -18,8 +18,7 @@ pub struct Candidate {
     pub learned: Learned,
     /// Whether its pilots came from the initial law.
     pub is_initial: bool,
-    /// How much slower its last pilot grew than the one before, if that may be noise. Until then its growth may be only
-    /// what is left of its start.
+    /// How much slower its last pilot in a race grew than the one before.
     decline: Option<f64>,
 }
 
@@ -38,8 +37,34 @@ impl Candidate {
     /// Whether it grows more slowly than some `growth`.
     pub fn trails(&self, growth: Growth) -> bool {
         let own = self.scgf();
-        growth.scgf - own.scgf
-            > CLEAR_LEAD * own.stderr.hypot(growth.stderr) + self.resolution() + 1e-9 * own.scgf.abs()
+        let highest = (own.scgf + CLEAR_LEAD * own.stderr.hypot(growth.stderr))
+            .min(ceiling_of(&self.learned.pilot) + CLEAR_LEAD * growth.stderr);
+        growth.scgf > highest + self.resolution() + 1e-9 * own.scgf.abs()
+    }
+
+    pub fn trace(&self, learner: &Learner, at: &str) {
+        // TRACE
+        if std::env::var_os("FKTRACE").is_some() {
+            let (g, p) = (&self.learned.guide, &self.learned.pilot);
+            let cpu = rustix::time::clock_gettime(rustix::time::ClockId::ProcessCPUTime);
+            eprintln!(
+                "{}.{:02} {at} init {} {:.12} {:?} used {} g {:.5} ± {:.1e} var {:.1e} pace {:.2e} T {:.0} price {:.0} effort {:.1e} settled {}",
+                cpu.tv_sec,
+                cpu.tv_nsec / 10000000,
+                self.is_initial,
+                format!("{:?}", g.fitted().map(|f| f.form())),
+                g.acts,
+                g.used,
+                p.growth.value,
+                p.stderr(),
+                p.variance,
+                p.pace,
+                p.duration,
+                self.price(learner),
+                self.effort(learner, f64::MIN),
+                self.has_settled()
+            );
+        }
     }
 
     /// A pilot misses what happens less often than this.
@@ -53,15 +78,23 @@ impl Candidate {
         guide.price.filter(|_| guide.used).unwrap_or_else(|| learner.price(pilot))
     }
 
-    /// σ² times the price: the work that an error of 1 would take.
-    pub fn effort(&self, learner: &Learner) -> f64 {
-        self.learned.pilot.measured_noise() * self.price(learner)
+    /// σ² times the price: the work that an error of 1 would take. A pilot falls short of Λ by σ²/2N, so one that lies
+    /// below the `best` growth has at least that much noise, whether it shows it or not.
+    pub fn effort(&self, learner: &Learner, best: f64) -> f64 {
+        let pilot = &self.learned.pilot;
+        pilot.measured_noise().max(2.0 * CLONES as f64 * (best - pilot.growth.value)) * self.price(learner)
     }
 
-    /// What its pilots show Λ to be at least, if they have settled.
-    pub fn bound(&self) -> Option<Growth> {
-        let pilot = &self.learned.pilot;
-        Some(Growth { scgf: pilot.growth.value - self.decline?.max(0.0) - self.resolution(), stderr: pilot.stderr() })
+    /// Whether its growth is more than what is left of its start.
+    fn has_settled(&self) -> bool {
+        self.decline
+            .is_some_and(|decline| decline <= 2.0 * CLEAR_LEAD * self.learned.pilot.stderr() + self.resolution())
+    }
+
+    /// What its pilots show Λ to be at least, if they go on declining no more than they did.
+    fn floor(&self) -> Growth {
+        let (pilot, decline) = (&self.learned.pilot, self.decline.unwrap_or(0.0).max(0.0));
+        Growth { scgf: pilot.growth.value - decline - self.resolution(), stderr: pilot.stderr() }
     }
 
     /// Its next pilot, which is so many times as long. `None` if that fails.
@@ -74,9 +107,14 @@ impl Candidate {
         let pilot = plan
             .run_pilot(&*learner.subject.kernel(k, guide).ok()?, k, Origin::After(last), stream(&key), most_jumps)
             .ok()?;
-        let decline = (!last.outgrows(&pilot, 2.0)).then_some(last.growth.value - pilot.growth.value);
+        let decline = Some(last.growth.value - pilot.growth.value);
         Some(Self { learned: Learned { pilot, guide: guide.clone(), ..self.learned }, decline, ..*self })
     }
+}
+
+/// About the most that the phase of a pilot may reach. Its few clones grow too slowly.
+pub fn ceiling_of(pilot: &Pilot) -> f64 {
+    pilot.growth.value + CLEAR_LEAD * pilot.stderr() + pilot.noise.max(2.0 * pilot.variance.sqrt())
 }
 
 pub struct Outcome {
@@ -85,14 +123,24 @@ pub struct Outcome {
     pub bound: Option<Growth>,
 }
 
+/// `lead` gives the growth with which a candidate may beat others.
+fn drop_beaten(open: &mut Vec<Candidate>, lead: impl Fn(&Candidate) -> Option<Growth>) {
+    let leads: Vec<Growth> = open.iter().filter_map(lead).collect();
+    open.retain(|own| !leads.iter().any(|&growth| own.trails(growth)));
+}
+
 /// Runs the candidates on until one leads, or until they are known to `tolerance`, or the budget is spent.
 pub fn race(learner: &Learner, mut open: Vec<Candidate>, tolerance: f64, key: u64, budget: &Budget) -> Outcome {
     let mut bound = None::<Growth>;
+    // Only a guide that has held its pilots counts before the race, since a scout may still be falling back.
+    drop_beaten(&mut open, |own| {
+        own.learned.guide.used.then(|| Growth { scgf: own.learned.pilot.least_growth(), stderr: 0.0 })
+    });
     for round in 0..MOST_ROUNDS {
         let factor = if round == 0 { 1.0 } else { 2.0 };
         let go_on = |(place, own): (u64, Candidate)| {
             // One that is known well enough waits for the others.
-            let is_known = own.decline.is_some() && own.scgf().stderr < tolerance / CLEAR_LEAD;
+            let is_known = own.has_settled() && own.scgf().stderr < tolerance / CLEAR_LEAD;
             if is_known {
                 Some(own)
             } else {
@@ -100,19 +148,25 @@ pub fn race(learner: &Learner, mut open: Vec<Candidate>, tolerance: f64, key: u6
             }
         };
         open = (0..).zip(open).filter_map(go_on).collect();
-        bound = open.iter().filter_map(Candidate::bound).chain(bound).max_by(|a, b| a.least().total_cmp(&b.least()));
-        let settled: Vec<Growth> = open.iter().filter(|own| own.decline.is_some()).map(Candidate::scgf).collect();
-        open.retain(|own| !settled.iter().any(|&growth| own.trails(growth)));
-        let unknown = || open.iter().filter(|own| own.decline.is_none() || own.scgf().stderr >= tolerance / CLEAR_LEAD);
+        bound = open
+            .iter()
+            .filter(|own| own.has_settled())
+            .map(Candidate::floor)
+            .chain(bound)
+            .max_by(|a, b| a.least().total_cmp(&b.least()));
+        open.iter().for_each(|own| own.trace(learner, &format!("race {round}")));
+        drop_beaten(&mut open, |own| own.has_settled().then(|| own.floor()));
+        let unknown = || open.iter().filter(|own| !own.has_settled() || own.scgf().stderr >= tolerance / CLEAR_LEAD);
         let next: f64 =
             unknown().map(|own| 2.0 * own.price(learner) * own.learned.pilot.duration * CLONES as f64).sum();
         if open.len() < 2 || unknown().next().is_none() || next > budget.left() {
             break;
         }
     }
+    drop_beaten(&mut open, |own| Some(own.floor()));
+    let best = bound.map_or(f64::MIN, |bound| bound.scgf - 2.0 * bound.stderr);
     let score = |own: &Candidate| {
-        let is_unsettled = own.decline.is_none() && !own.is_initial;
-        (is_unsettled, own.effort(learner) * if own.is_initial { 1.0 } else { WORTH_MOVING }, !own.is_initial)
+        (own.effort(learner, best) * if own.is_initial { 1.0 } else { WORTH_MOVING }, !own.is_initial)
     };
     open.sort_by(|a, b| score(a).partial_cmp(&score(b)).unwrap_or(std::cmp::Ordering::Equal));
     Outcome { leaders: open, bound }

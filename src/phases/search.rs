@@ -3,11 +3,12 @@
 use super::budget::Budget;
 use super::climb::{Aim, Landscape};
 use super::prepared::{Growth, Prepared};
-use super::race::Candidate;
+use super::race::{Candidate, ceiling_of};
 use super::set::{Localised, localise};
 use crate::error::Result;
 use crate::guide::{CLONES, Fitted, Guide, Learned, Learner, Origin, Pilot, PilotPlan};
 use crate::numeric::random::{Stream, key, stream};
+use crate::stats::{mean, variance};
 
 /// Shares of the budget that is left: for each climb, and for the set.
 const CLIMB_SHARE: f64 = 0.1;
@@ -37,11 +38,6 @@ pub struct Survey {
     pub frozen: Option<Localised>,
     /// About the most that the frozen phase may reach.
     pub ceiling: f64,
-}
-
-/// About the most that the phase of an unguided pilot may reach. Its few clones grow too slowly.
-pub fn ceiling_of(pilot: &Pilot) -> f64 {
-    pilot.growth.value + SUSPICIOUS * pilot.stderr() + pilot.noise.max(2.0 * pilot.variance.sqrt())
 }
 
 impl Search<'_> {
@@ -93,17 +89,31 @@ impl Search<'_> {
             .map(|own| own.learned.pilot.least_growth())
             .fold(survey.frozen.as_ref().map_or(f64::MIN, |set| set.bound), f64::max);
         // A fit is dear, so a phase that cannot catch up gets none, unless no other phase has a guide.
-        let is_open = |pilot: &Pilot| ceiling_of(pilot) >= floor;
         let is_held = found.iter().any(|own| !own.trails(Growth { scgf: floor, stderr: 0.0 }));
+        let explains = |pilot: &Pilot| found.iter().any(|own| self.explains(own, pilot).unwrap_or(false));
+        let is_open = |pilot: &Pilot| ceiling_of(pilot) >= floor && !explains(pilot);
         let guided = |pilot: &Pilot, is_scout: bool| match self.is_guided && (is_open(pilot) || !is_held) {
             true => self.learner.choose(pilot, is_scout),
             false => Ok(Learned::as_it_is(Guide::default(), pilot)),
         };
-        for scout in self.scouts(survey, first).into_iter().filter(is_open) {
-            found.extend(guided(&scout, true).ok().map(|learned| Candidate::new(learned, false)));
-        }
-        found.insert(0, Candidate::new(guided(first, false)?, true));
+        let scouts = self.scouts(survey, first).filter(is_open).and_then(|scout| guided(&scout, true).ok());
+        let initial = Candidate::new(guided(first, false)?, true);
+        initial.trace(&self.learner, "home");
+        let found =
+            [initial].into_iter().chain(found).chain(scouts.map(|learned| Candidate::new(learned, false))).collect();
         Ok(found)
+    }
+
+    /// Whether the guide of a `candidate` leaves no room for a higher phase among the states of a `pilot`. No phase grows
+    /// faster than V_u on its states, under any guide.
+    fn explains(&self, candidate: &Candidate, pilot: &Pilot) -> Option<bool> {
+        let (Learned { guide, pilot: own, .. }, planned) = (&candidate.learned, self.learner.planned);
+        let (target, kernel) =
+            (planned.target?, self.learner.subject.kernel(planned.k, guide).ok().filter(|_| guide.used)?);
+        let states =
+            pilot.thinned(4).states.iter().map(|values| kernel.state(values).ok()).collect::<Option<Vec<_>>>()?;
+        let potentials = kernel.potentials(&states.concat(), 0.0).ok()?;
+        Some(mean(&potentials) + variance(&potentials).sqrt() < own.growth.value + target)
     }
 
     /// The unguided pilot that grows fastest from a state of high V or of many jumps, if it outgrows the `first`. Phases
@@ -159,29 +169,40 @@ impl Search<'_> {
             (1..).zip(set.samples.forms()).filter(|_| learner.subject.given(learner.planned.k).is_none())
         {
             let Some(cost) = learner.cost_of(&form, &set.samples.states[0]) else { continue };
-            let growths: Vec<Growth> =
-                found.iter().map(Candidate::scgf).chain([Growth { scgf: set.bound, stderr: 0.0 }]).collect();
-            let leaders = found.iter().filter(|own| !growths.iter().any(|&growth| own.trails(growth)));
-            let best = leaders.min_by(|a, b| a.effort(&learner).total_cmp(&b.effort(&learner)));
-            // The initial law has a phase that is no worse, and gets the full guide itself.
-            if found.len() > 1 && best.is_some_and(|best| !best.learned.pilot.outgrows(first, SUSPICIOUS)) {
-                break;
+            if cost >= self.worth(&found, set, first) {
+                continue;
             }
-            let worth = match (best, learner.planned.target) {
-                _ if !self.is_guided => self.budget.left(),
-                (Some(best), Some(target)) => TARGET_WORK * best.effort(&learner) / (target * target),
-                (Some(best), None) => learner.planned.budget(best.price(&learner), 1.0),
-                (None, _) => learner.allowance(learner.price(first), first.noise),
-            };
-            if cost < worth && !(learner.plan.stop)() {
-                self.budget.spend(if self.is_guided { 0.0 } else { cost });
-                let guesses = (0..).zip(learner.guesses(&form, &set.samples, found.get(1).map(|own| &own.learned)));
-                let held = guesses.filter_map(|(guess, own)| {
-                    learner.hold(own, &set.start, &unguided, key(&[self.key, number, guess]))
-                });
-                found.extend(held.map(|learned| Candidate::new(learned, false)).collect::<Vec<_>>());
+            for (guess, own) in (0..).zip(learner.guesses(&form, &set.samples, found.get(1).map(|own| &own.learned))) {
+                if cost < self.worth(&found, set, first) {
+                    self.budget.spend(if self.is_guided { 0.0 } else { cost });
+                    let held = learner.hold(own, &set.start, &unguided, key(&[self.key, number, guess]));
+                    found.extend(held.map(|learned| Candidate::new(learned, false)));
+                    found[found.len() - 1]
+                        .trace(&learner, &format!("held; set {:.5} of {}", set.bound, set.samples.logs.len()));
+                }
             }
         }
         found
+    }
+
+    /// The work that one more guide for the phase of the set may take, after those that were `found`.
+    fn worth(&self, found: &[Candidate], set: &Localised, first: &Pilot) -> f64 {
+        let (learner, growths) =
+            (&self.learner, found.iter().map(Candidate::scgf).chain([Growth { scgf: set.bound, stderr: 0.0 }]));
+        let top = found
+            .iter()
+            .map(|own| own.learned.pilot.growth.value - 2.0 * own.learned.pilot.stderr())
+            .fold(set.bound, f64::max);
+        let leaders = found.iter().filter(|own| !growths.clone().any(|growth| own.trails(growth)));
+        match (leaders.min_by(|a, b| a.effort(learner, top).total_cmp(&b.effort(learner, top))), learner.planned.target)
+        {
+            _ if (learner.plan.stop)() => 0.0,
+            // The initial law has a phase that is no worse, and gets the full guide itself.
+            (Some(best), _) if found.len() > 1 && !best.learned.pilot.outgrows(first, SUSPICIOUS) => 0.0,
+            _ if !self.is_guided => self.budget.left(),
+            (Some(best), Some(target)) => TARGET_WORK * best.effort(learner, top) / (target * target),
+            (Some(best), None) => learner.planned.budget(best.price(learner), 1.0),
+            (None, _) => learner.allowance(learner.price(first), first.noise),
+        }
     }
 }

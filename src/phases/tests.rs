@@ -58,7 +58,9 @@ proptest! {
 #[test]
 fn a_set_that_closes_proves_the_exact_value_and_a_sweep_clears_a_constrained_lattice() {
     let bound = |sites: &str, work: f64| {
-        let model = format!("model = {{ kind = 'east', sites = {sites}, boundary = 'open', outside = 0, c = 0.5, initial = '1' }}");
+        let model = format!(
+            "model = {{ kind = 'east', sites = {sites}, boundary = 'open', outside = 0, c = 0.5, initial = '1' }}"
+        );
         let config = Config::from_toml(&format!("{model}\nobservable.kind = 'activity'\nrun.k = -0.1")).unwrap();
         let (model, budget) = (&*config.model, &Budget::new(work));
         let landscape = Landscape { model, jumps: model.jumps().unwrap(), k: -0.1, budget };

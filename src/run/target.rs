@@ -12,6 +12,7 @@ use crate::engine::Alone;
 use crate::error::{Error, Result};
 use crate::estimate::{Diagnosis, Finding, findings};
 use crate::numeric::random::key;
+use crate::phases::Prepared;
 use crate::plan::{CHEAP, Plan, Size, Sizes, Trial};
 use crate::record::{Header, Rough};
 use crate::stop;
@@ -22,6 +23,9 @@ const PILOT_REPLICAS: usize = 16;
 const FIRST_CLONES: usize = 64;
 /// The shortest burn-in, in times of the slowest relaxation.
 const RELAXATIONS: f64 = 2.0;
+/// It also holds so many jumps of a clone, unless that makes it longer by more than this factor.
+const BURN_IN_JUMPS: f64 = 75.0;
+const MOST_SLOWING: f64 = 20.0;
 const MOST_PILOTS: u64 = 10;
 /// How often a finished run that falls short is extended or begun again.
 const MOST_REVISIONS: u32 = 4;
@@ -166,14 +170,19 @@ impl Study<'_> {
         let is_dear = prices * (FIRST_CLONES * PILOT_REPLICAS) as f64 * given.time > CHEAP;
         let replicas = PILOT_REPLICAS / if is_dear { 2 } else { 1 };
         let first = Size { clones: given.clones.min(FIRST_CLONES) as f64, ..Size::of(&self.header, 0) };
-        // A relaxation that is slower than a whole pilot would pass for none.
+        // A relaxation that is slower than a whole pilot would pass for none. The start's own pace, which gave the time so
+        // far, says nothing of a frozen phase.
         let first = |tilt: usize| {
-            let slowest = self.header.guides_at(tilt).iter().map(|own| own.evidence.relaxation).fold(0.0, f64::max);
-            let burn_in = given.rounded(RELAXATIONS * slowest);
-            if open.burn_in && open.time && burn_in > first.burn_in {
-                Size { burn_in, watched: first.watched.max(burn_in), ..first }
-            } else {
-                first
+            let least = |Prepared { evidence, .. }: &&Prepared| {
+                let active = evidence.pace.map_or(0.0, |pace| BURN_IN_JUMPS / pace).min(MOST_SLOWING * first.burn_in);
+                active.max(RELAXATIONS * evidence.relaxation)
+            };
+            match self.header.guides_at(tilt).iter().map(least).fold(0.0, f64::max) {
+                least if open.burn_in && open.time && least > first.burn_in => {
+                    let burn_in = given.rounded(least);
+                    Size { burn_in, watched: first.watched.max(2.0 * burn_in), ..first }
+                }
+                _ => first,
             }
         };
         let (mut wanted, mut trials) =

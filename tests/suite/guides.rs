@@ -133,20 +133,23 @@ fn only_a_trapped_population_gets_an_ordered_start() {
 fn guides_fitted_in_ordered_phases_are_sound_for_every_seed() {
     let folder = Folder::copying("tests/cases/large/east-50.toml");
     for (model, k) in [
-("{kind='east',sites=16,c=0.5}", -0.2),
-("{kind='contact',sites=16,infection=1.75,field=0.1}", -0.3),
-("{kind='exclusion',sites=16,right=1,left=1}", -1.0),
-// Its guide leaves V flat on all the states that a run meets.
-("{kind='ising',sites=16,beta=0.7}", -2.0),
-] {
-let changes = format!("model={model} run.k={k} run.replicas=8");
-let exact = number(&results(&folder.changed("exact", &changes))[0], "scgf");
-for seed in 1..=8 {
-let found = &folder.run(&format!("{changes} run.seed={seed}"))[0];
-let (error, stderr) = (number(found, "scgf") - exact, number(found, "stderr"));
-assert!(found["guide"]["used"] == true && error.abs() < 5.0 * stderr && stderr < 1e-3, "{model}: {exact} {found}");
-}
-}
+        ("{kind='east',sites=16,c=0.5}", -0.2),
+        ("{kind='contact',sites=16,infection=1.75,field=0.1}", -0.3),
+        ("{kind='exclusion',sites=16,right=1,left=1}", -1.0),
+        // Its guide leaves V flat on all the states that a run meets.
+        ("{kind='ising',sites=16,beta=0.7}", -2.0),
+    ] {
+        let changes = format!("model={model} run.k={k} run.replicas=8");
+        let exact = number(&results(&folder.changed("exact", &changes))[0], "scgf");
+        for seed in 1..=8 {
+            let found = &folder.run(&format!("{changes} run.seed={seed}"))[0];
+            let (error, stderr) = (number(found, "scgf") - exact, number(found, "stderr"));
+            assert!(
+                found["guide"]["used"] == true && error.abs() < 5.0 * stderr && stderr < 1e-3,
+                "{model}: {exact} {found}"
+            );
+        }
+    }
 }
 
 #[test]

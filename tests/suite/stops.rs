@@ -112,7 +112,12 @@ fn a_stop_at_a_random_moment_ends_every_command_with_a_file_that_opens() {
 fn a_command_that_waits_for_its_input_obeys_the_limit() {
     for line in ["empirical -", "check -", "run -"] {
         let folder = Folder::with("");
-        let mut child = folder.command(&format!("{line} --max-wall 0")).stdin(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap();
+        let mut child = folder
+            .command(&format!("{line} --max-wall 0"))
+            .stdin(Stdio::piped())
+            .stderr(Stdio::null())
+            .spawn()
+            .unwrap();
         let _open = child.stdin.take();
         assert_eq!(child.wait().unwrap().code(), Some(3), "{line}");
     }

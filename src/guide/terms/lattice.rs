@@ -21,6 +21,7 @@ const MOST_FIELDS: usize = 256;
 const MOST_BONDS: usize = 100;
 /// On a shorter ring the other terms reach all the way round. A sum over shifts takes the square of the sites.
 const SEPARATED_SITES: std::ops::RangeInclusive<usize> = 20..=512;
+const MOST_SHIFTED_CHANGES: usize = 1 << 20;
 
 /// Whether it is not too large, and has not too many values.
 pub fn suits(lattice: &Lattice) -> bool {
@@ -87,15 +88,17 @@ fn terms_of(lattice: &Lattice, form: &Form) -> Option<Terms> {
     Some(Terms { is_of_strip: strip.is_some() && has_pairs, is_capped: lattice.top.is_none(), ..terms })
 }
 
-/// For a uniform ring that keeps the number of sites with each value.
+/// For a uniform ring that keeps its particles, or the number of sites with each value.
 fn of_separated_ring(lattice: &Lattice) -> Option<Terms> {
     let is_ring = lattice.geometry().grid().is_some_and(|grid| grid.axes == 1 && grid.periodic[0]);
-    let may_separate = is_ring && !lattice.has_counts && lattice.rules.conserve_values();
+    // The sum has a table for each change of a value.
+    let top = lattice.top.filter(|&top| (top * top) as usize * lattice.width() <= MOST_SHIFTED_CHANGES)? as usize;
+    let may_separate = is_ring && (lattice.has_counts || lattice.rules.conserve_values());
     if !(may_separate && SEPARATED_SITES.contains(&lattice.width())) || Symmetry::of(lattice).maps.is_empty() {
         return None;
     }
     let mut terms = terms_of(lattice, &Form::Full)?;
-    line::add_shifted(&mut terms);
+    line::add_shifted(&mut terms, top, lattice.has_counts);
     Some(terms)
 }
 

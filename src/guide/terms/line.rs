@@ -137,13 +137,14 @@ pub fn add_positions(terms: &mut Terms, has_pairs: bool) {
 }
 
 /// The profile that is summed over shifts. It may have a step between its last site and its first.
-pub fn add_shifted(terms: &mut Terms) {
-    let (offsets, channels) = (Hats::from_both_ends(terms.basis.sites), terms.channels());
-    for index in 0..terms.basis.size() {
-        offsets.visit(index / channels, |knot, share| {
-            let label = format!("{SHIFTED} {}{}", offsets.knots[knot], terms.naming(&[index % channels]));
-            let feature = terms.feature(label);
-            terms.shifted.push((index, feature, share));
+/// With counts, of which `top` is the largest, the field is that on each particle.
+pub fn add_shifted(terms: &mut Terms, top: usize, has_counts: bool) {
+    let offsets = Hats::from_both_ends(terms.basis.sites);
+    terms.shifted_values = top;
+    for index in 0..terms.basis.sites * top {
+        offsets.visit(index / top, |knot, share| {
+            let feature = terms.feature(format!("{SHIFTED} {}{}", offsets.knots[knot], terms.naming(&[index % top])));
+            terms.shifted.push((index, feature, if has_counts { share * (1 + index % top) as f64 } else { share }));
         });
     }
 }

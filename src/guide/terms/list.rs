@@ -14,8 +14,10 @@ pub struct Terms {
     pub basis: Arc<Basis>,
     /// (the index of a channel, feature, weight).
     pub singles: Vec<(usize, usize, f64)>,
-    /// The same for the profile that is summed over shifts, with an offset in the place of a site.
+    /// The same for the profile that is summed over shifts, with an offset and a value above 0 in the place of a site
+    /// and a channel; and the number of those values.
     pub shifted: Vec<(usize, usize, f64)>,
+    pub shifted_values: usize,
     pub products: Vec<Products>,
     /// The features that each pattern adds 1 to.
     pub patterns: Vec<Vec<usize>>,
@@ -30,7 +32,18 @@ impl Terms {
     pub fn new(sites: usize, channels: Vec<Channel>) -> Self {
         let basis = Arc::new(Basis::new(sites, channels, 1, Vec::new()));
         let (labels, singles, shifted, products, patterns, unbounded) = Default::default();
-        Self { labels, basis, singles, shifted, products, patterns, is_of_strip: false, is_capped: false, unbounded }
+        Self {
+            labels,
+            basis,
+            singles,
+            shifted,
+            shifted_values: 0,
+            products,
+            patterns,
+            is_of_strip: false,
+            is_capped: false,
+            unbounded,
+        }
     }
 
     /// The feature of this name, which is new unless the name is known.
@@ -68,29 +81,37 @@ impl Terms {
         self.products.iter().for_each(|products| products(later, earlier, visit));
     }
 
-    fn fields(&self, terms: &[(usize, usize, f64)], coefficients: &[f64]) -> Vec<f64> {
-        let mut fields = vec![0.0; self.basis.size()];
+    fn fields(&self, terms: &[(usize, usize, f64)], each: usize, coefficients: &[f64]) -> Vec<f64> {
+        let mut fields = vec![0.0; self.basis.sites * each];
         terms.iter().for_each(|&(channel, feature, weight)| fields[channel] += weight * coefficients[feature]);
         fields
     }
 
     pub fn shift_sum(&self, fitted: &Fitted) -> Option<ShiftSum> {
-        let sum = || ShiftSum::new(self.basis.sites, &self.fields(&self.shifted, &fitted.coefficients));
+        let sum =
+            || ShiftSum::new(self.basis.sites, &self.fields(&self.shifted, self.shifted_values, &fitted.coefficients));
         (!self.shifted.is_empty()).then(sum)
     }
 
     /// The guide whose only term is this `profile`, on every value but 0, summed over shifts.
     pub fn with_profile(&self, profile: &[f64]) -> Fitted {
         let mut coefficients = vec![0.0; self.labels.len()];
-        for &(channel, feature, _) in self.shifted.iter().filter(|term| term.2 == 1.0) {
-            coefficients[feature] = profile[channel / self.channels()];
+        // A coefficient is the field at its knot, where its weight on one particle is largest.
+        let mut weights = vec![0.0; self.labels.len()];
+        let is_single = |term: &&(usize, usize, f64)| {
+            self.basis.channels[0] == Channel::Is(1) || term.0.is_multiple_of(self.shifted_values)
+        };
+        for &(place, feature, weight) in self.shifted.iter().filter(is_single) {
+            if weight > weights[feature] {
+                (weights[feature], coefficients[feature]) = (weight, profile[place / self.shifted_values]);
+            }
         }
         Fitted { labels: self.labels.iter().cloned().collect(), coefficients, form: Form::Shifted, ..Fitted::default() }
     }
 
     /// All but the sum over shifts.
     pub fn function(&self, Fitted { coefficients, caps, .. }: &Fitted) -> SiteFunction {
-        let fields = self.fields(&self.singles, coefficients);
+        let fields = self.fields(&self.singles, self.channels(), coefficients);
         let patterns = self.patterns.iter().map(|own| own.iter().map(|&feature| coefficients[feature]).sum()).collect();
         let product = |a: usize, b: usize| {
             let mut sum = 0.0;

@@ -11,15 +11,17 @@ use super::function::SiteFunction;
 use crate::kernels::cpu;
 use crate::numeric::math::{add_scaled, dot, exp, largest, sum};
 use crate::tilt::LogGuide;
+use smallvec::{SmallVec, smallvec};
 use std::ops::Range;
+use std::sync::OnceLock;
 
 pub struct ShiftSum {
     sites: usize,
     values: usize,
     /// For each value, its field as the shift rises, laid out for [`Self::seen_from`].
     fields: Vec<Vec<f64>>,
-    /// The same for the factor of a change, at old·`values` + new.
-    factors: Vec<Vec<f64>>,
+    /// The same for the factor of a change, at old·`values` + new. With counts, few of these ever happen.
+    factors: Vec<OnceLock<Vec<f64>>>,
 }
 
 impl ShiftSum {
@@ -31,9 +33,9 @@ impl ShiftSum {
             _ => profile[Self::offset(sites, place) * (values - 1) + value - 1],
         };
         let table = |entry: &dyn Fn(usize) -> f64| (0..2 * sites).map(entry).collect();
-        let factor = |pair: usize| table(&|place| exp(field(pair % values, place) - field(pair / values, place)));
+
         let fields = (0..values).map(|value| table(&|place| field(value, place))).collect();
-        Self { sites, values, fields, factors: (0..values * values).map(factor).collect() }
+        Self { sites, values, fields, factors: vec![OnceLock::new(); values * values] }
     }
 
     /// The offset i − j at a place of a table, which runs twice round the ring.
@@ -69,7 +71,8 @@ impl ShiftSum {
     /// The factor of each shift when a site changes its value.
     #[inline(always)]
     pub fn factors(&self, (site, old, new): (usize, usize, usize)) -> &[f64] {
-        &self.factors[old * self.values + new][self.seen_from(site)]
+        let table = || self.fields[new].iter().zip(&self.fields[old]).map(|(new, old)| exp(new - old)).collect();
+        &self.factors[old * self.values + new].get_or_init(table)[self.seen_from(site)]
     }
 
     /// The sum after `changes`, each (site, old, new), over the sum before. `room` has a place for each shift.
@@ -98,7 +101,7 @@ impl ShiftSum {
 }
 
 /// (site, old, new) of each change.
-pub fn with_old_values(values: &[f64], changes: &[(usize, f64)]) -> Vec<(usize, usize, usize)> {
+pub fn with_old_values(values: &[f64], changes: &[(usize, f64)]) -> SmallVec<[(usize, usize, usize); 4]> {
     changes.iter().map(|&(site, new)| (site, values[site] as usize, new as usize)).collect()
 }
 
@@ -134,7 +137,12 @@ impl LogGuide for Shifted {
 
     fn log_ratio(&self, values: &[f64], changes: &[(usize, f64)], cache: &[f64]) -> f64 {
         let (shares, rest) = cache[1..].split_at(self.sum.sites);
-        let ratio = self.sum.ratio(&with_old_values(values, changes), shares, &mut vec![0.0; shares.len()]);
+        let (moved, mut room): (_, SmallVec<[f64; 256]>) =
+            (with_old_values(values, changes), smallvec![0.0; shares.len()]);
+        let ratio = cpu::wide(
+            #[inline(always)]
+            |_| self.sum.ratio(&moved, shares, &mut room),
+        );
         libm::log(ratio) + self.rest.log_ratio(values, changes, rest)
     }
 
