@@ -5,6 +5,7 @@ use crate::config::event::{Event, PathSampling, Reach, Transit};
 use crate::config::{AsksOfStates, Config, Spec, Tilting};
 use crate::control::Control;
 use crate::error::Result;
+use crate::guide::Subject;
 use crate::kernels::kernel_for;
 use crate::model::{MOST_STATES, Model};
 use crate::rare::{self, Trajectory};
@@ -147,7 +148,8 @@ impl Question {
                 let event = point.of_observable(|_| Event::check(&mut spec))?;
                 ensure_memory(model, event.clones, "run.clones")?;
                 Box::new(move |control, stopwatch| {
-                    let mut found = rare::probabilities(model.clone(), &event, control)?;
+                    let subject = Subject::for_run(model.clone(), point.guide_formula.clone(), true);
+                    let mut found = rare::probabilities(subject, &event, control)?;
                     found.iter_mut().for_each(|one| one.warnings.extend(warnings.iter().cloned()));
                     let printed = Printed::of_probabilities(&found, event.seed, stopwatch.read());
                     Ok(Answered { printed, spec, columns: answers::OF_BOUNDS, paths: Vec::new() })

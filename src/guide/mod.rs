@@ -30,7 +30,7 @@ pub use held::Samples;
 pub use learn::{Learned, Learner};
 pub use pilot::{CLONES, Origin, Pilot, PilotPlan};
 pub use planned::PlannedRun;
-pub use stored::{Fitted, Function, Guide};
+pub use stored::{Fitted, Form, Function, Guide};
 pub use subject::Subject;
 
 #[cfg(test)]

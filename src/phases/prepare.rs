@@ -178,11 +178,8 @@ impl Choice<'_> {
         let initial = candidates[0].clone();
         // A run without a guide can follow only a candidate that has none.
         let can_follow = |own: &Candidate| self.search.is_guided || !own.learned.guide.used;
-        let fallback = candidates
-            .iter()
-            .filter(|own| can_follow(own) && own.learned.pilot.outgrows(self.first, 3.0))
-            .next_back()
-            .cloned();
+        let fallback =
+            candidates.iter().rfind(|own| can_follow(own) && own.learned.pilot.outgrows(self.first, 3.0)).cloned();
         let leaders = if candidates.len() > 1 || planned.target.is_some() {
             self.race(candidates, self.search.budget)
         } else {

@@ -91,10 +91,16 @@ impl Candidate {
             .is_some_and(|decline| decline <= 2.0 * CLEAR_LEAD * self.learned.pilot.stderr() + self.resolution())
     }
 
-    /// What its pilots show Λ to be at least, if they go on declining no more than they did.
+    /// What its pilots show Λ to be at least, if they go on changing no more than they did.
     fn floor(&self) -> Growth {
-        let (pilot, decline) = (&self.learned.pilot, self.decline.unwrap_or(0.0).max(0.0));
-        Growth { scgf: pilot.growth.value - decline - self.resolution(), stderr: pilot.stderr() }
+        let (pilot, change) = (&self.learned.pilot, self.decline.unwrap_or(0.0).abs());
+        Growth { scgf: pilot.growth.value - change - self.resolution(), stderr: pilot.stderr() }
+    }
+
+    /// The floor, less what a start or one lucky clone can add to log Z. That is no more than V varies.
+    fn bound(&self) -> Growth {
+        let (floor, pilot) = (self.floor(), &self.learned.pilot);
+        Growth { scgf: floor.scgf - (CLEAR_LEAD / pilot.duration).min(pilot.variance.sqrt()), ..floor }
     }
 
     /// Its next pilot, which is so many times as long. `None` if that fails.
@@ -131,7 +137,7 @@ fn drop_beaten(open: &mut Vec<Candidate>, lead: impl Fn(&Candidate) -> Option<Gr
 
 /// Runs the candidates on until one leads, or until they are known to `tolerance`, or the budget is spent.
 pub fn race(learner: &Learner, mut open: Vec<Candidate>, tolerance: f64, key: u64, budget: &Budget) -> Outcome {
-    let mut bound = None::<Growth>;
+    let (mut bound, mut best) = (None::<Growth>, f64::MIN);
     // Only a guide that has held its pilots counts before the race, since a scout may still be falling back.
     drop_beaten(&mut open, |own| {
         own.learned.guide.used.then(|| Growth { scgf: own.learned.pilot.least_growth(), stderr: 0.0 })
@@ -148,12 +154,10 @@ pub fn race(learner: &Learner, mut open: Vec<Candidate>, tolerance: f64, key: u6
             }
         };
         open = (0..).zip(open).filter_map(go_on).collect();
-        bound = open
-            .iter()
-            .filter(|own| own.has_settled())
-            .map(Candidate::floor)
-            .chain(bound)
-            .max_by(|a, b| a.least().total_cmp(&b.least()));
+        for own in open.iter().filter(|own| own.has_settled()) {
+            bound = bound.into_iter().chain([own.bound()]).max_by(|a, b| a.least().total_cmp(&b.least()));
+            best = best.max(own.floor().scgf - 2.0 * own.floor().stderr);
+        }
         open.iter().for_each(|own| own.trace(learner, &format!("race {round}")));
         drop_beaten(&mut open, |own| own.has_settled().then(|| own.floor()));
         let unknown = || open.iter().filter(|own| !own.has_settled() || own.scgf().stderr >= tolerance / CLEAR_LEAD);
@@ -164,7 +168,7 @@ pub fn race(learner: &Learner, mut open: Vec<Candidate>, tolerance: f64, key: u6
         }
     }
     drop_beaten(&mut open, |own| Some(own.floor()));
-    let best = bound.map_or(f64::MIN, |bound| bound.scgf - 2.0 * bound.stderr);
+
     let score = |own: &Candidate| {
         (own.effort(learner, best) * if own.is_initial { 1.0 } else { WORTH_MOVING }, !own.is_initial)
     };

@@ -6,7 +6,7 @@ use super::prepared::{Growth, Prepared};
 use super::race::{Candidate, ceiling_of};
 use super::set::{Localised, localise};
 use crate::error::Result;
-use crate::guide::{CLONES, Fitted, Guide, Learned, Learner, Origin, Pilot, PilotPlan};
+use crate::guide::{CLONES, Fitted, Form, Guide, Learned, Learner, Origin, Pilot, PilotPlan};
 use crate::numeric::random::{Stream, key, stream};
 use crate::stats::{mean, variance};
 
@@ -169,7 +169,10 @@ impl Search<'_> {
             (1..).zip(set.samples.forms()).filter(|_| learner.subject.given(learner.planned.k).is_none())
         {
             let Some(cost) = learner.cost_of(&form, &set.samples.states[0]) else { continue };
-            if cost >= self.worth(&found, set, first) {
+            // A phase of the initial law that is no worse gets these forms itself.
+            let is_ahead = |own: &Candidate| own.learned.pilot.outgrows(first, SUSPICIOUS);
+            let is_left = matches!(form, Form::Pairs | Form::Full) && found.len() > 1 && !found.iter().any(is_ahead);
+            if is_left || cost >= self.worth(&found, set, first) {
                 continue;
             }
             for (guess, own) in (0..).zip(learner.guesses(&form, &set.samples, found.get(1).map(|own| &own.learned))) {
@@ -197,8 +200,6 @@ impl Search<'_> {
         match (leaders.min_by(|a, b| a.effort(learner, top).total_cmp(&b.effort(learner, top))), learner.planned.target)
         {
             _ if (learner.plan.stop)() => 0.0,
-            // The initial law has a phase that is no worse, and gets the full guide itself.
-            (Some(best), _) if found.len() > 1 && !best.learned.pilot.outgrows(first, SUSPICIOUS) => 0.0,
             _ if !self.is_guided => self.budget.left(),
             (Some(best), Some(target)) => TARGET_WORK * best.effort(learner, top) / (target * target),
             (Some(best), None) => learner.planned.budget(best.price(learner), 1.0),

@@ -9,7 +9,7 @@ use proptest::test_runner::{Config as Cases, RngSeed};
 /// Most of its rates are 0, so that it falls into classes, of which the start reaches only some.
 fn chain() -> impl Strategy<Value = String> {
     let rates = prop::collection::vec(prop_oneof![3 => 0..1, 1 => 1..40], 36);
-    (rates, prop::collection::vec(-9..9, 6), 0..3).prop_map(|(rates, terms, clock)| {
+    (rates, prop::collection::vec(-9..9, 6), 0..3usize).prop_map(|(rates, terms, clock)| {
         let row = |from: usize| {
             let own: Vec<i32> = (0..6).map(|to| rates[6 * from + to] * i32::from(from != to || clock == 1)).collect();
             let total = f64::from(own.iter().sum::<i32>());
@@ -28,7 +28,7 @@ fn chain() -> impl Strategy<Value = String> {
 
 /// Random rules, which may conserve, freeze or absorb.
 fn lattice() -> impl Strategy<Value = String> {
-    let rules = prop::collection::vec((0..8, 1..8, 1..30), 1..5);
+    let rules = prop::collection::vec((0..8u8, 1..8u8, 1..30u8), 1..5);
     (rules, "[01]{7}", prop_oneof!["ring", "open"]).prop_map(|(rules, initial, boundary)| {
         let rule = |(from, flips, rate): (u8, u8, u8)| format!("{{ from = '{from:03b}', to = '{:03b}', rate = {} }}", from ^ flips, f64::from(rate) / 10.0);
         let rules = rules.into_iter().map(rule).collect::<Vec<_>>().join(", ");

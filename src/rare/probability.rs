@@ -14,14 +14,13 @@ use crate::engine::{Dynamics, Population};
 use crate::error::Result;
 use crate::guide::Subject;
 use crate::kernels::kernel_for;
-use crate::model::{Clock, Family, Model};
+use crate::model::{Clock, Family};
 use crate::numeric::math::log_sum_exp;
 use crate::numeric::random::{Stream, stream};
 use crate::results::Warning;
 use crate::text::format::{grouped, power_of_ten, short};
 use serde::Serialize;
 use std::f64::consts::LN_10;
-use std::sync::Arc;
 
 /// Independent paths in one batch.
 const PATHS: usize = 512;
@@ -71,8 +70,8 @@ struct Side {
     reached: bool,
 }
 
-pub fn probabilities(model: Arc<dyn Model>, event: &Event, control: &Control) -> Result<Vec<Probability>> {
-    let sampler = Sampler::new(Subject::new(model), event, control);
+pub fn probabilities(subject: Subject, event: &Event, control: &Control) -> Result<Vec<Probability>> {
+    let sampler = Sampler::new(subject, event, control);
     match &event.goal {
         Goal::Level(level) => Ok(vec![sampler.crossing(*level)?]),
         Goal::Bounds { times, bounds } => times.iter().map(|&time| sampler.at_time(time, bounds)).collect(),

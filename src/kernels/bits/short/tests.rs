@@ -96,10 +96,12 @@ fn assert_waves_are_right<const RULES: usize, const SPAN: usize>(lattice: &Case)
     // The last takes many waves, and none fills its last group.
     for (clones, duration) in [(5, 1.0), (40_001, 0.2), (2100, 30.0)] {
         let rates = Rates::over(&short().rules, duration).unwrap();
-        let chosen = mutated(lattice, clones, duration, |interval| short().mutate_in_lanes(interval).unwrap());
+        let chosen = mutated(lattice, clones, duration, |interval| short().mutate_in_lanes(interval).unwrap().unwrap());
         assert!(
             chosen
-                == mutated(lattice, clones, duration, |interval| short().mutate_in_waves(Cpu::PLAIN, &rates, interval))
+                == mutated(lattice, clones, duration, |interval| short()
+                    .mutate_in_waves(Cpu::PLAIN, &rates, interval)
+                    .unwrap())
         );
         let kernel = short();
         assert!(chosen.0.iter().zip(&chosen.1[2]).all(|(&bits, &own)| kernel.local(&[bits]).potential == own));
@@ -155,7 +157,7 @@ fn a_rare_rule_beside_a_fast_one_keeps_its_rate() {
         "activity",
     );
     let kernel = Short::<4, 2>::new(&lattice.strip, &BitRule::all(&lattice.strip, 0.0).unwrap());
-    let states = mutated(&lattice, 10_000, 1.0, |interval| kernel.mutate_in_lanes(interval).unwrap()).0;
+    let states = mutated(&lattice, 10_000, 1.0, |interval| kernel.mutate_in_lanes(interval).unwrap().unwrap()).0;
     let filled = states.iter().filter(|&&bits| bits & 1 == 1).count() as f64;
     assert!((filled - 99.5).abs() < 35.0, "{filled}");
 }
