@@ -61,9 +61,9 @@ pub fn check(arguments: &Check, context: &Context) -> Result<()> {
             count => format!("{count} threads"),
         };
         comments = format!(
-            "\n# memory: at most about {}\n# time: about {} on {threads} ({} instructions)\n",
+            "\n# memory: at most about {}\n# time: {} on {threads} ({} instructions)\n",
             bytes(memory.unwrap_or(0.0)),
-            seconds.map_or("unknown".into(), duration),
+            seconds.map_or("unknown".into(), |seconds| format!("about {}", duration(seconds))),
             cpu::instructions()
         );
     }

@@ -21,7 +21,8 @@ fn allow_for_guide(finding: &mut Finding, scgf: &mut Measured, guides: &[&Prepar
         return;
     }
     // V may be flat on every state that was met, and not on a rarer one. One clone lost there moves Λ by this much.
-    scgf.stderr = scgf.stderr.map(|stderr| stderr.max(1.0 / watched));
+    let unseen = guides.iter().map(|own| own.evidence.least_noise).fold(0.0, f64::max);
+    scgf.stderr = scgf.stderr.map(|stderr| stderr.max(1.0 / watched).max((unseen / watched).sqrt()));
     set_errors(&mut finding.estimate, scgf);
     let least = fitted().filter_map(|own| own.evidence.least_scgf).find(|&least| scgf.value < least);
     finding.diagnoses.extend(least.map(|least| Diagnosis::GuideFailed { least }));

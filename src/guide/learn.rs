@@ -118,7 +118,12 @@ impl Learner<'_> {
         let tested = self
             .fit(self.descent(&*pairs, (first, false), 17), (zero, warm), 0.5 * budget)
             .filter(|own| !own.flow.is_narrow)?;
-        let gain = self.descent(features, (first, false), 18).gain_over(&tested);
+        let Tested { prices, flow, pilot, .. } = &tested;
+        let (_, price, factor) = prices.best(flow.roughness, flow.wait, pilot.pace, false);
+        let needed =
+            self.planned.work_for_target(price * (factor * guided_noise(flow, 0.0)).max(pilot.measured_noise()));
+        let is_enough = needed.is_some_and(|work| work < Descent::least_cost(features, labels.len(), flow.transitions));
+        let gain = if is_enough { Some(0.0) } else { self.descent(features, (first, false), 18).gain_over(&tested) };
         Some((Tested { fitted: tested.fitted.relabelled(labels), ..tested }, gain.is_some_and(|gain| gain < 1.0)))
     }
 

@@ -8,6 +8,9 @@ const BUDGET_SHARE: f64 = 0.1;
 /// Nominal nanoseconds that learning may always take.
 const LEAST_BUDGET: f64 = 4e7;
 
+/// A run for a target takes this many times σ²/target² of its clones' time.
+const TARGET_WORK: f64 = 20.0;
+
 #[derive(Clone, Copy)]
 pub struct PlannedRun<'a> {
     pub k: f64,
@@ -37,6 +40,11 @@ impl PlannedRun<'_> {
     /// The nominal nanoseconds of the whole run, at a price and a σ².
     pub fn work(&self, price: f64, noise: f64) -> f64 {
         price * (self.clones * self.time).max(self.target.map_or(0.0, |error| noise / (error * error)))
+    }
+
+    /// The nominal nanoseconds that its target needs, if σ² times the price is this `effort`. No guide can save more.
+    pub fn work_for_target(&self, effort: f64) -> Option<f64> {
+        self.target.map(|target| TARGET_WORK * effort / (target * target))
     }
 
     /// What learning may spend on such a run. A pilot sees little of the noise of slow modes, so σ² is at least 1.

@@ -193,7 +193,7 @@ impl Choice<'_> {
             self.measure_relaxation(&mut best);
         }
         let Learned { guide, pilot, is_narrow } = best.learned;
-        self.evidence.pace = Some(pilot.pace);
+        (self.evidence.pace, self.evidence.least_noise) = (Some(pilot.pace), best.unseen_noise);
         if best.is_initial && guide.used && self.request.has_burn_in && learner.plan.model.has_sectors() {
             return self.in_best_sector(guide);
         }
@@ -202,17 +202,20 @@ impl Choice<'_> {
         if best.is_initial && !(is_narrow && guide.used) || !may_move && !guide.used && !self.search.is_guided {
             return (if best.is_initial { guide } else { initial.learned.guide }, None);
         }
-        if !is_asked_to_move && self.is_reached(&guide, &pilot) {
+        let is_there = |fresh: &Pilot| !pilot.outgrows(fresh, 4.0) && fresh.variance < 10.0 * pilot.variance;
+        if !is_asked_to_move && self.works_from_the_start(&guide, &pilot, is_there) {
             return (guide, None);
         }
-        match (may_move, best.is_initial) {
-            (true, _) => (guide, Some(pilot.last_states())),
-            (false, true) => (
-                Guide { used: false, reason: Some("clones from the initial law get trapped under it".into()), ..guide },
-                None,
-            ),
-            (false, false) => (initial.learned.guide, None),
+        if may_move {
+            return (guide, Some(pilot.last_states()));
         }
+        let Learned { guide, pilot, is_narrow } = initial.learned;
+        let is_no_worse = |fresh: &Pilot| !self.first.outgrows(fresh, 2.0) && fresh.variance < self.first.variance;
+        if is_narrow && guide.used && !self.works_from_the_start(&guide, &pilot, is_no_worse) {
+            let reason = Some("clones from the initial law get trapped under it".into());
+            return (Guide { used: false, reason, ..guide }, None);
+        }
+        (guide, None)
     }
 
     fn race(&mut self, candidates: Vec<Candidate>, budget: &Budget) -> Vec<Candidate> {
@@ -241,10 +244,9 @@ impl Choice<'_> {
         }
     }
 
-    /// Whether clones from the initial law get to the phase of the `settled` pilot under its guide. That may hold them
-    /// in some slower state, such as the mirror image of an ordered one. A run needs all its replicas to get there, so
-    /// several pilots must.
-    fn is_reached(&self, guide: &Guide, settled: &Pilot) -> bool {
+    /// Whether pilots from the initial law end well under the guide of the `settled` one. That may hold them in some
+    /// slower state, such as the mirror image of an ordered one. A run needs all its replicas, so several pilots must.
+    fn works_from_the_start(&self, guide: &Guide, settled: &Pilot, ends_well: impl Fn(&Pilot) -> bool) -> bool {
         let (learner, planned) = (&self.search.learner, &self.request.planned);
         let duration = (PilotPlan::ample_jumps(learner.plan.model) / self.first.pace.max(settled.pace))
             .min(1e3 * settled.duration);
@@ -255,9 +257,7 @@ impl Choice<'_> {
         let Ok(kernel) = learner.subject.kernel(planned.k, guide) else { return false };
         let fresh =
             |pilot: u64| plan.run_pilot(&*kernel, planned.k, Origin::InitialLaw, planned.stream(pilot), most_jumps);
-        (9..12).all(|pilot| {
-            fresh(pilot).is_ok_and(|fresh| !settled.outgrows(&fresh, 4.0) && fresh.variance < 10.0 * settled.variance)
-        })
+        (9..12).all(|pilot| fresh(pilot).is_ok_and(|fresh| ends_well(&fresh)))
     }
 
     /// Sectors that are close would go on competing in the run, so the clones start in all that may be the best.

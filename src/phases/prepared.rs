@@ -42,6 +42,8 @@ pub struct Evidence {
     pub measured: Option<Growth>,
     /// What a pilot without the guide showed Λ to exceed.
     pub least_scgf: Option<f64>,
+    /// σ² is at least this, from states that a run may be too short to meet.
+    pub least_noise: f64,
     /// The slowest relaxation takes at least this long.
     pub relaxation: f64,
     /// The jumps of a clone in unit time, in the phase and under the guide that were chosen.

@@ -2,6 +2,7 @@
 
 use super::budget::Budget;
 use super::prepared::Growth;
+use super::set::Localised;
 use crate::guide::{CLONES, Learned, Learner, Origin, Pilot, PilotPlan};
 use crate::numeric::random::stream;
 
@@ -12,6 +13,12 @@ const MOST_ROUNDS: u64 = 6;
 /// Among equals, the initial law is kept unless another start saves this factor of the work.
 const WORTH_MOVING: f64 = 3.0;
 
+/// The states of a set that a guide is tested on.
+const MOST_TESTED: usize = 1024;
+
+/// The nominal nanoseconds past which a pilot of the first round is cut short.
+const DEAREST_PILOT: f64 = 4e8;
+
 /// A start and a guide.
 #[derive(Clone)]
 pub struct Candidate {
@@ -20,11 +27,38 @@ pub struct Candidate {
     pub is_initial: bool,
     /// How much slower its last pilot in a race grew than the one before.
     decline: Option<f64>,
+    /// The σ² of states that are too rare for a pilot.
+    pub unseen_noise: f64,
 }
 
 impl Candidate {
     pub fn new(learned: Learned, is_initial: bool) -> Self {
-        Self { learned, is_initial, decline: None }
+        Self { learned, is_initial, decline: None, unseen_noise: 0.0 }
+    }
+
+    /// A guide that is too low on a rare state leaves a high V_u there, which clones seldom find and then multiply by.
+    /// A `set` has such states with their true shares, if it holds so much of the phase that it grows as fast.
+    pub fn tested_on(self, set: &Localised, learner: &Learner) -> Self {
+        let (Learned { guide, pilot, .. }, plain) = (&self.learned, &*learner.tilted.plain);
+        let noise = || {
+            (guide.used && pilot.growth.value - CLEAR_LEAD * pilot.stderr() - self.resolution() <= set.bound)
+                .then_some(())?;
+            let kernel = learner.subject.kernel(learner.planned.k, guide).ok()?;
+            let states = &set.samples.states[..set.shares.len().min(MOST_TESTED)];
+            let rows = states.iter().map(|values| kernel.state(values).ok()).collect::<Option<Vec<_>>>()?;
+            let of_state = |((values, share), potential): ((&Vec<f64>, &f64), f64)| {
+                let local = plain.local_at(&plain.state(values).ok()?, 0.0);
+                let leaving = (pilot.growth.value + local.rate - local.potential).max(pilot.pace);
+                Some(share * (potential - pilot.growth.value).max(0.0).powi(2) / leaving)
+            };
+            states
+                .iter()
+                .zip(&set.shares)
+                .zip(kernel.potentials(&rows.concat(), 0.0).ok()?)
+                .map(of_state)
+                .sum::<Option<f64>>()
+        };
+        Self { unseen_noise: noise().filter(|own: &f64| !own.is_nan()).unwrap_or(0.0), ..self }
     }
 
     /// Λ of its phase and the error of that, with the bias −σ²/2N of a pilot taken out.
@@ -48,7 +82,7 @@ impl Candidate {
             let (g, p) = (&self.learned.guide, &self.learned.pilot);
             let cpu = rustix::time::clock_gettime(rustix::time::ClockId::ProcessCPUTime);
             eprintln!(
-                "{}.{:02} {at} init {} {:.12} {:?} used {} g {:.5} ± {:.1e} var {:.1e} pace {:.2e} T {:.0} price {:.0} effort {:.1e} settled {}",
+                "{}.{:02} {at} init {} {:.12} {:?} used {} g {:.5} ± {:.1e} var {:.1e} pace {:.2e} T {:.0} unseen {:.1e} price {:.0} effort {:.1e} settled {}",
                 cpu.tv_sec,
                 cpu.tv_nsec / 10000000,
                 self.is_initial,
@@ -60,6 +94,7 @@ impl Candidate {
                 p.variance,
                 p.pace,
                 p.duration,
+                self.unseen_noise,
                 self.price(learner),
                 self.effort(learner, f64::MIN),
                 self.has_settled()
@@ -82,7 +117,8 @@ impl Candidate {
     /// below the `best` growth has at least that much noise, whether it shows it or not.
     pub fn effort(&self, learner: &Learner, best: f64) -> f64 {
         let pilot = &self.learned.pilot;
-        pilot.measured_noise().max(2.0 * CLONES as f64 * (best - pilot.growth.value)) * self.price(learner)
+        let noise = pilot.measured_noise().max(self.unseen_noise);
+        noise.max(2.0 * CLONES as f64 * (best - pilot.growth.value)) * self.price(learner)
     }
 
     /// Whether its growth is more than what is left of its start.
@@ -106,8 +142,10 @@ impl Candidate {
     /// Its next pilot, which is so many times as long. `None` if that fails.
     pub fn go_on(&self, learner: &Learner, factor: f64, key: [u64; 3], budget: &Budget) -> Option<Self> {
         let (Learned { guide, pilot: last, .. }, k) = (&self.learned, learner.planned.k);
-        let plan =
-            PilotPlan { duration: factor * last.duration.max(learner.plan.duration), snapshots: 8, ..learner.plan };
+        let affordable = DEAREST_PILOT / (self.price(learner) * CLONES as f64);
+        let last_duration = last.duration.max(learner.plan.duration);
+        let duration = factor * if self.decline.is_none() { last_duration.min(affordable) } else { last.duration };
+        let plan = PilotPlan { duration, snapshots: 8, ..learner.plan };
         budget.spend(self.price(learner) * plan.duration * CLONES as f64 + plan.overhead());
         let most_jumps = 20.0 * last.pace * plan.duration * CLONES as f64 + 1e6;
         let pilot = plan

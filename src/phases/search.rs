@@ -19,8 +19,6 @@ const LOSING_SET_SHARE: f64 = 0.02;
 const SUSPICIOUS: f64 = 3.0;
 /// A pilot in a frozen phase lasts so many waits of a transition.
 const FROZEN_WAITS: f64 = 40.0;
-/// A run for a target takes this many times σ²/target² of its clones' time.
-const TARGET_WORK: f64 = 20.0;
 
 pub struct Search<'a> {
     pub learner: Learner<'a>,
@@ -70,8 +68,9 @@ impl Search<'_> {
     /// An unguided pilot from these states.
     fn scout(&self, plan: PilotPlan, states: &[f64], purpose: &str, first: &Pilot) -> Option<Pilot> {
         let (plan, plain) = (PilotPlan { snapshots: 8, ..plan }, &*self.learner.tilted.plain);
-        let most_jumps =
-            (5.0 * first.jumps * plan.duration / first.duration).max(0.2 * self.budget.left() / plain.cost());
+        let own_pace = plain.local_at(&plain.state(&states[..plan.model.width()]).ok()?, 0.0).rate;
+        let usual = (first.jumps / first.duration).max(own_pace * CLONES as f64) * plan.duration;
+        let most_jumps = (5.0 * usual).max(0.2 * self.budget.left() / plain.cost());
         let found = plan
             .run_pilot(plain, self.learner.planned.k, Origin::States(states), self.stream(purpose), most_jumps)
             .ok();
@@ -97,7 +96,10 @@ impl Search<'_> {
             false => Ok(Learned::as_it_is(Guide::default(), pilot)),
         };
         let scouts = self.scouts(survey, first).filter(is_open).and_then(|scout| guided(&scout, true).ok());
-        let initial = Candidate::new(guided(first, false)?, true);
+        let mut initial = Candidate::new(guided(first, false)?, true);
+        if let Some(set) = &survey.frozen {
+            initial = initial.tested_on(set, &self.learner);
+        }
         initial.trace(&self.learner, "home");
         let found =
             [initial].into_iter().chain(found).chain(scouts.map(|learned| Candidate::new(learned, false))).collect();
@@ -179,7 +181,7 @@ impl Search<'_> {
                 if cost < self.worth(&found, set, first) {
                     self.budget.spend(if self.is_guided { 0.0 } else { cost });
                     let held = learner.hold(own, &set.start, &unguided, key(&[self.key, number, guess]));
-                    found.extend(held.map(|learned| Candidate::new(learned, false)));
+                    found.extend(held.map(|learned| Candidate::new(learned, false).tested_on(set, &learner)));
                     found[found.len() - 1]
                         .trace(&learner, &format!("held; set {:.5} of {}", set.bound, set.samples.logs.len()));
                 }
@@ -190,20 +192,18 @@ impl Search<'_> {
 
     /// The work that one more guide for the phase of the set may take, after those that were `found`.
     fn worth(&self, found: &[Candidate], set: &Localised, first: &Pilot) -> f64 {
-        let (learner, growths) =
-            (&self.learner, found.iter().map(Candidate::scgf).chain([Growth { scgf: set.bound, stderr: 0.0 }]));
-        let top = found
-            .iter()
-            .map(|own| own.learned.pilot.growth.value - 2.0 * own.learned.pilot.stderr())
-            .fold(set.bound, f64::max);
+        // An unguided pilot may still be falling back from its start.
+        let (learner, held) = (&self.learner, || found.iter().filter(|own| own.learned.guide.used));
+        let growths = held().map(Candidate::scgf).chain([Growth { scgf: set.bound, stderr: 0.0 }]);
+        let top = held().map(|own| own.learned.pilot.growth.value - 2.0 * own.learned.pilot.stderr());
+        let top = top.fold(set.bound, f64::max);
         let leaders = found.iter().filter(|own| !growths.clone().any(|growth| own.trails(growth)));
-        match (leaders.min_by(|a, b| a.effort(learner, top).total_cmp(&b.effort(learner, top))), learner.planned.target)
-        {
+        match leaders.min_by(|a, b| a.effort(learner, top).total_cmp(&b.effort(learner, top))) {
             _ if (learner.plan.stop)() => 0.0,
             _ if !self.is_guided => self.budget.left(),
-            (Some(best), Some(target)) => TARGET_WORK * best.effort(learner, top) / (target * target),
-            (Some(best), None) => learner.planned.budget(best.price(learner), 1.0),
-            (None, _) => learner.allowance(learner.price(first), first.noise),
+            Some(best) => (learner.planned.work_for_target(best.effort(learner, top)))
+                .unwrap_or_else(|| learner.planned.budget(best.price(learner), 1.0)),
+            None => learner.allowance(learner.price(first), first.noise),
         }
     }
 }

@@ -7,7 +7,7 @@ use super::climb::{Aim, LISTING_COST, Landscape};
 use crate::exact::{Solution, solve_within};
 use crate::guide::{CLONES, Samples};
 use crate::model::{Clock, Graph, Packing, StateIndex};
-use crate::numeric::math::{exp, largest, log_sum_exp};
+use crate::numeric::math::{exp, log_sum_exp};
 use crate::numeric::resample::Systematic;
 use std::collections::BinaryHeap;
 
@@ -28,8 +28,17 @@ pub struct Localised {
     pub bound: f64,
     /// The states with log h, by falling μ·h.
     pub samples: Samples,
+    /// The share of μ·h on each of those.
+    pub shares: Vec<f64>,
     /// A pilot's worth of states, drawn from μ·h.
     pub start: Vec<f64>,
+}
+
+impl Localised {
+    fn at(state: &[f64], bound: f64) -> Option<Self> {
+        let samples = Samples { states: vec![state.to_vec()], logs: vec![0.0] };
+        bound.is_finite().then(|| Self { bound, samples, shares: vec![1.0], start: state.to_vec() })
+    }
 }
 
 struct Set<'a> {
@@ -134,17 +143,16 @@ impl Set<'_> {
         order.sort_by(|&a, &b| weight(b).total_cmp(&weight(a)));
         order.truncate(1 + MOST_SAMPLED / self.index.packing.width);
         let logs: Vec<f64> = order.iter().map(|&member| weight(member).max(f64::MIN)).collect();
-        let (scale, mut draws) =
-            (CLONES as f64 / exp(log_sum_exp(&logs) - largest(&logs)), Systematic::new(0.5, CLONES));
-        let start = order
-            .iter()
-            .zip(&logs)
-            .flat_map(|(&member, log)| values(member).repeat(draws.offspring(scale * exp(log - logs[0]))));
+        let (total, mut draws) = (log_sum_exp(&logs), Systematic::new(0.5, CLONES));
+        let shares: Vec<f64> = logs.iter().map(|log| exp(log - total)).collect();
+        let copies = |(&member, share): (&usize, &f64)| values(member).repeat(draws.offspring(CLONES as f64 * share));
+        let start = order.iter().zip(&shares).flat_map(copies).collect();
         // The eigenvalue is right to this share of the rates that make it.
         let rates = &self.graph.rates[self.graph.row(order[0])];
         Localised {
             bound: solution.scgf - 1e-9 * (solution.scgf.abs() + rates.iter().sum::<f64>()),
-            start: start.collect(),
+            start,
+            shares,
             samples: Samples {
                 states: order.iter().map(|&member| values(member)).collect(),
                 logs: order.iter().map(|&member| solution.log_right[member]).collect(),
@@ -157,9 +165,7 @@ impl Set<'_> {
 pub fn localise(landscape: Landscape, state: &[f64], work: f64) -> Option<Localised> {
     let (model, budget) = (landscape.model, landscape.budget);
     if model.period().is_some() {
-        let (bound, samples) =
-            (landscape.periodic_bound(state), Samples { states: vec![state.to_vec()], logs: vec![0.0] });
-        return bound.is_finite().then(|| Localised { bound, samples, start: state.to_vec() });
+        return Localised::at(state, landscape.periodic_bound(state));
     }
     let (mut index, floor) = (StateIndex::new(Packing::of(model)), budget.left() - work);
     index.find_or_add(&index.pack(state), 1).ok()?;
@@ -167,13 +173,7 @@ pub fn localise(landscape: Landscape, state: &[f64], work: f64) -> Option<Locali
     let mut set = Set { landscape, index, places: Vec::new(), inflows: Vec::new(), members: Vec::new(), graph };
     if set.admit(0).is_none() {
         // Its neighbours may be too many to keep.
-        let (bound, samples) =
-            (landscape.height(Aim::Stay, state), Samples { states: vec![state.to_vec()], logs: vec![0.0] });
-        return (bound.is_finite() && model.clock() == Clock::Jumps).then(|| Localised {
-            bound,
-            samples,
-            start: state.to_vec(),
-        });
+        return Localised::at(state, landscape.height(Aim::Stay, state)).filter(|_| model.clock() == Clock::Jumps);
     }
     // In discrete time a few states may hold no cycle, and so no eigenvalue.
     let unsolved = |size: usize| Solution { scgf: f64::NEG_INFINITY, log_left: vec![0.0; size], ..Solution::default() };

@@ -193,7 +193,9 @@ fn text_cell(text: &str) -> String {
 }
 
 pub fn csv(rows: &[Map<String, Value>]) -> String {
-    let names: indexmap::IndexSet<&str> = rows.iter().flat_map(|row| row.keys().map(String::as_str)).collect();
+    let mut names: indexmap::IndexSet<&str> = rows.iter().flat_map(|row| row.keys().map(String::as_str)).collect();
+    // Programs may read the released columns by their places.
+    names.sort_by_key(|&name| name == "lower_bound");
     let cell = |value: Option<&Value>| match value {
         None | Some(Value::Null) => String::new(),
         Some(Value::String(word)) => text_cell(word),

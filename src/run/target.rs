@@ -89,6 +89,10 @@ impl Study<'_> {
         left.map_or(f64::INFINITY, |left| WALL_SHARE * left / sharers as f64)
     }
 
+    fn longest_plan(&self, control: &Control) -> f64 {
+        LONGEST_PLAN * (control.ranks.size() * self.header.shard.map_or(1, |shard| shard.count)) as f64
+    }
+
     /// What the finished jobs at one k have shown.
     fn trial(&self, tilt: usize, finding: &Finding) -> Trial {
         let jobs = self.jobs.iter().filter(|job| job.record.key.tilt == tilt && job.seconds > 0.0);
@@ -202,7 +206,8 @@ impl Study<'_> {
                 // σ² itself can grow with N, so pilots approach the planned size while they stay a small part of the work.
                 let larger = Size { clones: 4.0 * size.clones, ..trial.tried };
                 let is_closer = larger.clones < planned.clones[0] as f64
-                    && larger.work() * (replicas as f64) < 0.15 * planned.work();
+                    && larger.work() * (replicas as f64) < 0.15 * planned.work()
+                    && (control.deadline.is_some() || planned.work() * trial.seconds < self.longest_plan(control));
                 let next = if trial.asks_for_more() { Some(trial.asked) } else { is_closer.then_some(larger) };
                 let seconds = (0.25 * self.affordable(control, sharers * round.len())).min(1e-3 * LONGEST_PLAN);
                 match next.filter(|next| next.work() * replicas as f64 * trial.seconds < seconds) {
@@ -226,7 +231,7 @@ impl Study<'_> {
         let sizes = sizes.unwrap_or_else(|| plan.sizes(f64::INFINITY));
         let (error, seconds, needed) =
             (plan.error_of(&sizes), plan.seconds_of(&sizes), duration(plan.seconds_of(&whole)));
-        if seconds > LONGEST_PLAN * (control.ranks.size() * self.header.shard.map_or(1, |shard| shard.count)) as f64 {
+        if seconds > self.longest_plan(control) {
             let fault = format!(
                 "needs {whole} and about {needed}; give a larger error, or --max-wall for the best in that time"
             );

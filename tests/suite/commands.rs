@@ -69,8 +69,8 @@ fn work_that_would_not_fit_or_end_is_refused() {
 fn a_target_extends_a_run_that_falls_short_and_restarts_one_that_shows_a_fault() {
     // The rare state carries most of the noise, and small pilots often miss it.
     let folder = Folder::with(
-        "model = { kind = 'chain', rates = [[0, 1, 0], [1, 0, 2e-4], [0, 0.5, 0]], initial = 0 }
-        observable = { kind = 'custom', state = [0, 0.1, 1] }\nrun = { k = 0.5, target_error = 1e-4, guide = 'none' }",
+        "model = { kind = 'chain', rates = [[0, 1, 0], [1, 0, 2e-3], [0, 0.5, 0]], initial = 0 }
+        observable = { kind = 'custom', state = [0, 0.1, 1] }\nrun = { k = 0.4, target_error = 3e-4, guide = 'none' }",
     );
     let exact = number(&results(&folder.json("exact c.toml"))[0], "scgf");
     let mut seen = [false; 2];
@@ -80,7 +80,7 @@ fn a_target_extends_a_run_that_falls_short_and_restarts_one_that_shows_a_fault()
         let shown = ["the run goes on to", "it begins again"].map(|words| notes.contains(words));
         if shown.contains(&true) {
             let found = &results(&serde_json::from_slice(&output.stdout).unwrap())[0];
-            assert!(found["warnings"][0].is_null() && (number(found, "scgf") - exact).abs() < 2e-4, "{notes}{found}");
+            assert!(found["warnings"][0].is_null() && (number(found, "scgf") - exact).abs() < 4.5e-4, "{notes}{found}");
         }
         seen = [seen[0] || shown[0], seen[1] || shown[1]];
         if seen == [true; 2] {

@@ -112,7 +112,7 @@ fn an_extended_run_equals_one_that_was_long_from_the_start() {
         folder.json("resume c.h5 --time 25");
         let long = sets(&format!("run.selection={scheme} run.time=25 run.burn_in=2 output.samples=50"));
         folder.json(&format!("run c.toml -o long.h5 {long}"));
-        folder.assert_same("long.h5", "c.h5");
+        folder.assert_same_when_extended("long.h5", "c.h5");
         folder.fails("resume c.h5 --time 20", 2, &["already goes to 25"]);
     }
 }

@@ -25,8 +25,8 @@ fn every_new_config_runs_and_agrees_with_the_solver() {
 fn every_config_passes_check_and_its_resolved_form_is_a_config() {
     for path in project_files("configs", "toml") {
         let folder = Folder::copying(&path);
-        let resolved = folder.json("check c.toml")["config"].clone();
-        assert_eq!(Folder::with(resolved.as_str().unwrap()).json("check c.toml")["config"], resolved);
+        let resolved = folder.json("check c.toml --max-wall 0.05")["config"].clone();
+        assert_eq!(Folder::with(resolved.as_str().unwrap()).json("check c.toml --max-wall 0.05")["config"], resolved);
     }
 }
 

@@ -174,7 +174,10 @@ fn times_are_whole_periods_and_an_extended_run_equals_a_long_one() {
     assert_eq!([number(&short, "time"), number(&short, "burn_in")], [10.0, 2.0]);
     let extended = folder.json("resume short.h5 --time 19");
     assert_eq!(number(&extended, "time"), 20.0);
-    assert_eq!(results(&extended), folder.run("run.time=20 run.burn_in=2 output.samples=40"));
+    let (mut extended, mut long) = (results(&extended), folder.run("run.time=20 run.burn_in=2 output.samples=40"));
+    // The search for it takes a share of the time that was first asked for.
+    [&mut extended, &mut long].into_iter().for_each(|found| _ = found[0]["lower_bound"].take());
+    assert_eq!(extended, long);
 
     let aimed = folder.changed("run", "model.period=2.3 run.time=10 run.clones=64 run.target_error=0.003");
     // Both are raised from the config's five periods and one.

@@ -140,9 +140,20 @@ impl Folder {
 
     #[track_caller]
     pub fn assert_same(&self, first: &str, second: &str) {
+        self.assert_same_but(first, second, &[]);
+    }
+
+    /// The search for a lower bound takes a share of the time that was first asked for.
+    #[track_caller]
+    pub fn assert_same_when_extended(&self, first: &str, second: &str) {
+        self.assert_same_but(first, second, &["/estimate/lower_bound"]);
+    }
+
+    #[track_caller]
+    fn assert_same_but(&self, first: &str, second: &str, free: &[&str]) {
         let (first, second) = (self.bits(first), self.bits(second));
         assert_eq!(first.len(), second.len());
-        first.iter().zip(&second).for_each(|(a, b)| assert!(a == b, "{} differs", a.0));
+        first.iter().zip(&second).for_each(|(a, b)| assert!(a == b || free.contains(&&*a.0), "{} differs", a.0));
     }
 }
 

@@ -2,8 +2,10 @@
 
 use super::region::region;
 use super::spec::{EventSpec, Method};
+use crate::config::build;
+use crate::config::checked::Config;
+use crate::config::spec::Spec;
 use crate::config::values::{self, Count, positive, steps};
-use crate::config::{Config, Spec, build};
 use crate::error::{Error, Result};
 use crate::model::region::Region;
 use crate::model::{Clock, Model};

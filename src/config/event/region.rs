@@ -1,8 +1,10 @@
 //! `reach` and `before`: a comparison whose sides have the form of `observable.state`.
 
+use crate::config::build;
+use crate::config::files::Files;
 use crate::config::model_spec::ModelSpec;
+use crate::config::spec::Spec;
 use crate::config::values::Parameters;
-use crate::config::{Files, Spec, build};
 use crate::error::{Error, Result};
 use crate::expr::{self, Expr};
 use crate::model::region::{Region, Relation};

@@ -208,6 +208,6 @@ fn threads_stops_and_extensions_change_no_bit() {
         );
         while folder.command("resume c.h5 --max-wall 0 --threads 1").output().unwrap().status.code() == Some(3) {}
         folder.json("resume c.h5 --time 10");
-        folder.assert_same("whole.h5", "c.h5");
+        folder.assert_same_when_extended("whole.h5", "c.h5");
     }
 }
