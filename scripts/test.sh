@@ -1,11 +1,17 @@
 #!/usr/bin/env bash
-# Runs every test. The statistical ones need an optimised build.
+# Runs every test, or with `quick` those that take a minute in all. The statistical ones need an optimised build.
 set -euo pipefail
 # shellcheck source=scripts/tools.sh
 source "$(dirname "$0")/tools.sh"
 
 find_hdf5
 find_mpi
+if [[ ${1:-} == quick ]]; then
+    slow=(cases convergence guides interruptions manual measures mpi papers probability reach released schemes stops)
+    skipped=("${slow[@]/%/::}")
+    project_cargo test --release --lib --test suite -- "${skipped[@]/#/--skip=}"
+    exit
+fi
 project_cargo test --release
 
 python_tools

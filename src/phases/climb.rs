@@ -105,21 +105,30 @@ impl Landscape<'_> {
         found
     }
 
-    /// Takes at most so many moves that add to Σ weight(place)·value, always in the first unit that has one, or in the
+    /// Takes at most so many moves that add to Σ weight(place)·value, always at the first place that has one, or at the
     /// last. Under a kinetic constraint only such an order clears a lattice: a site must go before the one that frees it.
     fn sweep(&self, from: &[f64], weight: impl Fn(usize) -> f64, from_last: bool, most: usize) -> Vec<f64> {
-        let (mut values, mut open, mut made) = (from.to_vec(), BTreeSet::from_iter(0..self.jumps.units()), 0);
-        while let Some(unit) = if from_last { open.pop_last() } else { open.pop_first() }
-            .filter(|_| made < most && crate::stop::check().is_ok())
-        {
+        let rank_of = |changes: &Changes| {
+            changes.iter().map(|&(place, _)| if from_last { from.len() - place } else { place + 1 }).min()
+        };
+        // Each unit waits at the rank of its first move, or at the front if that is not known.
+        let mut open = BTreeSet::from_iter((0..self.jumps.units()).map(|unit| (None, unit)));
+        let (mut values, mut made) = (from.to_vec(), 0);
+        while let Some((rank, unit)) = open.pop_first().filter(|_| made < most && crate::stop::check().is_ok()) {
             let gain = |changes: &Changes| {
                 changes.iter().map(|&(place, new)| weight(place) * (new - values[place])).sum::<f64>()
             };
-            if let Some(changes) = self.moves(&values, unit).into_iter().find(|changes| gain(changes) > 0.0) {
-                apply(&mut values, &changes);
-                changes.iter().for_each(|change| self.jumps.dependents(change.0, &mut |unit| _ = open.insert(unit)));
-                open.insert(unit);
-                made += 1;
+            match self.moves(&values, unit).into_iter().filter(|changes| gain(changes) > 0.0).min_by_key(rank_of) {
+                Some(changes) if rank_of(&changes) == rank => {
+                    apply(&mut values, &changes);
+                    changes
+                        .iter()
+                        .for_each(|own| self.jumps.dependents(own.0, &mut |unit| _ = open.insert((None, unit))));
+                    open.insert((None, unit));
+                    made += 1;
+                }
+                Some(changes) => _ = open.insert((rank_of(&changes), unit)),
+                None => {}
             }
         }
         values

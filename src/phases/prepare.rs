@@ -222,7 +222,8 @@ impl Choice<'_> {
         let planned = &self.request.planned;
         // The error that the run would have without a guide.
         let tolerance = planned.target.unwrap_or((self.first.noise / (planned.clones * planned.time)).sqrt());
-        let outcome = race(&self.search.learner, candidates, tolerance, planned.stream(2).random(), budget);
+        let outcome =
+            race((&self.search.learner, self.first), candidates, tolerance, planned.stream(2).random(), budget);
         let higher = |a: &Growth, b: &Growth| a.least().total_cmp(&b.least());
         self.evidence.measured =
             outcome.bound.into_iter().chain(self.evidence.measured).max_by(higher).filter(|_| self.request.has_burn_in);

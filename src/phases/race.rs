@@ -39,26 +39,25 @@ impl Candidate {
     /// A guide that is too low on a rare state leaves a high V_u there, which clones seldom find and then multiply by.
     /// A `set` has such states with their true shares, if it holds so much of the phase that it grows as fast.
     pub fn tested_on(self, set: &Localised, learner: &Learner) -> Self {
+        let pilot = &self.learned.pilot;
+        let is_whole = pilot.growth.value - CLEAR_LEAD * pilot.stderr() - self.resolution() <= set.bound;
+        if is_whole { self.tested_at(set.samples.states.iter().zip(set.shares.iter().copied()), learner) } else { self }
+    }
+
+    fn tested_at<'a>(self, states: impl Iterator<Item = (&'a Vec<f64>, f64)>, learner: &Learner) -> Self {
         let (Learned { guide, pilot, .. }, plain) = (&self.learned, &*learner.tilted.plain);
         let noise = || {
-            (guide.used && pilot.growth.value - CLEAR_LEAD * pilot.stderr() - self.resolution() <= set.bound)
-                .then_some(())?;
-            let kernel = learner.subject.kernel(learner.planned.k, guide).ok()?;
-            let states = &set.samples.states[..set.shares.len().min(MOST_TESTED)];
-            let rows = states.iter().map(|values| kernel.state(values).ok()).collect::<Option<Vec<_>>>()?;
-            let of_state = |((values, share), potential): ((&Vec<f64>, &f64), f64)| {
+            let kernel = learner.subject.kernel(learner.planned.k, guide).ok().filter(|_| guide.used)?;
+            let states = Vec::from_iter(states.take(MOST_TESTED));
+            let rows = states.iter().map(|own| kernel.state(own.0).ok()).collect::<Option<Vec<_>>>()?;
+            let of_state = |((values, share), potential): (&(&Vec<f64>, f64), f64)| {
                 let local = plain.local_at(&plain.state(values).ok()?, 0.0);
                 let leaving = (pilot.growth.value + local.rate - local.potential).max(pilot.pace);
                 Some(share * (potential - pilot.growth.value).max(0.0).powi(2) / leaving)
             };
-            states
-                .iter()
-                .zip(&set.shares)
-                .zip(kernel.potentials(&rows.concat(), 0.0).ok()?)
-                .map(of_state)
-                .sum::<Option<f64>>()
+            states.iter().zip(kernel.potentials(&rows.concat(), 0.0).ok()?).map(of_state).sum::<Option<f64>>()
         };
-        Self { unseen_noise: noise().filter(|own: &f64| !own.is_nan()).unwrap_or(0.0), ..self }
+        Self { unseen_noise: self.unseen_noise.max(noise().unwrap_or(0.0)), ..self }
     }
 
     /// Λ of its phase and the error of that, with the bias −σ²/2N of a pilot taken out.
@@ -74,32 +73,6 @@ impl Candidate {
         let highest = (own.scgf + CLEAR_LEAD * own.stderr.hypot(growth.stderr))
             .min(ceiling_of(&self.learned.pilot) + CLEAR_LEAD * growth.stderr);
         growth.scgf > highest + self.resolution() + 1e-9 * own.scgf.abs()
-    }
-
-    pub fn trace(&self, learner: &Learner, at: &str) {
-        // TRACE
-        if std::env::var_os("FKTRACE").is_some() {
-            let (g, p) = (&self.learned.guide, &self.learned.pilot);
-            let cpu = rustix::time::clock_gettime(rustix::time::ClockId::ProcessCPUTime);
-            eprintln!(
-                "{}.{:02} {at} init {} {:.12} {:?} used {} g {:.5} ± {:.1e} var {:.1e} pace {:.2e} T {:.0} unseen {:.1e} price {:.0} effort {:.1e} settled {}",
-                cpu.tv_sec,
-                cpu.tv_nsec / 10000000,
-                self.is_initial,
-                format!("{:?}", g.fitted().map(|f| f.form())),
-                g.acts,
-                g.used,
-                p.growth.value,
-                p.stderr(),
-                p.variance,
-                p.pace,
-                p.duration,
-                self.unseen_noise,
-                self.price(learner),
-                self.effort(learner, f64::MIN),
-                self.has_settled()
-            );
-        }
     }
 
     /// A pilot misses what happens less often than this.
@@ -133,10 +106,11 @@ impl Candidate {
         Growth { scgf: pilot.growth.value - change - self.resolution(), stderr: pilot.stderr() }
     }
 
-    /// The floor, less what a start or one lucky clone can add to log Z. That is no more than V varies.
+    /// The floor, less what a start or one lucky clone can add to log Z. Under a guide that is about as V_u varies.
     fn bound(&self) -> Growth {
-        let (floor, pilot) = (self.floor(), &self.learned.pilot);
-        Growth { scgf: floor.scgf - (CLEAR_LEAD / pilot.duration).min(pilot.variance.sqrt()), ..floor }
+        let (floor, Learned { guide, pilot, .. }) = (self.floor(), &self.learned);
+        let spread = if guide.used { pilot.variance.sqrt() } else { f64::INFINITY };
+        Growth { scgf: floor.scgf - CLEAR_LEAD * spread.min(1.0 / pilot.duration), ..floor }
     }
 
     /// Its next pilot, which is so many times as long. `None` if that fails.
@@ -174,7 +148,14 @@ fn drop_beaten(open: &mut Vec<Candidate>, lead: impl Fn(&Candidate) -> Option<Gr
 }
 
 /// Runs the candidates on until one leads, or until they are known to `tolerance`, or the budget is spent.
-pub fn race(learner: &Learner, mut open: Vec<Candidate>, tolerance: f64, key: u64, budget: &Budget) -> Outcome {
+/// `first` is the unguided pilot from the initial law.
+pub fn race(
+    (learner, first): (&Learner, &Pilot),
+    mut open: Vec<Candidate>,
+    tolerance: f64,
+    key: u64,
+    budget: &Budget,
+) -> Outcome {
     let (mut bound, mut best) = (None::<Growth>, f64::MIN);
     // Only a guide that has held its pilots counts before the race, since a scout may still be falling back.
     drop_beaten(&mut open, |own| {
@@ -196,7 +177,6 @@ pub fn race(learner: &Learner, mut open: Vec<Candidate>, tolerance: f64, key: u6
             bound = bound.into_iter().chain([own.bound()]).max_by(|a, b| a.least().total_cmp(&b.least()));
             best = best.max(own.floor().scgf - 2.0 * own.floor().stderr);
         }
-        open.iter().for_each(|own| own.trace(learner, &format!("race {round}")));
         drop_beaten(&mut open, |own| own.has_settled().then(|| own.floor()));
         let unknown = || open.iter().filter(|own| !own.has_settled() || own.scgf().stderr >= tolerance / CLEAR_LEAD);
         let next: f64 =
@@ -206,6 +186,14 @@ pub fn race(learner: &Learner, mut open: Vec<Candidate>, tolerance: f64, key: u6
         }
     }
     drop_beaten(&mut open, |own| Some(own.floor()));
+    // A guide that holds one phase may shut out another that grows as fast, such as its mirror image.
+    if let Some(home) = open.iter().find(|own| own.is_initial && own.learned.guide.used).cloned() {
+        let states =
+            Vec::from_iter([&home.learned.pilot, first].into_iter().flat_map(|own| own.states.iter().step_by(9)));
+        let shares = || states.iter().map(|&state| (state, 1.0 / states.len() as f64));
+        open =
+            open.into_iter().map(|own| if own.is_initial { own } else { own.tested_at(shares(), learner) }).collect();
+    }
 
     let score = |own: &Candidate| {
         (own.effort(learner, best) * if own.is_initial { 1.0 } else { WORTH_MOVING }, !own.is_initial)

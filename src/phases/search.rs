@@ -100,7 +100,7 @@ impl Search<'_> {
         if let Some(set) = &survey.frozen {
             initial = initial.tested_on(set, &self.learner);
         }
-        initial.trace(&self.learner, "home");
+
         let found =
             [initial].into_iter().chain(found).chain(scouts.map(|learned| Candidate::new(learned, false))).collect();
         Ok(found)
@@ -182,8 +182,6 @@ impl Search<'_> {
                     self.budget.spend(if self.is_guided { 0.0 } else { cost });
                     let held = learner.hold(own, &set.start, &unguided, key(&[self.key, number, guess]));
                     found.extend(held.map(|learned| Candidate::new(learned, false).tested_on(set, &learner)));
-                    found[found.len() - 1]
-                        .trace(&learner, &format!("held; set {:.5} of {}", set.bound, set.samples.logs.len()));
                 }
             }
         }
@@ -197,7 +195,8 @@ impl Search<'_> {
         let growths = held().map(Candidate::scgf).chain([Growth { scgf: set.bound, stderr: 0.0 }]);
         let top = held().map(|own| own.learned.pilot.growth.value - 2.0 * own.learned.pilot.stderr());
         let top = top.fold(set.bound, f64::max);
-        let leaders = found.iter().filter(|own| !growths.clone().any(|growth| own.trails(growth)));
+        let is_sound = |own: &&Candidate| own.learned.guide.used || !own.learned.pilot.outgrows(first, SUSPICIOUS);
+        let leaders = found.iter().filter(is_sound).filter(|own| !growths.clone().any(|growth| own.trails(growth)));
         match leaders.min_by(|a, b| a.effort(learner, top).total_cmp(&b.effort(learner, top))) {
             _ if (learner.plan.stop)() => 0.0,
             _ if !self.is_guided => self.budget.left(),
