@@ -12,6 +12,8 @@ const CLEAR_LEAD: f64 = 3.0;
 const MOST_ROUNDS: u64 = 6;
 /// Among equals, the initial law is kept unless another start saves this factor of the work.
 const WORTH_MOVING: f64 = 3.0;
+/// The same for a start that no guide holds, which clones may leave more slowly than a pilot shows.
+const WORTH_LEAKING: f64 = 30.0;
 
 /// The states of a set that a guide is tested on.
 const MOST_TESTED: usize = 1024;
@@ -196,7 +198,15 @@ pub fn race(
     }
 
     let score = |own: &Candidate| {
-        (own.effort(learner, best) * if own.is_initial { 1.0 } else { WORTH_MOVING }, !own.is_initial)
+        let is_loose = !own.is_initial && !own.learned.guide.used;
+        let risk = if own.is_initial {
+            1.0
+        } else if is_loose {
+            WORTH_LEAKING
+        } else {
+            WORTH_MOVING
+        };
+        (is_loose && !own.has_settled(), own.effort(learner, best) * risk, !own.is_initial)
     };
     open.sort_by(|a, b| score(a).partial_cmp(&score(b)).unwrap_or(std::cmp::Ordering::Equal));
     Outcome { leaders: open, bound }

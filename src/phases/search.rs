@@ -172,7 +172,9 @@ impl Search<'_> {
         {
             let Some(cost) = learner.cost_of(&form, &set.samples.states[0]) else { continue };
             // A phase of the initial law that is no worse gets these forms itself.
-            let is_ahead = |own: &Candidate| own.learned.pilot.outgrows(first, SUSPICIOUS);
+            let is_ahead = |own: &Candidate| {
+                set.bound > first.growth.value || own.learned.pilot.least_growth() > ceiling_of(first)
+            };
             let is_left = matches!(form, Form::Pairs | Form::Full) && found.len() > 1 && !found.iter().any(is_ahead);
             if is_left || cost >= self.worth(&found, set, first) {
                 continue;

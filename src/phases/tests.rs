@@ -78,8 +78,9 @@ fn a_set_that_closes_proves_the_exact_value_and_a_sweep_clears_a_constrained_lat
 #[test]
 fn a_constrained_lattice_is_cleared_down_to_one_excitation() {
     for (kind, sites) in [("fa", "[5, 5, 5]"), ("fa", "[6, 4]"), ("fa", "30"), ("east", "[4, 5, 3]")] {
-        let text =
-            format!("model = {{ kind = '{kind}', sites = {sites}, initial = '1' }}\nobservable.kind = 'activity'");
+        let text = format!(
+            "model = {{ kind = '{kind}', sites = {sites}, c = 0.5, initial = '1' }}\nobservable.kind = 'activity'"
+        );
         let model = Config::from_toml(&text).unwrap().model;
         let landscape = Landscape { model: &*model, jumps: model.jumps().unwrap(), k: -0.1, budget: &Budget::new(0.0) };
         assert!(landscape.landmarks().iter().any(|state| state.iter().sum::<f64>() == 1.0), "{text}");
