@@ -43,7 +43,11 @@ impl Candidate {
     pub fn tested_on(self, set: &Localised, learner: &Learner) -> Self {
         let pilot = &self.learned.pilot;
         let is_whole = pilot.growth.value - CLEAR_LEAD * pilot.stderr() - self.resolution() <= set.bound;
-        if is_whole { self.tested_at(set.samples.states.iter().zip(set.shares.iter().copied()), learner) } else { self }
+        // A pilot may have settled in a copy of the set. A shift leaves its guide the same; exchanging values does not.
+        let sum = |state: &Vec<f64>| state.iter().sum::<f64>();
+        let is_there = !self.is_initial || pilot.states.iter().any(|state| sum(state) == sum(&set.samples.states[0]));
+        let states = set.samples.states.iter().zip(set.shares.iter().copied());
+        if is_whole && is_there { self.tested_at(states, learner) } else { self }
     }
 
     fn tested_at<'a>(self, states: impl Iterator<Item = (&'a Vec<f64>, f64)>, learner: &Learner) -> Self {
@@ -55,7 +59,9 @@ impl Candidate {
             let of_state = |((values, share), potential): (&(&Vec<f64>, f64), f64)| {
                 let local = plain.local_at(&plain.state(values).ok()?, 0.0);
                 let leaving = (pilot.growth.value + local.rate - local.potential).max(pilot.pace);
-                Some(share * (potential - pilot.growth.value).max(0.0).powi(2) / leaving)
+                // A state that the whole run misses costs it no more than the paths through that state.
+                let if_missed = learner.planned.clones * learner.planned.time * (share * leaving).powi(2);
+                Some(if_missed.min(share * (potential - pilot.growth.value).max(0.0).powi(2) / leaving))
             };
             states.iter().zip(kernel.potentials(&rows.concat(), 0.0).ok()?).map(of_state).sum::<Option<f64>>()
         };
@@ -189,14 +195,15 @@ pub fn race(
     }
     drop_beaten(&mut open, |own| Some(own.floor()));
     // A guide that holds one phase may shut out another that grows as fast, such as its mirror image.
-    if let Some(home) = open.iter().find(|own| own.is_initial && own.learned.guide.used).cloned() {
-        let states =
-            Vec::from_iter([&home.learned.pilot, first].into_iter().flat_map(|own| own.states.iter().step_by(9)));
-        let shares = || states.iter().map(|&state| (state, 1.0 / states.len() as f64));
-        open =
-            open.into_iter().map(|own| if own.is_initial { own } else { own.tested_at(shares(), learner) }).collect();
-    }
-
+    let home = open.iter().filter(|own| own.is_initial && own.learned.guide.used);
+    let states: Vec<_> = home.flat_map(|own| own.learned.pilot.states.iter().chain(&first.states).step_by(9)).collect();
+    let effort = |own: &Candidate| match own.is_initial || states.is_empty() {
+        true => own.effort(learner, best),
+        false => {
+            let shares = states.iter().map(|&state| (state, 1.0 / states.len() as f64));
+            own.clone().tested_at(shares, learner).effort(learner, best)
+        }
+    };
     let score = |own: &Candidate| {
         let is_loose = !own.is_initial && !own.learned.guide.used;
         let risk = if own.is_initial {
@@ -206,8 +213,9 @@ pub fn race(
         } else {
             WORTH_MOVING
         };
-        (is_loose && !own.has_settled(), own.effort(learner, best) * risk, !own.is_initial)
+        (is_loose && !own.has_settled(), effort(own) * risk, !own.is_initial)
     };
-    open.sort_by(|a, b| score(a).partial_cmp(&score(b)).unwrap_or(std::cmp::Ordering::Equal));
-    Outcome { leaders: open, bound }
+    let mut scored: Vec<_> = open.iter().map(|own| (score(own), own.clone())).collect();
+    scored.sort_by(|a, b| a.0.partial_cmp(&b.0).unwrap_or(std::cmp::Ordering::Equal));
+    Outcome { leaders: scored.into_iter().map(|own| own.1).collect(), bound }
 }
