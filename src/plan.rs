@@ -110,6 +110,8 @@ pub struct Trial {
     pub asked: Size,
     /// Whether a diagnosis, here or in an earlier pilot, has asked for the time after the burn-in, so that none may be cut.
     pub needs_time: bool,
+    /// Whether its guide accounts for the states that no clone meets.
+    is_solved: bool,
 }
 
 impl Trial {
@@ -146,12 +148,13 @@ impl Trial {
                 _ => {}
             }
         }
+        let is_solved = header.guides_at(tilt).iter().all(|own| own.evidence.solved.is_some());
         let variance = |stderr: Option<f64>| stderr.unwrap_or(0.0).powi(2) * tried.clones * replicas * tried.watched;
         // A few replicas agree by chance often enough.
         let least = variance(estimate.extras.least_stderr);
         let bias = (tried.clones * estimate.bias.unwrap_or(0.0).abs()).max(0.5 * least);
         let variance = variance(estimate.stderr).max(least);
-        Self { price, seconds, variance, bias, replicas, tried, asked, needs_time }
+        Self { price, seconds, variance, bias, replicas, tried, asked, needs_time, is_solved }
     }
 
     pub fn asks_for_more(&self) -> bool {
@@ -168,7 +171,11 @@ impl Trial {
         let stderr = (1.0 - BIAS_SHARE) * target / student(0.05, (replicas - 1.0).max(7.0));
         // More replicas also know their own error better. No error is below the effect of one clone.
         let margin = if replicas > 8.0 { 0.85 * MARGIN } else { MARGIN };
-        (margin * self.variance / (stderr * stderr)).max(if self.variance > 0.0 { 1.5 / stderr } else { 0.0 })
+        (margin * self.variance / (stderr * stderr)).max(if self.variance > 0.0 && !self.is_solved {
+            1.5 / stderr
+        } else {
+            0.0
+        })
     }
 
     /// The cheapest size for `target` that is nowhere below the one that was tried, with at least so many `clones`.

@@ -91,6 +91,9 @@ pub struct Estimate {
     pub scgf: Option<f64>,
     /// Its statistical error.
     pub stderr: Option<f64>,
+    /// Where matrix product states gave it: an estimate of its distance from the true Λ.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub error: Option<f64>,
     /// Its 95% interval.
     pub ci95: Option<[f64; 2]>,
     /// Its error from a finite population, which is not subtracted.
@@ -210,6 +213,8 @@ pub struct Extras {
     pub distance: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub weight_at_cap: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bond_dimension: Option<usize>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub effective_blocks: Option<f64>,
     #[serde(skip_serializing_if = "Option::is_none")]

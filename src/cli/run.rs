@@ -6,13 +6,13 @@ use super::{same_run, shard};
 use crate::commands::{Destination, Studies, resume_file};
 use crate::config::Config;
 use crate::error::{Error, Result};
-use crate::model::MOST_STATES;
+
 use crate::report::Printed;
 use crate::results::Results;
 
 use crate::control::Control;
 use crate::record::Shard;
-use crate::solve::Solved;
+use crate::solve::exact_values;
 use crate::store::Stored;
 use crate::text::format::{bytes, shell_word};
 use std::path::PathBuf;
@@ -98,9 +98,8 @@ pub fn start(arguments: &Start, converge: bool, context: &Context) -> Result<u8>
         }
     }
     for study in studies.list.iter_mut().filter(|_| arguments.exact && context.ranks.rank() == 0) {
-        let solved = Solved::new(study.config, study.run().ks.clone(), MOST_STATES, false);
-        study.header.exact =
-            Some(solved.and_then(|solved| solved.uncapped_scgf()).map_err(|error| error.within("--exact"))?);
+        let values = exact_values(study.config, &study.run().ks);
+        study.header.exact = Some(values.map_err(|error| error.within("--exact"))?);
     }
     let control = arguments.sitting.control(context);
     studies.prepare(&control)?;

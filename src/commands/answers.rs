@@ -12,12 +12,16 @@ use crate::rare::{self, Trajectory};
 use crate::report::Printed;
 use crate::report::paths::{print_answers, print_least_action, print_sampled};
 use crate::results::{Estimate, Results};
-use crate::solve::{Solved, add_exact_means};
+use crate::solve::{LongChain, Solved, add_exact_means, long_chain};
 use crate::stop::unless_overdue;
 use crate::store::answers::{self, Columns};
 use crate::store::{Output, put_estimates};
 use rayon::prelude::*;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
+/// Steps of progress in the solution at one k.
+const TICKS: u64 = 100;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Question {
@@ -206,27 +210,47 @@ pub fn solve_tilts(
     keeps_vectors: bool,
 ) -> Result<(Results, Option<Solved>)> {
     let keeps_vectors = keeps_vectors && config.points.is_empty();
-    control.observer.begin("solving", 0, config.points.len() as u64);
+    let tilts = config.studies().iter().map(|point| Ok(point.ks()?.len() as u64)).sum::<Result<u64>>()?;
+    control.observer.begin("solving", 0, TICKS * tilts);
+    let by_chain = |chain: &LongChain, k: f64| {
+        let done = AtomicU64::new(0);
+        let progress = |share: f64| {
+            let ticks = (share * TICKS as f64) as u64;
+            control.observer.advance(ticks.saturating_sub(done.fetch_max(ticks, Ordering::Relaxed)));
+        };
+        chain.estimate(k, &|share| progress(0.8 * share)).inspect(|_| progress(1.0))
+    };
     let solve = |point: &Config| {
-        let (ks, cap) = (point.ks()?, point.spec.exact.as_ref().and_then(|exact| Some(exact.max_count?.0)));
-        let solved =
-            unless_overdue(Solved::until_stopped(point, &ks, MOST_STATES, keeps_vectors || point.plan.is_asked_for))?;
-        let mut results = solved.as_ref().map(|solved| solved.results(cap)).unwrap_or_default();
-        solved
-            .iter()
-            .try_for_each(|solved| unless_overdue(add_exact_means(&mut results.results, point, solved)).map(drop))?;
-        results.complete = crate::stop::check().is_ok();
-        for (tilt, &k) in ks.iter().enumerate() {
-            if solved.as_ref().is_none_or(|solved| !solved.ks.contains(&k)) {
-                results.results.insert(tilt, Estimate { k, ..Estimate::default() });
+        let (ks, mut solved, mut results) = (point.ks()?, None, Results::default());
+        if let Some(chain) = unless_overdue(long_chain(point, MOST_STATES))?.flatten() {
+            chain.check()?;
+            let each = ks.par_iter().with_max_len(1).map(|&k| by_chain(&chain, k));
+            results.results = each.collect::<Result<_>>().map_err(|error| point.locate(error))?;
+            results.complete = !control.stopped() || results.results.iter().all(|own| own.curvature.is_some());
+        } else {
+            solved = unless_overdue(Solved::until_stopped(
+                point,
+                &ks,
+                MOST_STATES,
+                keeps_vectors || point.plan.is_asked_for,
+            ))?;
+            if let Some(solved) = &solved {
+                results = solved.results(point);
+                unless_overdue(add_exact_means(&mut results.results, point, solved))?;
             }
+            results.complete = crate::stop::check().is_ok();
+            for (tilt, &k) in ks.iter().enumerate() {
+                if solved.as_ref().is_none_or(|solved| !solved.ks.contains(&k)) {
+                    results.results.insert(tilt, Estimate { k, ..Estimate::default() });
+                }
+            }
+            control.observer.advance(TICKS * ks.len() as u64);
         }
         let warnings = point.warnings();
         for estimate in &mut results.results {
             estimate.scan = point.scanned();
             estimate.warnings.extend(warnings.iter().cloned());
         }
-        control.observer.advance(1);
         Ok((results, solved.filter(|solved| keeps_vectors && solved.ks == ks)))
     };
     let each: Vec<Result<_>> = config.studies().par_iter().map(solve).collect();

@@ -169,6 +169,7 @@ impl Config {
         is_about_states: bool,
     ) -> Result<Self> {
         let built = || {
+            spec.limits_of_chains()?;
             if is_about_states {
                 return Ok((build::bare_model(&mut spec, files, None, false)?, Plan::default(), None));
             }

@@ -25,6 +25,5 @@ pub use event::{Bound, Event, Goal, Method};
 pub use files::Files;
 pub use model_spec::ModelSpec;
 pub use run::{GuideChoice, LEAST_PERIODS, MOST_CLONES, Open, Run, whole_periods};
-pub use spec::Spec;
-pub use spec::StartAt;
+pub use spec::{ExactMethod, Spec, StartAt};
 pub use tilts::Tilting;

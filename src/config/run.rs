@@ -19,6 +19,7 @@ pub enum GuideChoice {
     None,
     Auto,
     Exact,
+    Mps,
     From(String),
     /// The formula in the config.
     Given,
@@ -183,6 +184,7 @@ impl Run {
             }
             Some(GuideSpec::Named(GuideName::Auto)) => GuideChoice::Auto,
             Some(GuideSpec::Named(GuideName::Exact)) => GuideChoice::Exact,
+            Some(GuideSpec::Named(GuideName::Mps)) => GuideChoice::Mps,
             Some(GuideSpec::Stored { from }) => GuideChoice::From(from),
             Some(GuideSpec::Given { .. }) => GuideChoice::Given,
         };

@@ -5,6 +5,7 @@ use super::model_spec::ModelSpec;
 use super::values::{Count, Formula, Reals, positive};
 use crate::engine::Selection;
 use crate::error::Result;
+use crate::exact::mps::{LARGEST_BOND, Limits};
 use crate::model::Observable;
 use indexmap::IndexMap;
 use schemars::JsonSchema;
@@ -58,6 +59,16 @@ impl Spec {
     /// Whether `[event]` asks about a set of states.
     pub fn has_set(&self) -> bool {
         self.event.as_ref().is_some_and(|event| event.reach.is_some())
+    }
+
+    /// The keys of `[exact]` for matrix product states, checked.
+    pub fn limits_of_chains(&self) -> Result<Limits> {
+        let exact = self.exact.clone().unwrap_or_default();
+        let cap = exact.bond_dimension.map(|cap| cap.within("exact.bond_dimension", 1..=LARGEST_BOND)).transpose()?;
+        Ok(Limits {
+            bond_dimension: cap.unwrap_or(Limits::default().bond_dimension),
+            tolerance: exact.tolerance.map(|own| positive("exact.tolerance", own)).transpose()?,
+        })
     }
 
     /// `model.period`, checked.
@@ -120,7 +131,7 @@ pub struct RunSpec {
     pub seed: Option<Count>,
     /// Default: "mean-field" for jump processes, otherwise "resample".
     pub selection: Option<Selection>,
-    /// "none", "auto", "exact", { from = "earlier.h5" }, or { log = "expression" } with your own log u.
+    /// "none", "auto", "exact", "mps", { from = "earlier.h5" }, or { log = "expression" } with your own log u.
     pub guide: Option<GuideSpec>,
     /// "search" starts the clones in the phase with the highest Λ that a search finds. Default "initial".
     pub start: Option<StartAt>,
@@ -155,7 +166,7 @@ pub enum Tilts {
 #[serde(
     untagged,
     deny_unknown_fields,
-    expecting = "expected \"none\", \"auto\", \"exact\", { from = \"earlier.h5\" } or { log = \"expression\" }"
+    expecting = "expected \"none\", \"auto\", \"exact\", \"mps\", { from = \"earlier.h5\" } or { log = \"expression\" }"
 )]
 pub enum GuideSpec {
     Named(GuideName),
@@ -179,6 +190,7 @@ pub enum GuideName {
     None,
     Auto,
     Exact,
+    Mps,
 }
 
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -205,6 +217,24 @@ pub struct OutputSpec {
 pub struct ExactSpec {
     /// For unbounded counts: jumps that would take a count past this are left out.
     pub max_count: Option<Count>,
+    /// "listed" lists all states; "mps" solves an open chain by matrix product states. Default "auto": a list if it fits.
+    #[serde(default)]
+    pub method: Option<ExactMethod>,
+    /// For "mps": the most that the bond dimension grows to. Default 256.
+    #[serde(default)]
+    pub bond_dimension: Option<Count>,
+    /// For "mps": the error in Λ that is enough. Default 1e-8, and less where all rates are below 1.
+    #[serde(default)]
+    pub tolerance: Option<f64>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize, JsonSchema)]
+#[serde(rename_all = "kebab-case")]
+pub enum ExactMethod {
+    #[default]
+    Auto,
+    Listed,
+    Mps,
 }
 
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize, JsonSchema)]

@@ -14,15 +14,14 @@ use crate::record::{JobRecord, Record, Rough};
 use crate::results::{Estimate, GuideReport, Results, RunSettings, Settings};
 use crate::stats::{Measured, along_k};
 
-/// A fitted guide's floor on the error, and its diagnosis. `watched` is the time after the burn-in, over all clones.
+/// A guide's floor on the error, and its diagnosis. `watched` is the time after the burn-in, over all clones.
 fn allow_for_guide(finding: &mut Finding, scgf: &mut Measured, guides: &[&Prepared], watched: f64) {
     let fitted = || guides.iter().filter(|own| own.guide.used && own.guide.fitted().is_some());
-    if fitted().next().is_none() {
-        return;
-    }
-    // V may be flat on every state that was met, and not on a rarer one. One clone lost there moves Λ by this much.
-    let unseen = guides.iter().map(|own| own.evidence.least_noise).fold(0.0, f64::max);
-    scgf.stderr = scgf.stderr.map(|stderr| stderr.max(1.0 / watched).max((unseen / watched).sqrt()));
+    // V may be flat on every state that was met, and not on a rarer one. One clone lost there moves Λ by 1/watched. The
+    // error of a solution by matrix product states counts such states.
+    let unseen = guides.iter().filter(|own| own.guide.used).map(|own| own.evidence.least_noise).fold(0.0, f64::max);
+    let lost = if fitted().next().is_some() { 1.0 / watched } else { 0.0 };
+    scgf.stderr = scgf.stderr.map(|stderr| stderr.max(lost).max((unseen / watched).sqrt()));
     set_errors(&mut finding.estimate, scgf);
     let least = fitted().filter_map(|own| own.evidence.least_scgf).find(|&least| scgf.value < least);
     finding.diagnoses.extend(least.map(|least| Diagnosis::GuideFailed { least }));
@@ -72,7 +71,7 @@ fn cross_check(findings: &mut [Finding], record: &Record) {
         // A ladder is fitted from a fifth of the time on, if there is no burn-in.
         let start = if run.burn_in == 0.0 && header.ladder.len() > 1 { run.time / 5.0 } else { run.burn_in };
         let (window, starts_settled) =
-            (Window::new(jobs, &header.times, run, start), guides.iter().all(|own| own.start.law.is_some()));
+            (Window::new(jobs, &header.times, run, start), guides.iter().all(|own| own.starts_settled()));
         diagnoses.extend(
             window.and_then(|window| not_stationary(estimate, (jobs, &header.times, &window), starts_settled, run)),
         );

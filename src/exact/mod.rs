@@ -5,6 +5,7 @@ mod banded;
 mod classes;
 mod floquet;
 mod matrix;
+pub mod mps;
 mod solve;
 
 pub use floquet::generator::list_states;

@@ -44,7 +44,12 @@ impl Solution {
 
     /// Fails if the states `at_cap` make this the solution of another process than the one without a cap.
     pub fn check_cap(&self, at_cap: &[usize], k: f64) -> Result<()> {
-        match self.weight_of(at_cap) > Self::NEGLIGIBLE_WEIGHT {
+        Self::check_weight(self.weight_of(at_cap), k)
+    }
+
+    /// The same for this `weight` at the cap.
+    pub fn check_weight(weight: f64, k: f64) -> Result<()> {
+        match weight > Self::NEGLIGIBLE_WEIGHT {
             true => Err(Error::input(format!(
                 "at k = {k} the cap on counts changes the exact solution; double exact.max_count"
             ))),

@@ -2,6 +2,7 @@
 
 use crate::kernels::Nearby;
 use crate::kernels::guided::choose::Acts;
+use crate::numeric::mps::Eigenvectors;
 use serde::{Deserialize, Serialize};
 use std::collections::HashMap;
 use std::sync::Arc;
@@ -69,6 +70,11 @@ pub enum Function {
         fingerprint: u64,
     },
     Fitted(Fitted),
+    /// u = (|ψ| + 2^floor)·e^gauge on an open chain.
+    Chain {
+        vectors: Arc<Eigenvectors>,
+        floor: i32,
+    },
     /// The formula in the config.
     Given,
 }
@@ -99,6 +105,6 @@ impl Guide {
 
     /// Whether it leaves V_u to vary.
     pub fn is_approximate(&self) -> bool {
-        matches!(self.function, Function::Fitted(_) | Function::Given)
+        matches!(self.function, Function::Fitted(_) | Function::Chain { .. } | Function::Given)
     }
 }

@@ -8,15 +8,17 @@ use super::stored::{Form, Function, Guide};
 use super::survey::Features;
 
 use crate::error::{Error, Result};
+use crate::exact::mps::OpenChain;
 use crate::exact::{Solution, solve};
+use crate::kernels::guided::chain::ChainKernel;
 use crate::kernels::guided::choose::Guidable;
 use crate::kernels::{Kernel, kernel_for, listed_kernel};
-use crate::model::{Clock, JumpModel, MOST_STATES, Model, StateSpace};
+use crate::model::{Clock, JumpModel, MOST_STATES, Model, Packing, StateSpace};
 use crate::model::{Family, StateFunction};
 use crate::numeric::math::largest;
 
 use std::sync::atomic::{AtomicUsize, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 /// A guide must be positive, so states that cannot reach the leading class get a log u this far below the rest.
 const LOG_FLOOR: f64 = -30.0;
@@ -36,6 +38,7 @@ pub struct Subject {
     /// The same model under the latest cap on its counts.
     capped: Mutex<Option<(f64, Arc<Self>)>>,
     features: Mutex<Known>,
+    chain: OnceLock<Result<OpenChain>>,
     /// See [`Guidable::new`].
     pub in_lanes: bool,
 }
@@ -54,6 +57,7 @@ impl Subject {
             exceeds: AtomicUsize::new(0),
             capped: Mutex::new(None),
             features: Mutex::default(),
+            chain: OnceLock::new(),
         }
     }
 
@@ -69,6 +73,17 @@ impl Subject {
         }
         known.push((form.clone(), features_of(&self.model, form)));
         known[known.len() - 1].1.clone()
+    }
+
+    /// An error says why matrix product states cannot guide it.
+    pub fn open_chain(&self) -> Result<&OpenChain> {
+        let build = || match self.model.jumps().and_then(JumpModel::cap) {
+            Some(_) => {
+                Err(Error::input("a run does not obey exact.max_count, so matrix product states cannot guide it"))
+            }
+            None => OpenChain::new(std::slice::from_ref(&self.model)),
+        };
+        self.chain.get_or_init(build).as_ref().map_err(|error| Error::input(error.message()))
     }
 
     pub fn may_have_features(&self) -> bool {
@@ -172,6 +187,11 @@ impl Subject {
                     &fitted.relabelled(labels),
                     guide.acts,
                 )
+            }
+            Function::Chain { vectors, floor } if guide.used => {
+                let windows = &self.open_chain()?.windows;
+                vectors.fits(windows.sites, windows.values).then_some(()).ok_or_else(misfit)?;
+                Ok(Box::new(ChainKernel::new(windows, k, Packing::of(&*self.model), vectors, *floor)?))
             }
             Function::Given if guide.used => {
                 let missing = || Error::input("the stored guide is a formula; give it again as { log = \"…\" }");

@@ -1,6 +1,6 @@
 //! The engine's view of a tilted model: whole blocks and epochs, so that dynamic dispatch stays out of the hot loops.
 
-use super::cpu::Cpu;
+use super::cpu::{self, Cpu};
 use super::encoding::{Encoding, Interval};
 use super::events::thinning::{Epoch, Events, begin_epoch};
 use super::mutation::Mutation;
@@ -68,6 +68,19 @@ fn needs_jumps() -> Error {
 impl<M: Mutation> Kernel for M {
     fn local_at(&self, state: &[u64], _time: f64) -> Local {
         self.local(state)
+    }
+
+    fn potentials(&self, states: &[u64], _time: f64) -> Result<Vec<f64>> {
+        let mut potentials = vec![0.0; states.len() / self.words()];
+        cpu::narrow(
+            #[inline(always)]
+            |_| {
+                for (potential, state) in potentials.iter_mut().zip(states.chunks_exact(self.words())) {
+                    *potential = self.local(state).potential;
+                }
+            },
+        );
+        Ok(potentials)
     }
 
     fn block_size(&self) -> usize {

@@ -8,6 +8,7 @@ mod combine;
 mod counting;
 pub mod exact;
 mod lagged;
+pub mod of_chain;
 mod plan;
 mod quantity;
 mod state;

@@ -141,6 +141,11 @@ pub struct StateSpace {
 type Lister<'a> = dyn FnMut(&dyn JumpModel, &[f64], &mut dyn FnMut(Transition)) -> Result<f64> + 'a;
 
 impl StateSpace {
+    /// `most`, or fewer where the states are wide.
+    pub fn most_states(model: &dyn Model, most: usize) -> usize {
+        most.min(MOST_VALUES / model.width())
+    }
+
     /// Gives up past `most` states.
     pub fn list(model: &dyn Model, most: usize) -> Result<Self> {
         if model.period().is_some() {
@@ -155,7 +160,7 @@ impl StateSpace {
             .jumps()
             .ok_or_else(|| Error::input("the states of this model cannot be listed; use `fkclone run`"))?;
         let (cap, width) = (jumps.cap(), model.width());
-        let most = most.min(MOST_VALUES / width);
+        let most = Self::most_states(model, most);
         if jumps.least_states() > most as f64 {
             return Err(too_many(&format!("more than {most} states")));
         }

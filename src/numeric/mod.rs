@@ -8,6 +8,7 @@ pub mod decay;
 pub mod fourier;
 pub mod linear;
 pub mod math;
+pub mod mps;
 pub mod random;
 pub mod raw;
 pub mod resample;

@@ -5,6 +5,7 @@
 //! them under their guides.
 
 mod budget;
+mod chain;
 mod climb;
 mod prepare;
 mod prepared;
@@ -16,6 +17,7 @@ mod set;
 
 pub use prepare::{Request, Wanted, prepare, rough_range};
 pub use prepared::{Evidence, Prepared, Prospects, Start, Starter};
+pub use search::Phases;
 
 #[cfg(test)]
 mod tests;

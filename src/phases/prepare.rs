@@ -4,8 +4,9 @@ use super::budget::Budget;
 use super::prepared::{Evidence, Growth, Prepared, Prospects, Start};
 use super::race::{Candidate, ceiling_of, race};
 use super::search::Search;
-use super::{relaxation, sectors};
+use super::{chain, relaxation, sectors};
 use crate::error::Result;
+use crate::exact::mps::Limits;
 use crate::guide::{CLONES, Guide, Learned, Learner, Origin, Pilot, PilotPlan, PlannedRun, Subject};
 use crate::guide::{affordable_states, eigenvector_guide, guided_law};
 use crate::kernels::guided::choose::Guidable;
@@ -39,12 +40,15 @@ pub enum Wanted {
     /// The exact one if the states are few, and otherwise a fit.
     Best,
     Exact,
+    /// The solution by matrix product states.
+    Chain,
 }
 
 #[derive(Clone, Copy)]
 pub struct Request<'a> {
     pub planned: PlannedRun<'a>,
     pub wanted: Wanted,
+    pub limits: Limits,
     /// Whether the run forgets its start, so that only the phase with the highest Λ matters to it.
     pub has_burn_in: bool,
     /// Whether it may then start in that phase.
@@ -76,7 +80,7 @@ pub fn rough_range(subject: &Subject, planned: &PlannedRun) -> Option<[f64; 2]> 
 fn exact(subject: &Subject, request: &Request, most: usize) -> Result<Prepared> {
     let (guide, solution) = eigenvector_guide(subject, request.planned.k, most)?;
     let law = request.may_move.then(|| Arc::new(guided_law(&solution)));
-    let start = Start { states: law.as_ref().map(|_| subject.model.some_start()), law };
+    let start = Start { states: law.as_ref().map(|_| subject.model.some_start()), law, follows_guide: false };
     // Rounding leaves V_u uneven by a little.
     let proven = solution.scgf - 1e-9 * solution.scgf.abs() - guide.variance_after.unwrap_or(0.0).sqrt();
     Ok(Prepared {
@@ -113,6 +117,14 @@ fn usual_plan<'a>(tilted: &'a Guidable, planned: &PlannedRun<'a>) -> Result<(Pil
     Ok((PilotPlan::new(&*tilted.model, (planned.time / 6.0).min(longest), planned.stop), pace))
 }
 
+/// A jump under a matrix product state costs a hundred others. So a run gets it unasked only if a target lets it make
+/// that many fewer.
+fn tries_chain(subject: &Subject, Request { wanted, planned, may_move, .. }: &Request) -> bool {
+    let is_open =
+        *wanted != Wanted::None && planned.target.is_some() && *may_move && subject.given(planned.k).is_none();
+    *wanted == Wanted::Chain || is_open && subject.open_chain().is_ok()
+}
+
 fn attempt(subject: &Subject, request: &Request) -> Result<Prepared> {
     let (planned, is_guided) = (&request.planned, request.wanted != Wanted::None);
     if request.wanted == Wanted::Exact {
@@ -147,21 +159,36 @@ fn attempt(subject: &Subject, request: &Request) -> Result<Prepared> {
 
     let learner = Learner { subject, planned, tilted, plan };
     let search = Search { learner, budget, is_guided, first: first.as_ref(), key: planned.stream(1).random() };
-    let survey = request.has_burn_in.then(|| search.survey());
+    let survey = (request.has_burn_in || request.wanted == Wanted::Chain).then(|| search.survey());
     let proven = survey.as_ref().and_then(|survey| Some(survey.frozen.as_ref()?.bound));
     if let Some(exact) = exact.filter(|exact| proven <= exact.evidence.proven.map(|own| own + 1e-7 * own.abs())) {
         return Ok(exact);
     }
     let mut evidence = Evidence { proven, prospects: prospects(subject, planned.k), ..Evidence::default() };
     let Some(first) = &first else { return Ok(Prepared { evidence, ..Prepared::default() }) };
-    let candidates = match &survey {
+    let mut claim = None;
+    if let Some(phases) = survey.as_ref().filter(|_| tries_chain(subject, request)).and_then(|own| search.phases(own)) {
+        match chain::solve(&learner, request, first, phases) {
+            Ok(own) if own.stands || request.wanted == Wanted::Chain => {
+                return Ok(Prepared {
+                    evidence: Evidence { prospects: evidence.prospects, ..own.prepared.evidence },
+                    ..own.prepared
+                });
+            }
+            Err(error) if request.wanted == Wanted::Chain => return Err(error),
+            own => claim = own.ok(),
+        }
+    }
+    evidence.proven = claim.as_ref().map_or(proven, |own| own.prepared.evidence.proven);
+    let mut candidates = match &survey {
         Some(survey) => search.candidates(survey, request.neighbour)?,
         None => vec![Candidate::new(learner.choose(first, false)?, true)],
     };
+    candidates.extend(claim.and_then(|own| own.candidate(&learner)));
     budget.spend(-RACE_SHARE * whole);
     let (guide, states) = Choice { request, search: &search, first, evidence: &mut evidence }.among(candidates);
     evidence.least_scgf = guide.fitted().map(|_| first.least_growth());
-    Ok(Prepared { guide, start: Start { states, law: None }, evidence })
+    Ok(Prepared { guide, start: Start { states, ..Start::default() }, evidence })
 }
 
 struct Choice<'a> {

@@ -1,7 +1,7 @@
 //! All that is found for one k before its run begins, as plain data.
 
 use crate::error::Result;
-use crate::guide::{Guide, Subject};
+use crate::guide::{Function, Guide, Subject};
 use crate::model::MOST_STATES;
 use crate::numeric::random::{Stream, unit};
 use crate::stats::student;
@@ -29,6 +29,8 @@ pub struct Start {
     pub states: Option<Vec<f64>>,
     /// Under an exact guide: the running sum of μ·h over the listed states, which they are drawn from in their place.
     pub law: Option<Arc<Vec<f64>>>,
+    /// Under a matrix product state: whether they are drawn from its μ·h in their place.
+    pub follows_guide: bool,
 }
 
 /// What the search has shown.
@@ -40,6 +42,8 @@ pub struct Evidence {
     /// That of the fastest pilot that had settled. A finite population grows no faster than Λ.
     #[serde(rename = "rival")]
     pub measured: Option<Growth>,
+    /// Λ by matrix product states, with its error, if nothing that is known speaks against it.
+    pub solved: Option<Growth>,
     /// What a pilot without the guide showed Λ to exceed.
     pub least_scgf: Option<f64>,
     /// σ² is at least this, from states that a run may be too short to meet.
@@ -87,8 +91,16 @@ impl Prepared {
         self.start.states.is_some()
     }
 
+    /// Whether the clones start in the law that they are to keep.
+    pub fn starts_settled(&self) -> bool {
+        self.start.law.is_some() || self.start.follows_guide && self.evidence.solved.is_some()
+    }
+
     /// Draws the state of a clone at time 0, where the search has changed the start.
     pub fn starter(&self, subject: &Subject) -> Result<Option<Starter<'_>>> {
+        if let (true, Function::Chain { vectors, .. }) = (self.start.follows_guide, &self.guide.function) {
+            return Ok(Some(Box::new(|stream, values| _ = vectors.draw(stream, values))));
+        }
         if let Some(law) = &self.start.law {
             let space = self
                 .guide

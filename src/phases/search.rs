@@ -7,6 +7,7 @@ use super::race::{Candidate, ceiling_of};
 use super::set::{Localised, localise};
 use crate::error::Result;
 use crate::guide::{CLONES, Fitted, Form, Guide, Learned, Learner, Origin, Pilot, PilotPlan};
+use crate::model::Model;
 use crate::numeric::random::{Stream, key, stream};
 use crate::stats::{mean, variance};
 
@@ -38,7 +39,51 @@ pub struct Survey {
     pub ceiling: f64,
 }
 
+/// What a solver that can stick in one phase should know of the others.
+pub struct Phases {
+    /// A state in each phase that may lead.
+    pub states: Vec<Vec<f64>>,
+    /// What a set of states proves of Λ.
+    pub bound: Option<f64>,
+}
+
+impl Phases {
+    /// From so many nominal nanoseconds of `work`.
+    pub fn of(model: &dyn Model, k: f64, work: f64) -> Self {
+        let budget = &Budget::new(work);
+        let Some(jumps) = model.jumps() else { return Self { states: Vec::new(), bound: None } };
+        let landscape = Landscape { model, jumps, k, budget };
+        let landmarks = landscape.landmarks();
+        let state = landscape.summit(Aim::Stay, &landmarks, CLIMB_SHARE, &mut stream(&[]));
+        Survey { landmarks, frozen: localise(landscape, &state, budget.left()), ceiling: f64::INFINITY }
+            .phases(landscape)
+    }
+}
+
+impl Survey {
+    /// The likeliest state of the set, and the landmarks where V and the jumps are highest.
+    fn phases(&self, landscape: Landscape) -> Phases {
+        let highest = |aim: Aim| {
+            let heights = self.landmarks.iter().map(|state| (landscape.height(aim, state), state));
+            heights.reduce(|best, own| if own.0 > best.0 { own } else { best }).map(|own| own.1)
+        };
+        let mut states = Vec::new();
+        for state in self
+            .frozen
+            .iter()
+            .map(|set| &set.samples.states[0])
+            .chain([Aim::Potential, Aim::Escape].into_iter().filter_map(highest))
+        {
+            states.extend((!states.contains(state)).then(|| state.clone()));
+        }
+        Phases { states, bound: self.frozen.as_ref().map(|set| set.bound) }
+    }
+}
+
 impl Search<'_> {
+    pub fn phases(&self, survey: &Survey) -> Option<Phases> {
+        Some(survey.phases(self.landscape()?))
+    }
     fn landscape(&self) -> Option<Landscape<'_>> {
         let model = self.learner.plan.model;
         Some(Landscape { model, jumps: model.jumps()?, k: self.learner.planned.k, budget: self.budget })
@@ -150,7 +195,7 @@ impl Search<'_> {
     /// The phase that the search chose at a k nearby, since its branch of Λ goes on smoothly.
     fn carried(&self, neighbour: &Prepared, first: &Pilot) -> Option<Candidate> {
         let (states, learner) =
-            (neighbour.start.states.as_ref().filter(|_| neighbour.start.law.is_none())?, self.patient(first));
+            (neighbour.start.states.as_ref().filter(|_| !neighbour.starts_settled())?, self.patient(first));
         let unguided = self.scout(learner.plan, states, "neighbour", first)?;
         let guess =
             neighbour.guide.fitted().filter(|_| neighbour.guide.used).map(|own| Fitted { nearby: None, ..own.clone() });

@@ -127,7 +127,9 @@ pub fn estimate_columns(estimates: &[Estimate]) -> Vec<Column> {
         })
     });
     let first = [
-        column("Λ(k)", estimates, |one| Some(one.scgf.map_or("–".into(), |scgf| with_error(scgf, one.stderr)))),
+        column("Λ(k)", estimates, |one| {
+            Some(one.scgf.map_or("–".into(), |scgf| with_error(scgf, one.stderr.or(one.error))))
+        }),
         column("bias", estimates, |one| {
             Some(if one.bias?.abs() < 1e-14 * one.scgf?.abs() { "0".into() } else { short(one.bias?, 2) })
         }),
@@ -147,6 +149,7 @@ pub fn estimate_columns(estimates: &[Estimate]) -> Vec<Column> {
     let last = [
         column("∫Λ′", estimates, |one| Some(significant(one.extras.scgf_integrated?, 4))),
         column("Var V, guide", estimates, guide),
+        column("bond dimension", estimates, |one| Some(one.extras.bond_dimension?.to_string())),
         column("weight at cap", estimates, |one| Some(short(one.extras.weight_at_cap?, 2))),
         column("blocks that count", estimates, |one| Some(grouped(one.extras.effective_blocks?))),
         column("warnings", estimates, |one| Some(codes(one)).filter(|codes| !codes.is_empty())),

@@ -15,7 +15,8 @@ const MOST_JUMPS: f64 = 1e15;
 pub fn fill_in(run: &mut Run, open: Open, subject: &Subject) -> Result<()> {
     // A learned guide holds its clones in the phase that they start in. A given state is kept all the same.
     let is_guided_from_a_law = run.guide == GuideChoice::Auto && !subject.model.ordered_starts().is_empty();
-    let searches = run.burn_in > 0.0 && (run.target_error.is_some() || is_guided_from_a_law);
+    let searches =
+        run.burn_in > 0.0 && (run.target_error.is_some() || is_guided_from_a_law || run.guide == GuideChoice::Mps);
     run.start.get_or_insert(if searches { StartAt::Search } else { StartAt::Initial });
     if open.time
         && let Some(time) = subject.natural_time(pace(subject, &*kernel_for(&subject.model, 0.0)?)?)

@@ -58,6 +58,7 @@ impl Study<'_> {
                     });
                     *rough = exact
                         .map(|scgf| Rough { scgf, stderr: 1e-9 * scgf.abs() })
+                        .or(found.evidence.solved.map(|own| Rough { scgf: own.scgf, stderr: own.stderr }))
                         .or(measured.filter(|own| Some(own.scgf + own.stderr) >= found.evidence.proven))
                         .or(*rough);
                 }
@@ -84,7 +85,8 @@ impl Study<'_> {
     /// Gives every k a rough value before any is refined, where guides or a target could take long to get to it.
     fn sketch_curve(&mut self) {
         let run = self.run();
-        let may_be_slow = run.target_error.is_some() || run.guide == GuideChoice::Auto && run.ks.len() > 1;
+        let may_be_slow =
+            run.target_error.is_some() || matches!(run.guide, GuideChoice::Auto | GuideChoice::Mps) && run.ks.len() > 1;
         if may_be_slow && run.burn_in > 0.0 && !self.has_begun() {
             let of_tilt = |(tilt, &k): (usize, &f64)| {
                 let known = self.header.rough.get(tilt).copied().flatten();
@@ -109,9 +111,11 @@ impl Study<'_> {
         let wanted = match run.guide {
             GuideChoice::None => Wanted::None,
             GuideChoice::Exact => Wanted::Exact,
+            GuideChoice::Mps => Wanted::Chain,
             GuideChoice::Auto if self.header.open.guide => Wanted::Best,
             _ => Wanted::Learned,
         };
+        let limits = self.config.spec.limits_of_chains()?;
         // The search alone is short, and a sitting that ended within it would get nowhere.
         let stop = &|| if wanted == Wanted::None { stop::check().is_err() } else { control.stopped() };
         let search = |tilt: usize, neighbour: Option<(f64, &Prepared)>| {
@@ -119,6 +123,7 @@ impl Study<'_> {
             let request = Request {
                 planned: PlannedRun { neighbour: warm, ..self.planned(source, run.ks[tilt], stop) },
                 wanted,
+                limits,
                 has_burn_in: run.burn_in > 0.0,
                 may_move: run.burn_in > 0.0 && run.start == Some(StartAt::Search),
                 only_if_trapped: self.header.open.start && run.target_error.is_none(),
@@ -144,8 +149,7 @@ impl Study<'_> {
         let mut revised = found.clone();
         for place in (1..tilts.len()).rev().filter(|_| tilts.iter().any(|&tilt| known[tilt].is_none())) {
             let (outer, inner) = (&revised[place], tilts[place - 1]);
-            if outer.has_moved() && outer.start.law.is_none() && !revised[place - 1].has_moved() && run.ks[inner] != 0.0
-            {
+            if outer.has_moved() && !outer.starts_settled() && !revised[place - 1].has_moved() && run.ks[inner] != 0.0 {
                 match search(inner, Some((run.ks[tilts[place]], outer)))? {
                     Some(own) if own.has_moved() => revised[place - 1] = own,
                     Some(_) => {}

@@ -19,6 +19,9 @@ use std::sync::Arc;
 /// little beside the job itself: this many bytes for each nominal nanosecond of its work, or `ALWAYS_KEPT`.
 const KEPT_BYTES_PER_WORK: f64 = 0.03;
 const ALWAYS_KEPT: f64 = 2e6;
+/// The same for the frames of the lagged averages, which every replica has. An extension can gather new ones.
+const FRAME_BYTES_PER_WORK: f64 = 0.003;
+const FRAMES_OF_ALL_REPLICAS: f64 = 4e6;
 
 /// What a job needs beyond its own state.
 pub struct Task<'a> {
@@ -32,6 +35,7 @@ pub struct Task<'a> {
     pub times: &'a [f64],
     pub burn_in: f64,
     pub lines: usize,
+    pub replicas: usize,
     pub keep_population: bool,
     pub extendable: bool,
     pub course: Course<'a>,
@@ -339,7 +343,8 @@ impl Job {
         }
         let work = population.progress.jumps as f64 * dynamics.kernel.cost();
         let allowance = (KEPT_BYTES_PER_WORK * work).max(ALWAYS_KEPT) as usize;
-        watcher.iter_mut().for_each(|watcher| watcher.shrink(allowance));
+        let for_frames = (FRAME_BYTES_PER_WORK * work).max(FRAMES_OF_ALL_REPLICAS / task.replicas as f64);
+        watcher.iter_mut().for_each(|watcher| watcher.shrink(for_frames as usize));
         let freed = match tracer {
             Some(Tracer::Ancestry(ancestry)) => ancestry.shrink(allowance, dynamics.ranks),
             _ => Vec::new(),

@@ -36,6 +36,11 @@ impl<'a> Study<'a> {
         let subject = subject_of(config);
         let check = || {
             check_tilts(&subject, &run).map_err(|error| error.blaming("run.k"))?;
+            if run.guide == GuideChoice::Mps {
+                subject
+                    .open_chain()
+                    .map_err(|error| error.within("\"mps\" is not possible, try \"auto\"").blaming("run.guide"))?;
+            }
             if run.guide == GuideChoice::Exact {
                 subject
                     .space(usize::MAX)

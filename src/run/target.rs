@@ -26,6 +26,9 @@ const RELAXATIONS: f64 = 2.0;
 /// It also holds so many jumps of a clone, unless that makes it longer by more than this factor.
 const BURN_IN_JUMPS: f64 = 75.0;
 const MOST_SLOWING: f64 = 20.0;
+/// The first pilot under a matrix product state has so many clones, and so many jumps for each site.
+const TESTING_CLONES: f64 = 32.0;
+const TESTING_JUMPS: f64 = 2.0;
 const MOST_PILOTS: u64 = 10;
 /// How often a finished run that falls short is extended or begun again.
 const MOST_REVISIONS: u32 = 4;
@@ -176,7 +179,18 @@ impl Study<'_> {
         let first = Size { clones: given.clones.min(FIRST_CLONES) as f64, ..Size::of(&self.header, 0) };
         // A relaxation that is slower than a whole pilot would pass for none. The start's own pace, which gave the time so
         // far, says nothing of a frozen phase.
+        let solved = |tilt: usize| {
+            let own = self.header.sources[0].guides[tilt].as_ref()?;
+            own.evidence.pace.filter(|_| own.starts_settled() && own.evidence.solved.is_some())
+        };
+        let fastest = (0..tilts).filter_map(solved).fold(0.0, f64::max);
         let first = |tilt: usize| {
+            // Clones that start in the solved law have nothing to forget, and their jumps are dear.
+            if solved(tilt).is_some() && open.burn_in && open.time && fastest > 0.0 {
+                let watched = (TESTING_JUMPS * self.header.width as f64).max(BURN_IN_JUMPS) / fastest;
+                let clones = if open.clones { TESTING_CLONES } else { first.clones };
+                return Size { clones, burn_in: given.rounded(0.25 * watched), watched };
+            }
             let least = |Prepared { evidence, .. }: &&Prepared| {
                 let active = evidence.pace.map_or(0.0, |pace| BURN_IN_JUMPS / pace).min(MOST_SLOWING * first.burn_in);
                 active.max(RELAXATIONS * evidence.relaxation)
@@ -251,6 +265,7 @@ impl Study<'_> {
         ) {
             (false, _) => "no guide",
             (true, false) => "the exact guide",
+            _ if guides().all(|own| own.evidence.solved.is_some()) => "matrix product states as the guide",
             (true, true) => "a learned guide",
         };
         let start =

@@ -180,6 +180,7 @@ impl Study<'_> {
             times: &self.header.times,
             burn_in: self.run().burn_in,
             lines: self.header.lines(key).len(),
+            replicas: self.header.source(key).replicas,
             course: Course {
                 plan: &self.config.plan,
                 in_blocks: self.header.source(key).replicas < ENOUGH_REPLICAS,

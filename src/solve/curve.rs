@@ -1,9 +1,11 @@
 //! The exact Λ and its slope along a fine grid, for plots, from as few eigenvalues as its shape needs.
 
+use super::method::long_chain;
 use super::solved::Solved;
 use crate::config::Config;
 use crate::error::Result;
 use crate::exact::Solution;
+use rayon::prelude::*;
 
 /// (k, Λ, Λ′).
 type Point = (f64, f64, f64);
@@ -12,6 +14,9 @@ const FIRST_PIECES: usize = 4;
 const DRAWN_PIECES: usize = 64;
 /// As a share of the ranges of Λ and Λ′. The curve is drawn through twice as many points as met this.
 const TOLERANCE: f64 = 0.01;
+
+/// Nominal nanoseconds that each refinement of the grid may take on a long chain.
+const CHAIN_WORK: f64 = 4e9;
 
 /// The middle of the cubic that has the values and slopes of both ends.
 fn middle((k, value, slope): Point, (next_k, next_value, next_slope): Point) -> Point {
@@ -28,7 +33,11 @@ fn interleaved(points: &[Point], middles: &[Point]) -> Vec<Point> {
 
 /// From `low` to `high`, less the points that a cap on counts would change. Refuses past `most` states.
 pub fn exact_curve(config: &Config, low: f64, high: f64, most: usize) -> Result<Vec<Point>> {
+    let chain = long_chain(config, most)?;
     let solved = |ks: Vec<f64>| -> Result<Vec<Point>> {
+        if let Some(chain) = &chain {
+            return ks.par_iter().map(|&k| chain.point(k, CHAIN_WORK / ks.len() as f64)).collect();
+        }
         let Solved { space, ks, solutions } = Solved::new(config, ks, most, false)?;
         let point =
             |(k, own): (f64, Solution)| (k, own.check_cap(&space.at_cap, k).map_or(f64::NAN, |()| own.scgf), own.slope);

@@ -1,7 +1,8 @@
 //! The exact solver over the values of k of a config.
 
 use crate::config::Config;
-use crate::error::{Error, Result};
+use crate::error::{Error, ErrorKind, Result};
+use crate::exact::mps::OpenChain;
 use crate::exact::{Solution, list_states, solve, solve_periodic};
 use crate::model::StateSpace;
 use crate::results::{Estimate, Results, Settings, Warning};
@@ -16,6 +17,16 @@ pub struct Solved {
     pub solutions: Vec<Solution>,
 }
 
+/// Gives the share of the tilted ensemble at the config's cap on counts, if it has one, and warns if that matters.
+pub fn note_cap(estimate: &mut Estimate, weight: f64, config: &Config) {
+    let Some(cap) = config.spec.exact.as_ref().and_then(|exact| exact.max_count) else { return };
+    let message =
+        format!("{} of the tilted ensemble sits at the cap on counts; double exact.max_count", short(weight, 2));
+    let warning = Warning::new("weight-at-cap", message).with_remedy([("exact.max_count", (2 * cap.0.max(1)).into())]);
+    estimate.extras.weight_at_cap = Some(weight);
+    estimate.warnings.extend((weight > Solution::NEGLIGIBLE_WEIGHT).then_some(warning));
+}
+
 impl Solved {
     /// Refuses past `most` states. The eigenvectors are dropped unless `keep_vectors`.
     pub fn new(config: &Config, ks: Vec<f64>, most: usize, keep_vectors: bool) -> Result<Self> {
@@ -28,7 +39,13 @@ impl Solved {
         let model = &*config.model;
         let space =
             model.period().map_or_else(|| StateSpace::list(model, most), |period| list_states(model, period, most));
-        let space = space.map_err(|error| config.locate(error.blaming("model")))?;
+        let explained = |error: Error| match OpenChain::new(std::slice::from_ref(&config.model)) {
+            Err(reason) if error.kind() == ErrorKind::Input && !model.shape().is_empty() => {
+                Error::input(format!("{error}; and {reason}"))
+            }
+            _ => error,
+        };
+        let space = space.map_err(|error| config.locate(explained(error).blaming("model")))?;
         let (states, at_once) = (space.graph.states() as f64, ks.len().min(rayon::current_num_threads()) as f64);
         let kept = if keep_vectors || !space.at_cap.is_empty() { 32.0 * states * ks.len() as f64 } else { 0.0 };
         let needed = kept + (20.0 + 24.0 * at_once) * space.graph.rates.len() as f64 + 200.0 * at_once * states;
@@ -62,22 +79,14 @@ impl Solved {
         each.map(|(&k, solution)| solution.check_cap(&self.space.at_cap, k).map(|()| solution.scgf)).collect()
     }
 
-    pub fn results(&self, cap: Option<u64>) -> Results {
+    pub fn results(&self, config: &Config) -> Results {
         let estimate = |(&k, solution): (&f64, &Solution)| {
             let mut estimate =
                 Estimate { k, scgf: Some(solution.scgf), ..Estimate::default() }.with_slope(solution.slope, None);
-            let weight = solution.weight_of(&self.space.at_cap);
-            estimate.extras.weight_at_cap = cap.map(|_| weight);
-            let message = format!(
-                "{} of the tilted ensemble sits at the cap on counts; double exact.max_count",
-                short(weight, 2)
-            );
-            let doubled = cap.map(|cap| ("exact.max_count", (2 * cap.max(1)).into()));
+            note_cap(&mut estimate, solution.weight_of(&self.space.at_cap), config);
             let corner = "separate classes of states tie here, so Λ has a corner and the slope is that of one side";
             let unconverged = "Λ is right, but the eigenvectors did not converge outside the leading class of states";
             let warnings = [
-                (weight > Solution::NEGLIGIBLE_WEIGHT)
-                    .then(|| Warning::new("weight-at-cap", message).with_remedy(doubled)),
                 solution.corner.then(|| Warning::new("corner", corner)),
                 (!solution.vectors_converged).then(|| Warning::new("eigenvectors", unconverged)),
             ];

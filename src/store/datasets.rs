@@ -143,6 +143,10 @@ pub fn put_estimates(file: &Group, results: &Results) -> Result<()> {
         let values: Vec<f64> = estimates.iter().map(|estimate| field(estimate).unwrap_or(f64::NAN)).collect();
         put(file, &format!("estimate/{name}"), &by_k, description, &values)?;
     }
+    if estimates.iter().any(|estimate| estimate.error.is_some()) {
+        let errors = Vec::from_iter(estimates.iter().map(|estimate| estimate.error.unwrap_or(f64::NAN)));
+        put(file, "estimate/error", &by_k, "the error that matrix product states leave in the scgf", &errors)?;
+    }
     put_observables(file, estimates)?;
     put_scan(file, estimates)?;
     put_measures(file, estimates)?;

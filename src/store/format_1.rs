@@ -81,7 +81,7 @@ fn guide((function, used, variance_before, variance_after, reason, start, least_
     };
     Prepared {
         guide: Guide { function, used, variance_before, variance_after, reason, ..Guide::default() },
-        start: Start { states: start, law: None },
+        start: Start { states: start, ..Start::default() },
         evidence: Evidence { least_scgf, ..Evidence::default() },
     }
 }

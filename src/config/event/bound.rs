@@ -88,6 +88,12 @@ impl Event {
                     "`probability` finds its own tilt, for which no guide is stored; use \"auto\"",
                 ));
             }
+            Some(GuideSpec::Named(GuideName::Mps)) => {
+                return Err(Error::at(
+                    "run.guide",
+                    "`probability` takes no matrix product state as its guide; use \"auto\"",
+                ));
+            }
             guide => guide.is_some_and(|guide| guide != GuideSpec::Named(GuideName::None)),
         };
         let checked = Self {

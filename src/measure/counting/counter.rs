@@ -12,6 +12,7 @@ use std::sync::Arc;
 
 /// The model with one of its observables.
 pub struct Observed {
+    pub model: Arc<dyn Model>,
     pub channels: Option<Channels>,
     pub term: StateFunction,
     chain: Option<Arc<Chain>>,
@@ -39,6 +40,7 @@ impl Counter {
     /// `models` has one for each observable, with its share. `rules` are the names of a lattice's rules, as written.
     pub fn new(models: &[(Arc<dyn Model>, f64)], rules: &[String], fluxes: usize) -> Self {
         let observed = |(model, share): &(Arc<dyn Model>, f64)| Observed {
+            model: model.clone(),
             channels: Channels::of(model, rules.to_vec()),
             // Only a model that is built for one observable is watched, and every such has its f.
             term: model.clone().state_function().unwrap_or(StateFunction::constant(f64::NAN)),

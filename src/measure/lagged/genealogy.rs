@@ -95,8 +95,9 @@ impl Genealogy {
             }
             if own.len() > DEPTH {
                 let (mut ancestors, mut inherited) = (own[0].0.clone(), vec![0.0; weights.len()]);
+                let earlier: [&[u32]; DEPTH - 1] = std::array::from_fn(|depth| &own[1 + depth].0[..]);
                 for (slot, weight) in ancestors.iter_mut().zip(weights) {
-                    *slot = own[1..DEPTH].iter().fold(*slot, |slot, links| links.0[slot as usize]);
+                    *slot = earlier.iter().fold(*slot, |slot, links| links[slot as usize]);
                     inherited[*slot as usize] += weight;
                 }
                 let [now, near, far] =

@@ -6,6 +6,7 @@ use super::sums::{Block, Lagged};
 use super::{growth, states};
 use crate::engine::{Dynamics, Population, Selection};
 use crate::error::Result;
+use crate::kernels::cpu;
 use crate::measure::plan::Plan;
 use crate::measure::quantity::Quantity;
 use crate::model::{Clock, Packing, phase_of};
@@ -15,8 +16,8 @@ use serde::{Deserialize, Serialize};
 use std::ops::RangeInclusive;
 
 /// Nominal nanoseconds of a clone's own work between two frames, and how far from the samples' spacing frames may be,
-/// as powers of 2. A frame costs about 10 ns for each clone. Closer frames offer shorter lags, which have less noise.
-const SPARING: (f64, RangeInclusive<i32>) = (250.0, -4..=3);
+/// as powers of 2. A frame costs about 20 ns for each clone. Closer frames offer shorter lags, which have less noise.
+const SPARING: (f64, RangeInclusive<i32>) = (400.0, -4..=3);
 const THOROUGH: (f64, RangeInclusive<i32>) = (60.0, -6..=0);
 /// Reading the states at the first level may take this share of the clones' work, or else this many nanoseconds.
 const READING_SHARE: f64 = 0.02;
@@ -159,7 +160,7 @@ impl Watcher {
             track.due = track.next_on_grid(now);
             if let Some(series) = sums.as_mut().map(|sums| &mut sums.growth) {
                 series.exponent = track.exponent;
-                let escapes = escapes(population, dynamics, course.plan, (track.genealogy.latest(), &links));
+                let escapes = escapes(population, dynamics, course.plan, (track.genealogy.latest(), &links))?;
                 track.genealogy.push(
                     (Frame { escapes, ..growth_frame(population, dynamics, course.plan) }, links),
                     &weights,
@@ -215,10 +216,15 @@ fn weights(population: &Population, dynamics: &Dynamics) -> Vec<f64> {
         return vec![1.0 / population.size() as f64; population.size()];
     }
     let mut weights = gather(population.clones.log_weights.clone(), dynamics);
-    let top = largest(&weights);
-    weights.iter_mut().for_each(|weight| *weight = exp(*weight - top));
-    let scale = 1.0 / sum(&weights);
-    weights.iter_mut().for_each(|weight| *weight *= scale);
+    cpu::wide(
+        #[inline(always)]
+        |_| {
+            let top = largest(&weights);
+            weights.iter_mut().for_each(|weight| *weight = exp(*weight - top));
+            let scale = 1.0 / sum(&weights);
+            weights.iter_mut().for_each(|weight| *weight *= scale);
+        },
+    );
     weights
 }
 
@@ -245,17 +251,17 @@ fn escapes(
     dynamics: &Dynamics,
     plan: &Plan,
     (last, links): (Option<&Frame>, &Links),
-) -> Vec<f64> {
+) -> Result<Vec<f64>> {
     let (clones, kernel, now) = (&population.clones, dynamics.kernel, population.progress.time);
     let is_tilted = dynamics.k.abs() > 1e-9 && dynamics.scheme.selection != Selection::None;
     if !(plan.counts_every_jump && is_tilted && clones.start_guides.is_empty()) {
-        return Vec::new();
+        return Ok(Vec::new());
     }
-    let Some(last) = last else { return vec![0.0; population.size()] };
-    let (scale, states) = ((now - last.time) / libm::expm1(dynamics.k), clones.states.chunks_exact(clones.words));
-    let mut escapes = gather(states.map(|state| scale * kernel.local_at(state, now).potential).collect(), dynamics);
-    escapes.iter_mut().zip(&links.0).for_each(|(own, &parent)| *own += last.escapes[parent as usize]);
-    escapes
+    let Some(last) = last else { return Ok(vec![0.0; population.size()]) };
+    let scale = (now - last.time) / libm::expm1(dynamics.k);
+    let mut escapes = gather(kernel.potentials(&clones.states, now)?, dynamics);
+    escapes.iter_mut().zip(&links.0).for_each(|(own, &parent)| *own = scale * *own + last.escapes[parent as usize]);
+    Ok(escapes)
 }
 
 fn state_frame(population: &Population, dynamics: &Dynamics, plan: &Plan) -> Frame {

@@ -10,6 +10,7 @@ mod resolved;
 mod rules;
 mod start;
 mod timetable;
+pub mod windows;
 
 pub use geometry::{Geometry, Grid, MOST_BONDS, MOST_SITES, Offset, Web};
 pub use model::{Counting, Lattice};

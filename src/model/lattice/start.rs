@@ -99,6 +99,30 @@ impl Start {
         counts.into_iter().map(|ones| (0..sites).map(|site| u8::from(site < ones).into()).collect()).collect()
     }
 
+    /// Reads a state site by site, with a `memory` that begins as zeros. `None` once it is no state that this can give.
+    pub fn after<const N: usize>(&self, memory: [u16; N], [site, sites]: [usize; 2], value: usize) -> Option<[u16; N]> {
+        let (mut next, is_last) = (memory, site + 1 == sites);
+        let is_possible = match *self {
+            Self::Pattern(ref pattern) => pattern[site % pattern.len()] == value as f64,
+            Self::Independent(chance) => value < 2 && chance != (1 - value) as f64,
+            Self::Chances(ref chances) => chances.get(value).is_some_and(|&chance| chance > 0.0),
+            Self::NotEmpty(_) => {
+                next[0] |= value as u16;
+                value < 2 && (next[0] == 1 || !is_last)
+            }
+            Self::Count(total) | Self::Scattered(total) => {
+                next[0] += value as u16;
+                let fits = value < 2 || matches!(self, Self::Scattered(_));
+                fits && (usize::from(next[0]) == total || usize::from(next[0]) < total && !is_last)
+            }
+            Self::Counts(ref counts) => {
+                next[value] += 1;
+                counts.get(value).is_some_and(|&count| usize::from(next[value]) <= count)
+            }
+        };
+        is_possible.then_some(next)
+    }
+
     /// The largest sum of the values that it can give.
     pub fn largest_total(&self, sites: usize) -> u64 {
         match *self {

@@ -1,0 +1,32 @@
+//! Λ of an open chain that is too long to list, by matrix product states.
+//!
+//! `operator` writes the tilted generator as a product of small matrices, and `reachable` says which states count.
+//! `sweep` improves the eigenvectors two sites at a time, `refine` tightens its truncation until the error is met, and
+//! `chain` races several starts, since each may stick in its own phase.
+
+mod block;
+mod chain;
+mod krylov;
+mod means;
+mod operator;
+mod pair;
+mod reachable;
+mod refine;
+mod start;
+mod sweep;
+mod truncate;
+
+pub use chain::{LARGEST_BOND, Limits, OpenChain};
+pub use means::Means;
+pub use refine::{Goal, Refinement};
+
+pub fn knob(name: &'static str, default: f64) -> f64 {
+    thread_local! { static KNOWN: std::cell::RefCell<Vec<(&'static str, f64)>> = Default::default(); }
+    KNOWN.with_borrow_mut(|known| {
+        if let Some(own) = known.iter().find(|own| own.0 == name) {
+            return own.1;
+        }
+        known.push((name, std::env::var(name).map_or(default, |own| own.parse().unwrap())));
+        known[known.len() - 1].1
+    })
+}
