@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Builds the baseline, measures every target and prints the tables: scripts/bench.sh [engine|lattices|peers|resources|guides|measures|reach]...
+# Builds the baseline, measures every target and prints the tables: scripts/bench.sh [engine|lattices|peers|resources|guides|chains|measures|reach]...
 # All of it takes about half an hour, and needs an idle machine with two cores.
 set -euo pipefail
 # shellcheck source=scripts/tools.sh
@@ -8,7 +8,7 @@ source "$(dirname "$0")/tools.sh"
 find_hdf5
 command -v c++ >/dev/null || install_packages g++
 # particles pins an old NumPy, so the other programs get an environment of their own.
-venv=$target/venv-peers python_packages scipy particles
+venv=$target/venv-peers python_packages scipy particles physics-tenpy
 export FKCLONE_BASELINE=$target/textbook
 c++ -O3 -march=native -o "$FKCLONE_BASELINE" "$root/benches/baseline/textbook.cpp"
 project_cargo bench --bench targets -- "$@"

@@ -7,7 +7,7 @@ source "$(dirname "$0")/tools.sh"
 find_hdf5
 find_mpi
 if [[ ${1:-} == quick ]]; then
-    slow=(cases convergence guides interruptions manual measures mpi papers probability reach released schemes stops)
+    slow=(cases chains convergence guides interruptions manual measures mpi papers probability reach released schemes stops)
     skipped=("${slow[@]/%/::}")
     project_cargo test --release --lib --test suite -- "${skipped[@]/#/--skip=}"
     exit

@@ -2,24 +2,28 @@
 //!
 //! Machines are noisy, so every speed is a ratio of two runs made back to back, and the median of several such pairs.
 
+mod chains;
 #[path = "../../tests/suite/closed_forms.rs"]
 mod closed_forms;
 mod engine;
 mod guides;
 mod lattices;
 mod measures;
+mod paths;
 mod peers;
 mod reach;
 mod resources;
 mod tools;
 
 fn main() {
-    let sections: [(&str, fn()); 7] = [
+    let sections: [(&str, fn()); 9] = [
         ("engine", engine::run_all),
         ("lattices", lattices::run_all),
+        ("paths", paths::run_all),
         ("peers", peers::run_all),
         ("resources", resources::run_all),
         ("guides", guides::run_all),
+        ("chains", chains::run_all),
         ("measures", measures::run_all),
         ("reach", reach::run_all),
     ];

@@ -4,14 +4,13 @@ use crate::tools::Target::{self, AtMost};
 use crate::tools::{Outcome, RING, binary, command, heading, median_pair, ratio, rounded, row, run, scratch};
 use rand::{Rng, SeedableRng};
 use std::io::Write;
-use std::process::Stdio;
+use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
 const MILLION: &str = "run.clones=1e6 run.replicas=1";
 
 /// The most resident megabytes, as Linux reports them while the run lasts.
-fn peak_memory(changes: &str) -> f64 {
-    let mut command = command("run", RING, &format!("{MILLION} {changes}"), 2);
+pub fn peak_memory(mut command: Command) -> f64 {
     let mut child = command.stdout(Stdio::null()).stderr(Stdio::null()).spawn().expect("fkclone starts");
     let mut peak = f64::NAN;
     while child.try_wait().expect("fkclone runs").is_none() {
@@ -29,9 +28,8 @@ fn memory() {
     for (lines, most) in [(0, 200.0), (4, 1000.0)] {
         for scheme in ["mean-field", "resample"] {
             let [short, long] = [5, 20].map(|time| {
-                peak_memory(&format!(
-                    "run.selection={scheme} output.trajectories={lines} run.burn_in=1 run.time={time}"
-                ))
+                let sizes = format!("run.selection={scheme} output.trajectories={lines} run.burn_in=1 run.time={time}");
+                peak_memory(command("run", RING, &format!("{MILLION} {sizes}"), 2))
             });
             let detail = format!("{} MB at t = 5, {} at t = 20", rounded(short), rounded(long));
             row(

@@ -44,7 +44,7 @@ pub fn check(arguments: &Check, context: &Context) -> Result<()> {
             spec = own;
         }
     }
-    let (mut memory, mut seconds, mut comments) = (None, None, String::new());
+    let (mut memory, mut seconds, mut kernel, mut comments) = (None, None, None, String::new());
     if spec.event.is_none() && spec.path.is_none() || spec.run.as_ref().is_some_and(|run| run.k.is_some()) {
         let (run, control) = (config.run()?, context.control());
         if spec.converge.is_some() {
@@ -52,6 +52,9 @@ pub fn check(arguments: &Check, context: &Context) -> Result<()> {
         }
         let mut studies = Studies::new(&config, false, None, context.ranks)?;
         (memory, seconds) = (Some(studies.prepare(&control)?), forecast(&studies.list, &control)?);
+        let (name, reason) = studies.list[0].kernel_name()?;
+        let why = reason.as_ref().map_or(String::new(), |reason| format!(", because {reason}"));
+        kernel = Some((name, reason));
         // A key that is written out is no longer the target's to choose.
         if run.target_error.is_none() {
             spec = run.resolve(&spec, &[]);
@@ -61,7 +64,7 @@ pub fn check(arguments: &Check, context: &Context) -> Result<()> {
             count => format!("{count} threads"),
         };
         comments = format!(
-            "\n# memory: at most about {}\n# time: {} on {threads} ({} instructions)\n",
+            "\n# kernel: {name}{why}\n# memory: at most about {}\n# time: {} on {threads} ({} instructions)\n",
             bytes(memory.unwrap_or(0.0)),
             seconds.map_or("unknown".into(), |seconds| format!("about {}", duration(seconds))),
             cpu::instructions()
@@ -71,7 +74,8 @@ pub fn check(arguments: &Check, context: &Context) -> Result<()> {
     let resolved = spec.to_toml()?;
     match context.terminal.style {
         Style::Json => {
-            let found = json!({ "config": resolved, "memory_bytes": memory, "wall_seconds": seconds, "instructions": cpu::instructions() });
+            let (kernel, reason) = kernel.unzip();
+            let found = json!({ "config": resolved, "kernel": kernel, "kernel_reason": reason.flatten(), "memory_bytes": memory, "wall_seconds": seconds, "instructions": cpu::instructions() });
             to_stdout(&format!("{found}\n"))
         }
         _ => to_stdout(&(resolved + &comments)),

@@ -1,12 +1,12 @@
 //! The commands that answer in one sitting, at every point of a config.
 
 use super::stopwatch::Stopwatch;
-use crate::config::event::{Event, PathSampling, Reach, Transit};
+use crate::config::event::{Event, Goal, PathSampling, Reach, Transit};
 use crate::config::{AsksOfStates, Config, Spec, Tilting};
 use crate::control::Control;
 use crate::error::Result;
 use crate::guide::Subject;
-use crate::kernels::kernel_for;
+use crate::kernels::{Duty, kernel_for};
 use crate::model::{MOST_STATES, Model};
 use crate::rare::{self, Trajectory};
 use crate::report::Printed;
@@ -152,7 +152,8 @@ impl Question {
                 let event = point.of_observable(|_| Event::check(&mut spec))?;
                 ensure_memory(model, event.clones, "run.clones")?;
                 Box::new(move |control, stopwatch| {
-                    let subject = Subject::for_run(model.clone(), point.guide_formula.clone(), true);
+                    let duty = if matches!(event.goal, Goal::Level(_)) { Duty::Levels } else { Duty::Intervals };
+                    let subject = Subject::for_run(model.clone(), point.guide_formula.clone(), duty);
                     let mut found = rare::probabilities(subject, &event, control)?;
                     found.iter_mut().for_each(|one| one.warnings.extend(warnings.iter().cloned()));
                     let printed = Printed::of_probabilities(&found, event.seed, stopwatch.read());

@@ -47,7 +47,8 @@ pub fn plan(spec: &mut Spec, parts: &Parts, files: &mut Files) -> Result<Plan> {
         }
         asked.push((Quantity::Flux { names }, Probe::Rates(channels)));
     }
-    let is_counting = fluxes > 0 || parts.len() > 1;
+    let keeps_jumps = keeps_jumps(spec, model)?;
+    let is_counting = fluxes > 0 || parts.len() > 1 || keeps_jumps;
     let (quantities, probes) = asked.into_iter().unzip();
     Ok(Plan {
         quantities,
@@ -55,7 +56,7 @@ pub fn plan(spec: &mut Spec, parts: &Parts, files: &mut Files) -> Result<Plan> {
         counter: Arc::new(if is_counting { Counter::new(parts, &rules, fluxes) } else { Counter::default() }),
         is_asked_for: spec.measure.is_some() || parts.len() > 1,
         counts_every_jump: parts.len() == 1 && counts_every_jump(spec, model),
-        keeps_jumps: keeps_jumps(spec, model)?,
+        keeps_jumps,
     })
 }
 

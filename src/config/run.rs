@@ -85,11 +85,10 @@ pub fn whole_periods(time: f64, period: Option<f64>) -> f64 {
     period.map_or(time, |period| (time / period * (1.0 - 1e-13)).ceil() * period)
 }
 
-/// Refuses every guide but "auto" where the model has a period, and says whether a guide may be used.
-pub fn allows_guide(spec: &Spec) -> Result<bool> {
+/// Refuses every guide but "auto" where the model has a period.
+pub fn check_guide(spec: &Spec) -> Result<()> {
     match (spec.period()?, spec.run.as_ref().and_then(|run| run.guide.as_ref())) {
-        (None, _) => Ok(true),
-        (_, None | Some(GuideSpec::Named(GuideName::None | GuideName::Auto))) => Ok(false),
+        (None, _) | (_, None | Some(GuideSpec::Named(GuideName::None | GuideName::Auto))) => Ok(()),
         _ => Err(Error::at("run.guide", "a guide does not depend on time, and this model has a period; remove it")),
     }
 }
@@ -172,10 +171,11 @@ impl Run {
         if scheme.interval.is_some_and(|interval| interval < 1e-12 * time) {
             return Err(Error::at("run.interval", "is too short for this time; remove it to have it chosen"));
         }
+        check_guide(spec)?;
         let guide = match run.guide {
-            None if run.target_error.is_some() && !direct && period.is_none() => GuideChoice::Auto,
+            None if run.target_error.is_some() && !direct => GuideChoice::Auto,
             None | Some(GuideSpec::Named(GuideName::None)) => GuideChoice::None,
-            _ if !allows_guide(spec)? => GuideChoice::None,
+            _ if direct && period.is_some() => GuideChoice::None,
             _ if direct => {
                 return Err(Error::at(
                     "run.guide",

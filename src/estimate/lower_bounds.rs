@@ -8,18 +8,21 @@ use crate::stats::student;
 
 /// The degrees of freedom of a scout's error, and the fewest of an estimate's.
 const FREEDOM: f64 = 7.0;
+/// A false alarm costs a run with a target only a revision.
+const ALARM_BELOW_A_PROOF: f64 = 1e-2;
 
 /// Λ is at least `bound`, give or take `stderr`.
 pub fn outgrown(estimate: &Estimate, (bound, stderr): (f64, f64), source: BoundFrom, run: &Run) -> Option<Diagnosis> {
     let scgf = estimate.scgf?;
     let noise = student(FALSE_ALARM, FREEDOM) * stderr.hypot(estimate.stderr?);
-    let allowed =
-        noise + 2.0 * estimate.bias.unwrap_or(0.0).abs() + resolution(scgf) + 0.25 * run.target_error.unwrap_or(0.0);
-    // A run that claims its target may not lie further than that below a proof, give or take its noise.
+    let bias = 2.0 * estimate.bias.unwrap_or(0.0).abs();
+    let allowed = noise + bias + resolution(scgf) + 0.25 * run.target_error.unwrap_or(0.0);
+    // A run that claims its target has no allowance below a proof but its own errors, and never much more than the target.
     let claimed =
         run.target_error.filter(|&target| stderr == 0.0 && estimate.ci95.is_some_and(|own| own[1] - scgf <= target));
+    let own_errors = student(ALARM_BELOW_A_PROOF, FREEDOM) * estimate.stderr? + bias + resolution(scgf);
     let least = bound - student(FALSE_ALARM, FREEDOM) * stderr;
-    (bound - scgf > claimed.map_or(allowed, |target| allowed.min(1.25 * target)))
+    (bound - scgf > claimed.map_or(allowed, |target| own_errors.min(1.25 * target)))
         .then_some(Diagnosis::OtherPhase { bound: least, source })
 }
 

@@ -6,7 +6,7 @@
 
 use super::matrix::{Matrix, Perron};
 use crate::kernels::cpu;
-use crate::numeric::math::{add_scaled, largest, log_sum_exp, sum};
+use crate::numeric::math::{add_scaled, greater, largest, log_sum_exp, sum};
 use crate::stop;
 
 const MOST_ITERATIONS: usize = 25;
@@ -129,10 +129,10 @@ impl<'a> Factors<'a> {
         for _ in 0..4 {
             logs = self.substitute(&logs, transposed, |own, others, pivot, forward| {
                 terms.clear();
-                terms.push(if forward { own - libm::log(pivot) } else { own });
-                let share = |entry: f64| libm::log(entry) - libm::log(pivot);
-                terms.extend(others.filter(|&(entry, _)| entry > 0.0).map(|(entry, x)| share(entry) + x));
-                log_sum_exp(&terms)
+                terms.extend(others.filter(|&(entry, _)| entry > 0.0));
+                let top = terms.iter().fold(f64::MIN, |top, term| greater(top, term.1));
+                let others = top + libm::log(terms.iter().map(|(entry, x)| entry * libm::exp(x - top)).sum());
+                log_sum_exp(&[if forward { own - libm::log(pivot) } else { own }, others - libm::log(pivot)])
             });
             let top = largest(&logs);
             logs.iter_mut().for_each(|log| *log -= top);

@@ -71,17 +71,20 @@ fn perron(matrix: &Matrix, most_work: f64) -> Result<Perron> {
     }
     // Finding the band takes a few sweeps, which large matrices with long rows would not repay.
     let may_be_cheap = matrix.size() < 20_000 || matrix.entries.len() < 7 * matrix.size();
-    let cheap = may_be_cheap
-        .then(|| Ordering::of(matrix))
-        .filter(|ordering| ordering.work() <= CHEAP_ELIMINATION.min(most_work / ELIMINATIONS));
-    let found = match cheap {
-        Some(ordering) => banded::perron(matrix, &ordering).or_else(|| arnoldi::perron(matrix, most_work)),
-        None => arnoldi::perron(matrix, most_work).or_else(|| {
-            let ordering = Ordering::of(matrix);
-            let feasible = ordering.work() <= DEAREST_ELIMINATION.min(most_work / ELIMINATIONS)
-                && ordering.bytes() <= LARGEST_BAND_BYTES;
-            feasible.then(|| banded::perron(matrix, &ordering))?
-        }),
+    let is_feasible = |ordering: &Ordering| {
+        ordering.work() <= DEAREST_ELIMINATION.min(most_work / ELIMINATIONS) && ordering.bytes() <= LARGEST_BAND_BYTES
+    };
+    let eliminate = |ordering: &Ordering| banded::perron(matrix, ordering);
+    let found = match may_be_cheap.then(|| Ordering::of(matrix)).filter(is_feasible) {
+        // Arnoldi's method may stall, so it gets no more time than the elimination would take.
+        Some(ordering) => (ordering.work() > CHEAP_ELIMINATION)
+            .then(|| arnoldi::perron(matrix, ordering.work() / 6.0))
+            .flatten()
+            .or_else(|| eliminate(&ordering))
+            .or_else(|| arnoldi::perron(matrix, most_work)),
+        None => {
+            arnoldi::perron(matrix, most_work).or_else(|| eliminate(&Some(Ordering::of(matrix)).filter(is_feasible)?))
+        }
     };
     stop::check()?;
     found.filter(|perron| perron.root.is_finite()).ok_or_else(|| {

@@ -1,7 +1,6 @@
-//! The value of an expression, for one state or for a block of them. Both give the same bits.
+//! The value of an expression, for one state.
 
 use super::tree::{Binary, Expr, Node, Unary};
-use crate::numeric::math::BLOCK;
 
 impl Unary {
     #[inline(always)]
@@ -70,47 +69,6 @@ impl Expr {
             Node::Unary(op, inner) => op.of(inner.reading(read)),
             Node::Binary(op, left, right) => op.of(left.reading(read), right.reading(read)),
             _ => self.reading(read),
-        }
-    }
-
-    /// Fills `out`; `columns[slot]` holds that slot for every state.
-    pub fn over(&self, columns: &[[f64; BLOCK]], out: &mut [f64]) {
-        match &*self.node {
-            Node::Constant(value) => out.fill(*value),
-            Node::Slot(index) => out.copy_from_slice(&columns[*index][..out.len()]),
-            Node::Unary(op, inner) => {
-                inner.over(columns, out);
-                match op {
-                    Unary::Negate => out.iter_mut().for_each(|x| *x = -*x),
-                    Unary::Square => out.iter_mut().for_each(|x| *x *= *x),
-                    _ => out.iter_mut().for_each(|x| *x = op.of(*x)),
-                }
-            }
-            Node::Binary(op, left, right) => {
-                left.over(columns, out);
-                right.combine_into(*op, columns, out);
-            }
-        }
-    }
-
-    /// Apart from [`Self::over`], so that a long sum does not hold one buffer on the stack for each term.
-    #[inline(never)]
-    fn combine_into(&self, op: Binary, columns: &[[f64; BLOCK]], out: &mut [f64]) {
-        let mut buffer;
-        let right = if let Node::Slot(index) = *self.node {
-            &columns[index]
-        } else {
-            buffer = [0.0; BLOCK];
-            self.over(columns, &mut buffer[..out.len()]);
-            &buffer
-        };
-        let pairs = out.iter_mut().zip(right);
-        match op {
-            Binary::Add => pairs.for_each(|(a, b)| *a += b),
-            Binary::Subtract => pairs.for_each(|(a, b)| *a -= b),
-            Binary::Multiply => pairs.for_each(|(a, b)| *a *= b),
-            Binary::Divide => pairs.for_each(|(a, b)| *a /= b),
-            _ => pairs.for_each(|(a, b)| *a = op.of(*a, *b)),
         }
     }
 }

@@ -7,11 +7,14 @@ mod enclosure;
 mod evaluate;
 mod factors;
 mod parse;
+mod parts;
+mod program;
 mod range;
 mod tree;
 
 pub use factors::Product;
 pub use parse::{Extension, is_name, parse};
+pub use program::Program;
 pub use tree::{Binary, Expr, Unary};
 
 #[cfg(test)]

@@ -1,6 +1,6 @@
 use super::parse::parse;
 use super::tree::Expr;
-use crate::numeric::math::BLOCK;
+
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -76,9 +76,20 @@ proptest! {
     fn values_blocks_and_derivatives_agree((text, value) in formulas()) {
         let expr = read(&text).unwrap();
         prop_assert!((expr.at(&[X]) - value).abs() <= 1e-11 * (1.0 + value.abs()));
-        let mut out = [0.0; 5];
-        expr.over(&[[X; BLOCK]], &mut out);
-        prop_assert_eq!(out, [expr.at(&[X]); 5]);
+        let (slope, points) = (expr.derivative(0), [X, -2.5, 0.0, 1e-5, 900.0, f64::NAN]);
+        let program = super::Program::new(&[&expr, &slope], 1);
+        let mut columns = program.columns(points.len());
+        columns[0] = points.into();
+        program.run(&mut columns);
+        for (index, own) in [&expr, &slope].into_iter().enumerate() {
+            for (x, found) in points.into_iter().zip(program.output(index, &columns)) {
+                let wanted = own.at(&[x]);
+                let is_close = (found - wanted).abs() <= 1e-9 * (1.0 + x * x) * (1.0 + wanted.abs());
+                prop_assert!(is_close || *found == wanted || found.is_nan() && wanted.is_nan(), "{x}: {found} {wanted}");
+            }
+        }
+        let terms: f64 = expr.terms().iter().map(|term| term.at(&[X])).sum();
+        prop_assert!((terms - value).abs() <= 1e-9 * (1.0 + value.abs()));
         let difference = (expr.at(&[X + 1e-6]) - expr.at(&[X - 1e-6])) / 2e-6;
         prop_assert!((expr.derivative(0).at(&[X]) - difference).abs() <= 1e-6 * (1.0 + difference.abs()));
     }

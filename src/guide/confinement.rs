@@ -120,3 +120,26 @@ pub fn of_diffusion(diffusion: &Diffusion) -> Vec<usize> {
     };
     if confined_along(&together) && guided.iter().all(in_pairs) { guided } else { Vec::new() }
 }
+
+/// Each variable that all formulas are periodic in, with its period. A periodic guide is bounded, however far it wanders.
+pub fn periods(diffusion: &Diffusion) -> Vec<(usize, f64)> {
+    let (axes, mut random) = (&diffusion.axes, stream(&[]));
+    let formulas =
+        axes.iter().flat_map(|axis| [&axis.drift, &axis.noise, &axis.current]).chain([&diffusion.state_term]);
+    if formulas.clone().any(|formula| formula.slots().contains(&axes.len())) {
+        return Vec::new();
+    }
+    let mut period_of = |slot: usize| {
+        let longest = formulas.clone().flat_map(|formula| formula.periods(slot)).reduce(f64::max)?;
+        let mut repeats = |period: f64| {
+            let here: Vec<f64> =
+                axes.iter().map(|axis| axis.initial + period * random.random_range(-3.0..3.0)).collect();
+            let there = |own: usize| here[own] + if own == slot { period } else { 0.0 };
+            let differs = |[a, b]: [f64; 2]| (a - b).abs() > 1e-9 * (1.0 + a.abs()) || a.is_nan() != b.is_nan();
+            !formulas.clone().any(|formula| differs([formula.at(&here), formula.reading(&there)]))
+        };
+        // Waves of several lengths repeat together after a multiple of the longest.
+        (1..=12).map(|times| longest * f64::from(times)).find(|&period| (0..16).all(|_| repeats(period)))
+    };
+    (0..axes.len()).filter_map(|slot| Some((slot, period_of(slot)?))).collect()
+}

@@ -66,6 +66,8 @@ pub struct Descent<'a> {
     pub key: u64,
     /// Nominal nanoseconds.
     pub spent: f64,
+    /// No budget counts for more than this.
+    pub most: f64,
 }
 
 impl Descent<'_> {
@@ -123,9 +125,8 @@ impl Descent<'_> {
 
     /// Var V_u over some of a pilot's states.
     fn spread(kernel: &dyn Kernel, pilot: &Pilot) -> Result<f64> {
-        let tried = pilot.states.iter().step_by(pilot.states.len().div_ceil(TRIED) | 1);
-        let states = tried.map(|values| kernel.state(values)).collect::<Result<Vec<_>>>()?;
-        Ok(variance(&kernel.potentials(&states.concat(), 0.0)?))
+        let mut tried = pilot.states.iter().step_by(pilot.states.len().div_ceil(TRIED) | 1);
+        Ok(variance(&kernel.potentials_at(&mut tried)?))
     }
 
     /// The guide after a step of at most `length`, of which it takes a `share`. A step that does harm is shortened.
@@ -200,6 +201,8 @@ impl Descent<'_> {
     /// Starts from `warm` if that leads a pilot well. `budget` says what the fit may spend, given its latest guide.
     /// `None` if no guide does.
     pub fn run(&mut self, zero: Fitted, warm: Option<Warm>, budget: &dyn Fn(&Tested) -> f64) -> Result<Option<Tested>> {
+        let most = self.most;
+        let budget = |latest: &Tested| budget(latest).min(most);
         let (size, fewest) = (zero.labels.len(), Self::fewest_snapshots(zero.labels.len()));
         let pilot = self.first.thinned(2 * fewest);
         let (flow, prices) = (self.flow(&zero, &pilot)?, Prices::default());

@@ -1,5 +1,6 @@
 //! The families of guides that suit a model.
 
+use super::energies::Profiles;
 use super::offered::Offered;
 use super::polynomial::Polynomial;
 use super::sites::OnSites;
@@ -18,12 +19,13 @@ pub fn features_of(model: &Arc<dyn Model>, form: &Form) -> Option<Arc<dyn Featur
         Family::Lattice(lattice) => {
             Arc::new(OnSites { model: model.clone(), terms: terms::of_lattice(&lattice, form)? })
         }
+        Family::Kmp(kmp) => Arc::new(Profiles::of(kmp, form)?),
         _ if *form != Form::Full => return None,
         Family::Network(_) if model.width() > MOST_SPECIES => return None,
         Family::Network(_) => Arc::new(OnSites { model: model.clone(), terms: terms::of_network(&**model) }),
         Family::OwnListed(own) => Arc::new(Offered::new(own)),
         Family::Diffusion(diffusion) => Arc::new(Polynomial::new(diffusion)),
-        Family::Chain(_) | Family::PeriodicChain(_) | Family::Walk(_) | Family::Kmp(_) | Family::Iid(_) => return None,
+        Family::Chain(_) | Family::PeriodicChain(_) | Family::Walk(_) | Family::Iid(_) => return None,
         Family::Recursion(_) | Family::OwnSampled(_) | Family::General => return None,
     };
     Some(features).filter(|features| !features.labels().is_empty())
@@ -32,5 +34,5 @@ pub fn features_of(model: &Arc<dyn Model>, form: &Form) -> Option<Arc<dyn Featur
 /// A quick guess at whether it has any.
 pub fn may_have_features(model: &Arc<dyn Model>) -> bool {
     let of_lattice = model.lattice().map(|lattice| terms::suits(&lattice) && model.period().is_none());
-    of_lattice.unwrap_or_else(|| features_of(model, &Form::Full).is_some())
+    of_lattice.unwrap_or_else(|| [Form::Full, Form::Shifted].iter().any(|form| features_of(model, form).is_some()))
 }

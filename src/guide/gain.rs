@@ -31,7 +31,9 @@ impl Prices {
     /// From the kernels under a guide in the weights, and in the jumps.
     pub fn of(weighted: &dyn Kernel, guided: &dyn Kernel) -> Self {
         let examination = weighted.weight_guide().map(|guide| OUT_OF_CACHE * guide.examination_cost() + WEIGHING);
-        Self { plain_jump: weighted.cost(), examination, guided_jump: guided.cost() }
+        // Some guides act in the weights wherever they are asked to.
+        let guided_jump = if guided.weight_guide().is_some() { f64::INFINITY } else { guided.cost() };
+        Self { plain_jump: weighted.cost(), examination, guided_jump }
     }
 
     /// The price of one clone in unit time, and σ² over that of guided jumps. `pace` is its jumps in unit time.

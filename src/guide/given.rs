@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::kernels::guided::choose::{Acts, Guidable};
-use crate::kernels::{Kernel, listed_kernel};
+use crate::kernels::{Euler, Kernel, listed_kernel};
 use crate::model::{Family, StateFunction};
 use crate::tilt::{LogGuide, TiltedDiffusion, not_finite};
 use smallvec::SmallVec;
@@ -32,12 +32,16 @@ pub fn kernel(tilted: &Guidable, log: StateFunction, acts: Acts) -> Result<Box<d
     match (tilted.model.family(), log) {
         (_, log) if !log.log_guide(&start, &[]).is_finite() => Err(not_finite(&start, &[])),
         (Family::Diffusion(diffusion), StateFunction::Formula(log)) => {
-            Ok(Box::new(TiltedDiffusion::new(&diffusion, tilted.k, Some(log))))
+            Ok(Box::new(Euler::new(TiltedDiffusion::new(&diffusion, tilted.k, Some(log)))))
         }
         (Family::Chain(chain), StateFunction::Listed(logs)) => {
             listed_kernel(&chain.graph, tilted.k, None, Some(Arc::new(logs.iter().map(|log| log.at(&[0.0])).collect())))
         }
-        (_, log) if tilted.model.jumps().is_some() => tilted.by_listing(Arc::new(log), acts),
+        (_, log) if tilted.model.jumps().is_some() => {
+            let sum = if let (StateFunction::Sum(sum), Acts::Jumps) = (&log, acts) { sum.on_sites() } else { None };
+            sum.and_then(|sum| tilted.in_tables(Arc::new(sum)))
+                .map_or_else(|| tilted.by_listing(Arc::new(log), acts), Ok)
+        }
         _ => Err(Error::input("this kind of model takes no formula as its guide; use \"auto\"")),
     }
 }

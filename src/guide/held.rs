@@ -108,8 +108,15 @@ impl Learner<'_> {
     }
 
     /// Improves a `guess` by pilots that start in `states`. `unguided` is a pilot from there without a guide, and `key`
-    /// names the random numbers. `None` if the guess cannot lead a pilot.
-    pub fn hold(&self, guess: Fitted, states: &[f64], unguided: &Pilot, key: u64) -> Option<Learned> {
+    /// names the random numbers. A *trial* is to show only whether the phase can lead, and gets little work.
+    /// `None` if the guess cannot lead a pilot.
+    pub fn hold(
+        &self,
+        guess: Fitted,
+        states: &[f64],
+        unguided: &Pilot,
+        (key, is_trial): (u64, bool),
+    ) -> Option<Learned> {
         let (features, plan) = (self.subject.features(guess.form())?, PilotPlan { snapshots: 16, ..self.plan });
         let kernel = features.kernel(self.tilted, &guess, Acts::Jumps).ok()?;
         let most_jumps = 10.0 * unguided.pace * plan.duration * CLONES as f64 + 1e5;
@@ -121,7 +128,8 @@ impl Learner<'_> {
         let plain = &*self.tilted.plain;
         let rate = |values: &Vec<f64>| plain.state(values).map_or(0.0, |state| plain.local_at(&state, 0.0).rate);
         let must_steer = first.pace < STEERED * mean(&Vec::from_iter(first.states.iter().rev().take(CLONES).map(rate)));
-        let descent = Descent { must_steer, ..self.descent(&*features, (&first, must_steer), !key) };
+        let most = if is_trial { ORDERED_BUDGET } else { f64::INFINITY };
+        let descent = Descent { must_steer, most, ..self.descent(&*features, (&first, must_steer), !key) };
         let in_jumps = |pilot: &Pilot| (Acts::Jumps, (pilot.pace + pilot.variance.sqrt()) * kernel.cost());
         let ((acts, price), fitted, pilot) = match self.fit(descent, (guess.clone(), None), budget) {
             Some(Tested { fitted, pilot, flow, prices }) => {

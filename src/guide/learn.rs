@@ -12,6 +12,7 @@ use super::survey::Features;
 use super::terms::{LONGEST_WAVE, continue_tail};
 use crate::error::Result;
 use crate::kernels::guided::choose::{Acts, Guidable};
+use crate::kernels::{Duty, PLAIN};
 use rand::Rng;
 
 /// The smallest fit may take this many budgets, since a guide nearly always repays it many times.
@@ -76,7 +77,8 @@ impl Learner<'_> {
             let listed = eigenvector_guide(subject, self.planned.k, affordable_states(subject, 2.0 * budget)).ok();
             let whole = |_: &_| subject.space(usize::MAX).is_ok_and(|space| space.at_cap.is_empty());
             let none = || Guide::unused(first, "no family of guides suits this model");
-            return unfitted(listed.filter(whole).map_or_else(none, |(guide, _)| guide));
+            let usual = Learned::as_it_is(listed.filter(whole).map_or_else(none, |(guide, _)| guide), first);
+            return Ok(self.or_summed_over_shifts(usual, first, budget));
         };
         let features = &**features;
         let (labels, caps) = (features.labels(), features.caps(&first.states));
@@ -144,6 +146,7 @@ impl Learner<'_> {
             must_steer: false,
             key,
             spent: 0.0,
+            most: f64::INFINITY,
         }
     }
 
@@ -184,7 +187,7 @@ impl Learner<'_> {
         let short = Subject::new(self.subject.model.shrunk(LONGEST_WAVE)?);
         let clones = 0.3 * self.planned.work(1.0, 1.0) / self.planned.time * (sites / LONGEST_WAVE) as f64;
         let planned = PlannedRun { target: None, neighbour: None, clones, ..*self.planned };
-        let tilted = Guidable::new(short.model.clone(), planned.k, true).ok()?;
+        let tilted = Guidable::new(short.model.clone(), planned.k, Duty::Intervals).ok()?;
         let longest = PilotPlan::pace_and_longest(&*short.model, &*tilted.plain).ok()?.1;
         let plan = PilotPlan { model: &*short.model, duration: self.plan.duration.max(0.25 * longest), ..self.plan };
         let first =
@@ -243,7 +246,9 @@ impl Learner<'_> {
     fn place_formula(&self, first: &Pilot) -> Result<Guide> {
         let under = |acts: Acts| Guide { function: Function::Given, used: true, acts, ..Guide::default() };
         let (k, guided) = (self.planned.k, self.subject.kernel(self.planned.k, &under(Acts::Jumps))?);
-        let weighted = self.subject.kernel(k, &under(Acts::Weights))?;
+        // Only where every guided jump lists all transitions can the weights be the cheaper place.
+        let weighted =
+            self.subject.kernel(k, &under(if guided.name() == PLAIN { Acts::Weights } else { Acts::Jumps }))?;
         let plan = self.plan.spaced(0.5 * first.spacing, 8);
         let pilot = plan.run_pilot(&*weighted, k, Origin::After(first), self.planned.stream(6), f64::INFINITY)?;
         let wait = self.subject.transitions_of(&pilot.states[0]) / pilot.pace;

@@ -5,6 +5,7 @@ mod capped;
 mod confinement;
 mod descent;
 mod eigenvector;
+mod energies;
 mod features;
 mod fit;
 mod gain;

@@ -1,23 +1,29 @@
-//! Quadratic guides for diffusions. They add a linear force, which cannot make the process explode.
+//! Guides for diffusions: quadratic in the variables that are confined, and Fourier terms in those that are periodic.
+//! They add a force that is at most linear, which cannot make the process explode.
 
 use super::confinement;
 use super::stored::Fitted;
 use super::survey::{Features, Survey};
 use crate::error::Result;
-use crate::expr::Expr;
-use crate::kernels::Kernel;
+use crate::expr::{Expr, Unary};
 use crate::kernels::guided::choose::{Acts, Guidable};
+use crate::kernels::{Euler, Kernel};
 use crate::model::Diffusion;
 use crate::numeric::math::dot;
 use crate::tilt::TiltedDiffusion;
+use std::f64::consts::TAU;
 use std::sync::Arc;
 
 /// With more variables than this, the quadratic terms are the squares alone.
 const MOST_COUPLED: usize = 8;
+/// The harmonics that the periodic variables share. Each has one at least.
+const HARMONICS: usize = 6;
 
 pub struct Polynomial {
     diffusion: Arc<Diffusion>,
+    /// The confined variables, and then the periodic ones.
     guided: Vec<usize>,
+    confined: usize,
     monomials: Vec<(String, Expr)>,
     /// For each guided variable and monomial, the first and second derivative.
     derivatives: Vec<Vec<[Expr; 2]>>,
@@ -25,7 +31,7 @@ pub struct Polynomial {
 
 impl Polynomial {
     pub fn new(diffusion: Arc<Diffusion>) -> Self {
-        let (guided, name) = (confinement::of_diffusion(&diffusion), |slot: usize| &diffusion.axes[slot].name);
+        let (mut guided, name) = (confinement::of_diffusion(&diffusion), |slot: usize| &diffusion.axes[slot].name);
         let mut monomials: Vec<(String, Expr)> =
             guided.iter().map(|&slot| (name(slot).clone(), Expr::slot(slot))).collect();
         for &high in &guided {
@@ -33,10 +39,25 @@ impl Polynomial {
                 monomials.push((format!("{}*{}", name(low), name(high)), Expr::slot(low) * Expr::slot(high)));
             }
         }
+        let (confined, periodic) = (guided.len(), confinement::periods(&diffusion));
+        let angle = |&(slot, period): &(usize, f64)| Expr::constant(TAU / period) * Expr::slot(slot);
+        let mut add_waves = |label: String, angle: Expr| {
+            let waves = [("cos", Unary::Cos), ("sin", Unary::Sin)];
+            monomials.extend(waves.map(|(wave, op)| (format!("{wave} {label}"), angle.clone().apply(op))));
+        };
+        for (place, own) in periodic.iter().enumerate() {
+            for harmonic in 1..=HARMONICS.div_ceil(periodic.len()) {
+                add_waves(format!("{harmonic} {}", name(own.0)), Expr::constant(harmonic as f64) * angle(own));
+            }
+            for other in periodic[..place].iter().filter(|_| periodic.len() <= MOST_COUPLED) {
+                add_waves(format!("{} - {}", name(own.0), name(other.0)), angle(own) - angle(other));
+            }
+            guided.push(own.0);
+        }
         let along = |&slot: &usize| {
             monomials.iter().map(|(_, term)| [term.derivative(slot), term.derivative(slot).derivative(slot)]).collect()
         };
-        Self { diffusion, derivatives: guided.iter().map(along).collect(), guided, monomials }
+        Self { diffusion, derivatives: guided.iter().map(along).collect(), guided, confined, monomials }
     }
 }
 
@@ -78,10 +99,10 @@ impl Features for Polynomial {
         let log_guide = terms.fold(Expr::constant(0.0), |sum, ((_, term), &coefficient)| {
             sum + Expr::constant(coefficient) * term.clone()
         });
-        Ok(Box::new(TiltedDiffusion::new(&self.diffusion, tilted.k, Some(log_guide))))
+        Ok(Box::new(Euler::new(TiltedDiffusion::new(&self.diffusion, tilted.k, Some(log_guide)))))
     }
 
     fn unbounded(&self) -> Vec<usize> {
-        self.guided.clone()
+        self.guided[..self.confined].to_vec()
     }
 }

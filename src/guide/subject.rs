@@ -12,7 +12,7 @@ use crate::exact::mps::OpenChain;
 use crate::exact::{Solution, solve};
 use crate::kernels::guided::chain::ChainKernel;
 use crate::kernels::guided::choose::Guidable;
-use crate::kernels::{Kernel, kernel_for, listed_kernel};
+use crate::kernels::{Duty, Kernel, Retiming, kernel_with, listed_kernel};
 use crate::model::{Clock, JumpModel, MOST_STATES, Model, Packing, StateSpace};
 use crate::model::{Family, StateFunction};
 use crate::numeric::math::largest;
@@ -39,20 +39,24 @@ pub struct Subject {
     capped: Mutex<Option<(f64, Arc<Self>)>>,
     features: Mutex<Known>,
     chain: OnceLock<Result<OpenChain>>,
-    /// See [`Guidable::new`].
-    pub in_lanes: bool,
+    pub duty: Duty,
+    /// Where periodic rates are constant ones under another clock, that model's guides serve.
+    pub steady: Option<(Retiming, Box<Self>)>,
 }
 
 impl Subject {
     pub fn new(model: Arc<dyn Model>) -> Self {
-        Self::for_run(model, None, true)
+        Self::for_run(model, None, Duty::Intervals)
     }
 
-    pub fn for_run(model: Arc<dyn Model>, formula: Option<StateFunction>, in_lanes: bool) -> Self {
+    pub fn for_run(model: Arc<dyn Model>, formula: Option<StateFunction>, duty: Duty) -> Self {
+        let clock = (duty == Duty::Intervals).then(|| Retiming::of(&model)).flatten();
+        let steady = clock.map(|clock| (clock.clone(), Box::new(Self::new(clock.steady))));
         Self {
             model,
             formula,
-            in_lanes,
+            duty,
+            steady,
             space: Mutex::new(None),
             exceeds: AtomicUsize::new(0),
             capped: Mutex::new(None),
@@ -154,6 +158,12 @@ impl Subject {
     /// The kernel at k, under `guide` if that is in use.
     pub fn kernel(&self, k: f64, guide: &Guide) -> Result<Box<dyn Kernel>> {
         let misfit = || Error::input("the stored guide belongs to another model or size");
+        if let Some((clock, steady)) = &self.steady {
+            return Ok(clock.kernel(steady.kernel(k, guide)?));
+        }
+        if guide.used && self.model.period().is_some() {
+            return Err(misfit());
+        }
         if let Some(cap) = guide.cap {
             return self.capped(cap).kernel(k, &Guide { cap: None, ..guide.clone() });
         }
@@ -183,7 +193,7 @@ impl Subject {
                     return Err(Error::run("the guide's coefficients are not finite; use guide = \"none\""));
                 }
                 features.kernel(
-                    &Guidable::new(self.model.clone(), k, self.in_lanes)?,
+                    &Guidable::new(self.model.clone(), k, self.duty)?,
                     &fitted.relabelled(labels),
                     guide.acts,
                 )
@@ -196,9 +206,9 @@ impl Subject {
             Function::Given if guide.used => {
                 let missing = || Error::input("the stored guide is a formula; give it again as { log = \"…\" }");
                 let formula = self.given(k).ok_or_else(missing)?;
-                given::kernel(&Guidable::new(self.model.clone(), k, self.in_lanes)?, formula, guide.acts)
+                given::kernel(&Guidable::new(self.model.clone(), k, self.duty)?, formula, guide.acts)
             }
-            _ => kernel_for(&self.model, k),
+            _ => kernel_with(&self.model, k, self.duty),
         }
     }
 }

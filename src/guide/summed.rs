@@ -29,9 +29,11 @@ impl Learner<'_> {
         if others.is_empty() {
             return usual;
         }
-        let effort = |own: &Learned| self.effort(&own.guide, first, latest).unwrap_or(f64::INFINITY);
-        let best = others.into_iter().map(|own| (effort(&own), own)).min_by(|a, b| a.0.total_cmp(&b.0));
-        best.filter(|best| best.0 < UNSEEN_NOISE * effort(&usual)).map_or(usual, |best| best.1)
+        let tried = others.into_iter().filter_map(|own| Some((self.effort(&own.guide, first, latest)?, own)));
+        let Some(((effort, pilot), best)) = tried.min_by(|a, b| a.0.0.total_cmp(&b.0.0)) else { return usual };
+        // A pilot that misses the phase is quiet, and grows too slowly.
+        let is_better = |own: (f64, Pilot)| effort < UNSEEN_NOISE * own.0 || pilot.outgrows(&own.1, 2.0);
+        if self.effort(&usual.guide, first, latest).is_none_or(is_better) { best } else { usual }
     }
 
     fn refined(
@@ -50,11 +52,11 @@ impl Learner<'_> {
         Some(self.judge(features, first, false, tested)).filter(|own| own.guide.used)
     }
 
-    /// Variance times price. The noise here comes from slow waves, which no mean over states tells, so it is measured.
-    fn effort(&self, guide: &Guide, first: &Pilot, latest: &Pilot) -> Option<f64> {
+    /// Variance times price, and the pilot that shows it. The noise here comes from slow waves, which no mean over states tells, so it is measured.
+    fn effort(&self, guide: &Guide, first: &Pilot, latest: &Pilot) -> Option<(f64, Pilot)> {
         let (k, long) = (self.planned.k, PilotPlan { duration: 4.0 * self.plan.duration, snapshots: 8, ..self.plan });
         let kernel = self.subject.kernel(k, guide).ok()?;
         let pilot = long.run_pilot(&*kernel, k, Origin::After(latest), self.planned.stream(15), f64::INFINITY).ok()?;
-        Some(pilot.growth.stderr?.powi(2) * guide.price.filter(|_| guide.used).unwrap_or(self.price(first)))
+        Some((pilot.growth.stderr?.powi(2) * guide.price.filter(|_| guide.used).unwrap_or(self.price(first)), pilot))
     }
 }

@@ -5,7 +5,7 @@ use super::survey::Features;
 use crate::config::Config;
 use crate::engine::{Alone, Dynamics, Population, Scheme, Selection};
 use crate::kernels::guided::choose::Acts;
-use crate::kernels::{Kernel, Nearby};
+use crate::kernels::{Duty, Kernel, Nearby};
 use crate::model::{MOST_STATES, Model, Packing, StateSpace};
 use crate::numeric::math::dot;
 use crate::numeric::random::{stream, unit};
@@ -80,20 +80,69 @@ fn a_bad_guide_leaves_the_moment_unbiased() {
         let by_mean_field =
             kernels.iter().take(if model == MODELS[0] { 3 } else { 0 }).map(|own| (&**own, Selection::MeanField));
         for (kernel, selection) in resampled.chain(by_mean_field) {
-            let scheme = Scheme { selection, ..Scheme::RESAMPLE };
-            let dynamics = Dynamics { model: &*subject.model, kernel, tilted: kernel, k: K, scheme, ranks: &Alone };
-            let estimate = |seed: u64| {
-                let mut population = Population::start(&dynamics, 4, stream(&[seed])).unwrap();
-                population.weigh_start(&dynamics).unwrap();
-                while population.progress.time < 0.8 {
-                    population.step(&dynamics, 0.8).unwrap();
-                }
-                population.measure(&dynamics).unwrap().log_moment.exp() / exact
-            };
-            let found = Measured::of(&(0..60_000).into_par_iter().map(estimate).collect::<Vec<_>>());
-            let stderr = found.stderr.unwrap();
-            assert!((found.value - 1.0).abs() < 4.0 * stderr && stderr < 0.0025, "{model}, {selection:?}: {found:?}");
+            let [found, stderr] = estimated_moment(&subject, kernel, selection).map(|own| own / exact);
+            assert!(
+                (found - 1.0).abs() < 4.0 * stderr && stderr < 0.0025,
+                "{model}, {selection:?}: {found} ± {stderr}"
+            );
         }
+    }
+}
+
+/// E e^{kA_t} at t = 0.8 from many populations of four clones, and its error.
+fn estimated_moment(subject: &Subject, kernel: &dyn Kernel, selection: Selection) -> [f64; 2] {
+    let scheme = Scheme { selection, ..Scheme::RESAMPLE };
+    let dynamics = Dynamics { model: &*subject.model, kernel, tilted: kernel, k: K, scheme, ranks: &Alone };
+    let estimate = |seed: u64| {
+        let mut population = Population::start(&dynamics, 4, stream(&[seed])).unwrap();
+        if !population.clones.start_guides.is_empty() {
+            population.weigh_start(&dynamics).unwrap();
+        }
+        while population.progress.time < 0.8 {
+            population.step(&dynamics, 0.8).unwrap();
+        }
+        population.measure(&dynamics).unwrap().log_moment.exp()
+    };
+    let found = Measured::of(&(0..60_000).into_par_iter().map(estimate).collect::<Vec<_>>());
+    [found.value, found.stderr.unwrap()]
+}
+
+/// Models whose states cannot be listed.
+const CONTINUOUS: [&str; 3] = [
+    "kind = 'kmp', sites = 3, boundary = 'open', temperatures = [0.2, 0.1], initial = [0.3]",
+    "kind = 'kmp', sites = 7, initial = [1, 0.2, 0.4]",
+    "kind = 'diffusion', drift = '0.5 + sin(x)', noise = 0.7, step = 0.004",
+];
+
+#[test]
+fn guides_for_energies_and_angles_leave_it_as_without_them() {
+    for model in CONTINUOUS {
+        let (subject, _, kernels) =
+            badly_guided(model, "kind = 'current'", if model.contains("kmp") { 0.15 } else { 0.04 });
+        let [plain, guided] = [&*subject.kernel(K, &Guide::default()).unwrap(), &*kernels[0]]
+            .map(|kernel| estimated_moment(&subject, kernel, Selection::Resample));
+        let stderr = plain[1].hypot(guided[1]);
+        assert!((plain[0] - guided[0]).abs() < 4.0 * stderr && stderr < 0.002, "{model}: {plain:?} {guided:?}");
+    }
+}
+
+#[test]
+fn a_users_guide_in_the_tables_leaves_it_unbiased() {
+    let curved = "0.1 * value(0) * (neighbours(0) - 0.7)^2 - 0.2 * sqrt(value(0) + i)";
+    for (model, log) in [(0, curved), (3, curved), (5, "0.1 * value(0) * (neighbours(0) - 2)"), (7, curved)] {
+        let text = format!(
+            "model = {{ {} }}\nobservable.kind = 'activity'\nrun = {{ k = 1, guide.log = '0.5 * ({log})' }}",
+            MODELS[model]
+        );
+        let config = Config::from_toml(&text).unwrap();
+        let subject = Subject::for_run(config.model, config.guide_formula, Duty::Intervals);
+        let kernel = subject.kernel(K, &Guide { function: Function::Given, used: true, ..Guide::default() }).unwrap();
+        let exact = moment(&subject.space(MOST_STATES).unwrap(), 0.8);
+        let [found, stderr] = estimated_moment(&subject, &*kernel, Selection::Resample).map(|own| own / exact);
+        assert!(
+            kernel.name() == "tables" && (found - 1.0).abs() < 4.0 * stderr && stderr < 0.004,
+            "{text}: {found} ± {stderr}"
+        );
     }
 }
 
@@ -187,8 +236,9 @@ fn the_features_of_a_sum_over_shifts_are_the_derivatives_of_its_log() {
 
 #[test]
 fn the_gradient_is_that_of_the_potential() {
-    for model in MODELS.into_iter().chain(SEPARATING) {
-        let (subject, fitted, _) = badly_guided(model, "kind = 'activity'", 0.1);
+    for model in MODELS.into_iter().chain(SEPARATING).chain(CONTINUOUS) {
+        let observable = if CONTINUOUS.contains(&model) { "kind = 'current'" } else { "kind = 'activity'" };
+        let (subject, fitted, _) = badly_guided(model, observable, 0.1);
         let (features, start) = (widest_features(&subject.model), subject.model.some_start());
         let survey = |fitted: &Fitted| features.survey(K, fitted, &[&start]).unwrap().remove(0);
         for (feature, gradient) in survey(&fitted).gradient.into_iter().enumerate() {

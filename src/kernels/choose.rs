@@ -6,11 +6,13 @@ use super::bits::strip::Strip;
 use super::bits::words::BitRule;
 use super::draws::iid::TiltedIid;
 use super::draws::recursion::TiltedRecursion;
+use super::euler::Euler;
 use super::kernel::Kernel;
-use super::kmp::kmp_kernel;
+use super::kmp::kernel::kmp_kernel;
 use super::listed::rows::listed_kernel;
-use super::mass_action::mass_action_kernel;
+use super::network::kernel::{MOST_REACTIONS, network_kernel};
 use super::periodic::kernel::periodic_kernel;
+use super::periodic::retimed::Retiming;
 use super::plain::Plain;
 use super::sampled::Sampled;
 use super::table::kernel::table_kernel;
@@ -28,39 +30,84 @@ const MOST_LISTED_WALK: usize = 20_000;
 /// A jump on a long strip costs in proportion to its windows, and past this many the table kernel is the faster.
 const MOST_LONG_RULES: usize = 4;
 
+/// What is asked of a kernel.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Duty {
+    /// To move many clones through whole intervals.
+    Intervals,
+    /// To show each jump too.
+    Jumps,
+    /// To stop at a level of A, too.
+    Levels,
+}
+
 /// The fastest kernel for `model` tilted by k.
 pub fn kernel_for(model: &Arc<dyn Model>, k: f64) -> Result<Box<dyn Kernel>> {
-    if let Some(period) = model.period().filter(|_| model.jumps().is_some()) {
-        return periodic_kernel(model.clone(), period, k);
+    kernel_with(model, k, Duty::Intervals)
+}
+
+pub fn kernel_with(model: &Arc<dyn Model>, k: f64, duty: Duty) -> Result<Box<dyn Kernel>> {
+    let period = model.period().filter(|_| model.jumps().is_some());
+    if let Some(clock) = period.filter(|_| duty == Duty::Intervals).and_then(|_| Retiming::of(model)) {
+        return Ok(clock.kernel(kernel_for(&clock.steady, k)?));
     }
-    match model.family() {
-        Family::Lattice(lattice) => lattice_kernel(lattice, k),
-        Family::Chain(chain) => listed_kernel(&chain.graph, k, None, None),
-        Family::Network(network) => {
-            mass_action_kernel(&network, k)?.map_or_else(|| Plain::kernel(network, k, None), Ok)
+    let special = match model.family() {
+        _ if period.is_some() && duty == Duty::Levels => None,
+        Family::Lattice(lattice) => lattice_kernel(&lattice, k, duty)?,
+        Family::Chain(chain) => Some(listed_kernel(&chain.graph, k, None, None)?),
+        Family::Network(network) => network_kernel(&network, k)?,
+        Family::Walk(walk) => {
+            let space = StateSpace::list(&*walk, MOST_LISTED_WALK).ok();
+            space.map(|space| listed_kernel(&space.graph, k, Some(space.index), None)).transpose()?
         }
-        Family::Walk(walk) => match StateSpace::list(&*walk, MOST_LISTED_WALK) {
-            Ok(space) => listed_kernel(&space.graph, k, Some(space.index), None),
-            Err(_) => Plain::kernel(walk, k, None),
-        },
-        Family::Diffusion(diffusion) => Ok(Box::new(TiltedDiffusion::new(&diffusion, k, None))),
-        Family::Iid(iid) => Ok(Box::new(TiltedIid::new(iid, k)?)),
-        Family::Recursion(model) => Ok(Box::new(TiltedRecursion { model, k })),
-        Family::Kmp(kmp) => kmp_kernel(kmp, k),
-        Family::OwnSampled(own) => Ok(Box::new(Tree::new(Sampled { model: own, k }, model.width()))),
-        Family::PeriodicChain(_) | Family::OwnListed(_) | Family::General => Plain::kernel(model.clone(), k, None),
+        Family::Diffusion(diffusion) => Some(Box::new(Euler::new(TiltedDiffusion::new(&diffusion, k, None))) as _),
+        Family::Iid(iid) => Some(Box::new(TiltedIid::new(iid, k)?) as _),
+        Family::Recursion(model) => Some(Box::new(TiltedRecursion::new(model, k)) as _),
+        Family::Kmp(kmp) => Some(kmp_kernel(kmp, k, None)?),
+        Family::OwnSampled(own) => Some(Box::new(Tree::new(Sampled { model: own, k }, model.width())) as _),
+        Family::PeriodicChain(_) | Family::OwnListed(_) | Family::General => None,
+    };
+    match (special, period, model.family()) {
+        (Some(kernel), ..) => Ok(kernel),
+        (_, Some(period), _) => periodic_kernel(model.clone(), period, k),
+        // The transitions of these are worth inlining.
+        (.., Family::Lattice(lattice)) => Plain::kernel(lattice, k, None),
+        (.., Family::Network(network)) => Plain::kernel(network, k, None),
+        (.., Family::Walk(walk)) => Plain::kernel(walk, k, None),
+        _ => Plain::kernel(model.clone(), k, None),
     }
 }
 
-fn lattice_kernel(lattice: Arc<Lattice>, k: f64) -> Result<Box<dyn Kernel>> {
-    if let Some(strip) = Strip::of(&lattice) {
-        let rules = BitRule::all(&strip, k)?;
-        let long = |rules: Vec<BitRule>| {
-            (rules.len() <= MOST_LONG_RULES || strip.sites > MOST_UNITS).then(|| long_kernel(&strip, rules))
-        };
-        if let Some(kernel) = short_kernel(&strip, &rules).or_else(|| long(rules)) {
-            return Ok(kernel);
+fn lattice_kernel(lattice: &Arc<Lattice>, k: f64, duty: Duty) -> Result<Option<Box<dyn Kernel>>> {
+    let tables = || table_kernel(lattice, k, None, duty);
+    let Some(strip) = lattice.period.is_none().then(|| Strip::of(lattice)).flatten() else { return Ok(tables()) };
+    let rules = BitRule::all(&strip, k)?;
+    let long = |rules: Vec<BitRule>| {
+        (rules.len() <= MOST_LONG_RULES || strip.sites > MOST_UNITS).then(|| long_kernel(&strip, rules))
+    };
+    // Kernels on bits do not number their moves.
+    let numbered = (duty == Duty::Jumps).then(tables).flatten();
+    Ok(numbered.or_else(|| short_kernel(&strip, &rules)).or_else(|| long(rules)).or_else(tables))
+}
+
+/// Why a model has no faster kernel than the plain one.
+pub fn why_plain(model: &Arc<dyn Model>) -> String {
+    match (model.family(), model.period()) {
+        (Family::Lattice(_), None) => {
+            "a rule reads too many values for a table, or the rates span over nine decades".into()
         }
+        (Family::Lattice(_), Some(_)) => {
+            "under periodic rates, tables need bounded values, rules that read few of them, and rates that are sums of \
+             a few curves in t"
+                .into()
+        }
+        (Family::Network(network), _) if network.parallel.is_some() => "the entropy's g depends on the counts".into(),
+        (Family::Network(network), Some(_)) if network.scheme.reactions.len() <= MOST_REACTIONS => {
+            "t enters g, or a propensity other than as a factor".into()
+        }
+        (Family::Network(_), _) => format!("the network has over {MOST_REACTIONS} reactions, or too many species"),
+        (Family::Walk(_), _) => format!("the walk has over {MOST_LISTED_WALK} states"),
+        (Family::General, _) => "these observables are tilted together by listing the transitions of each".into(),
+        _ => "this kind of model has no other".into(),
     }
-    table_kernel(&lattice, k).map_or_else(|| Plain::kernel(lattice, k, None), Ok)
 }

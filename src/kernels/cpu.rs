@@ -1,5 +1,6 @@
 //! Picks instructions at run time. A kernel is written once, as plain loops, and compiled for each instruction set.
 
+use crate::expr::Program;
 use std::sync::OnceLock;
 
 /// What the code now running may use. Only this module makes one, after checking the processor.
@@ -120,6 +121,14 @@ pub fn wide<T>(work: impl FnOnce(Cpu) -> T) -> T {
         );
     }
     narrow(work)
+}
+
+/// [`Program::run`] with the widest vectors.
+pub fn run(program: &Program, columns: &mut Vec<Vec<f64>>) {
+    wide(
+        #[inline(always)]
+        |_| program.run(columns),
+    );
 }
 
 /// As [`wide`], for code that follows one clone at a time and has nothing to gain from AVX-512.

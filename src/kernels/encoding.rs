@@ -5,10 +5,15 @@ use crate::error::Result;
 use crate::model::Packing;
 use crate::tilt::Local;
 
+/// The name of the kernels that any jump model can have.
+pub const PLAIN: &str = "plain";
+
 /// A kernel keeps a state as a row of words: the values in some form, and a cache that follows from them.
 ///
 /// By default the row starts with the values in the model's [`Packing`].
 pub trait Encoding: Send + Sync {
+    /// For `fkclone check`.
+    fn name(&self) -> &'static str;
     fn words(&self) -> usize;
     /// Writes the state with these values, with exactly the bits that jumping to it would have left.
     fn load(&self, values: &[f64], state: &mut [u64]) -> Result<()> {

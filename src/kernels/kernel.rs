@@ -1,14 +1,16 @@
 //! The engine's view of a tilted model: whole blocks and epochs, so that dynamic dispatch stays out of the hot loops.
 
-use super::cpu::{self, Cpu};
+use super::cpu;
 use super::encoding::{Encoding, Interval};
 use super::events::thinning::{Epoch, Events, begin_epoch};
-use super::mutation::Mutation;
+use super::mutation::{Mutation, Watch};
 use super::rounds::mutate_in_rounds;
 use crate::error::{Error, Result};
 use crate::numeric::math::BLOCK;
-use crate::numeric::random::Stream;
+use crate::numeric::random::{Stream, unit};
 use crate::tilt::Local;
+use rand::Rng;
+use rand_distr::Exp1;
 
 /// A tilted model of any clock. Every [`Mutation`] is one; models that move in steps implement it directly.
 pub trait Kernel: Encoding {
@@ -20,6 +22,11 @@ pub trait Kernel: Encoding {
         Ok(states.chunks_exact(self.words()).map(|state| self.local_at(state, time).potential).collect())
     }
 
+    /// The same at time 0, from the values of each.
+    fn potentials_at(&self, all: &mut dyn Iterator<Item = &Vec<f64>>) -> Result<Vec<f64>> {
+        self.potentials(&all.map(|values| self.state(values)).collect::<Result<Vec<_>>>()?.concat(), 0.0)
+    }
+
     /// The most clones in one call of [`Self::mutate`].
     fn block_size(&self) -> usize {
         BLOCK
@@ -27,6 +34,16 @@ pub trait Kernel: Encoding {
 
     /// Mutates clones without selection, and returns the number of jumps or steps.
     fn mutate(&self, interval: &mut Interval) -> Result<u64>;
+
+    /// Whether it has [`Self::mutate_watched`].
+    fn numbers_moves(&self) -> bool {
+        false
+    }
+
+    /// The same, and shows each round of jumps to `watch`. Each state may be followed by words that are not its own.
+    fn mutate_watched(&self, _interval: &mut Interval, _watch: Watch) -> Result<u64> {
+        Err(needs_jumps())
+    }
 
     /// The same, but a clone stops once its A_t exceeds `level`. A kernel that moves in steps is given one at a time.
     fn mutate_to_level(&self, interval: &mut Interval, _level: f64) -> Result<u64> {
@@ -48,8 +65,36 @@ pub trait Kernel: Encoding {
         Err(needs_jumps())
     }
 
+    /// Takes one clone from `now` through its next jump, or to `until` if that comes first.
+    fn stay(&self, state: &mut [u64], [now, until]: [f64; 2], stream: &mut Stream) -> Result<Stay> {
+        let local = self.local_at(state, now);
+        let end = now + stream.sample::<f64, _>(Exp1) / (local.rate + 0.0);
+        if end >= until {
+            return Ok(Stay::of(local, [now, until], None));
+        }
+        let increment = self.jump_once(state, local.rate * unit(stream.random()), stream)?.0;
+        Ok(Stay::of(local, [now, end], Some(increment)))
+    }
+
     fn weight_guide(&self) -> Option<&dyn WeightGuide> {
         None
+    }
+}
+
+/// What has happened in a state.
+pub struct Stay {
+    pub end: f64,
+    /// ∫V and ∫f.
+    pub log_factor: f64,
+    pub observable: f64,
+    /// The g of the jump that ended it, if one did.
+    pub increment: Option<f64>,
+}
+
+impl Stay {
+    #[inline(always)]
+    pub(super) fn of(local: Local, [now, end]: [f64; 2], increment: Option<f64>) -> Self {
+        Self { end, log_factor: local.potential * (end - now), observable: local.state_term * (end - now), increment }
     }
 }
 
@@ -66,6 +111,7 @@ fn needs_jumps() -> Error {
 }
 
 impl<M: Mutation> Kernel for M {
+    #[inline(always)]
     fn local_at(&self, state: &[u64], _time: f64) -> Local {
         self.local(state)
     }
@@ -88,7 +134,15 @@ impl<M: Mutation> Kernel for M {
     }
 
     fn mutate(&self, interval: &mut Interval) -> Result<u64> {
-        self.mutate_in_lanes(interval).unwrap_or_else(|| mutate_in_rounds(self, interval))
+        self.mutate_in_lanes(interval).unwrap_or_else(|| mutate_in_rounds(self, interval, None))
+    }
+
+    fn numbers_moves(&self) -> bool {
+        self.numbers_its_moves()
+    }
+
+    fn mutate_watched(&self, interval: &mut Interval, watch: Watch) -> Result<u64> {
+        mutate_in_rounds(self, interval, Some(watch))
     }
 
     fn has_events(&self) -> bool {
@@ -100,6 +154,9 @@ impl<M: Mutation> Kernel for M {
     }
 
     fn jump_once(&self, state: &mut [u64], target: f64, stream: &mut Stream) -> Result<(f64, Local)> {
-        self.jump(Cpu::PLAIN, state, target, stream)
+        cpu::narrow(
+            #[inline(always)]
+            |cpu| self.jump(cpu, state, target, stream),
+        )
     }
 }

@@ -17,6 +17,12 @@ pub trait Mutation: Encoding {
     fn jump(&self, cpu: Cpu, state: &mut [u64], target: f64, stream: &mut Stream) -> Result<(f64, Local)>;
     /// Whether its rates are bounds that lie a little above the true ones, so that a jump may be [`REJECTED`].
     const THINS: bool = false;
+    /// Whether [`Self::jump_all`] follows [`Round::stride`] and writes [`Round::moves`]. A state must then start with
+    /// its values in the model's packing.
+    const NUMBERS_MOVES: bool = false;
+    fn numbers_its_moves(&self) -> bool {
+        Self::NUMBERS_MOVES
+    }
     /// 1 for a real jump with this g, and 0 for none.
     #[inline(always)]
     fn jumps_made(increment: f64) -> u64 {
@@ -59,11 +65,33 @@ pub trait Mutation: Encoding {
 /// One jump for each of some clones of an interval.
 pub struct Round<'a> {
     pub states: &'a mut [u64],
+    /// The words from one state to the next.
+    pub stride: usize,
     /// For each place in the round, the clone and the target of its jump.
     pub clones: &'a [u32],
     pub targets: &'a [f64; BLOCK],
     pub stream: &'a mut Stream,
+    /// When the interval began.
+    pub from: f64,
+    /// Those of [`Jumps`]; empty unless the round is watched. The moves come as [`NO_MOVE`].
+    pub times: &'a [f64],
+    pub moves: &'a mut [u32],
 }
+
+/// The move of a proposal that was turned down.
+pub const NO_MOVE: u32 = u32::MAX;
+
+/// The jumps of a round, once they are made.
+pub struct Jumps<'a> {
+    pub states: &'a mut [u64],
+    pub clones: &'a [u32],
+    /// Since the interval began.
+    pub times: &'a [f64],
+    /// The number of a chain's transition, of a reaction, or of an action among those from each site in turn.
+    pub moves: &'a [u32],
+}
+
+pub type Watch<'a> = &'a mut dyn FnMut(Jumps) -> Result<()>;
 
 /// As many clones as a vector register has bytes.
 pub const GROUP: usize = 32;

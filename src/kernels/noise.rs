@@ -1,8 +1,9 @@
 //! Random numbers by the array.
 
 use super::generators::{Generators, Single};
-use crate::numeric::math::minus_log;
+use crate::numeric::math::{BLOCK, LANES, minus_log};
 use crate::numeric::random::{Stream, stream, unit};
+use crate::numeric::waves::on_the_circle;
 use rand::Rng;
 use std::f64::consts::LN_2;
 
@@ -43,6 +44,19 @@ impl Noise {
             1..16 => None,
             _ => Some(16.0 * LN_2 + minus_log(within)),
         });
+    }
+
+    /// Fills at least the first `count` with standard normal numbers, by Box and Muller's method.
+    #[inline(always)]
+    pub fn normals(&mut self, out: &mut [f32; BLOCK], count: usize) {
+        let pairs = count.div_ceil(2).next_multiple_of(LANES);
+        let (halved_squares, shares) = out[..2 * pairs].split_at_mut(pairs);
+        self.exponentials(halved_squares);
+        self.shares(shares);
+        for (first, second) in halved_squares.iter_mut().zip(shares) {
+            let radius = (2.0 * *first).sqrt();
+            [*first, *second] = on_the_circle(*second).map(|along| radius * along);
+        }
     }
 
     /// Each number takes 32 bits. Where either half of those is 0, `fine` may replace it, with 52 bits more.

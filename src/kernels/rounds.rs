@@ -5,7 +5,7 @@
 
 use super::cpu;
 use super::encoding::Interval;
-use super::mutation::{Mutation, Round};
+use super::mutation::{Jumps, Mutation, NO_MOVE, Round, Watch};
 use super::noise::Noise;
 use crate::error::Result;
 use crate::numeric::math::{BLOCK, LANES, lesser};
@@ -78,8 +78,8 @@ impl Running {
     }
 
     #[inline(always)]
-    fn admit<M: Mutation>(&mut self, place: usize, clone: usize, mutation: &M, interval: &Interval) {
-        self.set(place, mutation.local(&interval.states[clone * mutation.words()..][..mutation.words()]));
+    fn admit<M: Mutation>(&mut self, place: usize, clone: usize, (mutation, stride): (&M, usize), interval: &Interval) {
+        self.set(place, mutation.local(&interval.states[clone * stride..][..mutation.words()]));
         (self.clones[place], self.time_left[place]) = (clone as u32, interval.duration);
         (self.log_factors[place], self.observables[place]) = (0.0, interval.observables[clone]);
     }
@@ -107,7 +107,8 @@ impl Running {
     }
 }
 
-pub fn mutate_in_rounds<M: Mutation>(mutation: &M, interval: &mut Interval) -> Result<u64> {
+/// Under a `watch`, each state may be followed by words that are not the kernel's.
+pub fn mutate_in_rounds<M: Mutation>(mutation: &M, interval: &mut Interval, mut watch: Option<Watch>) -> Result<u64> {
     cpu::narrow(
         #[inline(always)]
         |cpu| {
@@ -115,8 +116,10 @@ pub fn mutate_in_rounds<M: Mutation>(mutation: &M, interval: &mut Interval) -> R
             let mut count = all.min(mutation.running_at_once()).min(BLOCK);
             let (mut admitted, mut jumps, mut rejected) = (count, 0, 0);
             let (mut places, mut clones, mut targets) = ([0u8; BLOCK], [0; BLOCK], [0.0; BLOCK]);
+            let stride = if M::NUMBERS_MOVES { interval.states.len() / all.max(1) } else { mutation.words() };
+            let (mut times, mut moves) = (Vec::new(), Vec::new());
             for clone in 0..count {
-                running.admit(clone, clone, mutation, interval);
+                running.admit(clone, clone, (mutation, stride), interval);
             }
             for round in 0.. {
                 if count == 0 {
@@ -135,10 +138,28 @@ pub fn mutate_in_rounds<M: Mutation>(mutation: &M, interval: &mut Interval) -> R
                         jumping += 1;
                     },
                 );
-                let (states, stream) = (&mut *interval.states, &mut interval.noise.stream);
+                if M::NUMBERS_MOVES && watch.is_some() {
+                    times.clear();
+                    times.extend(
+                        places[..jumping].iter().map(|&own| interval.duration - running.time_left[usize::from(own)]),
+                    );
+                    moves.clear();
+                    moves.resize(jumping, NO_MOVE);
+                }
+                let (states, stream, from) = (&mut *interval.states, &mut interval.noise.stream, interval.from);
+                let clones = &clones[..jumping];
                 mutation.jump_all(
                     cpu,
-                    &mut Round { states, clones: &clones[..jumping], targets: &targets, stream },
+                    &mut Round {
+                        states,
+                        stride,
+                        clones,
+                        targets: &targets,
+                        stream,
+                        from,
+                        times: &times,
+                        moves: &mut moves,
+                    },
                     #[inline(always)]
                     |own, increment, local| {
                         running.observables[usize::from(places[own])] += increment;
@@ -146,6 +167,9 @@ pub fn mutate_in_rounds<M: Mutation>(mutation: &M, interval: &mut Interval) -> R
                         rejected += 1 - M::jumps_made(increment);
                     },
                 )?;
+                if let Some(watch) = watch.as_mut().filter(|_| M::NUMBERS_MOVES) {
+                    watch(Jumps { states: interval.states, clones, times: &times, moves: &moves })?;
+                }
                 jumps += jumping as u64;
                 finished.each_from_last(
                     #[inline(always)]
@@ -155,7 +179,7 @@ pub fn mutate_in_rounds<M: Mutation>(mutation: &M, interval: &mut Interval) -> R
                             (running.log_factors[place], running.observables[place]);
                         interval.potentials[clone] = running.potentials[place];
                         if admitted < all {
-                            running.admit(place, admitted, mutation, interval);
+                            running.admit(place, admitted, (mutation, stride), interval);
                             admitted += 1;
                         } else {
                             count -= 1;

@@ -1,18 +1,19 @@
 //! Moves one clone of an untilted model by one jump or step, for methods that watch every state of a path.
 
-use super::choose::kernel_for;
+use super::choose::{Duty, kernel_for, kernel_with};
 use super::draws::iid::TiltedIid;
 use super::draws::recursion::TiltedRecursion;
 use super::encoding::Encoding;
+use super::euler::Euler;
 use super::kernel::Kernel;
 use super::listed::rows::listed_kernel;
-use super::periodic::kernel::Periodic;
+
 use crate::error::{Error, Result};
 use crate::model::{Family, Graph, Iid, Model};
 use crate::numeric::random::{Stream, unit};
 use crate::tilt::TiltedDiffusion;
 use rand::Rng;
-use rand_distr::{Exp1, StandardNormal};
+use rand_distr::StandardNormal;
 use smallvec::SmallVec;
 use std::sync::Arc;
 
@@ -22,8 +23,8 @@ enum Moves {
     Jumps(Box<dyn Kernel>),
     /// A chain in discrete time, whose steps are the jumps of a kernel.
     Steps(Box<dyn Kernel>),
-    Periodic(Box<Periodic>),
-    Euler(TiltedDiffusion),
+    Periodic(Box<dyn Kernel>),
+    Euler(Euler),
     Iid(TiltedIid, Arc<Iid>),
     Recursion(TiltedRecursion),
 }
@@ -32,10 +33,10 @@ impl Stepper {
     pub fn new(model: &Arc<dyn Model>) -> Result<Self> {
         Ok(Self(match (model.family(), model.period()) {
             (Family::Chain(chain), _) => return Self::of_graph(&chain.graph),
-            (Family::Diffusion(diffusion), _) => Moves::Euler(TiltedDiffusion::new(&diffusion, 0.0, None)),
+            (Family::Diffusion(diffusion), _) => Moves::Euler(Euler::new(TiltedDiffusion::new(&diffusion, 0.0, None))),
             (Family::Iid(iid), _) => Moves::Iid(TiltedIid::new(iid.clone(), 0.0)?, iid),
-            (Family::Recursion(model), _) => Moves::Recursion(TiltedRecursion { model, k: 0.0 }),
-            (_, Some(period)) => Moves::Periodic(Box::new(Periodic::untilted(model.clone(), period)?)),
+            (Family::Recursion(model), _) => Moves::Recursion(TiltedRecursion::new(model, 0.0)),
+            (_, Some(_)) => Moves::Periodic(kernel_with(model, 0.0, Duty::Jumps)?),
             (_, None) => Moves::Jumps(kernel_for(model, 0.0)?),
         }))
     }
@@ -50,8 +51,7 @@ impl Stepper {
 
     pub fn encoding(&self) -> &dyn Encoding {
         match &self.0 {
-            Moves::Jumps(kernel) | Moves::Steps(kernel) => &**kernel,
-            Moves::Periodic(kernel) => &**kernel,
+            Moves::Jumps(kernel) | Moves::Steps(kernel) | Moves::Periodic(kernel) => &**kernel,
             Moves::Euler(kernel) => kernel,
             Moves::Iid(kernel, _) => kernel,
             Moves::Recursion(kernel) => kernel,
@@ -68,24 +68,15 @@ impl Stepper {
     #[inline]
     pub fn step(&self, state: &mut [u64], time: f64, until: f64, stream: &mut Stream) -> Result<(f64, f64)> {
         match &self.0 {
-            Moves::Jumps(kernel) => {
-                let local = kernel.local_at(state, time);
-                let wait = stream.sample::<f64, _>(Exp1) / (local.rate + 0.0);
-                if time + wait >= until {
-                    return Ok((until, local.state_term * (until - time)));
-                }
-                let increment = kernel.jump_once(state, local.rate * unit(stream.random()), stream)?.0;
-                Ok((time + wait, local.state_term * wait + increment))
+            Moves::Jumps(kernel) | Moves::Periodic(kernel) => {
+                let stay = kernel.stay(state, [time, until], stream)?;
+                Ok((stay.end, stay.observable + stay.increment.unwrap_or(0.0)))
             }
             Moves::Steps(kernel) => match kernel.local_at(state, time).rate {
                 0.0 => Ok((until, 0.0)),
                 total => Ok((time + 1.0, kernel.jump_once(state, total * unit(stream.random()), stream)?.0)),
             },
-            Moves::Periodic(kernel) => {
-                let (wait, growth) = kernel.next_jump(state, time, until - time, stream)?;
-                Ok((if wait < until - time { time + wait } else { until }, growth))
-            }
-            Moves::Euler(diffusion) => {
+            Moves::Euler(Euler { diffusion, .. }) => {
                 let is_last = until - time <= diffusion.step * (1.0 + 1e-6);
                 let (step, end) = if is_last { (until - time, until) } else { (diffusion.step, time + diffusion.step) };
                 Ok((end, euler_step(diffusion, bytemuck::cast_slice_mut(state), time, step, stream)?))

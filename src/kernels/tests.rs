@@ -2,7 +2,7 @@
 
 use super::choose::kernel_for;
 use super::mutation::REJECTED;
-use super::table::kernel::table_kernel;
+
 use crate::config::Config;
 use crate::model::Packing;
 use crate::numeric::random::{stream, unit};
@@ -18,10 +18,7 @@ fn assert_follows_the_list(text: &str) {
     let (mut values, mut state) = (vec![0.0; model.width()], vec![0; kernel.words()]);
     model.start(&mut random, &mut values);
     kernel.load(&values, &mut state).unwrap();
-    let thins = model
-        .lattice()
-        .and_then(|lattice| table_kernel(&lattice, K))
-        .is_some_and(|table| (table.words(), table.cost()) == (kernel.words(), kernel.cost()));
+    let thins = kernel.name() == "tables";
     for step in 0..200 {
         let (mut listed, mut escape) = (Vec::new(), 0.0);
         let state_term = model.jumps().unwrap().all_transitions(&values, 0.0, &mut |one| {
@@ -127,6 +124,24 @@ fn other_kinds_follow_their_lists() {
         ),
     ] {
         assert_follows_the_list(&format!("model = {{ {model} }}\nobservable.kind = 'activity'"));
+    }
+}
+
+#[test]
+fn networks_of_every_size_follow_their_lists() {
+    for species in [1, 3, 7, 15, 20] {
+        let counts = (0..species).map(|own| format!("X{own} = {}", 4090 * (own % 2) + 3));
+        let pair = |own: usize| {
+            let next = (own + 1) % species;
+            format!(
+                "{{ equation = '0 -> X{own}', propensity = '9 / (1 + (X{next} / 4)^2.5 + X{own} * X{next})' }}, {{ equation = 'X{own} -> 0', rate = 0.001 }}"
+            )
+        };
+        assert_follows_the_list(&format!(
+            "model = {{ kind = 'network', species = {{ {} }}, reaction = [{}] }}\nobservable = {{ kind = 'custom', state = 'sqrt(X0)' }}",
+            counts.collect::<Vec<_>>().join(", "),
+            (0..species).map(pair).collect::<Vec<_>>().join(", ")
+        ));
     }
 }
 

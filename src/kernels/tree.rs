@@ -3,21 +3,25 @@
 //! Nodes are summed afresh from their children, so rounding errors never pile up.
 
 use super::cpu::Cpu;
-use super::encoding::{Encoding, cached_local, encode_reals};
-use super::mutation::Mutation;
+use super::encoding::{Encoding, PLAIN, cached_local, encode_reals};
+use super::mutation::{Mutation, Round};
 use crate::error::Result;
 use crate::model::Packing;
+use crate::numeric::math::lesser;
 use crate::numeric::random::Stream;
 use crate::tilt::Local;
 use smallvec::SmallVec;
 
 const FANOUT: usize = 4;
+/// The clones that go through each stage of a jump together.
+const TOGETHER: usize = 32;
 
 /// The units that a jump has made out of date.
 pub type Stale = SmallVec<[usize; 16]>;
 
 /// The units of a tilted model. They see a state as its values, followed by any cache of their own.
 pub trait Leaves: Send + Sync {
+    const NAME: &str = PLAIN;
     fn count(&self) -> usize {
         1
     }
@@ -63,30 +67,57 @@ impl<L: Leaves> Tree<L> {
     #[inline(always)]
     fn sum_children(&self, nodes: &mut [Local], level: usize, node: usize) {
         let children: &[[f64; 3]] = bytemuck::cast_slice(&nodes[self.levels[level - 1] + node * FANOUT..][..FANOUT]);
-        let sums =
-            [0, 1, 2].map(|part| (children[0][part] + children[1][part]) + (children[2][part] + children[3][part]));
+        let mut sums = [0.0; 3];
+        for (part, sum) in sums.iter_mut().enumerate() {
+            *sum = (children[0][part] + children[1][part]) + (children[2][part] + children[3][part]);
+        }
         nodes[self.levels[level] + node] = bytemuck::cast(sums);
     }
 
-    /// The unit that `target` falls in, and what is left of it. Rounding never leads to a unit without a rate.
+    /// The child of `node` that `target` falls in, on the level that begins at `start`, and what is left of the target.
+    /// Rounding never leads to a unit without a rate.
     #[inline(always)]
-    fn descend(&self, nodes: &[Local], mut target: f64) -> (usize, f64) {
-        let mut node = 0;
-        for &start in self.levels.iter().rev().skip(1) {
-            let (mut chosen, mut rest, mut before) = (0, 0.0, 0.0);
-            for (child, &Local { rate, .. }) in nodes[start + node * FANOUT..][..FANOUT].iter().enumerate() {
-                if (target >= before) & (rate > 0.0) {
-                    (chosen, rest) = (child, target - before);
-                }
-                before += rate;
-            }
-            (node, target) = (node * FANOUT + chosen, rest);
+    fn descend(&self, state: &[u64], start: usize, (node, target): (usize, f64)) -> (usize, f64) {
+        let children: &[f64] = bytemuck::cast_slice(&state[self.seen + 3 * (start + node * FANOUT)..][..3 * FANOUT]);
+        let (a, b, c, d) = (children[0], children[3], children[6], children[9]);
+        let starts = [0.0, a, a + b, (a + b) + c];
+        let target = lesser(target, ((a + b) + (c + d)) * (1.0 - 4.0 * f64::EPSILON));
+        let child =
+            usize::from(starts[1] <= target) + usize::from(starts[2] <= target) + usize::from(starts[3] <= target);
+        (node * FANOUT + child, target - starts[child])
+    }
+
+    #[inline(always)]
+    fn refresh_leaves(&self, state: &mut [u64], stale: &Stale) -> Result<()> {
+        let (seen, nodes) = self.split(state);
+        for &unit in stale {
+            nodes[unit] = self.leaves.leaf(seen, unit)?;
         }
-        (node, target)
+        Ok(())
+    }
+
+    /// Sums the nodes of a level that lie above these units. Units that change together mostly lie close together, so
+    /// the first and the last are summed without asking whether they differ.
+    #[inline(always)]
+    fn refresh_level(&self, state: &mut [u64], level: usize, stale: &[usize]) {
+        let (nodes, above) = (self.split(state).1, |unit: &usize| unit >> (FANOUT.ilog2() as usize * level));
+        let Some((first, last)) = stale.first().map(above).zip(stale.last().map(above)) else { return };
+        self.sum_children(nodes, level, first);
+        if level + 1 < self.levels.len() {
+            self.sum_children(nodes, level, last);
+            for unit in stale {
+                if (above(unit) ^ first).min(above(unit) ^ last) != 0 {
+                    self.sum_children(nodes, level, above(unit));
+                }
+            }
+        }
     }
 }
 
 impl<L: Leaves> Encoding for Tree<L> {
+    fn name(&self) -> &'static str {
+        L::NAME
+    }
     fn words(&self) -> usize {
         self.seen + 3 * (self.levels[self.levels.len() - 1] + 1)
     }
@@ -127,22 +158,48 @@ impl<L: Leaves> Mutation for Tree<L> {
         cached_local(state)
     }
 
+    fn running_at_once(&self) -> usize {
+        TOGETHER
+    }
+
     fn jump(&self, _: Cpu, state: &mut [u64], target: f64, stream: &mut Stream) -> Result<(f64, Local)> {
-        let ((seen, nodes), mut stale) = (self.split(state), Stale::new());
-        let (unit, rest) = self.descend(nodes, target);
-        let increment = self.leaves.jump(seen, unit, rest, stream, &mut stale)?;
-        for (place, &unit) in stale.iter().enumerate() {
-            nodes[unit] = self.leaves.leaf(seen, unit)?;
-            // A node that lies above the next unit too is summed after that one.
-            let (mut node, mut next) = (unit, stale.get(place + 1).copied());
-            for level in 1..self.levels.len() {
-                (node, next) = (node / FANOUT, next.map(|next| next / FANOUT));
-                if next == Some(node) {
-                    break;
-                }
-                self.sum_children(nodes, level, node);
+        let (mut stale, starts) = (Stale::new(), self.levels.iter().rev().skip(1));
+        let (unit, rest) = starts.fold((0, target), |search, &start| self.descend(state, start, search));
+        let increment = self.leaves.jump(self.split(state).0, unit, rest, stream, &mut stale)?;
+        self.refresh_leaves(state, &stale)?;
+        (1..self.levels.len()).for_each(|level| self.refresh_level(state, level, &stale));
+        Ok((increment, self.local(state)))
+    }
+
+    #[inline(always)]
+    fn jump_all(&self, _: Cpu, round: &mut Round, mut done: impl FnMut(usize, f64, Local)) -> Result<()> {
+        let (words, count) = (self.words(), round.clones.len());
+        let place = |own: usize| round.clones[own] as usize * words..(round.clones[own] as usize + 1) * words;
+        let mut searches = [(0, 0.0); TOGETHER];
+        for (search, &target) in searches.iter_mut().zip(round.targets) {
+            search.1 = target;
+        }
+        let (mut increments, mut stale) = ([0.0; TOGETHER], [const { Stale::new_const() }; TOGETHER]);
+        for &start in self.levels.iter().rev().skip(1) {
+            for (own, search) in searches[..count].iter_mut().enumerate() {
+                *search = self.descend(&round.states[place(own)], start, *search);
             }
         }
-        Ok((increment, self.local(state)))
+        for (own, &(unit, rest)) in searches[..count].iter().enumerate() {
+            let seen = self.split(&mut round.states[place(own)]).0;
+            increments[own] = self.leaves.jump(seen, unit, rest, round.stream, &mut stale[own])?;
+        }
+        for (own, stale) in stale[..count].iter().enumerate() {
+            self.refresh_leaves(&mut round.states[place(own)], stale)?;
+        }
+        for level in 1..self.levels.len() {
+            for (own, stale) in stale[..count].iter().enumerate() {
+                self.refresh_level(&mut round.states[place(own)], level, stale);
+            }
+        }
+        for (own, &increment) in increments[..count].iter().enumerate() {
+            done(own, increment, self.local(&round.states[place(own)]));
+        }
+        Ok(())
     }
 }

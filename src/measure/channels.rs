@@ -73,6 +73,18 @@ impl Channels {
         }
     }
 
+    /// Visits the channel and the rate of each transition out of a state.
+    pub fn each_rate(&self, values: &[f64], time: f64, mut visit: impl FnMut(usize, f64)) -> Result<()> {
+        match self {
+            Self::Rules { lattice, of_rule, .. }
+                if lattice.each_rate(values, |rule, rate| visit(of_rule[rule], rate)) =>
+            {
+                Ok(())
+            }
+            _ => self.each(values, time, &[], &mut |channel, own| visit(channel, own.rate)),
+        }
+    }
+
     /// Visits the transitions out of a state, in an order that does not depend on the observable. Given the `changes`
     /// of a jump, as (index, new value), it may leave out those that cannot have made it.
     pub fn each(&self, values: &[f64], time: f64, changes: &[(usize, f64)], visit: Visit) -> Result<()> {

@@ -69,6 +69,11 @@ impl Kmp {
         Ok(Self { web: Web::new(sites + temperatures.len(), bonds), carrier, temperatures, counted, worths, initial })
     }
 
+    /// Whether its sites form one closed line.
+    pub fn is_a_ring(&self) -> bool {
+        self.carrier.geometry().grid().is_some_and(|grid| grid.axes == 1 && grid.periodic[0])
+    }
+
     pub fn has_state_term(&self) -> bool {
         self.carrier.state_term.as_constant() != Some(0.0)
     }

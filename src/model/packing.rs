@@ -47,7 +47,11 @@ impl Packing {
         if self.bits == 64 { f64::from_bits(code) } else { (code as u32).into() }
     }
 
+    #[inline]
     pub fn unpack(self, row: &[u64], values: &mut [f64]) {
+        if self.bits == 64 {
+            return values.iter_mut().zip(&row[..self.width]).for_each(|(value, &bits)| *value = f64::from_bits(bits));
+        }
         values[..self.width].iter_mut().enumerate().for_each(|(place, value)| *value = self.get(row, place));
     }
 }

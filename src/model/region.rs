@@ -54,7 +54,8 @@ impl Region {
     /// A side that fails is NaN, which the margin then reports.
     #[inline]
     pub fn sides_at(&self, values: &[f64]) -> [f64; 2] {
-        self.sides.each_ref().map(|side| side.at(values, 0.0).unwrap_or(f64::NAN))
+        let [first, second] = &self.sides;
+ [first.at(values, 0.0).unwrap_or(f64::NAN), second.at(values, 0.0).unwrap_or(f64::NAN)]
     }
 
     /// Of each side that is a sum, the terms that read the value at `place`. A formula counts whole.

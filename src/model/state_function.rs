@@ -1,5 +1,6 @@
 //! A function of the state: the f of an observable, a measure, a side of a comparison, or the log of a guide.
 
+use super::lattice::LocalSum;
 use crate::error::Result;
 use crate::expr::Expr;
 use smallvec::SmallVec;
@@ -19,6 +20,10 @@ pub trait SumOfTerms: Send + Sync {
         None
     }
 
+    /// Its terms as formulas, on a lattice.
+    fn on_sites(&self) -> Option<LocalSum> {
+        None
+    }
     fn reads_time(&self) -> bool {
         false
     }
@@ -49,7 +54,7 @@ impl StateFunction {
         if let Self::Formula(formula) = self { Some(formula) } else { None }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn at(&self, values: &[f64], time: f64) -> Result<f64> {
         match self {
             Self::Formula(formula) => Ok(formula.reading(&|slot| values.get(slot).copied().unwrap_or(time))),

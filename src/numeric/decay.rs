@@ -24,9 +24,23 @@ fn scaled_exponential_integral(z: f64) -> f64 {
 /// ∫₀¹ (e^{xv} − 1) dv, which keeps its digits near x = 0.
 #[inline(always)]
 pub fn mean_expm1(x: f64) -> f64 {
-    const FACTORIALS: [f64; 8] = [362_880.0, 40_320.0, 5040.0, 720.0, 120.0, 24.0, 6.0, 2.0];
-    if x.abs() < 0.1 {
-        FACTORIALS.iter().fold(0.0, |sum, factorial| (sum + 1.0 / factorial) * x)
+    /// 1/(n + 2)!
+    const C: [f64; 12] = {
+        let (mut terms, mut n) = ([0.5; 12], 1);
+        while n < terms.len() {
+            terms[n] = terms[n - 1] / (n + 2) as f64;
+            n += 1;
+        }
+        terms
+    };
+    if x.abs() < 0.7 {
+        // Four sums side by side, which take one vector register.
+        let (square, fourth) = (x * x, (x * x) * (x * x));
+        let mut sums = [0.0; 4];
+        for (n, sum) in sums.iter_mut().enumerate() {
+            *sum = C[n] + fourth * (C[n + 4] + fourth * C[n + 8]);
+        }
+        x * ((sums[0] + x * sums[1]) + square * (sums[2] + x * sums[3]))
     } else {
         (exp(x.min(700.0)) - 1.0) / x - 1.0
     }
@@ -63,15 +77,19 @@ impl Decay {
         let Self { lambda, mu } = *self;
         loop {
             let uniform = unit(stream.random());
+            if lambda + mu < 0.7 {
+                // The law is nearly flat, and nearly always the tangent at 0 decides.
+                let height = unit(stream.random()) * (1.0 + mu * uniform);
+                if height < 1.0 - lambda * uniform || height < exp(-lambda * uniform) {
+                    return uniform;
+                }
+                continue;
+            }
             let (v, acceptance) = if lambda >= mu {
-                let v = match lambda {
-                    ..1e-16 => uniform,
-                    ..0.01 => -libm::log1p(uniform * libm::expm1(-lambda)) / lambda,
-                    _ => minus_log(1.0 - uniform * (1.0 - exp(-lambda))) / lambda,
-                };
+                let v = minus_log(1.0 - uniform * (1.0 - exp(-lambda))) / lambda;
                 (v, 1.0 / (1.0 + mu * v))
             } else {
-                let v = if mu < 1e-16 { uniform } else { libm::expm1(uniform * libm::log1p(mu)) / mu };
+                let v = libm::expm1(uniform * libm::log1p(mu)) / mu;
                 (v, exp(-lambda * v))
             };
             if acceptance >= 1.0 || unit(stream.random()) < acceptance {
@@ -88,7 +106,9 @@ mod tests {
 
     #[test]
     fn masses_and_draws_are_those_of_the_density() {
-        for (lambda, mu) in [(0.0, 3.0), (2.5, 0.0), (0.3, 40.0), (2.9, 1.0), (3.1, 1.0), (30.0, 0.2), (0.005, 0.6)] {
+        for (lambda, mu) in
+            [(0.0, 3.0), (2.5, 0.0), (0.3, 40.0), (2.9, 1.0), (3.1, 1.0), (30.0, 0.2), (0.005, 0.6), (0.4, 0.2)]
+        {
             let moment = |power: i32| {
                 let density = |v: f64| v.powi(power) * (-lambda * v).exp() / (1.0 + mu * v);
                 (0..200).map(|piece| smooth_mean(|v| density((f64::from(piece) + v) / 200.0))).sum::<f64>() / 200.0
@@ -103,7 +123,7 @@ mod tests {
 
     #[test]
     fn the_mean_of_expm1_keeps_its_digits() {
-        for x in [-1.0, -0.099, -1e-12, 1e-5, 0.099, 0.101, 1.0] {
+        for x in [-1.0, -0.699, -1e-12, 1e-5, 0.699, 0.701, 1.0] {
             assert!((mean_expm1(x) / smooth_mean(|v| (x * v).exp_m1()) - 1.0).abs() < 1e-10, "{x}");
         }
     }

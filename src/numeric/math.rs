@@ -8,7 +8,7 @@ pub const LANES: usize = 8;
 pub const BLOCK: usize = 256;
 const TWO_TO_52: f64 = 4_503_599_627_370_496.0;
 /// Adding this leaves the nearest integer in the low bits of the sum.
-const ROUNDER: f64 = 1.5 * TWO_TO_52;
+pub const ROUNDER: f64 = 1.5 * TWO_TO_52;
 
 /// Converts a count below 2⁵²; AVX2 has no instruction for it.
 #[inline(always)]

@@ -12,3 +12,4 @@ pub mod mps;
 pub mod random;
 pub mod raw;
 pub mod resample;
+pub mod waves;

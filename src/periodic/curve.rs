@@ -4,6 +4,7 @@
 
 use crate::expr::Expr;
 use crate::model::LARGEST_RATE;
+use crate::numeric::math::{ROUNDER, greater};
 use std::f64::consts::PI;
 
 /// Coefficients of a polynomial. More would save pieces, and slow every evaluation.
@@ -29,6 +30,7 @@ pub enum Fault {
 }
 
 /// A polynomial in s = (t − middle)/(half the length), which runs from −1 to 1.
+#[derive(Clone)]
 struct Piece {
     end: f64,
     middle: f64,
@@ -39,8 +41,12 @@ struct Piece {
     before: f64,
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Curve {
+    period: f64,
+    per_period: f64,
+    /// Whether its formula does not read the time.
+    pub is_constant: bool,
     pieces: Vec<Piece>,
     /// The period in equal cells, each with the first piece that can reach it.
     cells: Vec<u32>,
@@ -200,17 +206,45 @@ impl Curve {
         let cells_per_time = count as f64 / period;
         let first = |cell: usize| pieces.partition_point(|piece| ((piece.end * cells_per_time) as usize) < cell);
         let cells = (0..count).map(|cell| first(cell) as u32).collect();
-        Ok(Self { cells, cells_per_time, peak: fit.peak.1, ..fit.curve })
+        let is_constant = formula.as_constant().is_some();
+        Ok(Self { period, per_period: 1.0 / period, is_constant, cells, cells_per_time, peak: fit.peak.1, ..fit.curve })
     }
 
     #[inline(always)]
     fn piece(&self, phase: f64) -> &Piece {
         let cell = ((phase * self.cells_per_time) as u32 as usize).min(self.cells.len() - 1);
-        let mut place = self.cells[cell] as usize;
+        let first = self.cells[cell] as usize;
+        // One step is the rule, and would be a branch that is often guessed wrong.
+        let mut place = (first + usize::from(self.pieces[first].end <= phase)).min(self.pieces.len() - 1);
         while self.pieces[place].end <= phase && place + 1 < self.pieces.len() {
             place += 1;
         }
         &self.pieces[place]
+    }
+
+    /// The whole periods in a time that is not negative, and the rest.
+    #[inline(always)]
+    fn split(&self, time: f64) -> (f64, f64) {
+        // At a whole number of periods either count will do.
+        let cycles = greater((time * self.per_period - 0.5 + ROUNDER) - ROUNDER, 0.0);
+        (cycles, greater(time - cycles * self.period, 0.0))
+    }
+
+    #[inline(always)]
+    pub fn phase(&self, time: f64) -> f64 {
+        self.split(time).1
+    }
+
+    #[inline(always)]
+    pub fn at_any(&self, time: f64) -> f64 {
+        self.at(self.phase(time))
+    }
+
+    /// From 0 to any time.
+    #[inline(always)]
+    pub fn integral_to(&self, time: f64) -> f64 {
+        let (cycles, phase) = self.split(time);
+        cycles * self.total + self.integral(phase)
     }
 
     /// `phase` lies within the period, here and below.

@@ -82,6 +82,19 @@ impl TiltedUnit {
             .ok_or_else(|| Error::run("the model does not list its transitions"))?;
         // The model's own checks name the transition, the state and the time.
         let check = |time: f64| jumps.transitions(values, unit, time, &mut |_| {}).map(drop);
+        let mut listed = Vec::new();
+        let state_term = timetable.formulas(values, unit, &mut |timed| listed.push(timed));
+        Self::of(listed, state_term, &check, tilt, curves)
+    }
+
+    /// `check` names any fault that these transitions and this share of f have at a time.
+    pub fn of(
+        listed: Vec<Timed>,
+        state_term: Expr,
+        check: &dyn Fn(f64) -> Result<()>,
+        tilt: &Tilt,
+        curves: &mut Curves,
+    ) -> Result<Self> {
         let explain = |fault: Fault| match fault {
             Fault::Invalid(time) => check(time).err().unwrap_or_else(|| {
                 Error::run(format!("a tilted rate overflows at t = {time} and k = {:?}; use a smaller |k|", tilt.k))
@@ -93,8 +106,7 @@ impl TiltedUnit {
                 Error::run("a rate or the observable changes too often within model.period to be followed")
             }
         };
-        let (mut own, mut listed, mut peaks) = (Self::default(), Vec::new(), Vec::new());
-        let state_term = timetable.formulas(values, unit, &mut |timed| listed.push(timed));
+        let (mut own, mut peaks) = (Self::default(), Vec::new());
         for Timed { rate, increment, amounts } in listed {
             let (weight, shape) = rate.split_factor();
             let curve = curves.place(shape.clone(), true).map_err(explain)?;

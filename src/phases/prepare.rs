@@ -61,14 +61,18 @@ pub struct Request<'a> {
 
 /// The outcome depends on the model and the request alone. `None` if it was stopped.
 pub fn prepare(subject: &Subject, request: &Request) -> Result<Option<Prepared>> {
-    let prepared = attempt(subject, request);
+    let prepared = match (&subject.steady, subject.model.period()) {
+        (Some((_, steady)), _) => attempt(steady, request),
+        (_, Some(_)) => attempt(subject, &Request { wanted: Wanted::None, ..*request }),
+        (_, None) => attempt(subject, request),
+    };
     if (request.planned.stop)() { Ok(None) } else { prepared.map(Some) }
 }
 
 /// A range that Λ all but surely lies in, in a few milliseconds.
 pub fn rough_range(subject: &Subject, planned: &PlannedRun) -> Option<[f64; 2]> {
     let (tilted, budget) =
-        (Guidable::new(subject.model.clone(), planned.k, subject.in_lanes).ok()?, &Budget::new(LEAST_CHECK));
+        (Guidable::new(subject.model.clone(), planned.k, subject.duty).ok()?, &Budget::new(LEAST_CHECK));
     let plan = PilotPlan { snapshots: 8, ..usual_plan(&tilted, planned).ok()?.0 };
     let first = plan.run_pilot(&*tilted.plain, planned.k, Origin::InitialLaw, planned.stream(0), f64::INFINITY).ok()?;
     let learner = Learner { subject, planned, tilted: &tilted, plan };
@@ -130,7 +134,7 @@ fn attempt(subject: &Subject, request: &Request) -> Result<Prepared> {
     if request.wanted == Wanted::Exact {
         return exact(subject, request, usize::MAX);
     }
-    let tilted = &Guidable::new(subject.model.clone(), planned.k, subject.in_lanes)?;
+    let tilted = &Guidable::new(subject.model.clone(), planned.k, subject.duty)?;
     let ((plan, pace), plain) = (usual_plan(tilted, planned)?, &*tilted.plain);
     let work = planned.work(planned.price(pace, plain.cost()), 1.0);
     let for_exact = affordable_states(subject, (SEARCH_SHARE * work).clamp(CHEAP_EXACT, DEAREST_EXACT));

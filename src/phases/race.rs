@@ -47,15 +47,17 @@ impl Candidate {
         let sum = |state: &Vec<f64>| state.iter().sum::<f64>();
         let is_there = !self.is_initial || pilot.states.iter().any(|state| sum(state) == sum(&set.samples.states[0]));
         let states = set.samples.states.iter().zip(set.shares.iter().copied());
-        if is_whole && is_there { self.tested_at(states, learner) } else { self }
+        let noise = if is_whole && is_there { self.noise_at(states, learner) } else { 0.0 };
+        Self { unseen_noise: self.unseen_noise.max(noise), ..self }
     }
 
-    fn tested_at<'a>(self, states: impl Iterator<Item = (&'a Vec<f64>, f64)>, learner: &Learner) -> Self {
+    /// The σ² that these states would add, each with its share of the time.
+    fn noise_at<'a>(&self, states: impl Iterator<Item = (&'a Vec<f64>, f64)>, learner: &Learner) -> f64 {
         let (Learned { guide, pilot, .. }, plain) = (&self.learned, &*learner.tilted.plain);
         let noise = || {
             let kernel = learner.subject.kernel(learner.planned.k, guide).ok().filter(|_| guide.used)?;
             let states = Vec::from_iter(states.take(MOST_TESTED));
-            let rows = states.iter().map(|own| kernel.state(own.0).ok()).collect::<Option<Vec<_>>>()?;
+            let potentials = kernel.potentials_at(&mut states.iter().map(|own| own.0)).ok()?;
             let of_state = |((values, share), potential): (&(&Vec<f64>, f64), f64)| {
                 let local = plain.local_at(&plain.state(values).ok()?, 0.0);
                 let leaving = (pilot.growth.value + local.rate - local.potential).max(pilot.pace);
@@ -63,9 +65,9 @@ impl Candidate {
                 let if_missed = learner.planned.clones * learner.planned.time * (share * leaving).powi(2);
                 Some(if_missed.min(share * (potential - pilot.growth.value).max(0.0).powi(2) / leaving))
             };
-            states.iter().zip(kernel.potentials(&rows.concat(), 0.0).ok()?).map(of_state).sum::<Option<f64>>()
+            states.iter().zip(potentials).map(of_state).sum::<Option<f64>>()
         };
-        Self { unseen_noise: self.unseen_noise.max(noise().unwrap_or(0.0)), ..self }
+        noise().unwrap_or(0.0)
     }
 
     /// Λ of its phase and the error of that, with the bias −σ²/2N of a pilot taken out.
@@ -165,6 +167,7 @@ pub fn race(
     budget: &Budget,
 ) -> Outcome {
     let (mut bound, mut best) = (None::<Growth>, f64::MIN);
+    let is_known = |own: &Candidate| own.has_settled() && own.scgf().stderr < tolerance / CLEAR_LEAD;
     // Only a guide that has held its pilots counts before the race, since a scout may still be falling back.
     drop_beaten(&mut open, |own| {
         own.learned.guide.used.then(|| Growth { scgf: own.learned.pilot.least_growth(), stderr: 0.0 })
@@ -173,8 +176,7 @@ pub fn race(
         let factor = if round == 0 { 1.0 } else { 2.0 };
         let go_on = |(place, own): (u64, Candidate)| {
             // One that is known well enough waits for the others.
-            let is_known = own.has_settled() && own.scgf().stderr < tolerance / CLEAR_LEAD;
-            if is_known {
+            if is_known(&own) {
                 Some(own)
             } else {
                 own.go_on(learner, factor, [key, round, place], budget).or(own.is_initial.then_some(own))
@@ -186,7 +188,7 @@ pub fn race(
             best = best.max(own.floor().scgf - 2.0 * own.floor().stderr);
         }
         drop_beaten(&mut open, |own| own.has_settled().then(|| own.floor()));
-        let unknown = || open.iter().filter(|own| !own.has_settled() || own.scgf().stderr >= tolerance / CLEAR_LEAD);
+        let unknown = || open.iter().filter(|own| !is_known(own));
         let next: f64 =
             unknown().map(|own| 2.0 * own.price(learner) * own.learned.pilot.duration * CLONES as f64).sum();
         if open.len() < 2 || unknown().next().is_none() || next > budget.left() {
@@ -194,28 +196,31 @@ pub fn race(
         }
     }
     drop_beaten(&mut open, |own| Some(own.floor()));
+    Outcome { leaders: ranked((learner, first), open, best), bound }
+}
+
+/// By the work that a run would take, the least first. `best` is the highest growth that any has shown.
+fn ranked((learner, first): (&Learner, &Pilot), open: Vec<Candidate>, best: f64) -> Vec<Candidate> {
+    if open.len() < 2 {
+        return open;
+    }
     // A guide that holds one phase may shut out another that grows as fast, such as its mirror image.
     let home = open.iter().filter(|own| own.is_initial && own.learned.guide.used);
     let states: Vec<_> = home.flat_map(|own| own.learned.pilot.states.iter().chain(&first.states).step_by(9)).collect();
-    let effort = |own: &Candidate| match own.is_initial || states.is_empty() {
-        true => own.effort(learner, best),
-        false => {
-            let shares = states.iter().map(|&state| (state, 1.0 / states.len() as f64));
-            own.clone().tested_at(shares, learner).effort(learner, best)
-        }
-    };
     let score = |own: &Candidate| {
+        let shares = states.iter().map(|&state| (state, 1.0 / states.len() as f64));
         let is_loose = !own.is_initial && !own.learned.guide.used;
-        let risk = if own.is_initial {
-            1.0
-        } else if is_loose {
-            WORTH_LEAKING
-        } else {
-            WORTH_MOVING
+        let (risk, unseen) = match own.is_initial {
+            true => (1.0, 0.0),
+            false => (if is_loose { WORTH_LEAKING } else { WORTH_MOVING }, own.noise_at(shares, learner)),
         };
-        (is_loose && !own.has_settled(), effort(own) * risk, !own.is_initial)
+        (
+            is_loose && !own.has_settled(),
+            risk * own.effort(learner, best).max(unseen * own.price(learner)),
+            !own.is_initial,
+        )
     };
-    let mut scored: Vec<_> = open.iter().map(|own| (score(own), own.clone())).collect();
+    let mut scored = Vec::from_iter(Vec::from_iter(open.iter().map(score)).into_iter().zip(open));
     scored.sort_by(|a, b| a.0.partial_cmp(&b.0).unwrap_or(std::cmp::Ordering::Equal));
-    Outcome { leaders: scored.into_iter().map(|own| own.1).collect(), bound }
+    scored.into_iter().map(|own| own.1).collect()
 }

@@ -157,9 +157,7 @@ impl Search<'_> {
         let (Learned { guide, pilot: own, .. }, planned) = (&candidate.learned, self.learner.planned);
         let (target, kernel) =
             (planned.target?, self.learner.subject.kernel(planned.k, guide).ok().filter(|_| guide.used)?);
-        let states =
-            pilot.thinned(4).states.iter().map(|values| kernel.state(values).ok()).collect::<Option<Vec<_>>>()?;
-        let potentials = kernel.potentials(&states.concat(), 0.0).ok()?;
+        let potentials = kernel.potentials_at(&mut pilot.thinned(4).states.iter()).ok()?;
         Some(mean(&potentials) + variance(&potentials).sqrt() < own.growth.value + target)
     }
 
@@ -199,7 +197,7 @@ impl Search<'_> {
         let unguided = self.scout(learner.plan, states, "neighbour", first)?;
         let guess =
             neighbour.guide.fitted().filter(|_| neighbour.guide.used).map(|own| Fitted { nearby: None, ..own.clone() });
-        let held = guess.and_then(|guess| learner.hold(guess, states, &unguided, key(&[self.key])));
+        let held = guess.and_then(|guess| learner.hold(guess, states, &unguided, (key(&[self.key]), false)));
         Some(Candidate::new(held.unwrap_or_else(|| Learned::as_it_is(Guide::default(), &unguided)), false))
     }
 
@@ -216,18 +214,19 @@ impl Search<'_> {
             (1..).zip(set.samples.forms()).filter(|_| learner.subject.given(learner.planned.k).is_none())
         {
             let Some(cost) = learner.cost_of(&form, &set.samples.states[0]) else { continue };
-            // A phase of the initial law that is no worse gets these forms itself.
+            // A phase of the initial law that is no worse gets the richer forms itself.
             let is_ahead = |own: &Candidate| {
                 set.bound > first.growth.value || own.learned.pilot.least_growth() > ceiling_of(first)
             };
-            let is_left = matches!(form, Form::Pairs | Form::Full) && found.len() > 1 && !found.iter().any(is_ahead);
+            let is_left = form != Form::Shifted && found.len() > 1 && !found.iter().any(is_ahead);
             if is_left || cost >= self.worth(&found, set, first) {
                 continue;
             }
             for (guess, own) in (0..).zip(learner.guesses(&form, &set.samples, found.get(1).map(|own| &own.learned))) {
                 if cost < self.worth(&found, set, first) {
                     self.budget.spend(if self.is_guided { 0.0 } else { cost });
-                    let held = learner.hold(own, &set.start, &unguided, key(&[self.key, number, guess]));
+                    let is_trial = !found.iter().any(is_ahead) && form != Form::Shifted;
+                    let held = learner.hold(own, &set.start, &unguided, (key(&[self.key, number, guess]), is_trial));
                     found.extend(held.map(|learned| Candidate::new(learned, false).tested_on(set, &learner)));
                 }
             }

@@ -6,12 +6,15 @@ use super::workers::Workers;
 use crate::config::Run;
 use crate::control::Control;
 use crate::error::Result;
+use crate::guide::{Function, Guide};
+use crate::kernels::{PLAIN, why_plain};
 use crate::stop::{self, Limits};
 use std::time::{Duration, Instant};
 
 /// A few points of a scan, and a few values of k, stand for all.
 const MOST_TIMED: usize = 3;
 const TRIAL: Duration = Duration::from_millis(300);
+const TRIAL_VALUES: usize = 1 << 18;
 const LONGEST_FORECAST: Duration = Duration::from_secs(20);
 
 /// Wall seconds, with the search for guides and the pilot runs of a target. `None` if those take too long to try.
@@ -28,6 +31,19 @@ pub fn forecast(studies: &[Study], control: &Control) -> Result<Option<f64>> {
 }
 
 impl Study<'_> {
+    /// The name of the kernel at its widest tilt, with no guide but the config's own; and if that is a slow one, why.
+    pub fn kernel_name(&self) -> Result<(&'static str, Option<String>)> {
+        let (subject, k) =
+            (&self.subject, self.run().ks.iter().copied().max_by(|a, b| a.abs().total_cmp(&b.abs())).unwrap_or(0.0));
+        let used = self.config.guide_formula.is_some();
+        let kernel = subject.kernel(k, &Guide { function: Function::Given, used, ..Guide::default() })?;
+        let reason = match kernel.name() {
+            PLAIN if used => Some("the guide is not a sum of terms that each read a few sites of a lattice".into()),
+            PLAIN => Some(why_plain(&subject.model)),
+            _ => None,
+        };
+        Ok((kernel.name(), reason))
+    }
     fn forecast(&self, control: &Control) -> Result<Option<f64>> {
         let (run, began, threads) = (self.run(), Instant::now(), rayon::current_num_threads());
         let tilts: Vec<usize> = (0..run.ks.len()).step_by(run.ks.len().div_ceil(MOST_TIMED)).collect();
@@ -44,13 +60,27 @@ impl Study<'_> {
         let work: f64 = self.jobs.iter().map(|job| job.record.key.clones as f64 * run.time).sum();
         let mut seconds = 0.0;
         for tilt in all.chunks(1) {
-            let small = Run { clones: run.clones.min(1024), replicas: threads, trajectories: 0, ..run.clone() };
+            // Few clones of a large model get further in time.
+            let clones = run.clones.min((TRIAL_VALUES / self.subject.model.width()).clamp(8, 1024));
+            let small = Run { clones, replicas: threads, trajectories: 0, ..run.clone() };
             let mut trial = [some.at_tilts(tilt, small)?];
             trial[0].arrange(control.ranks, false)?;
-            let began = Instant::now();
-            Workers::new(&trial, control).work(&mut trial, Some(began + TRIAL / tilts.len() as u32))?;
-            let done: f64 = trial[0].jobs.iter().map(|job| job.record.key.clones as f64 * job.record.time()).sum();
-            seconds += began.elapsed().as_secs_f64() * work / done / tilts.len() as f64;
+            let mut workers = Workers::new(&trial, control);
+            // Seconds, and the clones' time so far.
+            let mut spend = |span: Duration| -> Result<[f64; 2]> {
+                let began = Instant::now();
+                workers.work(&mut trial, Some(began + span / tilts.len() as u32))?;
+                let done = trial[0].jobs.iter().map(|job| job.record.key.clones as f64 * job.record.time()).sum();
+                Ok([began.elapsed().as_secs_f64(), done])
+            };
+            // The kernel is built and the clones are drawn once, however long the run.
+            let [start, first] = spend(TRIAL / 8)?;
+            let [mut spent, mut done] = spend(TRIAL)?;
+            if done <= 1.5 * first {
+                let [more, last] = spend(Duration::from_secs_f64(start).max(TRIAL))?;
+                [spent, done] = if last > first { [spent + more, last] } else { [start, 2.0 * first] };
+            }
+            seconds += (start * run.ks.len() as f64 + spent * work / (done - first)) / tilts.len() as f64;
         }
         Ok(Some(scale * prepared + seconds).filter(|seconds| seconds.is_finite()))
     }

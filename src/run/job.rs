@@ -1,7 +1,7 @@
 //! One population from start to end: its samples, its ancestral lines, and what a checkpoint keeps of it.
 
 use crate::engine::collectors::{Ancestry, Census, Collector, Line, Replay};
-use crate::engine::{Dynamics, PackedClones, Partition, Population, Progress, Ranks, Sample, Selection};
+use crate::engine::{Dynamics, PackedClones, Partition, Population, Progress, Ranks, Sample};
 use crate::error::{Error, Result};
 use crate::kernels::Kernel;
 use crate::measure::{Change, CountingKernel, Course, Watcher};
@@ -54,8 +54,8 @@ impl Task<'_> {
         if counter.counts() == 0 && !self.keeps_jumps() {
             return work(self);
         }
-        let k = if self.dynamics.scheme.selection == Selection::None { 0.0 } else { self.dynamics.k };
-        let counting = Arc::new(CountingKernel::new(self.kernel.clone(), model.clone(), k, counter.clone()));
+
+        let counting = Arc::new(CountingKernel::new(self.kernel.clone(), model.clone(), counter.clone()));
         let (dynamics, kernel) = (Dynamics { kernel: &*counting, ..self.dynamics }, &(counting.clone() as _));
         work(&Task { dynamics, kernel, counting: Some(&counting), ..*self })
     }

@@ -8,7 +8,7 @@ use crate::config::{Config, GuideChoice, Open, Run, whole_periods};
 use crate::engine::{Ranks, Selection};
 use crate::error::{Error, Result};
 use crate::guide::Subject;
-use crate::kernels::kernel_for;
+use crate::kernels::{Duty, kernel_for};
 use crate::phases::Prepared;
 use crate::record::{Header, JobRecord, Record, Settings, Shard, Source};
 use crate::results::plain;
@@ -189,5 +189,6 @@ impl<'a> Study<'a> {
 
 fn subject_of(config: &Config) -> Arc<Subject> {
     let counts_jumps = config.plan.counter.counts() > 0 || config.plan.keeps_jumps;
-    Arc::new(Subject::for_run(config.model.clone(), config.guide_formula.clone(), !counts_jumps))
+    let duty = if counts_jumps { Duty::Jumps } else { Duty::Intervals };
+    Arc::new(Subject::for_run(config.model.clone(), config.guide_formula.clone(), duty))
 }

@@ -3,6 +3,7 @@
 mod bad_input;
 mod cases;
 mod chain_files;
+mod chains;
 mod channels;
 mod closed_forms;
 mod commands;

@@ -262,7 +262,12 @@ fn faults_name_their_cause() {
 }
 
 #[test]
-fn an_automatic_guide_is_none() {
+fn a_guide_is_learned_only_where_the_rates_share_one_factor() {
     let folder = Folder::with(GATE);
-    assert_eq!(folder.run("run.guide=auto run.time=10"), folder.run("run.time=10"));
+    let [asked, plain] = ["run.guide=auto run.time=10", "run.time=10"].map(|changes| folder.run(changes).remove(0));
+    assert_eq!(asked["scgf"], plain["scgf"]);
+    let ring = "model={kind='exclusion',sites=32,period=1,right='1+0.5*sin(2*pi*t)'} observable={kind='current'} run={k=0.5,time=60,clones=128,seed=1,selection='resample',guide='auto'}";
+    let found = &folder.run(ring)[0];
+    assert_agrees(found, crate::closed_forms::exclusion_ring(32, 0.5), 1e-3);
+    assert_eq!(found["guide"]["used"], true);
 }

@@ -7,7 +7,12 @@ use std::process::Stdio;
 use std::time::{Duration, Instant};
 
 /// None of these would end by itself for minutes.
-const ENDLESS: [(&str, &str); 14] = [
+const ENDLESS: [(&str, &str); 15] = [
+    (
+        "exact",
+        "model = { kind = 'east', sites = 800, c = 0.05, boundary = 'open' }\nobservable.kind = 'activity'
+        run.k = { from = -0.01, to = 0.1, points = 200 }",
+    ),
     ("run", "model = { kind = 'exclusion', sites = 40 }\nobservable.kind = 'current'\nrun = { k = 0.1, time = 1e8 }"),
     (
         "run",

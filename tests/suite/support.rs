@@ -150,7 +150,7 @@ impl Folder {
     }
 
     #[track_caller]
-    fn assert_same_but(&self, first: &str, second: &str, free: &[&str]) {
+    pub fn assert_same_but(&self, first: &str, second: &str, free: &[&str]) {
         let (first, second) = (self.bits(first), self.bits(second));
         assert_eq!(first.len(), second.len());
         first.iter().zip(&second).for_each(|(a, b)| assert!(a == b || free.contains(&&*a.0), "{} differs", a.0));

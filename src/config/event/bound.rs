@@ -1,7 +1,7 @@
 //! `[event]`, checked.
 
 use super::spec::{EventSpec, Method};
-use crate::config::run::allows_guide;
+use crate::config::run::check_guide;
 use crate::config::spec::{GuideName, GuideSpec, Spec};
 use crate::config::values::{self, finite, positive, rate, steps};
 use crate::error::{Error, Result};
@@ -81,7 +81,7 @@ impl Event {
             }
         };
         let guided = match run.guide {
-            _ if !allows_guide(spec)? => false,
+            _ if check_guide(spec).and(spec.period())?.is_some() => false,
             Some(GuideSpec::Stored { .. }) => {
                 return Err(Error::at(
                     "run.guide",

@@ -9,8 +9,9 @@ use super::sweep::Sweeper;
 use super::truncate::Cut;
 use crate::error::{Error, Result};
 use crate::model::Model;
-use crate::model::lattice::Lattice;
 use crate::model::lattice::windows::Windows;
+use crate::model::lattice::{Lattice, Start};
+use crate::numeric::random::stream;
 
 use std::sync::Arc;
 
@@ -23,6 +24,10 @@ const PATIENCE: f64 = 5.0;
 const ALIKE: f64 = 0.05;
 /// Solutions tie if they lie within so many of their errors.
 const TIED: f64 = 100.0;
+
+/// The draws of the initial law that must be connected, and the most sums of values that they are tried for.
+const STARTS_COMPARED: usize = 256;
+const SECTORS_COMPARED: usize = 3;
 
 pub const LARGEST_BOND: usize = 1024;
 
@@ -51,6 +56,7 @@ fn race(open: &mut Vec<Refinement>, goal: &Goal) {
         open.retain_mut(|own| own.pass(goal.bond_dimension) || own.scgf().is_some() && crate::stop::is_asked());
         open.sort_by(|a, b| b.floor().total_cmp(&a.floor()));
         let lead = open.first().map_or(0.0, Refinement::floor);
+        open.retain(|own| own.floor() >= lead || !own.is_breaking_down());
         open.retain(|own| own.scgf().is_some_and(|scgf| scgf + 3.0 * own.gain() + PATIENCE * own.change(0) >= lead));
         let is_settled = open.iter().all(|own| own.change(0) <= 0.5 * own.gain());
         if round > 0 && (open.len() < 2 || is_settled) || crate::stop::is_asked() {
@@ -71,7 +77,34 @@ impl OpenChain {
         let observed = observed.iter().map(|own| own.lattice()).collect::<Option<Vec<_>>>().ok_or_else(refusal)?;
         let (windows, lattice) = (Arc::new(Windows::of(&observed)?), observed[0].clone());
         let reachable = Arc::new(Reachable::from(&windows, &lattice.start, None)?.ok_or_else(refusal)?);
-        Ok(Self { lattice, windows, reachable })
+        let chain = Self { lattice, windows, reachable };
+        chain.check_connected().map(|()| chain)
+    }
+
+    /// Passes settle in one set of states that reach each other, whether or not its Λ is the highest. Sets that differ in
+    /// a conserved sum are searched one by one; of any others, the initial law may hold only one.
+    fn check_connected(&self) -> Result<()> {
+        let (mut random, mut first) = (stream(&[]), Vec::<(f64, Vec<f64>, Option<Reachable>)>::new());
+        let from = |state: &[f64]| Reachable::from(&self.windows, &Start::Pattern(state.to_vec()), None);
+        let holds = |set: &Option<Reachable>, state: &[f64]| {
+            set.as_ref().is_some_and(|set| set.holds(0, state.iter().map(|&value| value as usize)))
+        };
+        for _ in 0..STARTS_COMPARED {
+            let mut state = vec![0.0; self.windows.sites];
+            self.lattice.start.draw(&mut random, &mut state);
+            let total = if self.lattice.has_sectors() { state.iter().sum() } else { 0.0 };
+            match first.iter().find(|own| own.0 == total) {
+                None if first.len() < SECTORS_COMPARED => first.push((total, state.clone(), from(&state)?)),
+                Some((_, known, reached)) if !holds(reached, &state) && !holds(&from(&state)?, known) => {
+                    return Err(Error::input(
+                        "the initial law holds states that can never reach each other, and matrix product states cannot \
+                         tell which of them lead; give one state as model.initial",
+                    ));
+                }
+                _ => {}
+            }
+        }
+        Ok(())
     }
 
     /// The number that the start can reach.
@@ -100,7 +133,7 @@ impl OpenChain {
         let start = |logs: Gauge| {
             let (vectors, balance) =
                 (vec![start::product_state(reachable, &logs)], vec![vec![0.0; operator.values]; logs.len()]);
-            let cut = Cut { most: goal.bond_dimension, ..Cut::FINEST };
+            let cut = Cut::finest(goal.bond_dimension);
             Refinement::new(Sweeper::new((operator.clone(), reachable.clone()), balance, vectors, &cut), &self.windows)
         };
         [flat].into_iter().chain(states.iter().map(around)).map(start).collect()
@@ -186,9 +219,11 @@ impl OpenChain {
         let difference = |(own, fixed): (&Vec<f64>, &Vec<f64>)| own.iter().zip(fixed).map(|(a, b)| a - b).collect();
         let balance = tied[0].gauge.iter().zip(&operator.gauge).map(difference).collect();
         let vectors = (0..if operator.is_symmetric { 1 } else { 2 }).map(|side| start::sum(&tied, side)).collect();
-        let cut = Cut { most: goal.bond_dimension, threshold: 1e-13, ..Cut::FINEST };
-        let mut sum =
-            solved[0].0.beside(Sweeper::new((operator.clone(), self.reachable.clone()), balance, vectors, &cut)?);
+        let cut = Cut::finest(goal.bond_dimension);
+        let mut sum = solved[0]
+            .0
+            .beside(Sweeper::new((operator.clone(), self.reachable.clone()), balance, vectors, &cut)?)
+            .patient();
         let is_converged = sum.refine(&Goal { most_work: goal.most_work.min(10.0 * solved[0].0.work + 1e9), ..*goal });
         (sum.floor() > top || is_converged && sum.floor() > top - 3.0 * error).then_some((sum, is_converged))
     }

@@ -19,14 +19,3 @@ mod truncate;
 pub use chain::{LARGEST_BOND, Limits, OpenChain};
 pub use means::Means;
 pub use refine::{Goal, Refinement};
-
-pub fn knob(name: &'static str, default: f64) -> f64 {
-    thread_local! { static KNOWN: std::cell::RefCell<Vec<(&'static str, f64)>> = Default::default(); }
-    KNOWN.with_borrow_mut(|known| {
-        if let Some(own) = known.iter().find(|own| own.0 == name) {
-            return own.1;
-        }
-        known.push((name, std::env::var(name).map_or(default, |own| own.parse().unwrap())));
-        known[known.len() - 1].1
-    })
-}

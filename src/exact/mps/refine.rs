@@ -1,6 +1,5 @@
 //! Passes along the chain with an ever finer truncation, and the error that they leave.
 
-use super::knob;
 use super::krylov::Effort;
 use super::operator::Operator;
 use super::sweep::{Pass, Sweeper};
@@ -13,12 +12,17 @@ use std::sync::Arc;
 const THRESHOLDS: [f64; 2] = [1e-5, 1e-15];
 /// Products with the generator in a step: at first, and at most where passes creep.
 const PRODUCTS: [usize; 2] = [8, 48];
-/// The time of a flow: the shortest, the first and the longest.
-const FLOWS: [f64; 3] = [0.05, 1.0, 1e6];
-/// A pass has done harm if its steps have changed Λ this many times as much as those of the last.
-const HARM: f64 = 5.0;
+/// So many states cost next to nothing, and passes creep with fewer. Without symmetry such light ones bring false
+/// eigenvalues.
+const FEWEST: usize = 6;
+/// Without symmetry: the time of the flow in a step, in the shortest waits. It lengthens where passes creep.
+const FLOW: f64 = 3.0;
+/// See [`Cut::mixing`]. More of it suits driven chains, and less of it long ones.
+const MIXINGS: [f64; 3] = [0.3, 0.03, 1.0];
+/// Passes have broken down once one changes Λ by so many times the least error so far.
+const BREAKDOWN: f64 = 100.0;
 /// See [`Cut::foresight`]. Two sites alone cannot set off a rule that changes more.
-const FORESIGHT: f64 = 1e-2;
+const FORESIGHT: f64 = 1e-3;
 const MOST_PASSES: usize = 400;
 
 /// When to stop.
@@ -41,10 +45,8 @@ pub struct Refinement {
     /// The passes since the threshold last fell.
     alike: usize,
     products: usize,
-    /// The time of the flow in each step, in units of the shortest wait, and the longest that has not done harm.
     flow: f64,
-    longest_flow: f64,
-    mixing: f64,
+    breakdowns: usize,
     sites: usize,
     /// The largest rate, as a unit.
     scale: f64,
@@ -59,9 +61,8 @@ impl Refinement {
             threshold: THRESHOLDS[0],
             alike: 0,
             products: PRODUCTS[0],
-            flow: knob("F0", FLOWS[1]),
-            longest_flow: knob("F1", FLOWS[2]),
-            mixing: knob("ETA", Cut::FINEST.mixing),
+            flow: 0.25 * FLOW,
+            breakdowns: 0,
             scale: windows.largest_rate().max(1e-100),
             sites: windows.sites,
             work: 0.0,
@@ -71,6 +72,11 @@ impl Refinement {
     /// Other vectors, to be refined from as far as this one has come.
     pub(super) fn beside(&self, sweeper: Sweeper) -> Self {
         Self { sweeper: Some(sweeper), passes: Vec::new(), alike: 0, work: 0.0, ..*self }
+    }
+
+    /// For a sum of phases, whose shares change only over the time that it takes to pass between them.
+    pub(super) fn patient(self) -> Self {
+        Self { products: PRODUCTS[1], flow: f64::INFINITY, ..self }
     }
 
     /// The same vectors as the start for another operator in their gauge.
@@ -112,67 +118,40 @@ impl Refinement {
         self.change(0) * if self.alike > 2 { ratio / (1.0 - ratio) } else { 0.0 }.max(3.0)
     }
 
+    /// What truncation loses. A state that it has dropped for good shows in no gain.
+    fn loss(&self) -> f64 {
+        self.gain().max(self.threshold * self.scale)
+    }
+
+    /// Whether its last pass has done more harm than good.
+    pub(super) fn is_breaking_down(&self) -> bool {
+        !self.is_a_bound() && matches!(&self.passes[..], [.., before, last] if last.gain > 2.0 * before.gain)
+    }
+
     /// An estimate of the distance from the eigenvalue.
     pub fn error(&self) -> f64 {
-        2.0 * self.gain() + self.drift()
+        2.0 * self.loss() + self.drift()
     }
 
     /// False if it is of no more use.
-    ///
-    /// Without symmetry a truncated generator can have false eigenvalues above Λ, which a long flow would find. So the flow
-    /// lengthens while passes do well, and a pass that does harm is made again with a shorter one.
     pub(super) fn pass(&mut self, most: usize) -> bool {
         let Some(mut sweeper) = self.sweeper.take() else { return false };
-        let foresight = if sweeper.operator.range > 2 { knob("FS3", FORESIGHT) } else { 0.0 };
-        let floor = 0.01 * self.scale * self.threshold.sqrt();
-        let pass = loop {
-            let is_safe = sweeper.is_one_sided() || self.flow <= FLOWS[0] || self.passes.is_empty();
-            let time = if sweeper.is_one_sided() { f64::INFINITY } else { self.flow / self.scale };
-            let (before, cut) = (
-                (!is_safe).then(|| sweeper.clone()),
-                Cut { threshold: self.threshold, most, foresight, mixing: self.mixing },
-            );
-            let pass = sweeper.pass(&cut, &Effort { products: self.products, floor, time });
-            self.work += pass.map_or(0.0, |pass| pass.work);
-            match (pass, before) {
-                (Some(pass), before)
-                    if before.is_none() || pass.gain <= knob("HARM", HARM) * self.gain() + self.rounding() =>
-                {
-                    break pass;
-                }
-                (_, Some(before)) if crate::stop::check().is_ok() => {
-                    sweeper = before;
-                    (self.flow, self.longest_flow) = (self.flow / 4.0, self.flow / 2.0);
-                    self.mixing = (self.mixing * knob("MIXUP", 3.0)).min(1.0);
-                    if knob("TRACE", 0.0) > 0.0 {
-                        eprintln!("again {:?}", pass.map(|own| own.gain));
-                    }
-                }
-                _ => return false,
-            }
-        };
-        if pass.gain < self.gain() {
-            self.flow = (knob("GROW", 2.0) * self.flow).min(self.longest_flow);
+        let foresight = if sweeper.operator.range > 2 { FORESIGHT } else { 0.0 };
+        let (fewest, time) = if sweeper.is_one_sided() { (FEWEST, f64::INFINITY) } else { (1, self.flow / self.scale) };
+        let cut =
+            Cut { threshold: self.threshold, states: [fewest, most], foresight, mixing: MIXINGS[self.breakdowns] };
+        let effort = Effort { products: self.products, floor: 0.01 * self.scale * self.threshold.sqrt(), time };
+        let Some(mut pass) = sweeper.pass(&cut, &effort) else { return false };
+        // Where h is right Λ is right whatever μ is, and the other way round. Means need both.
+        if !sweeper.is_one_sided() {
+            pass.gain = pass.gain.max(self.scale * pass.turning);
         }
         self.passes.push(pass);
-        (self.sweeper, self.alike) = (Some(sweeper), self.alike + 1);
-        if knob("TRACE", 0.0) > 0.0 {
-            eprintln!(
-                "{:3} t={:.0e} m={:2} T={:.1} chi={:3} E={:.12} gain={:.1e} d={:.1e} err={:.1e} work={:.3}",
-                self.passes.len(),
-                self.threshold,
-                self.products,
-                self.flow,
-                pass.bond_dimension,
-                pass.scgf,
-                pass.gain,
-                self.change(0),
-                self.error(),
-                self.work * 1e-9
-            );
-        }
+        (self.sweeper, self.work, self.alike) = (Some(sweeper), self.work + pass.work, self.alike + 1);
+        self.flow = self.flow.max(FLOW.min(2.0 * self.flow));
         if self.is_slow() {
-            self.products = (self.products + 4).min(knob("K1", PRODUCTS[1] as f64) as usize);
+            self.products = (self.products + 4).min(PRODUCTS[1]);
+            self.flow *= if self.change(0) > 0.5 * self.gain() { 1.3 } else { 1.0 };
         }
         true
     }
@@ -187,31 +166,53 @@ impl Refinement {
     }
 
     /// Goes on to its goal, or as far as it can. True if it got there.
+    ///
+    /// Without symmetry a truncated generator can have false eigenvalues above Λ, and passes that find one break down. They
+    /// then go back to the best so far, and pair the bases of h and μ in another way.
     pub(super) fn refine(&mut self, goal: &Goal) -> bool {
+        let mut best: Option<Self> = None;
         loop {
             let tolerance = (goal.tolerance)(self.bond_dimension(), self.work).max(self.rounding());
             if self.error() <= tolerance {
                 return true;
             }
-            let is_settled = self.change(0) < 0.5 * self.gain();
-            if self.passes.last().is_some_and(|pass| pass.is_capped) || self.threshold <= THRESHOLDS[1] {
-                if self.is_slow() && self.drift() < 0.2 * self.gain() && 4.0 * self.gain() > tolerance {
-                    return false;
-                }
-            } else if is_settled && 4.0 * self.gain() > tolerance || self.is_slow() {
-                // A larger basis also speeds up passes that creep, but only as far as the goal will need one.
-                let needed = 0.15 * tolerance
-                    / if is_settled { self.gain() } else { self.threshold * self.scale * self.sites as f64 * 10.0 };
-                if is_settled || needed < 0.3 {
-                    (self.threshold, self.alike) = ((self.threshold * needed.clamp(0.01, 0.3)).max(THRESHOLDS[1]), 0);
-                }
-            }
             let is_spent = self.work > goal.most_work || self.passes.len() >= MOST_PASSES || crate::stop::is_asked();
-            if is_spent || !self.pass(goal.bond_dimension) {
-                return false;
+            if is_spent || !self.tighten(tolerance) {
+                break;
             }
-            (goal.progress)(self.error());
+            if !self.is_a_bound() && best.as_ref().is_none_or(|best| self.error() < best.error()) {
+                best = Some(self.clone());
+            }
+            let is_sound = self.pass(goal.bond_dimension);
+            match best.as_ref().filter(|best| !is_sound || self.gain() > BREAKDOWN * best.error()) {
+                Some(best) if self.breakdowns + 1 < MIXINGS.len() => {
+                    *self =
+                        Self { work: self.work, breakdowns: self.breakdowns + 1, flow: 0.25 * FLOW, ..best.clone() };
+                }
+                None if is_sound => (goal.progress)(self.error()),
+                _ => break,
+            }
         }
+        if let Some(best) = best.filter(|best| self.sweeper.is_none() || best.error() < self.error()) {
+            *self = Self { work: self.work, ..best };
+        }
+        false
+    }
+
+    /// Lowers the threshold once truncation is what holds the passes back. False if that is so and it cannot.
+    fn tighten(&mut self, tolerance: f64) -> bool {
+        let explained = self.threshold * self.scale * self.sites as f64;
+        let is_limited = self.change(0) < 0.5 * self.loss() && 4.0 * self.loss() > tolerance;
+        if self.passes.last().is_some_and(|pass| pass.is_capped) || self.threshold <= THRESHOLDS[1] {
+            return !(is_limited && self.is_slow() && self.drift() < 0.5 * self.gain());
+        }
+        // Passes also creep in a basis that drops more than they gain.
+        let for_creeping = 0.03 * self.gain() / explained;
+        if is_limited && self.gain() < 1e4 * explained || self.is_slow() && for_creeping < 0.3 {
+            let factor = if is_limited { 0.15 * tolerance / self.loss() } else { for_creeping };
+            (self.threshold, self.alike) = ((self.threshold * factor.clamp(0.01, 0.3)).max(THRESHOLDS[1]), 0);
+        }
+        true
     }
 
     /// `None` if the last pass was cut short.

@@ -1,7 +1,6 @@
 //! Two-site DMRG: the eigenvectors as matrix product states, improved two sites at a time from one end to the other.
 
 use super::block::{Block, Enlarged, Side, product};
-use super::knob;
 use super::krylov::{Effort, Improved, improve};
 use super::operator::{Gauge, Operator};
 use super::pair::Pair;
@@ -16,12 +15,17 @@ use std::sync::Arc;
 /// Nominal nanoseconds for a step apart from its products, and for each cube of a block's size.
 const STEP_COST: (f64, f64) = (4e4, 4.0);
 
+/// Values with less than this share of a vector hardly move the gauge, which would otherwise run off where one is 0.
+const LIGHT: f64 = 1e-2;
+
 /// What one pass along the chain has found.
 #[derive(Clone, Copy, Debug)]
 pub struct Pass {
     pub scgf: f64,
     /// The sum of the changes of Λ over all steps. Once passes repeat themselves, that is what truncation loses.
     pub gain: f64,
+    /// The sum of the squares of the angles by which they have turned a vector.
+    pub turning: f64,
     pub is_capped: bool,
     pub bond_dimension: usize,
     /// Nominal nanoseconds.
@@ -160,6 +164,9 @@ impl Sweeper {
         pass.scgf = quotient(|own| &own.after);
         pass.gain += (pass.scgf - quotient(|own| &own.before)).abs();
 
+        let turn = |own: &Improved| own.before[0].iter().zip(&own.after[0]).map(|(a, b)| (a - b) * (a - b)).sum();
+        pass.turning += found.iter().map(turn).fold(0.0, f64::max);
+
         let vectors: Vec<Mat<f64>> = found.iter().map(|own| pair.matrix(&own.after[0])).collect();
         let densities = (0..).zip(&vectors).map(|(side, own)| density(&behind, own, side == 1, cut.foresight));
         let Kept { bases, labels, is_capped } = truncate(&behind, &Vec::from_iter(densities), cut)?;
@@ -180,9 +187,8 @@ impl Sweeper {
         let (size, wholes) = (right.ncols() / self.operator.values, [right.squared_norm_l2(), left.squared_norm_l2()]);
         for (value, balance) in self.balance[site].iter_mut().enumerate() {
             let mut parts = [&mut *right, &mut *left].map(|own| own.subcols_mut(size * value, size));
-            let [of_right, of_left] =
-                [0, 1].map(|side| parts[side].as_ref().squared_norm_l2() / wholes[side] + knob("EPS", 1e-2));
-            let change = knob("BAL", 0.25) * libm::log(of_right / of_left);
+            let [of_right, of_left] = [0, 1].map(|side| parts[side].as_ref().squared_norm_l2() / wholes[side] + LIGHT);
+            let change = 0.25 * libm::log(of_right / of_left);
             *balance += change;
             parts[0] *= faer::Scale(libm::exp(-change));
             parts[1] *= faer::Scale(libm::exp(change));
@@ -191,7 +197,7 @@ impl Sweeper {
 
     /// One pass to the other end. `None` if a stop is overdue or the numbers fail, which leaves it of no more use.
     pub fn pass(&mut self, cut: &Cut, effort: &Effort) -> Option<Pass> {
-        let mut pass = Pass { scgf: 0.0, gain: 0.0, is_capped: false, bond_dimension: 1, work: 0.0 };
+        let mut pass = Pass { scgf: 0.0, gain: 0.0, turning: 0.0, is_capped: false, bond_dimension: 1, work: 0.0 };
         while self.ahead.len() > 1 {
             self.step(cut, effort, &mut pass)?;
             crate::stop::check().ok()?;
@@ -204,7 +210,7 @@ impl Sweeper {
     pub fn eigenvectors(&mut self) -> Option<Eigenvectors> {
         if self.side == Side::Right {
             let most = self.ahead.iter().map(Block::size).max()?;
-            self.pass(&Cut { most, ..Cut::FINEST }, &Effort { products: 1, floor: f64::INFINITY, time: 0.0 })?;
+            self.pass(&Cut::finest(most), &Effort { products: 1, floor: f64::INFINITY, time: 0.0 })?;
         }
         let values = self.operator.values;
         let tensor = |basis: faer::MatRef<f64>| {

@@ -6,14 +6,11 @@
 //! long chain they are all but orthogonal.
 
 use super::block::{Enlarged, product};
-use super::knob;
+
 use super::reachable::Label;
 use faer::linalg::matmul::matmul;
 use faer::linalg::solvers::Solve;
 use faer::{Accum, Mat, Par, Side};
-
-/// So many states cost next to nothing, and passes creep with fewer.
-const FEWEST: usize = 6;
 
 /// The weights of some states by falling weight, and for h and perhaps μ a basis of them.
 type Ranked = (Vec<f64>, Vec<Mat<f64>>);
@@ -28,7 +25,8 @@ pub struct Kept {
 pub struct Cut {
     /// The least weight of a state that is kept.
     pub threshold: f64,
-    pub most: usize,
+    /// The fewest that are kept even below that, and the most.
+    pub states: [usize; 2],
     /// The weight of the states that the rules across the bond lead to (White's perturbation).
     pub foresight: f64,
     /// The share that each density matrix has of the other, so that what only one vector needs is kept too, and the bases
@@ -37,7 +35,10 @@ pub struct Cut {
 }
 
 impl Cut {
-    pub const FINEST: Self = Self { threshold: 1e-15, most: usize::MAX, foresight: 0.0, mixing: 0.1 };
+    /// Keeps up to `most` states, and drops only what rounding has made.
+    pub fn finest(most: usize) -> Self {
+        Self { threshold: 1e-14, states: [1, most], foresight: 0.0, mixing: 0.3 }
+    }
 }
 
 /// The reduced density matrix of h, or of μ if it `is_left`, from a `vector` with a row for each state of the block.
@@ -89,7 +90,7 @@ pub fn truncate(block: &Enlarged, densities: &[Mat<f64>], cut: &Cut) -> Option<K
     let total: f64 = weights.iter().map(|own| own.0).sum();
     let above = |share: f64| weights.partition_point(|own| own.0 > share * total);
     let wanted = above(cut.threshold).max(1);
-    let kept = weights.get(..wanted.max(above(1e-13).min(knob("FEW", FEWEST as f64) as usize)).min(cut.most))?;
+    let kept = weights.get(..wanted.max(above(1e-13).min(cut.states[0])).min(cut.states[1]))?;
 
     let (mut bases, mut labels) = (vec![Mat::zeros(block.size(), kept.len()); densities.len()], Vec::new());
     for (sector, ((label, states), (_, all))) in block.sectors.iter().zip(&sectors).enumerate() {
@@ -107,5 +108,5 @@ pub fn truncate(block: &Enlarged, densities: &[Mat<f64>], cut: &Cut) -> Option<K
         }
         labels.extend(std::iter::repeat_n(label.clone(), count));
     }
-    Some(Kept { bases, labels, is_capped: wanted > cut.most })
+    Some(Kept { bases, labels, is_capped: wanted > cut.states[1] })
 }

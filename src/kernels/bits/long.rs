@@ -239,6 +239,9 @@ impl<C: Count, const RULES: usize, const SPAN: usize> Long<C, RULES, SPAN> {
 }
 
 impl<C: Count, const RULES: usize, const SPAN: usize> Encoding for Long<C, RULES, SPAN> {
+    fn name(&self) -> &'static str {
+        "bits in many words"
+    }
     fn words(&self) -> usize {
         self.stride * Self::NODE_WORDS
     }

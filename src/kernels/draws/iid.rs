@@ -2,11 +2,13 @@
 
 use super::atoms::Atoms;
 use crate::error::{Error, Result};
+use crate::expr::Program;
+use crate::kernels::cpu;
 use crate::kernels::encoding::{Encoding, Interval, encode_reals};
 use crate::kernels::kernel::Kernel;
 use crate::model::{Iid, Law};
 use crate::numeric::alias;
-use crate::numeric::math::{BLOCK, add_scaled};
+use crate::numeric::math::add_scaled;
 use crate::stop;
 use crate::tilt::Local;
 use rand::Rng;
@@ -25,6 +27,7 @@ pub struct TiltedIid {
     model: Arc<Iid>,
     scgf: f64,
     draw: Draw,
+    term: Program,
 }
 
 impl TiltedIid {
@@ -41,11 +44,14 @@ impl TiltedIid {
         let (scgf, draw) = tilted.filter(|(scgf, _)| scgf.is_finite()).ok_or_else(|| {
             Error::run(format!("k = {k:?} is outside the domain of Λ: E exp(k·f) is infinite there; use a smaller |k|"))
         })?;
-        Ok(Self { model, scgf, draw })
+        Ok(Self { term: Program::new(&[&model.term], 1), model, scgf, draw })
     }
 }
 
 impl Encoding for TiltedIid {
+    fn name(&self) -> &'static str {
+        "tilted draws"
+    }
     fn words(&self) -> usize {
         1
     }
@@ -63,7 +69,7 @@ impl Kernel for TiltedIid {
     fn mutate(&self, interval: &mut Interval) -> Result<u64> {
         let (count, steps, stream) =
             (interval.log_factors.len(), interval.duration.round() as u64, &mut interval.noise.stream);
-        let (mut draws, mut terms) = ([[0.0; BLOCK]], [0.0; BLOCK]);
+        let mut draws = self.term.columns(count);
         for step in 0..steps {
             stop::check_at(step)?;
             match &self.draw {
@@ -73,8 +79,8 @@ impl Kernel for TiltedIid {
                     values[if stream.random::<f64>() < slots[own].0 { own } else { slots[own].1 }]
                 }),
             }
-            self.model.term.over(&draws, &mut terms[..count]);
-            add_scaled(interval.observables, 1.0, &terms);
+            cpu::run(&self.term, &mut draws);
+            add_scaled(interval.observables, 1.0, self.term.output(0, &draws));
         }
         encode_reals(&draws[0][..count], interval.states);
         interval.log_factors.fill(self.scgf * steps as f64);

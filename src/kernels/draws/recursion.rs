@@ -1,6 +1,8 @@
 //! A recursion. The clones follow the original law and carry e^{k·f(x)} as their weight.
 
 use crate::error::{Error, Result};
+use crate::expr::Program;
+use crate::kernels::cpu;
 use crate::kernels::encoding::{Encoding, Interval, encode_reals};
 use crate::kernels::kernel::Kernel;
 use crate::model::Recursion;
@@ -11,16 +13,28 @@ use std::sync::Arc;
 
 pub struct TiltedRecursion {
     pub model: Arc<Recursion>,
-    pub k: f64,
+    k: f64,
+    /// The next state and its term, from the state and a draw.
+    step: Program,
+}
+
+impl TiltedRecursion {
+    pub fn new(model: Arc<Recursion>, k: f64) -> Self {
+        let term = model.term.substituted(std::slice::from_ref(&model.next));
+        Self { step: Program::new(&[&model.next, &term], 2), model, k }
+    }
 }
 
 impl Encoding for TiltedRecursion {
+    fn name(&self) -> &'static str {
+        "steps of a recursion"
+    }
     fn words(&self) -> usize {
         1
     }
 
     fn cost(&self) -> f64 {
-        8.0 + 0.4 * (self.model.next.size() + self.model.term.size()) as f64
+        8.0 + self.step.cost()
     }
 }
 
@@ -33,16 +47,17 @@ impl Kernel for TiltedRecursion {
 
     fn mutate(&self, interval: &mut Interval) -> Result<u64> {
         let (count, steps) = (interval.log_factors.len(), interval.duration.round() as u64);
-        let (mut columns, mut scratch) = ([[0.0; BLOCK]; 2], [0.0; BLOCK]);
-        let scratch = &mut scratch[..count];
+        let (mut columns, mut scratch) = (self.step.columns(count), [0.0; BLOCK]);
+        let (scratch, mut next) = (&mut scratch[..count], vec![0.0; count]);
         columns[0][..count].copy_from_slice(bytemuck::cast_slice(interval.states));
         interval.log_factors.fill(0.0);
         for step in 0..steps {
             stop::check_at(step)?;
             self.model.law.fill(0.0, &mut interval.noise.stream, &mut columns[1][..count]);
-            self.model.next.over(&columns, scratch);
-            columns[0][..count].copy_from_slice(scratch);
-            self.model.term.over(&columns, scratch);
+            cpu::run(&self.step, &mut columns);
+            next.copy_from_slice(self.step.output(0, &columns));
+            scratch.copy_from_slice(self.step.output(1, &columns));
+            std::mem::swap(&mut columns[0], &mut next);
             add_scaled(interval.observables, 1.0, scratch);
             add_scaled(interval.log_factors, self.k, scratch);
         }

@@ -322,6 +322,9 @@ impl ChainKernel {
 }
 
 impl Encoding for ChainKernel {
+    fn name(&self) -> &'static str {
+        "matrix product states"
+    }
     fn words(&self) -> usize {
         self.packing.words() + self.slots + 4
     }

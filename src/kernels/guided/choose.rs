@@ -8,12 +8,15 @@ use super::shifts::Shifted;
 use super::strip::strip_kernel;
 use super::weighted::{Examiner, Weighted};
 use crate::error::{Error, Result};
+use crate::expr::Expr;
 use crate::kernels::bits::strip::Strip;
-use crate::kernels::choose::kernel_for;
+use crate::kernels::choose::{Duty, kernel_with};
 use crate::kernels::kernel::Kernel;
+use crate::kernels::kmp::waves::Waves;
 use crate::kernels::plain::Plain;
-use crate::kernels::table::kernel::steered_table_kernel;
+use crate::kernels::table::kernel::table_kernel;
 use crate::kernels::table::nearby::{Nearby, PackedNearby};
+use crate::model::lattice::{Action, Input, LocalSum};
 
 use crate::model::{Model, Packing};
 use crate::tilt::{LogGuide, Tilt};
@@ -41,19 +44,18 @@ pub struct Guidable {
     pub model: Arc<dyn Model>,
     pub k: f64,
     pub plain: Arc<dyn Kernel>,
-    in_lanes: bool,
+    duty: Duty,
     moves: OnceLock<Option<Arc<Moves>>>,
     strip: OnceLock<Option<Strip>>,
 }
 
 impl Guidable {
-    /// Without `in_lanes`, as for a run that counts jumps one by one, no kernel is picked that needs many clones at once.
-    pub fn new(model: Arc<dyn Model>, k: f64, in_lanes: bool) -> Result<Self> {
+    pub fn new(model: Arc<dyn Model>, k: f64, duty: Duty) -> Result<Self> {
         Ok(Self {
-            plain: kernel_for(&model, k)?.into(),
+            plain: kernel_with(&model, k, duty)?.into(),
             model,
             k,
-            in_lanes,
+            duty,
             moves: OnceLock::new(),
             strip: OnceLock::new(),
         })
@@ -75,6 +77,22 @@ impl Guidable {
         Ok(self.weighted(Examiner::Listing { model, tilt: Tilt::new(self.k), guide, cost }))
     }
 
+    /// For a guide whose log is this `sum`, in the tables of a lattice. `None` if it does not fit them.
+    pub fn in_tables(&self, sum: Arc<LocalSum>) -> Option<Box<dyn Kernel>> {
+        let lattice = self.model.lattice()?;
+        let log_ratio = |action: &Action| {
+            let rise = sum.rise(&lattice, action);
+            let sites = rise.slots();
+            let formula = rise.substituting(&|site| Expr::slot(sites.partition_point(|&own| own < site)));
+            (sites.into_iter().map(Input::Value).collect(), formula)
+        };
+        table_kernel(&lattice, self.k, Some((&log_ratio, Some(sum.clone()))), self.duty)
+    }
+
+    pub fn in_waves(&self, waves: Waves) -> Box<dyn Kernel> {
+        self.weighted(Examiner::Waves(waves))
+    }
+
     fn evaluator(&self, function: &SiteFunction) -> Option<Evaluator> {
         let moves = self.moves.get_or_init(|| Moves::of(&*self.model.lattice()?, self.k).map(Arc::new));
         Evaluator::new(moves.clone()?, Packing::of(&*self.model), function)
@@ -85,7 +103,9 @@ impl Guidable {
         let built = || {
             let lattice = self.model.lattice().filter(|lattice| lattice.top == Some(1))?;
             let examiner = Examiner::Blocks(self.evaluator(function)?);
-            let kernel = steered_table_kernel(&lattice, self.k, Some(nearby))?.into();
+            let kernel =
+                table_kernel(&lattice, self.k, Some((&|action| nearby.log_ratio(&lattice, action), None)), self.duty)?
+                    .into();
             let nearby = Some(PackedNearby::new(nearby, lattice.geometry())?);
             Some(Box::new(Weighted { kernel, packing: Packing::of(&*self.model), examiner, nearby }) as Box<dyn Kernel>)
         };
@@ -107,7 +127,7 @@ impl Guidable {
         let (lattice, function) = (self.model.lattice(), Arc::new(function));
         let general = match (self.evaluator(&function), acts) {
             (Some(evaluator), Acts::Weights) => self.weighted(Examiner::Blocks(evaluator)),
-            (Some(evaluator), Acts::Jumps) if self.in_lanes => Box::new(InLanes { evaluator }),
+            (Some(evaluator), Acts::Jumps) if self.duty == Duty::Intervals => Box::new(InLanes { evaluator }),
             _ => self.by_listing(function.clone(), acts)?,
         };
         let strip = self.strip.get_or_init(|| Strip::of(lattice.as_ref()?)).as_ref();

@@ -78,6 +78,9 @@ impl InLanes {
 }
 
 impl Encoding for InLanes {
+    fn name(&self) -> &'static str {
+        "guided blocks"
+    }
     fn words(&self) -> usize {
         self.evaluator.packing.words()
     }

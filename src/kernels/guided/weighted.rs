@@ -6,6 +6,8 @@ use super::shifts::ShiftSum;
 use crate::error::{Error, Result};
 use crate::kernels::encoding::{Encoding, Interval};
 use crate::kernels::kernel::{Kernel, WeightGuide};
+use crate::kernels::kmp::waves::Waves;
+use crate::kernels::mutation::Watch;
 use crate::kernels::table::nearby::PackedNearby;
 use crate::model::{Model, Packing};
 use crate::numeric::random::Stream;
@@ -22,6 +24,7 @@ pub enum Examiner {
         cost: f64,
     },
     Blocks(Evaluator),
+    Waves(Waves),
     /// With the nominal nanoseconds that the sum adds.
     Shifted(Evaluator, ShiftSum, f64),
 }
@@ -49,6 +52,11 @@ impl WeightGuide for Weighted {
                     log_guides[clone] = guide.log_guide(&values, &cache);
                 }
             }
+            Examiner::Waves(waves) => {
+                for (clone, row) in rows.chunks_exact(packing.words()).enumerate() {
+                    (potentials[clone], log_guides[clone]) = waves.examine(bytemuck::cast_slice(row))?;
+                }
+            }
             Examiner::Blocks(evaluator) => evaluator.examine(&rows, potentials, log_guides),
             Examiner::Shifted(evaluator, sum, _) => evaluator.examine_shifted(sum, &rows, potentials, log_guides),
         }
@@ -64,6 +72,7 @@ impl WeightGuide for Weighted {
     fn examination_cost(&self) -> f64 {
         match &self.examiner {
             Examiner::Listing { cost, .. } => *cost,
+            Examiner::Waves(waves) => waves.cost(),
             Examiner::Blocks(evaluator) => evaluator.cost().iter().sum(),
             Examiner::Shifted(evaluator, _, cost) => 2.0 * evaluator.cost().iter().sum::<f64>() + cost,
         }
@@ -71,6 +80,9 @@ impl WeightGuide for Weighted {
 }
 
 impl Encoding for Weighted {
+    fn name(&self) -> &'static str {
+        self.kernel.name()
+    }
     fn words(&self) -> usize {
         self.kernel.words()
     }
@@ -108,6 +120,14 @@ impl Kernel for Weighted {
 
     fn mutate(&self, interval: &mut Interval) -> Result<u64> {
         self.kernel.mutate(interval)
+    }
+
+    fn numbers_moves(&self) -> bool {
+        self.kernel.numbers_moves()
+    }
+
+    fn mutate_watched(&self, interval: &mut Interval, watch: Watch) -> Result<u64> {
+        self.kernel.mutate_watched(interval, watch)
     }
 
     fn jump_once(&self, state: &mut [u64], target: f64, stream: &mut Stream) -> Result<(f64, Local)> {

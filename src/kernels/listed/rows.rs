@@ -39,6 +39,8 @@ struct Table {
     increments: Vec<[f64; 2]>,
     /// 0 for that one pair, and otherwise all ones.
     increment_mask: usize,
+    /// The transition to each slot's second target.
+    seconds: Vec<u32>,
     few: Option<Few>,
     /// The values of each state; without it a state's value is its number.
     index: Option<Arc<StateIndex>>,
@@ -56,7 +58,16 @@ pub fn listed_kernel(
     let increments = graph.increments.first().filter(|_| constant).map(|&g| [g, g]).into_iter().collect();
     let few = (graph.discrete && graph.rates.len() <= FEW).then(Few::default);
     let increment_mask = if constant { 0 } else { usize::MAX };
-    let mut table = Table { rows: Vec::new(), slots: Vec::new(), increments, increment_mask, few, index, log_guide };
+    let mut table = Table {
+        rows: Vec::new(),
+        slots: Vec::new(),
+        seconds: Vec::new(),
+        increments,
+        increment_mask,
+        few,
+        index,
+        log_guide,
+    };
     let (mut tilted, tilt) = (Vec::new(), Tilt::new(k));
     for state in 0..graph.states() {
         let (edges, state_term) = (graph.row(state), graph.state_terms[state]);
@@ -92,6 +103,7 @@ pub fn listed_kernel(
             table
                 .slots
                 .push(Slot { keep: (keep * 2f64.powi(64)) as u64, targets: pair.map(|edge| graph.targets[edge]) });
+            table.seconds.extend(table.index.is_none().then_some(pair[1] as u32));
             table.increments.extend((!constant).then(|| pair.map(|edge| graph.increments[edge])));
         }
     }
@@ -133,6 +145,9 @@ impl Table {
 struct Listed<const DISCRETE: bool>(Table);
 
 impl<const DISCRETE: bool> Encoding for Listed<DISCRETE> {
+    fn name(&self) -> &'static str {
+        "listed states"
+    }
     #[inline(always)]
     fn words(&self) -> usize {
         1
@@ -168,6 +183,11 @@ impl<const DISCRETE: bool> Encoding for Listed<DISCRETE> {
 }
 
 impl Mutation for Listed<false> {
+    const NUMBERS_MOVES: bool = true;
+
+    fn numbers_its_moves(&self) -> bool {
+        self.0.index.is_none()
+    }
     #[inline(always)]
     fn foresee(&self, state: &[u64], target: f64) {
         if self.0.slots.len() > CACHED_SLOTS {
@@ -191,20 +211,23 @@ impl Mutation for Listed<false> {
 
     #[inline(always)]
     fn jump_all(&self, _: Cpu, round: &mut Round, mut done: impl FnMut(usize, f64, Local)) -> Result<()> {
-        let (table, mut slots, mut increments) = (&self.0, [(0, 0); BLOCK], [0.0; BLOCK]);
+        let (table, stride, mut slots, mut increments) = (&self.0, round.stride, [(0, 0); BLOCK], [0.0; BLOCK]);
         for ((slot, &clone), target) in slots.iter_mut().zip(round.clones).zip(round.targets) {
-            let row = &table.rows[round.states[clone as usize] as usize];
+            let row = &table.rows[round.states[clone as usize * stride] as usize];
             *slot = row.slot(target / row.local.rate);
             cpu::prefetch(&table.slots, slot.0);
         }
         for ((increment, &clone), slot) in increments.iter_mut().zip(round.clones).zip(slots) {
             let next;
             (next, *increment) = table.outcome(slot);
-            round.states[clone as usize] = next.into();
+            round.states[clone as usize * stride] = next.into();
             cpu::prefetch(&table.rows, next as usize);
         }
         for (place, (&clone, increment)) in round.clones.iter().zip(increments).enumerate() {
-            done(place, increment, table.rows[round.states[clone as usize] as usize].local);
+            done(place, increment, table.rows[round.states[clone as usize * stride] as usize].local);
+        }
+        for (made, &(place, depth)) in round.moves.iter_mut().zip(&slots) {
+            *made = [place as u32, table.seconds[place]][usize::from(depth >= table.slots[place].keep)];
         }
         Ok(())
     }

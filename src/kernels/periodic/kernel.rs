@@ -1,16 +1,16 @@
-//! The periodic kernel as the engine sees it. A state is its values alone.
+//! The plain kernel under periodic rates, which any jump model can have. A state is its values alone.
 
 use super::cache::Subject;
 use super::path::{Path, Stretch};
 use crate::error::Result;
-use crate::kernels::encoding::{Encoding, Interval, encode_reals};
-use crate::kernels::kernel::Kernel;
+use crate::kernels::encoding::{Encoding, Interval, PLAIN, encode_reals};
+use crate::kernels::kernel::{Kernel, Stay};
 use crate::model::{Model, Packing, phase_of};
 use crate::numeric::random::Stream;
 use crate::tilt::Local;
 use std::sync::{Arc, Mutex, PoisonError};
 
-pub struct Periodic {
+struct Periodic {
     subject: Subject,
     /// Working memory that no thread is using.
     idle: Mutex<Vec<Path>>,
@@ -21,16 +21,6 @@ pub fn periodic_kernel(model: Arc<dyn Model>, period: f64, k: f64) -> Result<Box
 }
 
 impl Periodic {
-    pub fn untilted(model: Arc<dyn Model>, period: f64) -> Result<Self> {
-        Ok(Self { subject: Subject::new(model, period, 0.0)?, idle: Mutex::default() })
-    }
-
-    /// See [`Path::next_jump`].
-    pub fn next_jump(&self, state: &mut [u64], time: f64, duration: f64, stream: &mut Stream) -> Result<(f64, f64)> {
-        let (values, phase) = (bytemuck::cast_slice_mut(state), phase_of(time, self.subject.period));
-        self.with_path(|path| path.next_jump(&self.subject, values, (phase, duration), stream))
-    }
-
     fn with_path<T>(&self, work: impl FnOnce(&mut Path) -> Result<T>) -> Result<T> {
         let idle = || self.idle.lock().unwrap_or_else(PoisonError::into_inner);
         let found = idle().pop();
@@ -42,6 +32,9 @@ impl Periodic {
 }
 
 impl Encoding for Periodic {
+    fn name(&self) -> &'static str {
+        PLAIN
+    }
     fn words(&self) -> usize {
         self.subject.dependents.len()
     }
@@ -70,6 +63,10 @@ impl Kernel for Periodic {
         });
         // A state with a fault was refused when it was loaded or reached.
         local.unwrap_or_default()
+    }
+
+    fn stay(&self, state: &mut [u64], span: [f64; 2], stream: &mut Stream) -> Result<Stay> {
+        self.with_path(|path| path.stay(&self.subject, bytemuck::cast_slice_mut(state), span, stream))
     }
 
     fn mutate(&self, interval: &mut Interval) -> Result<u64> {

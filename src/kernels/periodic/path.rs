@@ -6,6 +6,7 @@
 
 use super::cache::{Cache, Subject};
 use crate::error::{Error, Result};
+use crate::kernels::kernel::Stay;
 use crate::model::phase_of;
 use crate::numeric::random::{Stream, unit};
 use crate::periodic::Curve;
@@ -214,14 +215,15 @@ impl Path {
             .then(|| ((headroom - settled.observable).max(f64::MIN_POSITIVE) / fastest).max(least))
     }
 
-    /// Moves a state on to its next jump, or for `duration` if that is sooner. Returns the time taken and A's growth.
-    pub fn next_jump(
+    /// See [`crate::kernels::Kernel::stay`].
+    pub fn stay(
         &mut self,
         subject: &Subject,
         values: &mut [f64],
-        (phase, duration): (f64, f64),
+        [from, until]: [f64; 2],
         stream: &mut Stream,
-    ) -> Result<(f64, f64)> {
+    ) -> Result<Stay> {
+        let (phase, duration, mut increment) = (phase_of(from, subject.period), until - from, None);
         let (mut sums, start, mut waited) = (Sums::default(), Moment { cycles: 0.0, phase }, 0.0);
         self.enter(subject, values)?;
         self.book_all(start, -1.0, &mut sums);
@@ -233,8 +235,8 @@ impl Path {
                 break;
             }
             let (target, now) = (self.bounds[1] * unit(stream.random()), start.later(waited, subject.period));
-            if let Some(increment) = self.propose(subject, values, target, now.phase)? {
-                sums.observable += increment;
+            increment = self.propose(subject, values, target, now.phase)?;
+            if increment.is_some() {
                 break;
             }
         }
@@ -242,7 +244,8 @@ impl Path {
         if waited.is_finite() {
             self.book_all(start.later(waited, subject.period), 1.0, &mut sums);
         }
-        Ok((waited, sums.observable))
+        let end = if increment.is_some() { from + waited } else { until };
+        Ok(Stay { end, log_factor: sums.log_factor, observable: sums.observable, increment })
     }
 
     /// Moves a state on. Returns the sums, and V at the end.

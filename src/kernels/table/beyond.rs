@@ -6,10 +6,10 @@ use super::state::Table;
 use super::tables::{Totals, evaluate};
 use crate::error::{Error, Result};
 use crate::kernels::cpu::Cpu;
-use crate::kernels::mutation::REJECTED;
-use crate::model::JumpModel;
+use crate::kernels::mutation::{NO_MOVE, REJECTED};
 use crate::model::lattice::Input;
-use crate::tilt::Local;
+use crate::model::{JumpModel, Transition};
+use crate::tilt::{Local, not_finite};
 use smallvec::SmallVec;
 
 /// From this count on, one jump might overflow it, and the model is asked whether it does.
@@ -66,7 +66,15 @@ impl<const LEVELS: usize> Table<LEVELS> {
     /// Has the model list its transitions, so that it names any fault with its site and state.
     fn ask_the_model(&self, state: &[u64]) -> Result<()> {
         let values: Vec<f64> = (0..self.packing.width).map(|site| self.value(state, site) as f64).collect();
-        self.tilt.local(|each| self.lattice.all_transitions(&values, 0.0, each), |_| None, |_, _| {}).map(drop)
+        let mut fault = None;
+        let check_guide = |jump: &Transition, _| {
+            let Some(guide) = self.guide.as_ref().filter(|_| fault.is_none()) else { return };
+            let mut after = values.clone();
+            jump.changes.iter().for_each(|&(site, value)| after[site] = value);
+            fault = (!guide.at(&after).is_finite()).then(|| not_finite(&after, &[]));
+        };
+        self.tilt.local(|each| self.lattice.all_transitions(&values, 0.0, each), |_| None, check_guide)?;
+        fault.map_or(Ok(()), Err)
     }
 
     /// Stores the [`Local`] of a state that the tables do not cover, or fails with the reason why they do not.
@@ -91,10 +99,10 @@ impl<const LEVELS: usize> Table<LEVELS> {
         Ok(())
     }
 
-    /// A jump from such a state, or from one in which nothing has a rate. Returns g.
+    /// A jump from such a state, or from one in which nothing has a rate. Returns g and the move.
     #[cold]
     #[inline(never)]
-    pub fn jump_beyond(&self, state: &mut [u64], mut target: f64) -> Result<f64> {
+    pub fn jump_beyond(&self, state: &mut [u64], mut target: f64) -> Result<(f64, u32)> {
         let (beyond, mut chosen) = (self.beyond(state), None);
         for &(unit, _) in &beyond.units {
             self.evaluate_unit(state, unit, |action, rate, increment| {
@@ -111,7 +119,7 @@ impl<const LEVELS: usize> Table<LEVELS> {
                 let site = self.layout.changed[unit * self.layout.most_changed + class.place(site)];
                 self.change_site(Cpu::PLAIN, halves, site as usize, amount as i32);
             }
-            return Ok(increment + 0.0);
+            return Ok((increment + 0.0, self.move_number(unit, action as u32)));
         }
         // For the search, those units are set to the last entry, which has no rate.
         let idle = (self.tables.totals.len() - 1) as i32;
@@ -122,8 +130,8 @@ impl<const LEVELS: usize> Table<LEVELS> {
         let (has_rate, halves) = (self.totals(state).0[0] > 0, state.as_mut_ptr().cast());
         let found = has_rate.then(|| self.search(Cpu::PLAIN, halves, target.max(0.0)));
         self.add_to_codes(Cpu::PLAIN, halves, steps(-1));
-        let Some((unit, outcome)) = found else { return Ok(REJECTED) };
+        let Some((unit, outcome)) = found else { return Ok((REJECTED, NO_MOVE)) };
         self.make_site_by_site(halves, unit, outcome);
-        Ok(outcome.increment)
+        Ok((outcome.increment, self.move_number(unit, outcome.action)))
     }
 }

@@ -1,18 +1,20 @@
 //! Builds the table kernel, and takes many clones through the steps of a jump together.
 
-use super::nearby::Nearby;
+use super::drive::Schedule;
 use super::search::{Block, FANOUT, Root};
 use super::state::{Search, TAIL, Table, ancestor};
-use super::tables::{Tables, Totals};
-use super::units::Layout;
+use super::tables::{Entries, Tables, Totals, evaluate};
+use super::units::{Layout, Steering};
 use crate::error::Result;
+use crate::kernels::choose::Duty;
 use crate::kernels::cpu::{Cpu, prefetch_at};
-use crate::kernels::encoding::{Encoding, cached_local};
+use crate::kernels::encoding::{Encoding, cached_local, encode_reals};
 use crate::kernels::kernel::Kernel;
 use crate::kernels::mutation::{Mutation, Round};
+use crate::kernels::periodic::driven::Driven;
 use crate::model::Model;
-use crate::model::lattice::Lattice;
-use crate::numeric::math::largest;
+use crate::model::lattice::{Lattice, LocalSum};
+use crate::numeric::math::{add_scaled, largest};
 use crate::numeric::random::Stream;
 use crate::tilt::{Local, Tilt};
 use arrayvec::ArrayVec;
@@ -24,28 +26,43 @@ const COUNT_LIMITS: [usize; 3] = [255, 63, 15];
 /// The clones that go through each stage of a jump together.
 const TOGETHER: usize = 32;
 
-/// `None` if the lattice does not fit this kernel.
-pub fn table_kernel(lattice: &Arc<Lattice>, k: f64) -> Option<Box<dyn Kernel>> {
-    steered_table_kernel(lattice, k, None)
-}
+/// A guide that the jumps follow. The kernel answers for its log u too, if it is given that.
+pub type Guide<'a> = (Steering<'a>, Option<Arc<LocalSum>>);
 
-/// The same with the short-range part of a guide in its jumps.
-pub fn steered_table_kernel(lattice: &Arc<Lattice>, k: f64, nearby: Option<Nearby>) -> Option<Box<dyn Kernel>> {
+/// `None` if the lattice does not fit this kernel.
+pub fn table_kernel(lattice: &Arc<Lattice>, k: f64, guide: Option<Guide>, duty: Duty) -> Option<Box<dyn Kernel>> {
     let (tilt, start) = (Tilt::new(k), largest(&(&**lattice as &dyn Model).some_start()) as usize);
-    let bound = lattice.top.map(|top| top as usize);
+    let (bound, (steering, guide)) = (lattice.top.map(|top| top as usize), guide.unzip());
     let capped = COUNT_LIMITS.into_iter().filter(|&top| top >= 2 * start && bound.is_none_or(|bound| top < bound));
-    let built = bound.into_iter().chain(capped).find_map(|top| {
-        let layout = Layout::new(lattice, top, nearby)?;
-        Some((Tables::new(lattice, &layout, &tilt)?, layout))
-    });
-    built.map(|(tables, layout)| match layout.first_entries.len() {
-        ..=256 => Box::new(Table::<1>::new(lattice.clone(), tilt, layout, tables)) as Box<dyn Kernel>,
-        257..=4096 => Box::new(Table::<2>::new(lattice.clone(), tilt, layout, tables)),
-        _ => Box::new(Table::<4>::new(lattice.clone(), tilt, layout, tables)),
-    })
+    let (layout, tables) = bound.into_iter().chain(capped.filter(|_| lattice.period.is_none())).find_map(|top| {
+        let layout = Layout::new(lattice, top, steering, duty == Duty::Jumps)?;
+        let tables = match lattice.period {
+            Some(period) => Schedule::with_tables(lattice, &layout, &tilt, period).map(|own| (own.0, Some(own.1)))?,
+            None => {
+                let entries: Entries = &mut |unit, code, visit| {
+                    evaluate(lattice, unit, &tilt, &|input| unit.digit(code, input), visit).ok()
+                };
+                (Tables::new(lattice, &layout, &tilt, entries)?, None)
+            }
+        };
+        Some((layout, tables))
+    })?;
+    match layout.first_entries.len() {
+        ..=256 => Table::<1>::new(lattice.clone(), tilt, layout, tables).boxed(guide.flatten()),
+        257..=4096 => Table::<2>::new(lattice.clone(), tilt, layout, tables).boxed(guide.flatten()),
+        _ => Table::<4>::new(lattice.clone(), tilt, layout, tables).boxed(guide.flatten()),
+    }
 }
 
 impl<const LEVELS: usize> Table<LEVELS> {
+    fn boxed(mut self, guide: Option<Arc<LocalSum>>) -> Option<Box<dyn Kernel>> {
+        self.guide = guide;
+        match self.lattice.period {
+            None => Some(Box::new(self)),
+            Some(period) => self.scripts.is_some().then(|| Box::new(Driven { kernel: self, period }) as _),
+        }
+    }
+
     /// The [`Local`] after a jump.
     #[inline(always)]
     fn settle(&self, state: &mut [u64]) -> Result<Local> {
@@ -63,6 +80,9 @@ fn is_beyond(totals: Totals) -> bool {
 }
 
 impl<const LEVELS: usize> Encoding for Table<LEVELS> {
+    fn name(&self) -> &'static str {
+        "tables"
+    }
     #[inline(always)]
     fn words(&self) -> usize {
         self.words
@@ -88,8 +108,19 @@ impl<const LEVELS: usize> Encoding for Table<LEVELS> {
                 halves[start + ancestor(unit, level)] += entry.0[0] as u32;
             }
         }
+        if let Some(Schedule { basis, weights, .. }) = &self.schedule {
+            let mut sums = vec![0.0; 2 * basis.len()];
+            for &code in &halves[self.codes..][..layout.first_entries.len()] {
+                add_scaled(&mut sums, 1.0, weights[code as usize * basis.len()..].as_flattened());
+            }
+            encode_reals(&sums, &mut state[self.weights..]);
+        }
         state[self.words - TAIL..self.words - 3].copy_from_slice(bytemuck::cast_slice(&[root]));
         self.settle(state).map(drop)
+    }
+
+    fn log_guide(&self, state: &[u64]) -> Option<f64> {
+        self.guide.as_ref().map(|guide| guide.at(&self.values(self.packing, state)))
     }
 
     fn cost(&self) -> f64 {
@@ -99,6 +130,11 @@ impl<const LEVELS: usize> Encoding for Table<LEVELS> {
 
 impl<const LEVELS: usize> Mutation for Table<LEVELS> {
     const THINS: bool = true;
+    const NUMBERS_MOVES: bool = true;
+
+    fn numbers_its_moves(&self) -> bool {
+        !self.layout.moves.is_empty()
+    }
 
     fn running_at_once(&self) -> usize {
         TOGETHER
@@ -114,7 +150,7 @@ impl<const LEVELS: usize> Mutation for Table<LEVELS> {
     fn jump(&self, cpu: Cpu, state: &mut [u64], target: f64, _: &mut Stream) -> Result<(f64, Local)> {
         let (totals, state) = (self.totals(state), &mut state[..self.words]);
         if is_beyond(totals) {
-            return Ok((self.jump_beyond(state, target)?, self.settle(state)?));
+            return Ok((self.jump_beyond(state, target)?.0, self.settle(state)?));
         }
         let halves = state.as_mut_ptr().cast();
         let (unit, outcome) = self.search(cpu, halves, target);
@@ -130,10 +166,11 @@ impl<const LEVELS: usize> Mutation for Table<LEVELS> {
         let state_at = |start: *mut u64| unsafe { from_raw_parts_mut(start, words) };
         let mut searches = ArrayVec::<Search, TOGETHER>::new();
         for (place, (&clone, &target)) in round.clones.iter().zip(round.targets).enumerate() {
-            assert!((clone as usize + 1) * words <= all);
-            let start = states.wrapping_add(clone as usize * words);
+            assert!(clone as usize * round.stride + words <= all);
+            let start = states.wrapping_add(clone as usize * round.stride);
             if is_beyond(self.totals(state_at(start))) {
-                let increment = self.jump_beyond(state_at(start), target)?;
+                let (increment, made) = self.jump_beyond(state_at(start), target)?;
+                round.moves.get_mut(place).into_iter().for_each(|own| *own = made);
                 done(place, increment, self.settle(state_at(start))?);
             } else {
                 searches.push(self.begin(cpu, place, start.cast(), target));
@@ -152,6 +189,17 @@ impl<const LEVELS: usize> Mutation for Table<LEVELS> {
                 }
             }
         }
+        if let Some(schedule) = &self.schedule {
+            let increments: [f64; TOGETHER] = self.make_on_schedule(cpu, schedule, &searches, round);
+            for search in &searches {
+                done(
+                    search.place as usize,
+                    increments[search.place as usize],
+                    self.local(state_at(search.state.cast())),
+                );
+            }
+            return Ok(());
+        }
         let mut jumps = ArrayVec::<_, TOGETHER>::new();
         for search in &searches {
             let outcome = self.outcome(cpu, search);
@@ -164,6 +212,11 @@ impl<const LEVELS: usize> Mutation for Table<LEVELS> {
         }
         for (search, &(outcome, script)) in searches.iter().zip(&jumps) {
             self.make(cpu, search.state, search.node, outcome, script);
+        }
+        if !round.moves.is_empty() {
+            for (search, (outcome, _)) in searches.iter().zip(&jumps) {
+                round.moves[search.place as usize] = self.move_number(search.node, outcome.action);
+            }
         }
         for (search, (outcome, _)) in searches.iter().zip(&jumps) {
             done(search.place as usize, outcome.increment, self.settle(state_at(search.state.cast()))?);

@@ -4,6 +4,7 @@
 //! the code into its share of the rate, of V and of f. A jump adds to the codes of the units that read the changed sites.
 
 mod beyond;
+mod drive;
 pub mod kernel;
 pub mod nearby;
 mod scripts;

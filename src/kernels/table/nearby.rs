@@ -1,5 +1,7 @@
 //! The short-range part of a guide on a lattice with two values, which the tables can hold beside the rates.
 
+use super::units::LogRatio;
+use crate::expr::Expr;
 use crate::model::lattice::{Action, Geometry, Input, Lattice};
 use serde::{Deserialize, Serialize};
 
@@ -11,11 +13,6 @@ pub struct Nearby {
 }
 
 impl Nearby {
-    /// What [`Self::log_ratio`] reads of the state.
-    pub fn inputs<'a>(lattice: &'a Lattice, action: &'a Action) -> impl Iterator<Item = Input> + 'a {
-        lattice.rules.list[action.rule].changes.iter().map(|&(j, _)| Input::Sum(action.sites[j]))
-    }
-
     /// The change of the two sums, when each of some sites gains an amount.
     pub fn changes(geometry: &Geometry, amounts: &[(usize, f64)], state: &impl Fn(Input) -> f64) -> [f64; 2] {
         let gained = |site: usize| amounts.iter().find(|own| own.0 == site).map_or(0.0, |own| own.1);
@@ -25,9 +22,13 @@ impl Nearby {
         [amounts.iter().map(|own| own.1).sum(), amounts.iter().map(bonds).sum()]
     }
 
-    pub fn log_ratio(&self, lattice: &Lattice, action: &Action, state: &impl Fn(Input) -> f64) -> f64 {
-        let [sites, bonds] = Self::changes(lattice.geometry(), &lattice.rules.changes(action), state);
-        self.field * sites + self.coupling * bonds
+    pub fn log_ratio(&self, lattice: &Lattice, action: &Action) -> LogRatio {
+        let amounts = lattice.rules.changes(action);
+        let [sites, bonds] = Self::changes(lattice.geometry(), &amounts, &|_| 0.0);
+        let slopes =
+            amounts.iter().enumerate().map(|(slot, own)| Expr::constant(self.coupling * own.1) * Expr::slot(slot));
+        let formula = Expr::constant(self.field * sites + self.coupling * bonds) + slopes.sum();
+        (amounts.iter().map(|own| Input::Sum(own.0)).collect(), formula)
     }
 }
 

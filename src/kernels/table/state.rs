@@ -3,31 +3,38 @@
 //! The hot loops index without checks. That is sound because every index comes from the layout and the tables: a code
 //! is its class's first entry plus digits that stay in their ranges, and a search stays below the sum that it divides.
 
+use super::drive::Schedule;
 use super::scripts::{Scripts, Step, steps_of};
 use super::search::{Block, FANOUT, Root, passed, place_among, starts_of};
 use super::tables::{COMPARED, Outcome, Tables, Totals};
 use super::units::{Dependent, Layout};
 use crate::kernels::cpu::{self, Cpu, prefetch_at};
+use crate::kernels::mutation::NO_MOVE;
 use crate::model::Packing;
-use crate::model::lattice::Lattice;
+use crate::model::lattice::{Lattice, LocalSum};
 use crate::numeric::math::lesser;
 use crate::tilt::{Local, Tilt};
 use std::sync::Arc;
 
-/// A state is the packed values, each unit's code, `LEVELS` levels of rates from the units' up, and its [`Root`]. While
+/// A state is the packed values, each unit's code, `LEVELS` levels of rates from the units' up, the weights of any curves, and its [`Root`]. While
 /// the tables do not cover a state, its [`Local`] stands at its end.
 pub struct Table<const LEVELS: usize> {
     pub lattice: Arc<Lattice>,
     pub tilt: Tilt,
     pub layout: Layout,
     pub tables: Tables,
-    scripts: Option<Scripts>,
+    pub scripts: Option<Scripts>,
+    pub schedule: Option<Schedule>,
+    /// The guide that the jumps follow, unless another kernel answers for it.
+    pub guide: Option<Arc<LocalSum>>,
     /// Scripts hold for values up to this, which is one less than a power of two.
     pub scripted: u32,
     pub packing: Packing,
     /// Where the codes and each level begin, in halves of words.
     pub codes: usize,
     pub levels: [usize; LEVELS],
+    /// Where the weights begin, in words.
+    pub weights: usize,
     pub words: usize,
 }
 
@@ -47,7 +54,12 @@ pub struct Search {
 }
 
 impl<const LEVELS: usize> Table<LEVELS> {
-    pub fn new(lattice: Arc<Lattice>, tilt: Tilt, layout: Layout, tables: Tables) -> Self {
+    pub fn new(
+        lattice: Arc<Lattice>,
+        tilt: Tilt,
+        layout: Layout,
+        (tables, schedule): (Tables, Option<Schedule>),
+    ) -> Self {
         let (packing, mut nodes) = (Packing::of(&*lattice), layout.first_entries.len());
         let codes = 2 * packing.words();
         let mut end = codes + nodes.next_multiple_of(2);
@@ -58,7 +70,28 @@ impl<const LEVELS: usize> Table<LEVELS> {
         });
         let scripts = Scripts::new(&lattice, &layout, packing.bits);
         let scripted = if lattice.top == Some(layout.top.into()) { u32::MAX } else { layout.top };
-        Self { lattice, tilt, layout, tables, scripts, scripted, packing, codes, levels, words: end / 2 + TAIL }
+        let (weights, guide) = (end / 2, None);
+        let words = weights + 2 * schedule.as_ref().map_or(0, |own| own.basis.len()) + TAIL;
+        Self {
+            lattice,
+            tilt,
+            layout,
+            tables,
+            scripts,
+            schedule,
+            guide,
+            scripted,
+            packing,
+            codes,
+            levels,
+            weights,
+            words,
+        }
+    }
+
+    #[inline(always)]
+    pub fn move_number(&self, unit: usize, action: u32) -> u32 {
+        self.layout.moves.get(unit * self.layout.most_actions + action as usize).copied().unwrap_or(NO_MOVE)
     }
 
     #[inline(always)]
@@ -107,7 +140,7 @@ impl<const LEVELS: usize> Table<LEVELS> {
     /// The outcome of the unit that a search has come down to.
     #[inline(always)]
     pub fn outcome(&self, cpu: Cpu, search: &Search) -> &Outcome {
-        let (tables, point) = (&self.tables, f64::from(search.whole) + search.fraction);
+        let (tables, point) = (&self.tables, search.point());
         // SAFETY: a unit with a rate has a code, and the outcomes of its entry end with an infinite one.
         unsafe {
             let code = *search.state.add(self.codes + search.node) as usize;
@@ -183,7 +216,7 @@ impl<const LEVELS: usize> Table<LEVELS> {
     pub fn script(&self, unit: usize, outcome: &Outcome) -> *const Step {
         match &self.scripts {
             Some(Scripts { steps, strides }) if outcome.changes > 0 => {
-                steps.as_ptr().wrapping_add(unit * strides[0] + outcome.action * strides[1])
+                steps.as_ptr().wrapping_add(unit * strides[0] + outcome.action as usize * strides[1])
             }
             _ => std::ptr::null(),
         }
@@ -241,6 +274,10 @@ impl<const LEVELS: usize> Table<LEVELS> {
 }
 
 impl Search {
+    #[inline(always)]
+    pub fn point(&self) -> f64 {
+        f64::from(self.whole) + self.fraction
+    }
     /// Leaves behind the siblings before its node.
     #[inline(always)]
     pub fn pass(&mut self, starts: &Block) {

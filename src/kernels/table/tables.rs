@@ -5,7 +5,7 @@
 //! down in the small gap that is left. That is exact thinning.
 
 use super::units::{Layout, Unit};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::kernels::mutation::REJECTED;
 use crate::model::lattice::{Input, Lattice};
 use crate::tilt::{Local, Tilt};
@@ -31,8 +31,10 @@ pub struct Outcome {
     /// Its part of [`Tables::changes`].
     pub first_change: u32,
     pub changes: u32,
-    /// Among the unit's actions.
-    pub action: usize,
+    /// Among the unit's actions; past them all for the outcome that changes nothing.
+    pub action: u32,
+    /// Among all outcomes.
+    pub number: u32,
 }
 
 #[derive(Clone, Copy)]
@@ -69,8 +71,10 @@ pub fn evaluate(
     let mut local = Local { rate: 0.0, potential: tilt.state_term(state_term)?, state_term };
     for (index, (action, counterparts)) in unit.actions.iter().zip(&unit.counterparts).enumerate() {
         if let Some((rate, increment)) = lattice.outcome_among(action, Some(counterparts), 0.0, state)? {
-            let tilted = match unit.nearby {
-                Some(nearby) => tilt.guided(rate, increment, nearby.log_ratio(lattice, action, state)),
+            let tilted = match unit.log_ratios.get(index).map(|(inputs, own)| own.reading(&|slot| state(inputs[slot])))
+            {
+                Some(log_ratio) if log_ratio.is_finite() => tilt.guided(rate, increment, log_ratio),
+                Some(_) => Err(Error::run("the guide's log u is not finite")),
                 None => tilt.transition(rate, increment),
             }?;
             (local.rate, local.potential) = (local.rate + tilted.rate, local.potential + tilted.excess);
@@ -80,12 +84,15 @@ pub fn evaluate(
     Ok(local)
 }
 
+/// Works out an entry of a unit's table as [`evaluate`] does; `None` where a formula fails.
+pub type Entries<'a> = &'a mut dyn FnMut(&Unit, usize, &mut dyn FnMut(usize, f64, f64)) -> Option<Local>;
+
 impl Tables {
     /// `None` if the rates, V or f span too wide a range.
-    pub fn new(lattice: &Lattice, layout: &Layout, tilt: &Tilt) -> Option<Self> {
+    pub fn new(lattice: &Lattice, layout: &Layout, tilt: &Tilt, entries: Entries) -> Option<Self> {
         let (mut tables, mut locals, mut largest) = (Self::default(), Vec::new(), [0.0f64; 3]);
         for (unit, first, members) in &layout.classes {
-            tables.add_class(lattice, unit, tilt, &mut locals);
+            tables.add_class(lattice, unit, entries, &mut locals);
             for (part, largest) in largest.iter_mut().enumerate() {
                 let sizes = locals[*first..].iter().flatten().map(|local: &[f64; 3]| local[part].abs());
                 *largest += *members as f64 * sizes.fold(0.0, f64::max);
@@ -129,7 +136,7 @@ impl Tables {
 
     /// Adds the rate, V and f of each entry to `locals`; `None` where a formula fails. That may be for a code that no
     /// state has, so it is an error only once a clone gets there.
-    fn add_class(&mut self, lattice: &Lattice, unit: &Unit, tilt: &Tilt, locals: &mut Vec<Option<[f64; 3]>>) {
+    fn add_class(&mut self, lattice: &Lattice, unit: &Unit, entries: Entries, locals: &mut Vec<Option<[f64; 3]>>) {
         let mut blanks = Vec::new();
         for (index, action) in unit.actions.iter().enumerate() {
             let (changes, first_change) = (lattice.rules.changes(action), self.changes.len() as u32);
@@ -138,7 +145,8 @@ impl Tables {
                 increment: 0.0,
                 first_change,
                 changes: changes.len() as u32,
-                action: index,
+                action: index as u32,
+                number: 0,
             });
             let place = |site: usize| unit.place(site) as u32;
             self.changes
@@ -147,17 +155,23 @@ impl Tables {
         for code in 0..unit.entries() {
             self.first_outcomes.push(self.outcomes.len() as u32);
             let mut end = 0.0;
-            let local = evaluate(lattice, unit, tilt, &|input| unit.digit(code, input), |action, rate, increment| {
+            let local = entries(unit, code, &mut |action, rate, increment| {
                 end += rate;
-                self.outcomes.push(Outcome { end, increment: increment + 0.0, ..blanks[action] });
+                self.outcomes.push(Outcome {
+                    end,
+                    increment: increment + 0.0,
+                    number: self.outcomes.len() as u32,
+                    ..blanks[action]
+                });
             });
-            locals.push(local.ok().map(bytemuck::must_cast));
+            locals.push(local.map(bytemuck::must_cast));
             self.outcomes.push(Outcome {
                 end: f64::INFINITY,
                 increment: REJECTED,
                 first_change: 0,
                 changes: 0,
-                action: 0,
+                action: u32::MAX,
+                number: self.outcomes.len() as u32,
             });
         }
     }

@@ -1,9 +1,10 @@
 //! Groups a lattice's actions into units, and the units into classes that can share a table.
 
-use super::nearby::Nearby;
+use crate::expr::Expr;
 use crate::model::Model;
 use crate::model::lattice::{Action, Counting, Input, LONGEST_RULE, Lattice, Operand};
 use std::collections::HashMap;
+use std::hash::{DefaultHasher, Hash, Hasher};
 
 pub const MOST_UNITS: usize = 1 << 20;
 /// Entries in all tables, of about 150 bytes each.
@@ -13,6 +14,11 @@ const MOST_EVALUATIONS: usize = 1 << 22;
 /// Actions join a unit while its table stays within this, and so in the fastest cache.
 const SMALL_TABLE: usize = 256;
 const MOST_DEPENDENTS: usize = 1 << 25;
+
+/// log u(y)/u(x) of an action, as a formula whose slots are these inputs.
+pub type LogRatio = (Vec<Input>, Expr);
+/// A guide that the jumps follow.
+pub type Steering<'a> = &'a dyn Fn(&Action) -> LogRatio;
 
 #[derive(Default)]
 pub struct Unit {
@@ -25,7 +31,8 @@ pub struct Unit {
     pub inputs: Vec<(Input, usize)>,
     /// The sites that its actions change.
     pub changed: Vec<usize>,
-    pub nearby: Option<Nearby>,
+    /// For each action, under a guide.
+    pub log_ratios: Vec<LogRatio>,
 }
 
 impl Unit {
@@ -62,13 +69,13 @@ impl Unit {
                 self.changed.iter().position(|&own| own == site).into_iter().for_each(|own| times[own] += 1)
             });
             words.extend([range as u64, if let Input::Count(_, value) = input { value.into() } else { u64::MAX }]);
-            // The entropy and a guide read the inputs as they will be after the jump.
-            let looks_ahead = matches!(lattice.counting, Counting::Entropy { .. }) || self.nearby.is_some();
+            // The entropy reads the inputs as they will be after the jump.
+            let looks_ahead = matches!(lattice.counting, Counting::Entropy { .. });
             words.extend(times.into_iter().filter(|_| looks_ahead));
         }
         for (action, counterparts) in self.actions.iter().zip(&self.counterparts) {
             words.extend(counterparts.iter().map(|side| side.len() as u64));
-            words.extend(Nearby::inputs(lattice, action).filter(|_| self.nearby.is_some()).map(|own| place(Some(own))));
+
             words.push(lattice.fixed_increment(action).map_or(u64::MAX, f64::to_bits));
             words.extend(
                 action
@@ -80,6 +87,11 @@ impl Unit {
                 words.extend([own.rule as u64, own.weight.to_bits()]);
                 words.extend(lattice.operands_of(own).into_iter().flat_map(operand));
             }
+        }
+        for (inputs, formula) in &self.log_ratios {
+            let mut hasher = DefaultHasher::new();
+            formula.hash(&mut hasher);
+            words.extend(inputs.iter().map(|&own| place(Some(own))).chain([hasher.finish()]));
         }
         self.term.iter().for_each(|&site| {
             words.extend(lattice.operands(&lattice.state_term, &[site]).flat_map(operand).chain([0]))
@@ -114,6 +126,9 @@ pub struct Layout {
     pub dependent_starts: Vec<u32>,
     /// Rows of `top` + 1 numbers.
     pub rows: Vec<u32>,
+    /// The number of the move that each action makes, at a fixed distance from one unit to the next; or nothing.
+    pub moves: Vec<u32>,
+    pub most_actions: usize,
 }
 
 /// The site of its pattern whose units a rule belongs to: the only one that it reads, or else the first.
@@ -125,14 +140,14 @@ fn home(lattice: &Lattice, rule: usize) -> usize {
     lattice.rules.first_action(rule).and_then(only).unwrap_or(0)
 }
 
-fn units_at(lattice: &Lattice, homes: &[usize], site: usize, top: usize, nearby: Option<Nearby>) -> Vec<Unit> {
+fn units_at(lattice: &Lattice, homes: &[usize], site: usize, top: usize, steering: Option<Steering>) -> Vec<Unit> {
     let range = |input: Input| {
         let mut most = 0;
         input.sites(lattice.geometry(), |_| most += if let Input::Count(..) = input { 1 } else { top });
         most + 1
     };
     let mut units: Vec<Unit> = Vec::new();
-    let mut join = |inputs: Vec<Input>, action: Option<Action>| {
+    let mut join = |inputs: Vec<Input>, action: Option<(Action, Option<LogRatio>)>| {
         let own = Unit { inputs: inputs.into_iter().map(|input| (input, range(input))).collect(), ..Unit::default() };
         let missing =
             |unit: &Unit| own.inputs.iter().filter(|input| !unit.inputs.contains(input)).copied().collect::<Vec<_>>();
@@ -143,10 +158,11 @@ fn units_at(lattice: &Lattice, homes: &[usize], site: usize, top: usize, nearby:
         // A hub has many units, and those that came last are the likeliest to fit.
         let place =
             (units.len().saturating_sub(32)..units.len()).find(|&place| fits(&units[place])).unwrap_or(units.len());
-        units.resize_with(units.len().max(place + 1), || Unit { nearby, ..Unit::default() });
+        units.resize_with(units.len().max(place + 1), Unit::default);
         let (more, unit) = (missing(&units[place]), &mut units[place]);
         unit.inputs.extend(more);
-        let Some(action) = action else { return unit.term = Some(site) };
+        let Some((action, log_ratio)) = action else { return unit.term = Some(site) };
+        unit.log_ratios.extend(log_ratio);
         for &(j, _) in &lattice.rules.list[action.rule].changes {
             unit.changed.extend((!unit.changed.contains(&action.sites[j])).then_some(action.sites[j]));
         }
@@ -158,11 +174,11 @@ fn units_at(lattice: &Lattice, homes: &[usize], site: usize, top: usize, nearby:
     // The rules on one bond read the same sites.
     actions.sort_by_key(|action| action.offset);
     for action in actions {
-        let mut inputs = lattice.inputs(&action);
+        let (mut inputs, log_ratio) = (lattice.inputs(&action), steering.map(|steering| steering(&action)));
         let more: Vec<Input> =
-            Nearby::inputs(lattice, &action).filter(|own| nearby.is_some() && !inputs.contains(own)).collect();
+            log_ratio.iter().flat_map(|own| &own.0).filter(|own| !inputs.contains(own)).copied().collect();
         inputs.extend(more);
-        join(inputs, Some(action));
+        join(inputs, Some((action, log_ratio)));
     }
     if lattice.state_term.as_constant() != Some(0.0) {
         let mut inputs = Vec::new();
@@ -186,13 +202,16 @@ impl Layout {
     }
 
     /// For values up to `top`. `None` if the tables would not fit.
-    pub fn new(lattice: &Lattice, top: usize, nearby: Option<Nearby>) -> Option<Self> {
+    pub fn new(lattice: &Lattice, top: usize, steering: Option<Steering>, is_numbered: bool) -> Option<Self> {
         let sites = Some(lattice.width()).filter(|&sites| sites <= MOST_UNITS && top < MOST_ENTRIES)?;
         let homes: Vec<usize> = (0..lattice.rules.list.len()).map(|rule| home(lattice, rule)).collect();
         let (mut layout, mut entries, mut work) = (Self { top: top as u32, ..Self::default() }, 0, 0);
         let (mut classes, mut rows) = (HashMap::new(), HashMap::new());
-        let (mut dependents, mut changed) = (Vec::new(), Vec::new());
-        for unit in (0..sites).flat_map(|site| units_at(lattice, &homes, site, top, nearby)) {
+        let (mut dependents, mut changed, mut moves) = (Vec::new(), Vec::new(), Vec::new());
+        let key = |action: &Action| (action.rule, action.sites[0], action.offset);
+        let actions = (0..sites).filter(|_| is_numbered).flat_map(|site| lattice.rules.actions_from(site));
+        let numbers: HashMap<_, u32> = actions.map(|action| key(&action)).zip(0..).collect();
+        for unit in (0..sites).flat_map(|site| units_at(lattice, &homes, site, top, steering)) {
             if unit.entries() > MOST_ENTRIES {
                 return None;
             }
@@ -221,6 +240,7 @@ impl Layout {
                 dependents.push((terms[0].0, Dependent { unit: changed.len() as u32, row: *row as u32 }));
             }
             changed.push(unit.changed.clone());
+            moves.extend(is_numbered.then(|| Vec::from_iter(unit.actions.iter().map(|own| numbers[&key(own)]))));
             if lattice.top != Some(top as u64) {
                 layout.inputs.push(unit.inputs.iter().map(|input| input.0).collect());
             }
@@ -249,6 +269,9 @@ impl Layout {
         layout.dependent_starts =
             (0..=sites as u32).map(|site| dependents.partition_point(|own| own.0 < site) as u32).collect();
         layout.dependents = dependents.into_iter().map(|own| own.1).collect();
+        layout.most_actions = moves.iter().map(Vec::len).max().unwrap_or(0);
+        let padded = |own: Vec<u32>| own.into_iter().chain(std::iter::repeat(0)).take(layout.most_actions);
+        layout.moves = moves.into_iter().flat_map(padded).collect();
         Some(layout)
     }
 }

@@ -1,5 +1,6 @@
 //! What a jump, a step or a wait adds to a clone's counts.
 
+use super::ledger::Ledger;
 use crate::error::Result;
 use crate::measure::channels::Channels;
 use crate::model::{Chain, Model, Transition};
@@ -8,7 +9,7 @@ use crate::numeric::random::{Stream, unit};
 use crate::tilt::TiltedDiffusion;
 use rand::Rng;
 use smallvec::SmallVec;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 /// The model with one of its observables.
 pub struct Observed {
@@ -27,6 +28,7 @@ pub struct Counter {
     pub observed: Vec<Observed>,
     pub watched: usize,
     pub fluxes: usize,
+    ledger: OnceLock<Option<Ledger>>,
 }
 
 /// A transition, with the g of each observable.
@@ -49,7 +51,11 @@ impl Counter {
             share: *share,
         };
         let watched = if models.len() > 1 { models.len() } else { 0 };
-        Self { observed: models.iter().map(observed).collect(), watched, fluxes }
+        Self { observed: models.iter().map(observed).collect(), watched, fluxes, ledger: OnceLock::new() }
+    }
+
+    pub(super) fn ledger(&self) -> Option<&Ledger> {
+        self.ledger.get_or_init(|| Ledger::of(self)).as_ref()
     }
 
     pub fn counts(&self) -> usize {

@@ -17,10 +17,10 @@ pub struct Change {
 pub struct Journal(Mutex<Vec<(u64, Change)>>);
 
 impl Journal {
-    /// Adds to the line whose `last` entry this is.
-    pub fn extend(&self, last: &mut u64, changes: impl Iterator<Item = Change>) {
+    /// Lends a function that adds a change to the line with this last entry.
+    pub fn pen(&self) -> impl FnMut(&mut u64, Change) {
         let mut entries = self.0.lock().unwrap_or_else(PoisonError::into_inner);
-        for change in changes {
+        move |last, change| {
             entries.push((*last, change));
             *last = entries.len() as u64;
         }

@@ -1,22 +1,23 @@
-//! A kernel that has another make one jump or step at a time, and counts what each did.
+//! A kernel that counts what another does. Where that one numbers its moves, a jump is one look into the [`Ledger`].
+//! Otherwise it makes one jump or step at a time, and each is told from what it changed.
 //!
-//! A state is that of the inner kernel, then the counts, and last the clone's latest entry in the journal. A copy of a
-//! clone so inherits them.
+//! A state is that of the inner kernel, the f of each watched observable, the counts, and last the clone's latest entry
+//! in the journal. A copy of a clone so inherits them.
 
 use super::counter::Counter;
 use super::journal::{Change, Journal};
-use super::periodic::{Stay, Timetables};
+use super::ledger::Ledger;
 use crate::engine::Clones;
-use crate::error::Result;
-use crate::kernels::{Encoding, Interval, Kernel, WeightGuide};
+use crate::error::{Error, Result};
+use crate::kernels::{Encoding, Interval, Jumps, Kernel, NO_MOVE, WeightGuide};
 use crate::model::{Clock, Model, Packing, phase_of};
 use crate::numeric::random::{Stream, unit};
 use crate::stop;
-use crate::tilt::{Local, Tilt};
+use crate::tilt::Local;
 use rand::Rng;
-use rand_distr::Exp1;
+
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, Mutex, PoisonError};
 
 /// With a period, the f of a watched observable is read at a random time in each of this many parts of it.
 const PARTS_OF_A_PERIOD: f64 = 16.0;
@@ -24,13 +25,11 @@ const PARTS_OF_A_PERIOD: f64 = 16.0;
 pub struct CountingKernel {
     inner: Arc<dyn Kernel>,
     model: Arc<dyn Model>,
-    /// That of the inner kernel.
-    tilt: Tilt,
+
     counter: Arc<Counter>,
     packing: Packing,
-    journal: Journal,
+    pub(super) journal: Journal,
     is_writing: AtomicBool,
-    idle: Mutex<Vec<Timetables>>,
 }
 
 /// What is kept of a clone while it moves.
@@ -41,18 +40,17 @@ struct Scratch {
     changes: Vec<(usize, f64)>,
     /// The f of each watched observable.
     terms: Vec<f64>,
-    timetables: Option<Timetables>,
 }
 
 impl CountingKernel {
-    pub fn new(inner: Arc<dyn Kernel>, model: Arc<dyn Model>, k: f64, counter: Arc<Counter>) -> Self {
-        let (packing, (journal, is_writing, idle)) = (Packing::of(&*model), Default::default());
-        Self { inner, model, tilt: Tilt::new(k), counter, packing, journal, is_writing, idle }
+    pub fn new(inner: Arc<dyn Kernel>, model: Arc<dyn Model>, counter: Arc<Counter>) -> Self {
+        let (packing, (journal, is_writing)) = (Packing::of(&*model), Default::default());
+        Self { inner, model, counter, packing, journal, is_writing }
     }
 
     /// The words that it adds to a state.
     pub fn carried(&self) -> usize {
-        self.counter.counts() + 1
+        self.counter.watched + self.counter.counts() + 1
     }
 
     /// Starts or stops the journal.
@@ -69,7 +67,7 @@ impl CountingKernel {
 
     fn split<'a>(&self, state: &'a mut [u64]) -> (&'a mut [u64], &'a mut [f64], &'a mut u64) {
         let (inner, rest) = state.split_at_mut(self.inner.words());
-        let (counts, last) = rest.split_at_mut(self.counter.counts());
+        let (counts, last) = rest[self.counter.watched..].split_at_mut(self.counter.counts());
         (inner, bytemuck::cast_slice_mut(counts), &mut last[0])
     }
 
@@ -80,32 +78,24 @@ impl CountingKernel {
 
     fn note(&self, last: &mut u64, time: f64, values: &[f64], changes: &[(usize, f64)]) {
         if self.is_writing.load(Ordering::Relaxed) {
-            let change = |&(place, after): &(usize, f64)| Change { time, place, before: values[place], after };
-            self.journal.extend(last, changes.iter().map(change));
+            let mut pen = self.journal.pen();
+            changes.iter().for_each(|&(place, after)| pen(last, Change { time, place, before: values[place], after }));
         }
     }
 
-    /// A stay under constant rates. The inner kernel makes the jump, and its changes are read off the packed state.
-    fn stay(&self, state: &mut [u64], [now, until]: [f64; 2], stream: &mut Stream, own: &mut Scratch) -> Result<Stay> {
-        let local = self.inner.local_at(state, now);
-        let end = (now + stream.sample::<f64, _>(Exp1) / local.rate).min(until);
-        let (log_factor, observable) = (local.potential * (end - now), local.state_term * (end - now));
-        let mut stay = Stay { end, log_factor, observable, potential: local.potential, increment: None };
-        if end < until {
-            stay.increment = Some(self.inner.jump_once(state, local.rate * unit(stream.random()), stream)?.0);
-            self.inner.pack(self.packing, state, &mut own.next_row);
-            let bits = self.packing.bits;
-            for (word, (old, &new)) in own.row.iter_mut().zip(&own.next_row).enumerate() {
-                let mut differing = std::mem::replace(old, new) ^ new;
-                while differing != 0 {
-                    let (shift, mut value) = (differing.trailing_zeros() as usize / bits * bits, [0.0]);
-                    Packing { width: 1, bits }.unpack(&[new >> shift], &mut value);
-                    own.changes.push(((64 * word + shift) / bits, value[0]));
-                    differing &= !(u64::MAX >> (64 - bits) << shift);
-                }
+    /// Reads the changes of a jump off the packed state.
+    fn read_changes(&self, state: &[u64], own: &mut Scratch) {
+        self.inner.pack(self.packing, state, &mut own.next_row);
+        let bits = self.packing.bits;
+        for (word, (old, &new)) in own.row.iter_mut().zip(&own.next_row).enumerate() {
+            let mut differing = std::mem::replace(old, new) ^ new;
+            while differing != 0 {
+                let shift = differing.trailing_zeros() as usize / bits * bits;
+                let place = (64 * word + shift) / bits;
+                own.changes.push((place, self.packing.get(&own.next_row, place)));
+                differing &= !(u64::MAX >> (64 - bits) << shift);
             }
         }
-        Ok(stay)
     }
 
     /// Adds ∫f over a stay to each watched observable.
@@ -144,17 +134,13 @@ impl CountingKernel {
         loop {
             stop::check_at(jumps)?;
             own.changes.clear();
-            let stay = match &mut own.timetables {
-                Some(tables) => {
-                    tables.stay((&*self.model, &self.tilt), &own.values, [now, until], stream, &mut own.changes)
-                }
-                None => self.stay(state, [now, until], stream, own),
-            }?;
+            let stay = self.inner.stay(state, [now, until], stream)?;
             self.wait(own, [now, stay.end], stream, counts)?;
             interval.log_factors[clone] += stay.log_factor;
             interval.observables[clone] += stay.observable + stay.increment.unwrap_or(0.0);
-            (interval.potentials[clone], now) = (stay.potential, stay.end);
+            now = stay.end;
             let Some(increment) = stay.increment else { break };
+            self.read_changes(state, own);
             // A kernel that thins marks a proposal which it has turned down with a g of −0.
             if own.changes.is_empty() && increment.to_bits() == (-0f64).to_bits() {
                 continue;
@@ -166,9 +152,7 @@ impl CountingKernel {
             self.note(last, now, &own.values, &own.changes);
             self.apply(own, self.shown(now))?;
         }
-        if own.timetables.is_some() && jumps > 0 {
-            self.inner.load(&own.values, state)?;
-        }
+        interval.potentials[clone] = self.inner.local_at(state, until).potential;
         Ok(jumps)
     }
 
@@ -185,18 +169,73 @@ impl CountingKernel {
     }
 
     fn mutate_by_jumps(&self, interval: &mut Interval) -> Result<u64> {
-        let idle = || self.idle.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(ledger) = self.inner.numbers_moves().then(|| self.counter.ledger()).flatten() {
+            return self.mutate_by_ledger(interval, ledger);
+        }
         let mut own = Scratch {
             values: vec![0.0; self.packing.width],
             row: vec![0; self.packing.words()],
             next_row: vec![0; self.packing.words()],
             changes: Vec::new(),
             terms: vec![0.0; self.counter.watched],
-            timetables: self.model.period().map(|period| idle().pop().unwrap_or_else(|| Timetables::new(period))),
         };
-        let jumps = (0..interval.log_factors.len()).map(|clone| self.follow(interval, clone, &mut own)).sum();
-        idle().extend(own.timetables);
-        jumps
+        (0..interval.log_factors.len()).map(|clone| self.follow(interval, clone, &mut own)).sum()
+    }
+
+    /// ∫f is f at the start times the whole interval, and each rise of f times what is left of it.
+    fn mutate_by_ledger(&self, interval: &mut Interval, ledger: &Ledger) -> Result<u64> {
+        let (words, carried, watched) = (self.words(), self.carried(), self.counter.watched);
+        let (from, duration, is_writing) = (interval.from, interval.duration, self.is_writing.load(Ordering::Relaxed));
+        for state in interval.states.chunks_exact_mut(words) {
+            let (terms, counts) =
+                bytemuck::cast_slice_mut::<_, f64>(&mut state[words - carried..]).split_at_mut(watched);
+            counts.iter_mut().zip(terms).for_each(|(count, term)| *count += *term * duration);
+        }
+        let jumps = self.inner.mutate_watched(interval, &mut |Jumps { states, clones, times, moves }| {
+            let mut pen = is_writing.then(|| self.journal.pen());
+            for ((&clone, &time), &made) in clones.iter().zip(times).zip(moves).filter(|own| *own.1 != NO_MOVE) {
+                let (row, own) = states[clone as usize * words..][..words].split_at_mut(words - carried);
+                let (made, (own, last)) = (made as usize, own.split_at_mut(carried - 1));
+                let (terms, counts) = bytemuck::cast_slice_mut::<_, f64>(own).split_at_mut(watched);
+                if self.counter.fluxes > 0 {
+                    counts[watched + ledger.channels[made] as usize] += 1.0;
+                }
+                let read = |slot| {
+                    if slot < self.packing.width { self.packing.get(row, slot) } else { self.shown(from + time) }
+                };
+                for ((term, count), effect) in terms.iter_mut().zip(counts).zip(made * watched..) {
+                    let [increment, rise] = match ledger.varying.get(effect) {
+                        Some([increment, rise]) => [increment.reading(&read), rise.reading(&read)],
+                        None => ledger.fixed[effect],
+                    };
+                    *count += increment + rise * (duration - time);
+                    *term += rise;
+                }
+                if let Some(pen) = &mut pen {
+                    for &(place, amount) in &ledger.amounts[made] {
+                        let after = self.packing.get(row, place);
+                        pen(&mut last[0], Change { time: from + time, place, before: after - amount, after });
+                    }
+                }
+            }
+            Ok(())
+        })?;
+        for state in interval.states.chunks_exact(words) {
+            if !state[words - carried..][..2 * watched].iter().all(|&bits| f64::from_bits(bits).is_finite()) {
+                return Err(self.fault(&self.values(self.packing, state), from + duration));
+            }
+        }
+        Ok(jumps)
+    }
+
+    /// For a clone with these values, one of whose observables is no longer finite.
+    #[cold]
+    fn fault(&self, values: &[f64], time: f64) -> Error {
+        let mut models = self.counter.observed.iter().filter_map(|own| own.model.jumps());
+        let named = models.find_map(|own| own.all_transitions(values, self.shown(time), &mut |_| {}).err());
+        named.unwrap_or_else(|| {
+            Error::run(format!("by t = {time} an observable is not finite; an entropy needs a reverse for every jump"))
+        })
     }
 
     fn mutate_by_steps(&self, interval: &mut Interval, longest: f64) -> Result<u64> {
@@ -248,12 +287,19 @@ impl CountingKernel {
 }
 
 impl Encoding for CountingKernel {
+    fn name(&self) -> &'static str {
+        self.inner.name()
+    }
     fn words(&self) -> usize {
         self.inner.words() + self.carried()
     }
 
     fn load(&self, values: &[f64], state: &mut [u64]) -> Result<()> {
-        self.inner.load(values, &mut state[..self.inner.words()])
+        let (inner, rest) = state.split_at_mut(self.inner.words());
+        for (own, term) in rest.iter_mut().zip(self.counter.terms()).filter(|_| self.model.clock() == Clock::Jumps) {
+            *own = term.at(values, 0.0)?.to_bits();
+        }
+        self.inner.load(values, inner)
     }
 
     fn pack(&self, packing: Packing, states: &[u64], rows: &mut [u64]) {
@@ -267,7 +313,7 @@ impl Encoding for CountingKernel {
     }
 
     fn cost(&self) -> f64 {
-        self.inner.cost() + 50.0 * self.counter.observed.len() as f64
+        self.inner.cost() + if self.inner.numbers_moves() { 2.0 } else { 50.0 } * self.counter.observed.len() as f64
     }
 }
 

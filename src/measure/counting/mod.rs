@@ -4,8 +4,11 @@
 mod counter;
 mod journal;
 mod kernel;
-mod periodic;
+mod ledger;
 
 pub use counter::Counter;
 pub use journal::Change;
 pub use kernel::CountingKernel;
+
+#[cfg(test)]
+mod tests;

@@ -9,7 +9,7 @@ use crate::model::Packing;
 use crate::numeric::resample::Systematic;
 
 /// However dear a state is to read, so many are.
-const FEWEST_DRAWS: f64 = 32.0;
+const FEWEST_DRAWS: f64 = 4.0;
 
 /// How the states of a frame are read.
 pub struct Reading {

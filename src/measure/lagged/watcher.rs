@@ -229,16 +229,16 @@ fn weights(population: &Population, dynamics: &Dynamics) -> Vec<f64> {
 }
 
 /// With these of each clone's counts.
-fn frame(population: &Population, dynamics: &Dynamics, counts: std::ops::Range<usize>) -> Frame {
+fn frame(population: &Population, dynamics: &Dynamics, plan: &Plan, counts: std::ops::Range<usize>) -> Frame {
     let (clones, progress) = (&population.clones, &population.progress);
-    let own =
-        (0..clones.len()).filter(|_| !counts.is_empty()).flat_map(|clone| &clones.carried_by(clone)[counts.clone()]);
+    let of_clone = |clone: usize| &clones.state(clone)[clones.words - 1 - plan.counter.counts()..][counts.clone()];
+    let own = (0..clones.len()).filter(|_| !counts.is_empty()).flat_map(of_clone);
     let totals = gather(own.map(|&bits| f64::from_bits(bits)).collect(), dynamics);
     Frame { time: progress.time, log_z: progress.now.log_z, totals, escapes: Vec::new(), rows: Vec::new() }
 }
 
 fn growth_frame(population: &Population, dynamics: &Dynamics, plan: &Plan) -> Frame {
-    let mut frame = frame(population, dynamics, 0..plan.counter.watched);
+    let mut frame = frame(population, dynamics, plan, 0..plan.counter.watched);
     if plan.counter.watched == 0 {
         frame.totals = gather(population.clones.observables.clone(), dynamics);
     }
@@ -269,6 +269,6 @@ fn state_frame(population: &Population, dynamics: &Dynamics, plan: &Plan) -> Fra
     dynamics.kernel.pack(dynamics.packing(), &population.clones.states, &mut rows);
     Frame {
         rows: dynamics.ranks.all_gather(rows),
-        ..frame(population, dynamics, plan.counter.watched..plan.counter.counts())
+        ..frame(population, dynamics, plan, plan.counter.watched..plan.counter.counts())
     }
 }

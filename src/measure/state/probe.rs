@@ -74,7 +74,7 @@ impl<'a> Readings<'a> {
                 Probe::Pairs(correlator) => correlator.add(values, weight, sums),
                 Probe::Function(function) => add_value(quantity, function.at(values, time), weight, sums)?,
                 Probe::Rates(channels) => {
-                    channels.each(values, time, &[], &mut |channel, own| sums[channel] += weight * own.rate)?;
+                    channels.each_rate(values, time, |channel, rate| sums[channel] += weight * rate)?
                 }
             }
             Ok(())

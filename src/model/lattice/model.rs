@@ -3,8 +3,8 @@
 use super::channels::pair_with_reverses;
 use super::currents::carried;
 use super::geometry::{Geometry, Grid};
-use super::reading::Read;
-use super::reading::{Input, Operand, Reads};
+use super::in_sites::LocalSum;
+use super::reading::{Input, Operand, Read, Reads};
 use super::resolved::Resolved;
 use super::rules::{Action, Changes, Place, Rule, Rules};
 use super::start::Start;
@@ -107,6 +107,12 @@ impl Lattice {
                 }))
             }
         }
+    }
+
+    /// A copy that may be changed.
+    pub(super) fn uncached(&self) -> Self {
+        let (dependents, term_readers, resolved) = Default::default();
+        Self { dependents, term_readers, resolved, ..self.clone() }
     }
 
     pub fn geometry(&self) -> &Geometry {
@@ -290,6 +296,12 @@ impl Lattice {
         })
     }
 
+    /// Visits the rule and the rate of every action, in a state that has no fault. False if they are not resolved.
+    pub fn each_rate(&self, values: &[f64], mut visit: impl FnMut(usize, f64)) -> bool {
+        self.resolved().iter().flatten().for_each(|action| visit(action.rule, action.rate(values)));
+        !self.resolved().is_empty()
+    }
+
     /// For each site, those that read it: by their share of f, or by their other `inputs`.
     fn find_readers(&self, inputs: impl Fn(usize) -> Vec<Input>) -> Readers {
         let mut all = vec![SmallVec::new(); self.width()];
@@ -396,8 +408,7 @@ impl Model for Lattice {
         let start = self.start.shrunk(self.width(), sites, self.has_counts).filter(|_| uniform)?;
         let rules =
             Rules { geometry: Geometry::Grid(Grid { shape: [sites, 1, 1], ..grid.clone() }), ..self.rules.clone() };
-        let (dependents, term_readers, resolved) = Default::default();
-        Some(Arc::new(Self { rules, start, dependents, term_readers, resolved, ..self.clone() }))
+        Some(Arc::new(Self { rules, start, ..self.uncached() }))
     }
 }
 
@@ -455,6 +466,9 @@ impl JumpModel for Lattice {
 }
 
 impl SumOfTerms for Lattice {
+    fn on_sites(&self) -> Option<LocalSum> {
+        LocalSum::of(self)
+    }
     fn terms(&self) -> usize {
         self.width()
     }

@@ -1,32 +1,21 @@
 //! An action with its sites looked up and its rate written in the values of the state, so that listing it is cheap.
 
 use super::geometry::Geometry;
-use super::reading::{Input, Operand};
+use super::in_sites::in_values;
+use super::reading::Operand;
 use super::rules::{Action, Changes, Rule};
-use crate::expr::{Binary, Expr};
+use crate::expr::Expr;
 use smallvec::SmallVec;
 
 #[derive(Clone)]
 pub struct Resolved {
     /// (site, the least and the largest value that it may hold).
     needs: SmallVec<[(usize, f64, f64); 2]>,
+    pub rule: usize,
     weight: f64,
     rate: Expr,
     pub amounts: Changes,
     pub increment: f64,
-}
-
-/// An operand as a formula whose slots are the sites.
-fn in_values(Operand { constant, scale, input }: Operand, geometry: &Geometry) -> Expr {
-    let Some(input) = input else { return Expr::constant(constant) };
-    let mut shares = Vec::new();
-    input.sites(geometry, |site| {
-        shares.push(match input {
-            Input::Count(_, wanted) => Expr::slot(site).combine(Binary::Equal, Expr::constant(wanted.into())),
-            _ => Expr::slot(site),
-        })
-    });
-    Expr::constant(constant) + Expr::constant(scale) * shares.into_iter().sum()
 }
 
 impl Resolved {
@@ -44,8 +33,9 @@ impl Resolved {
         let lowered = lowered.map(|&(j, amount)| (action.sites[j], -amount, f64::INFINITY));
         Self {
             needs: matched.map(|(site, value)| (site, value, value)).chain(lowered).collect(),
+            rule: action.rule,
             weight: action.weight,
-            rate: rule.rate.substituting(&|slot| in_values(operand(slot), geometry)),
+            rate: rule.rate.substituting(&|slot| in_values(operand(slot), geometry, &Expr::slot)),
             amounts,
             increment,
         }

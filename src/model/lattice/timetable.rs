@@ -22,6 +22,17 @@ impl Lattice {
         Expr::constant(action.weight) * self.in_time(&self.rules.list[action.rule].rate, &action.sites, state)
     }
 
+    /// `None` for an action that cannot happen at any time.
+    pub fn timed(&self, action: &Action, state: &impl Fn(Input) -> f64) -> Option<Timed> {
+        let rate = Some(self.timed_rate(action, state)).filter(|rate| rate.as_constant() != Some(0.0))?;
+        Some(Timed { rate, increment: self.timed_increment(action, state), amounts: self.rules.changes(action) })
+    }
+
+    /// A site's share of f.
+    pub fn timed_term(&self, site: usize, state: &impl Fn(Input) -> f64) -> Expr {
+        self.in_time(&self.state_term, &[site], state)
+    }
+
     fn timed_increment(&self, action: &Action, state: &impl Fn(Input) -> f64) -> Expr {
         if let Some(increment) = self.fixed_increment(action) {
             return Expr::constant(increment);
@@ -38,13 +49,7 @@ impl Lattice {
 impl Timetable for Lattice {
     fn formulas(&self, values: &[f64], site: usize, visit: &mut dyn FnMut(Timed)) -> Expr {
         let state = |input: Input| input.given(self.geometry(), |site| values[site]);
-        for action in self.rules.actions_from(site) {
-            let rate = self.timed_rate(&action, &state);
-            if rate.as_constant() != Some(0.0) {
-                let increment = self.timed_increment(&action, &state);
-                visit(Timed { rate, increment, amounts: self.rules.changes(&action) });
-            }
-        }
-        self.in_time(&self.state_term, &[site], &state)
+        self.rules.actions_from(site).iter().filter_map(|action| self.timed(action, &state)).for_each(visit);
+        self.timed_term(site, &state)
     }
 }

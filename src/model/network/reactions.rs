@@ -3,7 +3,7 @@
 use super::advice;
 use super::channels::Counterparts;
 use crate::error::{Error, Result};
-use crate::expr::{Binary, Expr};
+use crate::expr::{Binary, Expr, Unary};
 use crate::model::observable::entropy;
 use crate::model::process::{JumpModel, LARGEST_RATE, Model, Transition};
 use crate::model::state_function::StateFunction;
@@ -38,6 +38,13 @@ impl Propensity {
             (0..coefficient).map(f64::from).map(move |taken| left(taken) / Expr::constant(taken + 1.0))
         });
         Self::Formula(ways.fold(Expr::constant(1.0), |product, factor| product * factor) * rate)
+    }
+
+    pub fn formula(&self) -> Expr {
+        match self {
+            Self::Formula(formula) => formula.clone(),
+            Self::MassAction { rate, reactants } => Self::driven(Expr::constant(*rate), reactants).formula(),
+        }
     }
 
     #[inline(always)]
@@ -78,6 +85,11 @@ impl Reaction {
 
     pub(super) fn change_of(&self, species: usize) -> f64 {
         self.changes.iter().find(|own| own.0 == species).map_or(0.0, |own| own.1)
+    }
+
+    /// A count after it, as a formula in those before it.
+    pub fn count_after(&self, species: usize) -> Expr {
+        Expr::slot(species) + Expr::constant(self.change_of(species))
     }
 
     /// Adds up signed coefficients into [`Self::changes`].
@@ -218,6 +230,17 @@ impl Network {
         } else {
             Err(Error::run(format!("observable.state is {state_term} in the state {}", self.describe(counts, time))))
         }
+    }
+
+    /// The g of a reaction, in the counts before it and the time.
+    pub fn increment_formula(&self, index: usize) -> Expr {
+        let reaction = &self.scheme.reactions[index];
+        let Some([same, reverse]) = self.parallel.as_ref().map(|all| &all[index]) else {
+            return reaction.increment.clone();
+        };
+        let total =
+            |all: &[usize]| all.iter().map(|&own| self.scheme.reactions[own].propensity.formula()).sum::<Expr>();
+        (total(same) / total(reverse).substituting(&|species| reaction.count_after(species))).apply(Unary::Log)
     }
 
     /// g = log W(x,y)/W(y,x).

@@ -25,6 +25,9 @@ pub fn short_kernel(lattice: &Strip, rules: &[BitRule]) -> Option<Box<dyn Kernel
 }
 
 impl<const RULES: usize, const SPAN: usize> Encoding for Short<RULES, SPAN> {
+    fn name(&self) -> &'static str {
+        "bits in one word"
+    }
     #[inline(always)]
     fn words(&self) -> usize {
         1

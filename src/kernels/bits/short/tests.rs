@@ -19,6 +19,9 @@ use crate::tilt::Local;
 struct OneByOne<M>(M);
 
 impl<M: Encoding> Encoding for OneByOne<M> {
+    fn name(&self) -> &'static str {
+        "one by one"
+    }
     fn words(&self) -> usize {
         self.0.words()
     }

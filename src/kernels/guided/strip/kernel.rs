@@ -125,6 +125,9 @@ impl GuidedLattice {
 }
 
 impl Encoding for GuidedLattice {
+    fn name(&self) -> &'static str {
+        "guided strip"
+    }
     #[inline(always)]
     fn words(&self) -> usize {
         self.words

@@ -1,0 +1,206 @@
+//! Several expressions for a block of states, one operation at a time. What they have in common is worked out once.
+
+use super::tree::{Binary, Expr, Node, Unary};
+use crate::numeric::math::{exp, minus_log};
+use crate::numeric::waves::{LARGEST_ANGLE, cos, sin};
+use std::collections::HashMap;
+
+/// e^x is a normal number within this.
+const LARGEST_EXPONENT: f64 = 708.0;
+
+/// Its operands are numbers of earlier operations, and later of columns.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+enum Operation {
+    Input,
+    /// The bits of a double, here and below.
+    Constant(u64),
+    Unary(Unary, usize),
+    Binary(Binary, usize, usize),
+    Power(usize, u64),
+}
+
+impl Operation {
+    fn operands(&mut self) -> Vec<&mut usize> {
+        match self {
+            Self::Input | Self::Constant(_) => vec![],
+            Self::Unary(_, a) | Self::Power(a, _) => vec![a],
+            Self::Binary(_, a, b) => vec![a, b],
+        }
+    }
+}
+
+/// It agrees with [`Expr::at`] to twelve digits.
+pub struct Program {
+    /// Each with the column that it writes.
+    steps: Vec<(Operation, usize)>,
+    /// What each column starts with. The first ones hold the slots.
+    constants: Vec<f64>,
+    outputs: Vec<usize>,
+}
+
+/// One number for each state of a block, in each of several columns.
+pub type Columns = Vec<Vec<f64>>;
+
+struct Compiler {
+    operations: Vec<Operation>,
+    known: HashMap<Operation, usize>,
+    /// Derivatives share their subtrees many times over.
+    visited: HashMap<*const Node, usize>,
+}
+
+impl Compiler {
+    fn number(&mut self, expr: &Expr) -> usize {
+        if let Some(&known) = self.visited.get(&std::ptr::from_ref(&*expr.node)) {
+            return known;
+        }
+        let operation = match &*expr.node {
+            Node::Slot(index) => return *index,
+            Node::Constant(value) => Operation::Constant(value.to_bits()),
+            Node::Unary(op, inner) => Operation::Unary(*op, self.number(inner)),
+            Node::Binary(op, left, right) => match right.as_constant() {
+                Some(power) if *op == Binary::Power => Operation::Power(self.number(left), power.to_bits()),
+                _ => Operation::Binary(*op, self.number(left), self.number(right)),
+            },
+        };
+        let number = *self.known.entry(operation).or_insert_with(|| {
+            self.operations.push(operation);
+            self.operations.len() - 1
+        });
+        self.visited.insert(std::ptr::from_ref(&*expr.node), number);
+        number
+    }
+}
+
+#[inline(always)]
+fn each(out: &mut [f64], a: &[f64], function: impl Fn(f64) -> f64) {
+    out.iter_mut().zip(a).for_each(|(out, &a)| *out = function(a));
+}
+
+/// By a function without branches where that `holds`, and by the `general` one elsewhere.
+#[inline(always)]
+fn mostly(
+    out: &mut [f64],
+    a: &[f64],
+    holds: impl Fn(f64) -> bool,
+    fast: impl Fn(f64) -> f64,
+    general: impl Fn(f64) -> f64,
+) {
+    each(out, a, fast);
+    if a.iter().fold(0, |misses, &a| misses | u64::from(!holds(a))) != 0 {
+        out.iter_mut().zip(a).filter(|own| !holds(*own.1)).for_each(|(out, &a)| *out = general(a));
+    }
+}
+
+#[inline(always)]
+fn unary(op: Unary, out: &mut [f64], a: &[f64]) {
+    let (general, is_angle) = (|x: f64| op.of(x), |x: f64| x.abs() < LARGEST_ANGLE);
+    let tanh = |x: f64| {
+        let fall = exp(-2.0 * x.abs());
+        ((1.0 - fall) / (1.0 + fall)).copysign(x)
+    };
+    match op {
+        Unary::Negate => each(out, a, |x| -x),
+        Unary::Square => each(out, a, |x| x * x),
+        Unary::Sqrt => each(out, a, f64::sqrt),
+        Unary::Abs => each(out, a, f64::abs),
+        Unary::Floor => each(out, a, f64::floor),
+        Unary::Exp => mostly(out, a, |x| x.abs() < LARGEST_EXPONENT, exp, general),
+        Unary::Log => mostly(out, a, |x| (f64::MIN_POSITIVE..=f64::MAX).contains(&x), |x| -minus_log(x), general),
+        Unary::Sin => mostly(out, a, is_angle, sin, general),
+        Unary::Cos => mostly(out, a, is_angle, cos, general),
+        Unary::Tanh => mostly(out, a, |x| x.abs() > 1e-3, tanh, general),
+        Unary::Atan | Unary::Factorial => each(out, a, general),
+    }
+}
+
+#[inline(always)]
+fn power(power: f64, out: &mut [f64], a: &[f64]) {
+    if power.fract() == 0.0 && (1.0..=16.0).contains(&power.abs()) {
+        out.copy_from_slice(a);
+        (1..power.abs() as u32).for_each(|_| out.iter_mut().zip(a).for_each(|(out, a)| *out *= a));
+        return out.iter_mut().filter(|_| power < 0.0).for_each(|out| *out = 1.0 / *out);
+    }
+    let most = libm::exp((LARGEST_EXPONENT / power.abs()).min(LARGEST_EXPONENT));
+    mostly(out, a, |x| x > 1.0 / most && x < most, |x| exp(-power * minus_log(x)), |x| libm::pow(x, power));
+}
+
+#[inline(always)]
+fn binary(op: Binary, out: &mut [f64], a: &[f64], b: &[f64]) {
+    macro_rules! apart {
+        ($($name:ident),*) => {
+            match op {
+                $(Binary::$name => out.iter_mut().zip(a).zip(b).for_each(|((out, &a), &b)| *out = Binary::$name.of(a, b)),)*
+            }
+        };
+    }
+    apart!(Add, Subtract, Multiply, Divide, Power, Min, Max, Less, AtMost, Equal, Where);
+}
+
+impl Program {
+    /// The expressions read no more than so many `slots`.
+    pub fn new(outputs: &[&Expr], slots: usize) -> Self {
+        let (operations, (known, visited)) = (vec![Operation::Input; slots], Default::default());
+        let mut compiler = Compiler { operations, known, visited };
+        let outputs: Vec<usize> = outputs.iter().map(|output| compiler.number(output)).collect();
+        let (mut operations, mut last_uses) = (compiler.operations, HashMap::new());
+        for (number, operation) in operations.iter_mut().enumerate() {
+            last_uses.extend(operation.operands().into_iter().map(|operand| (*operand, number)));
+        }
+        last_uses.retain(|number, _| {
+            !outputs.contains(number) && !matches!(operations[*number], Operation::Input | Operation::Constant(_))
+        });
+        // A column serves again after its last use, so that a long formula stays in the cache.
+        let (mut steps, mut constants, mut columns, mut free) = (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        for (number, mut operation) in operations.into_iter().enumerate() {
+            let is_step = !operation.operands().is_empty();
+            columns.push(free.pop_if(|_| is_step).unwrap_or_else(|| {
+                constants.push(if let Operation::Constant(bits) = operation { f64::from_bits(bits) } else { 0.0 });
+                constants.len() - 1
+            }));
+            for operand in operation.operands() {
+                if last_uses.get(operand) == Some(&number) && !free.contains(&columns[*operand]) {
+                    free.push(columns[*operand]);
+                }
+                *operand = columns[*operand];
+            }
+            steps.extend(is_step.then_some((operation, columns[number])));
+        }
+        Self { steps, constants, outputs: outputs.iter().map(|&number| columns[number]).collect() }
+    }
+
+    /// For a block of so many states. The caller fills the first columns with their slots.
+    pub fn columns(&self, states: usize) -> Columns {
+        self.constants.iter().map(|&constant| vec![constant; states]).collect()
+    }
+
+    #[inline(always)]
+    pub fn run(&self, columns: &mut Columns) {
+        for &(operation, column) in &self.steps {
+            let mut out = std::mem::take(&mut columns[column]);
+            match operation {
+                Operation::Unary(op, a) => unary(op, &mut out, &columns[a]),
+                Operation::Binary(op, a, b) => binary(op, &mut out, &columns[a], &columns[b]),
+                Operation::Power(a, bits) => power(f64::from_bits(bits), &mut out, &columns[a]),
+                Operation::Input | Operation::Constant(_) => {}
+            }
+            columns[column] = out;
+        }
+    }
+
+    /// The values of one of its expressions, after [`Self::run`].
+    #[inline(always)]
+    pub fn output<'a>(&self, index: usize, columns: &'a Columns) -> &'a [f64] {
+        &columns[self.outputs[index]]
+    }
+
+    /// The nominal nanoseconds for one state.
+    pub fn cost(&self) -> f64 {
+        let cost = |step: &(Operation, usize)| match step.0 {
+            Operation::Unary(Unary::Atan | Unary::Factorial, _) | Operation::Binary(Binary::Power, ..) => 25.0,
+            Operation::Unary(Unary::Exp | Unary::Log | Unary::Sin | Unary::Cos | Unary::Tanh, _) => 1.5,
+            Operation::Power(..) => 2.0,
+            _ => 0.2,
+        };
+        self.steps.iter().map(cost).sum()
+    }
+}

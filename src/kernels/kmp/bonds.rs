@@ -1,0 +1,131 @@
+//! A firing that carries the energy q is tilted by e^{θq}. θ is k times the bond's worth, and under a guide
+//! u = exp Σ φᵢeᵢ also the rise of φ along the bond. So its Ŵ is its rate times the mean of e^{θq}.
+//!
+//! Between the energies a and b, q is uniform on [−b, a]. From a reservoir at the temperature T to a site with the
+//! energy b, q = (1 − u)·a − u·b with u uniform and a exponential. The mean over a leaves
+//!
+//! ```text
+//! E e^{θq} = ∫₀¹ e^{−θbu} / (1 − θT(1 − u)) du
+//! ```
+
+use crate::error::{Error, Result};
+use crate::model::Model;
+use crate::model::kmp::{Counted, Kmp};
+use crate::numeric::decay::{Decay, mean_expm1, smooth_mean};
+use crate::numeric::math::{exp, greater, minus_log};
+use crate::numeric::random::{Stream, unit};
+use crate::tilt::{Local, Tilt, Tilted};
+use rand::Rng;
+
+#[derive(Clone, Copy)]
+pub struct Bond {
+    /// The first is past the sites for a reservoir, which has the `temperature`.
+    pub ends: [u32; 2],
+    temperature: f64,
+    pub theta: f64,
+    /// Apart from e^{θq}.
+    pub tilted: Tilted,
+}
+
+/// The integrand above as a law of the distance from its peak, which lies at u = 0 if θ > 0 and otherwise at u = 1.
+#[inline(always)]
+fn reservoir_law(theta: f64, temperature: f64, energy: f64) -> Decay {
+    let tau = theta * temperature;
+    Decay { lambda: theta.abs() * energy, mu: if theta > 0.0 { tau / (1.0 - tau) } else { tau.abs() } }
+}
+
+/// E e^{θq} − 1 for a reservoir's bond.
+#[inline(never)]
+fn reservoir_excess(theta: f64, temperature: f64, energy: f64) -> f64 {
+    let (law, tau) = (reservoir_law(theta, temperature, energy), theta * temperature);
+    // Here the closed form would cancel, and six points give twelve digits.
+    if law.lambda <= 2.0 && law.mu <= 0.5 {
+        let expm1 = |x: f64| x * (1.0 + mean_expm1(x));
+        return smooth_mean(|u| (expm1(-theta * energy * u) + tau * (1.0 - u)) / (1.0 - tau * (1.0 - u)));
+    }
+    law.mass() * if theta > 0.0 { 1.0 / (1.0 - tau) } else { exp(law.lambda.min(700.0)) } - 1.0
+}
+
+/// The same between two sites.
+#[inline(always)]
+pub fn shared_excess(theta: f64, a: f64, b: f64) -> f64 {
+    (a * mean_expm1(theta * a) + b * mean_expm1(-theta * b)) / greater(a + b, f64::MIN_POSITIVE)
+}
+
+impl Bond {
+    /// Those of a model at k, under a guide with these `fields` φ.
+    pub fn all(model: &Kmp, tilt: &Tilt, fields: Option<&[f64]>) -> Result<Vec<Self>> {
+        let field = |node: u32| fields.and_then(|fields| fields.get(node as usize)).copied().unwrap_or(0.0);
+        let bond = |(&(ends, weight), &worth): (&([u32; 2], f64), &f64)| {
+            let [per_firing, per_energy] = if model.counted == Counted::Firings { [worth, 0.0] } else { [0.0, worth] };
+            let temperature = (ends[0] as usize).checked_sub(model.width()).map_or(0.0, |own| model.temperatures[own]);
+            let theta = tilt.k * per_energy + (field(ends[1]) - field(ends[0]));
+            if theta * temperature >= 1.0 {
+                return Err(Error::run(
+                    "under this guide a reservoir gives energy without bound; use guide = \"none\"",
+                ));
+            }
+            Ok(Self { ends, temperature, theta, tilted: tilt.transition(weight, per_firing)? })
+        };
+        model.web.bonds.iter().zip(&model.worths).map(bond).collect()
+    }
+
+    /// E e^{θq} − 1.
+    #[inline(always)]
+    pub fn excess(&self, theta: f64, energies: &[f64]) -> f64 {
+        let b = energies[self.ends[1] as usize];
+        match energies.get(self.ends[0] as usize) {
+            Some(&a) => shared_excess(theta, a, b),
+            None => reservoir_excess(theta, self.temperature, b),
+        }
+    }
+
+    /// Its share of the rate and of V, given that excess.
+    #[inline(always)]
+    pub fn local(&self, excess: f64) -> Local {
+        let Tilted { rate, excess: fixed } = self.tilted;
+        Local { rate: rate * greater(1.0 + excess, 0.0), potential: fixed + rate * excess, state_term: 0.0 }
+    }
+
+    /// E q² without a tilt.
+    pub fn mean_square(&self, energies: &[f64]) -> f64 {
+        let b = energies[self.ends[1] as usize];
+        let (a, square) = energies.get(self.ends[0] as usize).map_or((self.temperature, 2.0), |&a| (a, 1.0));
+        (square * a * a - a * b + b * b) / 3.0
+    }
+
+    /// Draws from the tilted law, and returns q.
+    #[inline(always)]
+    pub fn fire(&self, energies: &mut [f64], stream: &mut Stream) -> f64 {
+        let (first, second, theta) = (self.ends[0] as usize, self.ends[1] as usize, self.theta);
+        let b = energies[second];
+        // The share u of the sum that the first end is left with.
+        let share = |distance: f64| if theta > 0.0 { distance } else { 1.0 - distance };
+        if let Some(&a) = energies.get(first) {
+            energies[first] = (a + b) * share(Decay { lambda: theta.abs() * (a + b), mu: 0.0 }.draw(stream));
+            energies[second] = (a + b) - energies[first];
+        } else {
+            let taken = 1.0 - share(reservoir_law(theta, self.temperature, b).draw(stream));
+            let a = minus_log(unit(stream.random())) * self.temperature / (1.0 - theta * self.temperature * taken);
+            energies[second] = taken * (a + b);
+        }
+        energies[second] - b
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_reservoirs_tilted_rate_is_the_mean_over_its_energy() {
+        for (theta, energy) in [(1e-9, 0.7), (0.1, 3.0), (0.4, 0.0), (0.4, 9.0), (-0.2, 1.0), (-0.2, 30.0), (-3.0, 1.0)]
+        {
+            // In the other order: the share in closed form, and the reservoir's energy by quadrature.
+            let given = |a: f64| (a * mean_expm1(theta * a) + energy * mean_expm1(-theta * energy)) / (a + energy);
+            let piece = |start: f64| smooth_mean(|v| 0.25 * (-0.25 * (start + v)).exp() * given(0.5 * (start + v)));
+            let expected: f64 = (0..800).map(f64::from).map(piece).sum();
+            assert!((reservoir_excess(theta, 2.0, energy) / expected - 1.0).abs() < 1e-9, "{theta} {energy}");
+        }
+    }
+}

@@ -1,0 +1,4 @@
+//! The kernel for networks of up to some dozens of reactions.
+
+mod formula;
+pub mod kernel;
