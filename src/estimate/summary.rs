@@ -9,6 +9,7 @@ use super::settling::not_stationary;
 use super::window::{FALSE_ALARM, Window, estimate, resolution, set_errors};
 use crate::config::GuideChoice;
 use crate::error::Result;
+use crate::guide::Function;
 use crate::phases::Prepared;
 use crate::record::{JobRecord, Record, Rough};
 use crate::results::{Estimate, GuideReport, Results, RunSettings, Settings};
@@ -17,9 +18,11 @@ use crate::stats::{Measured, along_k};
 /// A guide's floor on the error, and its diagnosis. `watched` is the time after the burn-in, over all clones.
 fn allow_for_guide(finding: &mut Finding, scgf: &mut Measured, guides: &[&Prepared], watched: f64) {
     let fitted = || guides.iter().filter(|own| own.guide.used && own.guide.fitted().is_some());
+    let is_learned =
+        |own: &&&Prepared| own.guide.used && own.guide.is_approximate() && own.guide.function != Function::Given;
     // V may be flat on every state that was met, and not on a rarer one. One clone lost there moves Λ by 1/watched. The
     // error of a solution by matrix product states counts such states.
-    let unseen = guides.iter().filter(|own| own.guide.used).map(|own| own.evidence.least_noise).fold(0.0, f64::max);
+    let unseen = guides.iter().filter(is_learned).map(|own| own.evidence.least_noise).fold(0.0, f64::max);
     let lost = if fitted().next().is_some() { 1.0 / watched } else { 0.0 };
     scgf.stderr = scgf.stderr.map(|stderr| stderr.max(lost).max((unseen / watched).sqrt()));
     set_errors(&mut finding.estimate, scgf);
@@ -206,7 +209,7 @@ pub fn summarise(record: &Record) -> Result<Results> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::guide::{Fitted, Function, Guide};
+    use crate::guide::{Fitted, Guide};
     use crate::phases::Evidence;
 
     #[test]

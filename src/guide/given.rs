@@ -3,9 +3,11 @@
 use crate::error::{Error, Result};
 use crate::kernels::guided::choose::{Acts, Guidable};
 use crate::kernels::{Euler, Kernel, listed_kernel};
+use crate::model::lattice::LocalSum;
 use crate::model::{Family, StateFunction};
 use crate::tilt::{LogGuide, TiltedDiffusion, not_finite};
 use smallvec::SmallVec;
+use std::any::Any;
 use std::sync::Arc;
 
 /// A value that cannot be worked out is NaN, which the kernel reports with its state.
@@ -38,7 +40,10 @@ pub fn kernel(tilted: &Guidable, log: StateFunction, acts: Acts) -> Result<Box<d
             listed_kernel(&chain.graph, tilted.k, None, Some(Arc::new(logs.iter().map(|log| log.at(&[0.0])).collect())))
         }
         (_, log) if tilted.model.jumps().is_some() => {
-            let sum = if let (StateFunction::Sum(sum), Acts::Jumps) = (&log, acts) { sum.on_sites() } else { None };
+            let sum = match (&log, acts) {
+                (StateFunction::Sum(sum), Acts::Jumps) => (&**sum as &dyn Any).downcast_ref().and_then(LocalSum::of),
+                _ => None,
+            };
             sum.and_then(|sum| tilted.in_tables(Arc::new(sum)))
                 .map_or_else(|| tilted.by_listing(Arc::new(log), acts), Ok)
         }

@@ -7,7 +7,7 @@ use super::bits::words::BitRule;
 use super::draws::iid::TiltedIid;
 use super::draws::recursion::TiltedRecursion;
 use super::euler::Euler;
-use super::kernel::Kernel;
+use super::kernel::{Duty, Kernel};
 use super::kmp::kernel::kmp_kernel;
 use super::listed::rows::listed_kernel;
 use super::network::kernel::{MOST_REACTIONS, network_kernel};
@@ -29,17 +29,6 @@ const MOST_LISTED_WALK: usize = 20_000;
 
 /// A jump on a long strip costs in proportion to its windows, and past this many the table kernel is the faster.
 const MOST_LONG_RULES: usize = 4;
-
-/// What is asked of a kernel.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Duty {
-    /// To move many clones through whole intervals.
-    Intervals,
-    /// To show each jump too.
-    Jumps,
-    /// To stop at a level of A, too.
-    Levels,
-}
 
 /// The fastest kernel for `model` tilted by k.
 pub fn kernel_for(model: &Arc<dyn Model>, k: f64) -> Result<Box<dyn Kernel>> {

@@ -160,3 +160,14 @@ impl<M: Mutation> Kernel for M {
         )
     }
 }
+
+/// What is asked of a kernel.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Duty {
+    /// To move many clones through whole intervals.
+    Intervals,
+    /// To show each jump too.
+    Jumps,
+    /// To stop at a level of A, too.
+    Levels,
+}

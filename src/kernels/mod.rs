@@ -29,11 +29,11 @@ mod table;
 mod tree;
 
 pub use bits::strip::Strip;
-pub use choose::{Duty, kernel_for, kernel_with, why_plain};
+pub use choose::{kernel_for, kernel_with, why_plain};
 pub use encoding::{Encoding, Interval, PLAIN};
 pub use euler::Euler;
 pub use events::thinning::{Call, Ending, Epoch, Events, Party};
-pub use kernel::{Kernel, WeightGuide};
+pub use kernel::{Duty, Kernel, WeightGuide};
 pub use kmp::kernel::{has_heavy_tails, kmp_kernel};
 pub use kmp::waves::Waves;
 pub use listed::rows::listed_kernel;

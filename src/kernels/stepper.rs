@@ -1,11 +1,11 @@
 //! Moves one clone of an untilted model by one jump or step, for methods that watch every state of a path.
 
-use super::choose::{Duty, kernel_for, kernel_with};
+use super::choose::{kernel_for, kernel_with};
 use super::draws::iid::TiltedIid;
 use super::draws::recursion::TiltedRecursion;
 use super::encoding::Encoding;
 use super::euler::Euler;
-use super::kernel::Kernel;
+use super::kernel::{Duty, Kernel};
 use super::listed::rows::listed_kernel;
 
 use crate::error::{Error, Result};

@@ -55,7 +55,7 @@ impl Region {
     #[inline]
     pub fn sides_at(&self, values: &[f64]) -> [f64; 2] {
         let [first, second] = &self.sides;
- [first.at(values, 0.0).unwrap_or(f64::NAN), second.at(values, 0.0).unwrap_or(f64::NAN)]
+        [first.at(values, 0.0).unwrap_or(f64::NAN), second.at(values, 0.0).unwrap_or(f64::NAN)]
     }
 
     /// Of each side that is a sum, the terms that read the value at `place`. A formula counts whole.

@@ -1,13 +1,13 @@
 //! A function of the state: the f of an observable, a measure, a side of a comparison, or the log of a guide.
 
-use super::lattice::LocalSum;
 use crate::error::Result;
 use crate::expr::Expr;
 use smallvec::SmallVec;
+use std::any::Any;
 use std::sync::Arc;
 
 /// A function that is a sum of terms, each of which reads a few values. On a lattice each site has one.
-pub trait SumOfTerms: Send + Sync {
+pub trait SumOfTerms: Any + Send + Sync {
     fn terms(&self) -> usize;
 
     fn term(&self, index: usize, values: &[f64], time: f64) -> Result<f64>;
@@ -20,10 +20,6 @@ pub trait SumOfTerms: Send + Sync {
         None
     }
 
-    /// Its terms as formulas, on a lattice.
-    fn on_sites(&self) -> Option<LocalSum> {
-        None
-    }
     fn reads_time(&self) -> bool {
         false
     }

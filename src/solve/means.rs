@@ -18,7 +18,9 @@ const MOST_REFINEMENTS: usize = 6;
 /// The change of k that changes the tilted rates by a factor of about e.
 fn unit_of_k(graph: &Graph) -> f64 {
     let largest = |values: &[f64]| values.iter().fold(0.0, |largest: f64, own| largest.max(own.abs()));
-    let size = largest(&graph.increments).max(largest(&graph.state_terms) / largest(&graph.rates));
+    // A constant in f only shifts Λ.
+    let varying = Vec::from_iter(graph.state_terms.iter().map(|term| term - graph.state_terms[0]));
+    let size = largest(&graph.increments).max(largest(&varying) / largest(&graph.rates));
     if size.is_normal() { 1.0 / size } else { 1.0 }
 }
 

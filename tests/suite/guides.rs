@@ -71,9 +71,19 @@ fn a_guide_that_would_not_pay_is_left_out() {
 fn a_guide_never_cancels_the_tilt_of_a_value_that_wanders_off() {
     // A term in the angle itself would make V constant, and Λ wrong with no noise at all.
     let folder = Folder::with_sizes_open("configs/kinds/diffusion.toml");
-    let [plain, auto] = ["none", "auto"]
-        .map(|guide| folder.run(&format!("run.k=0.5 run.clones=256 run.time=20 run.guide={guide}")).remove(0));
+    let both = |changes: &str| {
+        ["none", "auto"].map(|guide| {
+            folder
+                .run(&format!("run.k=0.5 run.clones=256 run.time=20 run.seed=1 run.guide={guide} {changes}"))
+                .remove(0)
+        })
+    };
+    let [plain, auto] = both("model.drift='0.8+sin(x)+sin(sqrt(2)*x)'");
     assert_eq!(auto["scgf"], plain["scgf"]);
+    // Fourier terms are bounded. They leave no noise, and only the error of the step.
+    let [plain, auto] = both("model.step=0.001");
+    assert!(auto["guide"]["used"] == true && number(&auto["guide"], "variance_after") < 1e-4, "{auto}");
+    assert_agrees(&plain, number(&auto, "scgf"), 0.03);
 }
 
 #[test]

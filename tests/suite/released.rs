@@ -92,7 +92,12 @@ fn every_file_opens_whole_and_reports() {
         if name != "shard" {
             folder.json("merge finished.h5 -o again.h5");
             let again = folder.bits("again.h5");
-            folder.bits("finished.h5").iter().for_each(|old| assert!(again.contains(old), "{name}: {}", old.0));
+            for old in folder.bits("finished.h5").iter().filter(|old| !again.contains(old)) {
+                // It is worked out afresh from the correlation, by a transform whose rounding may differ between releases.
+                assert!(old.0.contains("structure_factor"), "{name}: {}", old.0);
+                let [old, new] = ["finished.h5", "again.h5"].map(|file| folder.dataset(file, &old.0));
+                assert!(old.len() == new.len() && old.iter().zip(new).all(|(a, b)| (a - b).abs() < 1e-12), "{name}");
+            }
         }
     });
 }

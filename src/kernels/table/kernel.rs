@@ -1,15 +1,15 @@
 //! Builds the table kernel, and takes many clones through the steps of a jump together.
 
-use super::drive::Schedule;
+use super::schedule::Schedule;
 use super::search::{Block, FANOUT, Root};
 use super::state::{Search, TAIL, Table, ancestor};
 use super::tables::{Entries, Tables, Totals, evaluate};
 use super::units::{Layout, Steering};
 use crate::error::Result;
-use crate::kernels::choose::Duty;
+
 use crate::kernels::cpu::{Cpu, prefetch_at};
 use crate::kernels::encoding::{Encoding, cached_local, encode_reals};
-use crate::kernels::kernel::Kernel;
+use crate::kernels::kernel::{Duty, Kernel};
 use crate::kernels::mutation::{Mutation, Round};
 use crate::kernels::periodic::driven::Driven;
 use crate::model::Model;

@@ -7,6 +7,7 @@ mod beyond;
 mod drive;
 pub mod kernel;
 pub mod nearby;
+mod schedule;
 mod scripts;
 mod search;
 mod state;

@@ -3,7 +3,7 @@
 //! The hot loops index without checks. That is sound because every index comes from the layout and the tables: a code
 //! is its class's first entry plus digits that stay in their ranges, and a search stays below the sum that it divides.
 
-use super::drive::Schedule;
+use super::schedule::Schedule;
 use super::scripts::{Scripts, Step, steps_of};
 use super::search::{Block, FANOUT, Root, passed, place_among, starts_of};
 use super::tables::{COMPARED, Outcome, Tables, Totals};

@@ -55,7 +55,8 @@ impl Counter {
     }
 
     pub(super) fn ledger(&self) -> Option<&Ledger> {
-        self.ledger.get_or_init(|| Ledger::of(self)).as_ref()
+        let watched = || Vec::from_iter(self.observed[..self.watched].iter().map(|own| own.model.family()));
+        self.ledger.get_or_init(|| Ledger::of(self.observed.first()?.channels.as_ref()?, &watched())).as_ref()
     }
 
     pub fn counts(&self) -> usize {

@@ -313,7 +313,8 @@ impl Encoding for CountingKernel {
     }
 
     fn cost(&self) -> f64 {
-        self.inner.cost() + if self.inner.numbers_moves() { 2.0 } else { 50.0 } * self.counter.observed.len() as f64
+        // Also with a ledger, where it is less: the measures are read as often as this pays for.
+        self.inner.cost() + 50.0 * self.counter.observed.len() as f64
     }
 }
 

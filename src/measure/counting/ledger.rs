@@ -1,6 +1,5 @@
 //! What each of a model's moves adds to a clone's counts, worked out ahead, for kernels that tell which move they made.
 
-use super::counter::Counter;
 use crate::expr::Expr;
 use crate::measure::channels::Channels;
 use crate::model::lattice::LocalSum;
@@ -44,16 +43,15 @@ impl Effect {
 
 impl Ledger {
     /// `None` for a model without numbered moves, and for observables that read too much or whose f reads the time.
-    pub fn of(counter: &Counter) -> Option<Self> {
-        let (watched, mut ledger) = (&counter.observed[..counter.watched], Self::default());
-        let families: Vec<Family> = watched.iter().map(|own| own.model.family()).collect();
-        match counter.observed.first()?.channels.as_ref()? {
+    pub fn of(channels: &Channels, watched: &[Family]) -> Option<Self> {
+        let mut ledger = Self::default();
+        match channels {
             Channels::Rules { lattice, of_rule, .. } => {
                 let with_sum = |own: &Family| match own {
                     Family::Lattice(own) => Some((own.clone(), LocalSum::of(own)?)),
                     _ => None,
                 };
-                let lattices = families.iter().map(with_sum).collect::<Option<Vec<_>>>()?;
+                let lattices = watched.iter().map(with_sum).collect::<Option<Vec<_>>>()?;
                 for action in (0..lattice.width()).flat_map(|site| lattice.rules.actions_from(site)) {
                     let effects = lattices
                         .iter()
@@ -63,7 +61,7 @@ impl Ledger {
             }
             Channels::Reactions(network, _) => {
                 for (index, reaction) in network.scheme.reactions.iter().enumerate() {
-                    let effects = families.iter().map(|own| match own {
+                    let effects = watched.iter().map(|own| match own {
                         Family::Network(own) if !own.state_term.slots().contains(&own.width()) => {
                             let after = own.state_term.substituting(&|species| reaction.count_after(species));
                             Some([own.increment_formula(index), (after - own.state_term.clone()).collected()])
@@ -78,7 +76,7 @@ impl Ledger {
                     (0..chain.graph.states()).flat_map(|from| chain.graph.row(from).map(move |edge| (from, edge)));
                 for (from, edge) in edges {
                     let to = chain.graph.targets[edge] as usize;
-                    let effects = families.iter().map(|own| {
+                    let effects = watched.iter().map(|own| {
                         let Family::Chain(own) = own else { return None };
                         let rise = own.graph.state_terms[to] - own.graph.state_terms[from];
                         Some([own.graph.increments[edge], rise].map(Expr::constant))

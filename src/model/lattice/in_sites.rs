@@ -1,8 +1,7 @@
 //! What an action adds to an observable or to a sum over sites, as a formula whose slots are the sites and then the time.
 
-use super::geometry::Geometry;
 use super::model::{Counting, Lattice};
-use super::reading::{Input, Operand, Read};
+use super::reading::{Read, in_values};
 use super::rules::Action;
 use crate::expr::{Binary, Expr, Unary};
 use crate::numeric::math::dot;
@@ -12,19 +11,6 @@ use smallvec::SmallVec;
 const MOST_READ: usize = 256;
 /// The most operations in all the terms of a sum.
 const LARGEST_SUM: usize = 1 << 24;
-
-/// `value` gives that of each site.
-pub(super) fn in_values(operand: Operand, geometry: &Geometry, value: &dyn Fn(usize) -> Expr) -> Expr {
-    let Some(input) = operand.input else { return Expr::constant(operand.constant) };
-    let mut shares = Vec::new();
-    input.sites(geometry, |site| {
-        shares.push(match input {
-            Input::Count(_, wanted) => value(site).combine(Binary::Equal, Expr::constant(wanted.into())),
-            _ => value(site),
-        })
-    });
-    Expr::constant(operand.constant) + Expr::constant(operand.scale) * shares.into_iter().sum()
-}
 
 impl Lattice {
     /// A formula for a pattern on `sites`. `None` if it reads too many.

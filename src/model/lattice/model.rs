@@ -3,7 +3,7 @@
 use super::channels::pair_with_reverses;
 use super::currents::carried;
 use super::geometry::{Geometry, Grid};
-use super::in_sites::LocalSum;
+
 use super::reading::{Input, Operand, Read, Reads};
 use super::resolved::Resolved;
 use super::rules::{Action, Changes, Place, Rule, Rules};
@@ -466,9 +466,6 @@ impl JumpModel for Lattice {
 }
 
 impl SumOfTerms for Lattice {
-    fn on_sites(&self) -> Option<LocalSum> {
-        LocalSum::of(self)
-    }
     fn terms(&self) -> usize {
         self.width()
     }

@@ -2,7 +2,7 @@
 
 use super::geometry::{Geometry, Grid, Offset};
 use crate::error::{Error, Result};
-use crate::expr::Expr;
+use crate::expr::{Binary, Expr};
 
 /// One slot of a formula. `j` counts the sites of the rule's pattern.
 #[derive(Clone, Copy, PartialEq)]
@@ -159,4 +159,17 @@ impl Reads {
     pub fn depend_on_position(&self) -> bool {
         self.slots.iter().any(|read| matches!(read, Read::Coordinate { .. } | Read::Index { .. } | Read::Field { .. }))
     }
+}
+
+/// An operand as a formula. `value` gives that of each site.
+pub(super) fn in_values(operand: Operand, geometry: &Geometry, value: &dyn Fn(usize) -> Expr) -> Expr {
+    let Some(input) = operand.input else { return Expr::constant(operand.constant) };
+    let mut shares = Vec::new();
+    input.sites(geometry, |site| {
+        shares.push(match input {
+            Input::Count(_, wanted) => value(site).combine(Binary::Equal, Expr::constant(wanted.into())),
+            _ => value(site),
+        })
+    });
+    Expr::constant(operand.constant) + Expr::constant(operand.scale) * shares.into_iter().sum()
 }

@@ -1,8 +1,8 @@
 //! An action with its sites looked up and its rate written in the values of the state, so that listing it is cheap.
 
 use super::geometry::Geometry;
-use super::in_sites::in_values;
-use super::reading::Operand;
+
+use super::reading::{Operand, in_values};
 use super::rules::{Action, Changes, Rule};
 use crate::expr::Expr;
 use smallvec::SmallVec;

@@ -211,3 +211,14 @@ fn threads_stops_and_extensions_change_no_bit() {
         folder.assert_same_when_extended("whole.h5", "c.h5");
     }
 }
+
+#[test]
+fn a_large_constant_in_the_observable_leaves_the_exact_curvature() {
+    let folder = Folder::with(
+        "model = { kind = 'chain', rates = [[0, 1], [1, 0]] }
+        observable = { kind = 'custom', state = [1e7, 10000001.0] }\nrun.k = 0.5",
+    );
+    // Λ is √(1 + k²/4), apart from terms that are linear in k.
+    let found = &results(&folder.json("exact c.toml"))[0];
+    assert!((number(found, "curvature") - 0.25 / 1.0625f64.powf(1.5)).abs() < 1e-4, "{found}");
+}
