@@ -2,9 +2,9 @@
 //!
 //! It is a claim. The solver can stick in a phase, so the claim must stand beside the bounds, and the run then tests it.
 
-use super::prepare::Request;
 use super::prepared::{Evidence, Growth, Prepared, Start};
 use super::race::Candidate;
+use super::request::Request;
 use super::search::Phases;
 use crate::error::{Error, Result};
 use crate::exact::mps::{Goal, Limits};

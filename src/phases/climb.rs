@@ -17,6 +17,8 @@ pub const LISTING_COST: (f64, f64) = (25.0, 15.0);
 const PHASES: (usize, usize) = (4, 512);
 /// Steps of an annealing: some, and so many more for each value.
 const STEPS: (f64, f64) = (300.0, 100.0);
+/// The steps for so many values are taken whatever the budget.
+const FREE_VALUES: usize = 1024;
 
 type Changes = SmallVec<[(usize, f64); 4]>;
 
@@ -174,10 +176,12 @@ impl Landscape<'_> {
         let mut shares: Vec<(f64, bool)> = (0..self.jumps.units()).map(|unit| share(&values, unit)).collect();
         // A frozen state has moves in only a few of its units.
         let mut movable: indexmap::IndexSet<usize> = (0..shares.len()).filter(|&unit| shares[unit].1).collect();
-        let (steps, mut roughness, mut kept_at) = (STEPS.0 + STEPS.1 * values.len() as f64, 0.0, 0);
+        // With no budget left, nothing else would end it.
+        let size = if work > 0.0 { values.len() } else { values.len().min(FREE_VALUES) };
+        let (steps, mut roughness, mut kept_at) = (STEPS.0 + STEPS.1 * size as f64, 0.0, 0);
         for step in 1.. {
             let done = (step as f64 / steps).max((before - self.budget.left()) / work);
-            let is_last = done.is_nan() || done >= 1.0 || movable.is_empty();
+            let is_last = done >= 1.0 || movable.is_empty();
             // A copy of a large state takes as long as many steps.
             if height > best.0 + 1e-9 * height.abs() && (is_last || 64 * (step - kept_at) >= values.len()) {
                 (*best, kept_at) = ((height, values.clone()), step);

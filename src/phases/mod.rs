@@ -11,12 +11,14 @@ mod prepare;
 mod prepared;
 mod race;
 mod relaxation;
+mod request;
 mod search;
 mod sectors;
 mod set;
 
-pub use prepare::{Request, Wanted, prepare, rough_range};
+pub use prepare::{prepare, rough_range};
 pub use prepared::{Evidence, Prepared, Prospects, Start, Starter};
+pub use request::{Request, Wanted};
 pub use search::Phases;
 
 #[cfg(test)]

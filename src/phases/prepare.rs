@@ -3,10 +3,10 @@
 use super::budget::Budget;
 use super::prepared::{Evidence, Growth, Prepared, Prospects, Start};
 use super::race::{Candidate, ceiling_of, race};
+use super::request::{Request, Wanted};
 use super::search::Search;
 use super::{chain, relaxation, sectors};
 use crate::error::Result;
-use crate::exact::mps::Limits;
 use crate::guide::{CLONES, Guide, Learned, Learner, Origin, Pilot, PilotPlan, PlannedRun, Subject};
 use crate::guide::{affordable_states, eigenvector_guide, guided_law};
 use crate::kernels::guided::choose::Guidable;
@@ -30,34 +30,6 @@ const CHEAP_EXACT: f64 = 4e8;
 const DEAREST_EXACT: f64 = 4e9;
 /// The most states that are solved only to learn whether a remedy may offer the exact guide.
 const SOLVED_ON_THE_CHANCE: usize = 1500;
-
-/// Which guide a run wants.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Wanted {
-    None,
-    /// The user's formula if there is one, and otherwise a fit.
-    Learned,
-    /// The exact one if the states are few, and otherwise a fit.
-    Best,
-    Exact,
-    /// The solution by matrix product states.
-    Chain,
-}
-
-#[derive(Clone, Copy)]
-pub struct Request<'a> {
-    pub planned: PlannedRun<'a>,
-    pub wanted: Wanted,
-    pub limits: Limits,
-    /// Whether the run forgets its start, so that only the phase with the highest Λ matters to it.
-    pub has_burn_in: bool,
-    /// Whether it may then start in that phase.
-    pub may_move: bool,
-    /// Whether it is to move only if its own start would never get there, since nobody asked for a search.
-    pub only_if_trapped: bool,
-    /// What was found at a k nearby.
-    pub neighbour: Option<&'a Prepared>,
-}
 
 /// The outcome depends on the model and the request alone. `None` if it was stopped.
 pub fn prepare(subject: &Subject, request: &Request) -> Result<Option<Prepared>> {

@@ -51,8 +51,8 @@ proptest! {
         states.extend([Aim::Stay, Aim::Potential, Aim::Escape].map(|aim| landscape.summit(aim, &states, 0.1, &mut stream(&[]))));
         for set in states.iter().filter_map(|state| localise(landscape, state, 0.3 * budget.left())) {
             // Under periodic rates the solver itself integrates in time.
- let allowed = if model.period().is_some() { 1e-8 * exact.abs().max(1.0) } else { 1e-9 };
- assert!(set.bound <= exact + allowed, "{} > {exact}", set.bound);
+            let allowed = if model.period().is_some() { 1e-8 * exact.abs().max(1.0) } else { 1e-9 };
+            assert!(set.bound <= exact + allowed, "{} > {exact}", set.bound);
         }
     }
 }

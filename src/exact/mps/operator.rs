@@ -139,9 +139,9 @@ struct Channels {
 impl Channels {
     fn before(site: usize, strings: &[Strings], range: usize) -> Result<Self> {
         let (mut found, mut by_left_part) = (Self::default(), BTreeMap::<(usize, u64), Vec<(usize, f64)>>::new());
-        for first in (site + 1).saturating_sub(range)..site {
+        for (first, own) in strings[..site].iter().enumerate().skip((site + 1).saturating_sub(range)) {
             let shift = BITS * (site - first);
-            for (&string, &coefficient) in strings[first].range(1 << shift..) {
+            for (&string, &coefficient) in own.range(1 << shift..) {
                 let part = found.parts.insert_full(string >> shift).0;
                 by_left_part.entry((first, string & ((1 << shift) - 1))).or_default().push((part, coefficient));
             }

@@ -181,7 +181,8 @@ fn a_lag_that_is_short_or_thin_warns_and_its_remedy_mends_that() {
         }
         assert!(rounds > 0, "{code} {changes}");
     }
-    assert!(codes(&folder.run("")[0]).is_empty());
+    // With the config's own clones the bias equals the error, and one seed in three is warned of it.
+    assert!(codes(&folder.run("run.clones=2000")[0]).is_empty());
 }
 
 #[test]
