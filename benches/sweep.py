@@ -1,12 +1,14 @@
 #!/usr/bin/env python3
 """Draws random models, runs fkclone on each, and counts the answers that are wrong without a warning.
 
-usage: sweep.py BINARY fixed|remedy|target|derived|large [--first SEED] [--count N] [--show SEED]
+usage: sweep.py BINARY fixed|remedy|target|derived|aimed|coverage|large [--first SEED] [--count N] [--show SEED]
 
 fixed   random sizes, schemes and guides, often too small on purpose
 remedy  the same; then the warnings' remedies are followed, up to three times, and the last run is judged
 target  only k and a target_error of 1e-3 of Λ, under --max-wall 10
 derived as fixed, with 1, 2 or 8 replicas and often an ordered start; the slope, Λ″ and the profile are judged
+aimed   only k and a target on the slope, Λ″ or the profile, under --max-wall 10; it must end within 1.5 times that
+coverage  ample sizes with 1, 2 or 8 replicas; gives the share of the 95% intervals that hold the truth
 large   sizes of papers and a tilt towards a frozen phase, with only k and a target, under --max-wall 30; Λ must not lie
         below what one frozen state proves
 
@@ -30,6 +32,7 @@ Case = tuple[Table, Table, float, float]
 
 THREE_SIGMA = 1.92  # the 99.73% half-width over the 95% one, at seven degrees of freedom
 WALL, LARGE_WALL = 10, 30
+TARGET_SHARES = {"slope": 0.005, "curvature": 0.05, "profile": 0.01}
 
 
 def spread(r: random.Random, low: float, high: float) -> float:
@@ -208,7 +211,7 @@ def call(binary: str, job: str, config: Table, *flags: str) -> Table | None:
 
 def draw(binary: str, seed: int, mode: str) -> tuple[str, Table, float | None, float | None]:
     """A family's name, a config, and its true Λ and Λ′."""
-    r, family = random.Random(seed), FAMILIES[seed % (len(FAMILIES) - 2 * (mode == "derived"))]
+    r, family = random.Random(seed), FAMILIES[seed % (len(FAMILIES) - 2 * (mode in ("derived", "aimed", "coverage")))]
     if mode == "large":
         model, observable, escape = frozen(r, seed)
         run = {
@@ -235,6 +238,16 @@ def draw(binary: str, seed: int, mode: str) -> tuple[str, Table, float | None, f
     if mode == "derived":
         config["measure"], run["replicas"] = {"profile": True}, r.choice([1, 2, 8, 8])
         model |= {"initial": "1"} if family in (glass, contact, ising) and r.random() < 0.5 else {}
+    if mode == "aimed":
+        name = r.choice(["slope", "curvature", "profile"])
+        scale = max(map(abs, parts(solved(binary, config), name)[0]))
+        run["targets"] = {name: float(f"{TARGET_SHARES[name] * max(scale, 0.01):.2g}")}
+        return family.__name__, config, scgf, slope
+    if mode == "coverage":
+        config["measure"], replicas = {"profile": True}, r.choice([1, 2, 8])
+        run |= {"replicas": replicas, "clones": 512, "time": round(2.4e4 / replicas / pace) + 100, "burn_in": 100}
+        run |= {"selection": "resample", "guide": r.choice(["none", "auto"])}
+        return family.__name__, config, scgf, slope
     if mode == "target":
         run["target_error"] = float(f"{1e-3 * max(abs(scgf), 0.1):.2g}")
         return family.__name__, config, scgf, slope
@@ -247,10 +260,50 @@ def draw(binary: str, seed: int, mode: str) -> tuple[str, Table, float | None, f
     return family.__name__, config, scgf, slope
 
 
+def solved(binary: str, config: Table) -> Table:
+    cap = {"exact": {"max_count": 200}} if config["model"]["kind"] == "network" else {}
+    return call(binary, "exact", config | cap | {"measure": {"profile": True}})
+
+
+def parts(result: Table, name: str) -> tuple[list[float], list[float | None], list[float | None]]:
+    """The values of a result or a measure, and the two ends of their intervals."""
+    if name == "profile":
+        own = result["measures"][name]
+        return own["mean"], *own.get("ci95", ([], []))
+    return [result[name]], *([end] for end in result.get(f"{name}_ci95") or (None, None))
+
+
+def judge_aimed(binary: str, config: Table, result: Table) -> tuple[str, str]:
+    ((name, target),) = config["run"]["targets"].items()
+    pairs = zip(parts(result, name)[0], parts(solved(binary, config), name)[0], strict=True)
+    off = max(math.inf if value is None else abs(value - truth) / target for value, truth in pairs)
+    codes = [warning["code"] for warning in result["warnings"]]
+    return "within" if off <= 1.5 else "warned" if codes else "WRONG", f"{name} is {off:.2g} targets off {codes}"
+
+
+def coverage(binary: str, seed: int) -> dict[tuple[str, int], float]:
+    """For each number that a run gives with no warning, the share of its intervals that hold the truth."""
+    _, config, scgf, _ = draw(binary, seed, "coverage")
+    result, shares = scgf is not None and call(binary, "run", config), {}
+    if result and not result["warnings"]:
+        exact = solved(binary, config)
+        for name in ("slope", "curvature", "rate", "profile"):
+            rows = zip(parts(exact, name)[0], *parts(result, name)[1:], strict=True)
+            if held := [low <= truth <= high for truth, low, high in rows if low is not None]:
+                shares[name, config["run"]["replicas"]] = sum(held) / len(held)
+    return shares
+
+
+def print_coverage(binary: str, seeds: range) -> None:
+    with ThreadPoolExecutor(2) as pool:
+        runs = list(pool.map(lambda seed: coverage(binary, seed), seeds))
+    for name, replicas in sorted({key for run in runs for key in run}):
+        shares = [run[name, replicas] for run in runs if (name, replicas) in run]
+        print(f"{name}, {replicas} replicas: {100 * sum(shares) / len(shares):.1f}% of {len(shares)} runs")
+
+
 def judge_derived(binary: str, config: Table, result: Table) -> tuple[str, str]:
-    exact = call(
-        binary, "exact", config | ({"exact": {"max_count": 200}} if config["model"]["kind"] == "network" else {})
-    )
+    exact = solved(binary, config)
     got, want = result["measures"]["profile"], exact["measures"]["profile"]["mean"]
     rows = [
         (key, result[key], result[f"{key}_stderr"], exact[key], abs(exact[key]))
@@ -288,6 +341,8 @@ def judge(binary: str, seed: int, mode: str) -> tuple[str, str, str]:
             "warned" if result["warnings"] else "WRONG" if is_low else "right",
             f"Λ {result['scgf']:.6g}, at least {scgf:.6g}",
         )
+    if mode == "aimed":
+        return name, *judge_aimed(binary, config, result)
     if mode == "derived":
         return name, *(("warned", "") if result["warnings"] else judge_derived(binary, config, result))
     error, rounding = result["scgf"] - scgf, 1e-7 * max(1, abs(scgf))
@@ -321,12 +376,14 @@ def sweep(binary: str, mode: str, seeds: range) -> collections.Counter[str]:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(usage=__doc__)
     parser.add_argument("binary")
-    parser.add_argument("mode", choices=["fixed", "remedy", "target", "derived", "large"])
+    parser.add_argument("mode", choices=["fixed", "remedy", "target", "derived", "aimed", "coverage", "large"])
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--count", type=int, default=330)
     parser.add_argument("--show", type=int)
     args = parser.parse_args()
-    if args.show is None:
+    if args.show is None and args.mode == "coverage":
+        print_coverage(args.binary, range(args.first, args.first + args.count))
+    elif args.show is None:
         print(dict(sweep(args.binary, args.mode, range(args.first, args.first + args.count)).most_common()))
     else:
         _, config, scgf, slope = draw(args.binary, args.show, args.mode)

@@ -92,7 +92,7 @@ impl Options {
 
     fn start(&self, config: &Config, path: Option<&Path>) -> Result<Results, Error> {
         self.supervise(|control, stopwatch| {
-            let mut studies = Studies::new(config, false, None, &Alone)?;
+            let mut studies = Studies::new(config, false, None, control)?;
             studies.prepare(control)?;
             studies.execute(
                 control,

@@ -153,7 +153,13 @@ impl Trial {
         // A few replicas agree by chance often enough.
         let least = variance(estimate.extras.least_stderr);
         let bias = (tried.clones * estimate.bias.unwrap_or(0.0).abs()).max(0.5 * least);
-        let variance = variance(estimate.stderr).max(least);
+        let of_scgf = run.target_of("scgf").map_or(0.0, |_| variance(estimate.stderr).max(least));
+        // Each result counts as the error in Λ that is as far from its target.
+        let others = run.targets.iter().filter(|own| own.0 != "scgf");
+        let others = others.filter_map(|(name, target)| Some((estimate.accuracy(name)?, run.target_error? / target)));
+        let (variance, bias) = others.fold((of_scgf, bias), |(most, bias), (own, scale)| {
+            (most.max(variance(Some(scale * own.stderr))), bias.max(tried.clones * scale * own.bias))
+        });
         Self { price, seconds, variance, bias, replicas, tried, asked, needs_time, is_solved }
     }
 

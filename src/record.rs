@@ -255,12 +255,15 @@ pub struct JobRecord {
     #[serde(default)]
     pub jumps: Vec<Vec<Change>>,
     pub finished: bool,
+    /// The time that a thread has spent on it.
+    #[serde(default)]
+    pub seconds: f64,
 }
 
 impl JobRecord {
     pub fn new(key: JobKey) -> Self {
         let (progress, at_burn_in, samples, lines, finals, lagged, jumps) = Default::default();
-        Self { key, progress, at_burn_in, samples, lines, finals, lagged, jumps, finished: false }
+        Self { key, progress, at_burn_in, samples, lines, finals, lagged, jumps, finished: false, seconds: 0.0 }
     }
 
     pub fn time(&self) -> f64 {

@@ -1,5 +1,6 @@
 //! What the commands find, as plain data. The field names are those of the JSON output.
 
+use crate::stats::Measured;
 use crate::text::format::{shell_word, short};
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
@@ -82,11 +83,18 @@ pub struct SeriesSettings {
 }
 
 /// Λ at one k. A number that is unknown is `None`.
-#[derive(Clone, Debug, Default, Serialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
 #[non_exhaustive]
 pub struct Estimate {
     /// The tilt.
     pub k: f64,
+    /// k over `run.k_unit`, if that is given.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub scaled_k: Option<f64>,
+    /// The value of `run.a` that this tilt was found for. `rate` is then the rate function there.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub a: Option<f64>,
     /// Λ(k), with no correction.
     pub scgf: Option<f64>,
     /// Its statistical error.
@@ -112,6 +120,27 @@ pub struct Estimate {
     pub curvature: Option<f64>,
     /// Its statistical error.
     pub curvature_stderr: Option<f64>,
+    /// Its error from a finite population, which is not subtracted.
+    pub curvature_bias: Option<f64>,
+    /// The statistical error of the rate, in which those of the slope and of Λ partly cancel.
+    pub rate_stderr: Option<f64>,
+    /// Its error from a finite population, which is not subtracted.
+    pub rate_bias: Option<f64>,
+    /// The 95% interval of the slope.
+    pub slope_ci95: Option<[f64; 2]>,
+    /// That of the curvature.
+    pub curvature_ci95: Option<[f64; 2]>,
+    /// That of the rate.
+    pub rate_ci95: Option<[f64; 2]>,
+    /// From the exact solver: the distance from Λ to the real part of the next eigenvalue.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub gap: Option<f64>,
+    /// How many phases tie, if several do. The measures are their mean.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub phases: Option<usize>,
+    /// Why a number or its error is unknown, by its name.
+    #[serde(skip_serializing_if = "IndexMap::is_empty")]
+    pub reasons: IndexMap<String, String>,
     /// What `[measure]` asks for, by name.
     #[serde(skip_serializing_if = "IndexMap::is_empty")]
     pub measures: IndexMap<String, Measure>,
@@ -135,19 +164,26 @@ pub struct Estimate {
     pub scan: Map<String, Value>,
     /// Reasons to doubt these numbers.
     pub warnings: Vec<Warning>,
-    #[serde(flatten)]
+    #[serde(flatten, skip_deserializing)]
     pub(crate) extras: Extras,
 }
 
 /// A mean in the middle of a tilted path.
-#[derive(Clone, Debug, Default, Serialize)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default)]
 #[non_exhaustive]
 pub struct Measure {
     /// For a histogram, the probability of each bin.
     pub mean: Numbers,
-    /// Its statistical error.
+    /// Its statistical error; NaN, which JSON shows as null, for a part that never changed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub stderr: Option<Numbers>,
+    /// The lower and the upper ends of its 95% intervals.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub ci95: Option<[Numbers; 2]>,
+    /// Its error from a finite population, which is not subtracted.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bias: Option<Numbers>,
     /// Of the species, variables, rules, reactions or transitions.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub names: Vec<String>,
@@ -166,7 +202,7 @@ pub struct Measure {
 }
 
 /// The value of a [`Measure`].
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(untagged)]
 pub enum Numbers {
     /// Of an average.
@@ -189,6 +225,49 @@ impl Numbers {
             Self::List(numbers) => numbers,
         }
     }
+
+    /// Other `numbers` in the same form.
+    pub(crate) fn alike(&self, mut numbers: impl Iterator<Item = f64>) -> Self {
+        match self {
+            Self::One(_) => Self::One(numbers.next().unwrap_or(f64::NAN)),
+            Self::List(_) => Self::List(numbers.collect()),
+        }
+    }
+}
+
+impl Measure {
+    /// The mean and the error of one part, as far as they are known.
+    pub(crate) fn part(&self, place: usize) -> Option<(f64, Option<f64>)> {
+        let known = |numbers: &Numbers| numbers.as_slice().get(place).copied().filter(|own| own.is_finite());
+        Some((known(&self.mean)?, self.stderr.as_ref().and_then(known)))
+    }
+}
+
+/// How well a result is known, or each of its parts at worst.
+#[derive(Clone, Copy, Default)]
+pub struct Accuracy {
+    pub stderr: f64,
+    /// Of the 95% interval.
+    pub half_width: f64,
+    pub bias: f64,
+}
+
+impl Accuracy {
+    /// What a target limits.
+    pub fn total(&self) -> f64 {
+        self.half_width + self.bias
+    }
+}
+
+/// What the jobs at one k took.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Effort {
+    pub clones: usize,
+    /// The time after the burn-in, summed over all clones of all replicas.
+    pub watched: f64,
+    pub jumps: u64,
+    pub selections: u64,
+    pub seconds: f64,
 }
 
 /// What only some commands or settings give.
@@ -197,6 +276,9 @@ pub struct Extras {
     /// A second estimate of the error, from parts of the histories. It is steadier, and may be too low.
     #[serde(skip)]
     pub least_stderr: Option<f64>,
+    /// It differs from one run of a seed to the next, so it stays out of the rows.
+    #[serde(skip)]
+    pub effort: Effort,
     /// Where a target has given the values of k different numbers of clones.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub clones: Option<usize>,
@@ -245,6 +327,8 @@ pub struct Convergence {
     pub per_time: Option<f64>,
     pub exponents: Exponents,
     pub ladder: Vec<Rung>,
+    /// For each size, the estimate that leaves out the burn-in.
+    pub after_burn_in: Vec<Rung>,
 }
 
 /// The measured powers of N and of t.
@@ -256,13 +340,16 @@ pub struct Exponents {
     pub error_time: Option<f64>,
 }
 
-/// The running estimate from time 0 at one N and t.
+/// One replica's estimate at one N and t, pooled.
 #[derive(Clone, Debug, Serialize)]
 pub struct Rung {
     pub clones: usize,
     pub time: f64,
     pub scgf: f64,
     pub stderr: Option<f64>,
+    /// The root mean square distance of one replica's value from Λ, and the standard error of that.
+    pub l2_error: f64,
+    pub l2_stderr: Option<f64>,
 }
 
 /// (1/t) log E e^{kA_t} at one time.
@@ -316,6 +403,41 @@ impl Estimate {
     /// Sets the slope, and the rate that follows from it.
     pub(crate) fn with_slope(self, slope: f64, slope_stderr: Option<f64>) -> Self {
         Self { slope: Some(slope), slope_stderr, rate: self.scgf.map(|scgf| self.k * slope - scgf + 0.0), ..self }
+    }
+
+    /// The same with an interval.
+    pub(crate) fn set_slope(&mut self, slope: Measured) {
+        *self = std::mem::take(self).with_slope(slope.value, slope.stderr);
+        self.slope_ci95 = slope.ci95();
+    }
+
+    /// Gives the rate that it has the errors of `rate`.
+    pub(crate) fn set_rate_errors(&mut self, rate: Measured) {
+        self.rate_stderr = rate.stderr;
+        self.rate_ci95 = self.rate.and_then(|value| Measured { value, ..rate }.ci95());
+    }
+
+    /// Of the result or measure of this `name`; `None` if it has no error.
+    pub(crate) fn accuracy(&self, name: &str) -> Option<Accuracy> {
+        let of = |stderr: Option<f64>, interval: Option<[f64; 2]>, bias: Option<f64>, all: &IndexMap<String, f64>| {
+            let (own, [low, high]) = (stderr?, interval?);
+            let stderr = all.values().copied().fold(own, f64::max);
+            let half_width = 0.5 * (high - low) * if stderr > own { stderr / own } else { 1.0 };
+            Some(Accuracy { stderr, half_width, bias: bias.unwrap_or(0.0).abs() })
+        };
+        match name {
+            "scgf" => of(self.stderr, self.ci95, self.bias, &IndexMap::new()),
+            "rate" => of(self.rate_stderr, self.rate_ci95, self.rate_bias, &IndexMap::new()),
+            "slope" => of(self.slope_stderr, self.slope_ci95, self.slope_bias, &self.slope_stderrs),
+            "curvature" => of(self.curvature_stderr, self.curvature_ci95, self.curvature_bias, &self.curvature_stderrs),
+            _ => {
+                let Measure { mean, stderr, ci95, bias, .. } = self.measures.get(name)?;
+                let largest = |parts: &Numbers| parts.as_slice().iter().fold(0.0, |most: f64, own| most.max(own.abs()));
+                let halves = ci95.as_ref()?[1].as_slice().iter().zip(mean.as_slice()).map(|(high, own)| high - own);
+                let (stderr, bias) = (largest(stderr.as_ref()?), largest(bias.as_ref()?));
+                Some(Accuracy { stderr, half_width: halves.fold(0.0, f64::max), bias })
+            }
+        }
     }
 
     /// Gives each observable its tilt, and its slope and curvature with their errors, where those are known.

@@ -35,7 +35,7 @@ def _repeated(data: xr.Dataset, burn_in: float) -> xr.Dataset | None:
     config = tomllib.loads(data.attrs["config"])
     if data.attrs["command"] != "run" or not data.attrs["complete"] or "model" not in config:
         return None
-    config["run"] |= {"burn_in": burn_in, "target_error": None}
+    config["run"] |= {"burn_in": burn_in, "target_error": None, "targets": None}
     config["output"] |= {"file": None, "extendable": False}
     if burn_in == 0:
         config["run"]["start"] = None
@@ -76,7 +76,7 @@ def reestimate(data: xr.Dataset, burn_in: float, *, repeat: bool | None = None) 
     scgf, stderr = mean_and_error(growth(log_z))
     slope, slope_stderr = mean_and_error(growth(observable))
     bias = -0.5 * duration * stderr**2 * growth(log_z).count("replica")
-    lagged = [name for name in data if str(name).startswith(("warnings", "slope_bias", "curvature", "measure_"))]
+    lagged = [name for name in data if str(name).startswith(("warnings", "slope_bias", "curvature", "rate_", "measure_"))]
     found = data.drop_vars(lagged).assign(
         scgf=scgf, stderr=stderr, bias=bias, slope=slope, slope_stderr=slope_stderr, rate=data["k"] * slope - scgf
     )

@@ -10,6 +10,7 @@ import xarray as xr
 from ._labels import on_grid, with_measures
 
 _FORMAT_VERSION = 2
+_ONLY_A_SCALE = "a dimension of the datasets beside it"
 # Datasets that are the axes of others, and so take the name of their dimension.
 _AXES = {"converge/clones": "clones", "converge/reading": "reading"}
 
@@ -50,6 +51,8 @@ def load(path: str | os.PathLike[str], *, point: int | None = None) -> xr.Datase
 
 def _add(data: xr.Dataset, path: str, item: h5py.HLObject) -> None:
     if not isinstance(item, h5py.Dataset) or path.startswith(("checkpoint/", "points/")):
+        return
+    if item.attrs["description"] == _ONLY_A_SCALE:
         return
     # Each measure has dimensions of its own, which the results describe.
     if path.startswith("measure/") and not path.endswith(("/below", "/above")):

@@ -51,7 +51,11 @@ def on_grid(data: xr.Dataset, results: list[Result]) -> xr.Dataset:
     varying = {name: values for name, values in tilts.items() if len(set(values)) > 1}
     if not columns and len(varying) <= 1:
         return data.assign_coords({name: ("k", values) for name, values in tilts.items()})
-    columns |= varying or {"k": [one["k"] for one in results]}
+    # Along a scan, each point has true tilts of its own.
+    along = next(name for name in ("a", "scaled_k", "k") if name in results[0])
+    if along != "k" and not varying:
+        data = data.drop_vars(along).assign(true_k=("k", data["k"].values))
+    columns |= varying or {along: [one[along] for one in results]}
     # A key that goes in step with an earlier one labels that one's dimension.
     dimensions: list[str] = []
     companions = {}

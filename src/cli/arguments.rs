@@ -43,7 +43,7 @@ pub enum Command {
     Run(run::Start),
     /// Λ(k) as the leading eigenvalue, or the answer to `event.reach`, where the states can be listed
     #[command(after_help = "Example:\n  fkclone exact ring.toml --set model.sites=16 --set model.particles=8")]
-    Exact(answer::Ask),
+    Exact(answer::Exact),
     /// Run a ladder of N, read it at a ladder of t, and extrapolate
     #[command(after_help = "Example:\n  fkclone converge ring.toml --set 'converge.clones=[32, 64, 128, 256]'")]
     Converge(run::Start),

@@ -20,8 +20,7 @@ pub struct Check {
 }
 
 fn asks_only_of_states(spec: &Spec) -> bool {
-    (spec.has_set() || spec.path.is_some() && spec.event.is_none())
-        && spec.run.as_ref().is_none_or(|run| run.k.is_none())
+    (spec.has_set() || spec.path.is_some() && spec.event.is_none()) && !spec.has_tilts()
 }
 
 /// The output is itself a config, with the estimates as comments.
@@ -45,12 +44,12 @@ pub fn check(arguments: &Check, context: &Context) -> Result<()> {
         }
     }
     let (mut memory, mut seconds, mut kernel, mut comments) = (None, None, None, String::new());
-    if spec.event.is_none() && spec.path.is_none() || spec.run.as_ref().is_some_and(|run| run.k.is_some()) {
+    if spec.event.is_none() && spec.path.is_none() || spec.has_tilts() {
         let (run, control) = (config.run()?, context.control());
         if spec.converge.is_some() {
             run.ladder(&spec).map_err(|error| config.locate(error))?;
         }
-        let mut studies = Studies::new(&config, false, None, context.ranks)?;
+        let mut studies = Studies::new(&config, false, None, &control)?;
         (memory, seconds) = (Some(studies.prepare(&control)?), forecast(&studies.list, &control)?);
         let (name, reason) = studies.list[0].kernel_name()?;
         let why = reason.as_ref().map_or(String::new(), |reason| format!(", because {reason}"));

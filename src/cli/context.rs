@@ -36,6 +36,11 @@ impl Context<'_> {
             }
             flag
         });
+        self.patient()
+    }
+
+    /// For work that has nothing to lose, and that a signal may simply end.
+    pub fn patient(&self) -> Control<'_> {
         Control { ranks: self.ranks, deadline: self.deadline, observer: &self.terminal, spread: false }
     }
 }

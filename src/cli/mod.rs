@@ -97,7 +97,7 @@ fn execute(command: Command, context: &Context) -> Result<u8> {
         Command::Run(own) => return run::start(&own, false, context),
         Command::Converge(own) => return run::start(&own, true, context),
         Command::Resume(own) => return run::resume(&own, context),
-        Command::Exact(own) => return answer::answer(Question::Exact, &own, context),
+        Command::Exact(own) => return answer::exact(&own, context),
         Command::Path(own) => return answer::answer(Question::Path, &own, context),
         Command::Metropolis(own) => return answer::answer(Question::Metropolis, &own, context),
         Command::Probability(own) => return answer::answer(Question::Probability, &own, context),

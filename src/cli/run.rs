@@ -76,7 +76,7 @@ pub fn start(arguments: &Start, converge: bool, context: &Context) -> Result<u8>
     let shard =
         arguments.shard.as_deref().map(|text| shard::parse(text, &|name| std::env::var(name).ok())).transpose()?;
     let config = arguments.source.load(|_| false, context)?;
-    let mut studies = Studies::new(&config, converge, shard, context.ranks)?;
+    let mut studies = Studies::new(&config, converge, shard, &context.patient())?;
     let path = arguments.path(&config, shard);
     keep_inputs(&path, &arguments.source.inputs(&config))?;
     // The ranks follow the first, which may write the file before the others have looked for it.

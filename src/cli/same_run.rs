@@ -39,7 +39,7 @@ fn of_one(stored: &Stored, study: &Study, exact: bool) -> Result<Option<String>>
         begun.burn_in = begun.burn_in.min(study.run().burn_in);
     }
     let open = study.header.open;
-    if begun.target_error == study.run().target_error {
+    if begun.targets == study.run().targets {
         begun.clones = if open.clones { study.run().clones } else { begun.clones };
         begun.replicas = if open.replicas { study.run().replicas } else { begun.replicas };
         begun.time = if open.time { study.run().time } else { begun.time };

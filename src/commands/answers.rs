@@ -1,10 +1,12 @@
 //! The commands that answer in one sitting, at every point of a config.
 
 use super::stopwatch::Stopwatch;
+use super::tilts::exact_tilts;
 use crate::config::event::{Event, Goal, PathSampling, Reach, Transit};
 use crate::config::{AsksOfStates, Config, Spec, Tilting};
 use crate::control::Control;
 use crate::error::Result;
+use crate::estimate::place_on_axis;
 use crate::guide::Subject;
 use crate::kernels::{Duty, kernel_for};
 use crate::model::{MOST_STATES, Model};
@@ -211,7 +213,11 @@ pub fn solve_tilts(
     keeps_vectors: bool,
 ) -> Result<(Results, Option<Solved>)> {
     let keeps_vectors = keeps_vectors && config.points.is_empty();
-    let tilts = config.studies().iter().map(|point| Ok(point.ks()?.len() as u64)).sum::<Result<u64>>()?;
+    let tilts = config
+        .studies()
+        .iter()
+        .map(|point| Ok(point.ks()?.len().max(Tilting::of(&point.spec)?.slopes.len()) as u64))
+        .sum::<Result<u64>>()?;
     control.observer.begin("solving", 0, TICKS * tilts);
     let by_chain = |chain: &LongChain, k: f64| {
         let done = AtomicU64::new(0);
@@ -222,7 +228,7 @@ pub fn solve_tilts(
         chain.estimate(k, &|share| progress(0.8 * share)).inspect(|_| progress(1.0))
     };
     let solve = |point: &Config| {
-        let (ks, mut solved, mut results) = (point.ks()?, None, Results::default());
+        let (ks, mut solved, mut results) = (exact_tilts(point)?, None, Results::default());
         if let Some(chain) = unless_overdue(long_chain(point, MOST_STATES))?.flatten() {
             chain.check()?;
             let each = ks.par_iter().with_max_len(1).map(|&k| by_chain(&chain, k));
@@ -247,8 +253,9 @@ pub fn solve_tilts(
             }
             control.observer.advance(TICKS * ks.len() as u64);
         }
-        let warnings = point.warnings();
-        for estimate in &mut results.results {
+        let (warnings, tilting) = (point.warnings(), Tilting::of(&point.spec)?);
+        for (tilt, estimate) in results.results.iter_mut().enumerate() {
+            place_on_axis(estimate, &tilting, tilt);
             estimate.scan = point.scanned();
             estimate.warnings.extend(warnings.iter().cloned());
         }

@@ -3,7 +3,9 @@
 mod answers;
 mod runs;
 mod stopwatch;
+mod tilts;
 
 pub use answers::{Question, solve_tilts};
 pub use runs::{Destination, Studies, resume_file, summarise_all};
 pub use stopwatch::Stopwatch;
+pub use tilts::exact_tilts;

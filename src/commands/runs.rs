@@ -2,9 +2,9 @@
 //! otherwise just one.
 
 use super::stopwatch::Stopwatch;
+use super::tilts::tilts_of_run;
 use crate::config::{Config, GuideChoice};
 use crate::control::Control;
-use crate::engine::Ranks;
 use crate::error::{Error, ErrorKind, Result};
 use crate::estimate::summarise;
 use crate::model::Model;
@@ -33,7 +33,7 @@ pub struct Studies<'a> {
 
 impl<'a> Studies<'a> {
     /// With `converge`, each has a ladder of sizes.
-    pub fn new(config: &'a Config, converge: bool, mut shard: Option<Shard>, ranks: &dyn Ranks) -> Result<Self> {
+    pub fn new(config: &'a Config, converge: bool, mut shard: Option<Shard>, control: &Control) -> Result<Self> {
         let (mut list, mut drawn) = (Vec::new(), None);
         for own in config.studies() {
             crate::stop::check()?;
@@ -44,8 +44,9 @@ impl<'a> Studies<'a> {
                     return Err(own.locate(Error::at("run.seed", fault)));
                 }
                 // Each rank has drawn a seed of its own.
-                run.seed = *drawn.get_or_insert_with(|| ranks.all_gather(vec![run.seed])[0]);
+                run.seed = *drawn.get_or_insert_with(|| control.ranks.all_gather(vec![run.seed])[0]);
             }
+            run.ks = tilts_of_run(own, &run, control)?;
             let ladder =
                 if converge { run.ladder(&own.spec).map_err(|error| own.locate(error))? } else { vec![run.clones] };
             let jobs = ladder.len() * run.ks.len() * run.replicas;

@@ -8,7 +8,7 @@ use super::scan::{MOST_POINTS, combinations};
 use super::spec::{EntropyBy, RunSpec, Spec, Tilts};
 use super::tilts::Tilting;
 use super::values::Reals;
-use super::{build, measures, observables};
+use super::{build, measures, observables, targets, tilts};
 use crate::error::{Error, Result};
 use crate::kernels::has_heavy_tails;
 use crate::measure::Plan;
@@ -183,6 +183,8 @@ impl Config {
                 Some(model) => Ok(vec![(model, 1.0)]),
                 None => observables::parts(&mut spec, files),
             }?;
+            tilts::resolve_unit(&mut spec, parts[0].0.width())?;
+            targets::measure_targets(&mut spec)?;
             let (model, plan) =
                 (observables::tilted_sum(&parts, &mut spec, files)?, measures::plan(&mut spec, &parts, files)?);
             Ok((model, plan, build::guide_formula(&spec, files)?))
@@ -210,7 +212,8 @@ impl Config {
 
     /// The same with one tilt for each of its named observables.
     pub(crate) fn tilted_by(&self, tilts: &[f64]) -> Result<Self> {
-        let spec = with_tilts(&self.spec, Tilting::of(&self.spec)?.names.into_iter().zip(tilts.iter().copied()));
+        let mut spec = with_tilts(&self.spec, Tilting::of(&self.spec)?.names.into_iter().zip(tilts.iter().copied()));
+        spec.run = spec.run.map(|run| RunSpec { k: run.k, ..RunSpec::default() });
         Self::build(self.document.clone(), Spec { measure: None, ..spec }, &mut self.files.clone(), None, false)
     }
 

@@ -11,7 +11,8 @@ use toml::de::{DeTable, DeValue};
 use toml::{Table, Value};
 
 /// Tables whose keys are the user's own names, in which letter case matters.
-const NAMED_BY_USER: [&str; 8] = ["species", "parameters", "fields", "jump", "k", "averages", "histograms", "scan"];
+const NAMED_BY_USER: [&str; 9] =
+    ["species", "parameters", "fields", "jump", "k", "averages", "histograms", "scan", "targets"];
 /// Keys whose value is one of our words.
 const WORDS: [&str; 8] = ["by", "kind", "selection", "guide", "boundary", "at", "distribution", "method"];
 const DEEPEST_KEY: usize = 8;

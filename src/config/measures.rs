@@ -6,10 +6,11 @@ use super::lattice_spec::RuleSpec;
 use super::model_spec::ModelSpec;
 use super::observables::{Parts, with_observable};
 use super::spec::{HistogramSpec, MeasureSpec, ObservableSpec, Spec, Term};
-use super::values::{Count, finite, positive};
+use super::targets::targets;
+use super::values::{Count, Formula, finite, positive};
 use crate::error::{Error, Result};
-use crate::expr::{Expr, is_name};
-use crate::measure::{Channels, Counter, Plan, Probe, Quantity};
+use crate::expr::{Expr, calls_of, is_name};
+use crate::measure::{Channels, Counter, Crest, Plan, Probe, Quantity};
 use crate::model::lattice::Lattice;
 use crate::model::{Clock, Family, Model, Observable, StateFunction};
 use std::sync::Arc;
@@ -24,7 +25,9 @@ pub fn plan(spec: &mut Spec, parts: &Parts, files: &mut Files) -> Result<Plan> {
     let (measure, model) = (spec.measure.clone().unwrap_or_default(), &parts[0].0);
     measure.lag.map(|lag| positive("measure.lag", lag)).transpose()?;
     let mut asked = Vec::new();
-    if measure.profile == Some(true) {
+    if measure.centred == Some(true) {
+        asked.push((profile(model).0, Probe::Centred(crest(spec, &**model)?)));
+    } else if measure.profile == Some(true) {
         asked.push(profile(model));
     }
     if measure.correlation == Some(true) {
@@ -49,14 +52,17 @@ pub fn plan(spec: &mut Spec, parts: &Parts, files: &mut Files) -> Result<Plan> {
     }
     let keeps_jumps = keeps_jumps(spec, model)?;
     let is_counting = fluxes > 0 || parts.len() > 1 || keeps_jumps;
-    let (quantities, probes) = asked.into_iter().unzip();
+    let (quantities, probes): (Vec<Quantity>, _) = asked.into_iter().unzip();
+    let is_measured = |(name, _): &(String, f64)| quantities.iter().any(|own| own.names().contains(&name.as_str()));
     Ok(Plan {
+        aims_at_states: targets(spec)?.iter().any(is_measured),
         quantities,
         probes,
         counter: Arc::new(if is_counting { Counter::new(parts, &rules, fluxes) } else { Counter::default() }),
         is_asked_for: spec.measure.is_some() || parts.len() > 1,
         counts_every_jump: parts.len() == 1 && counts_every_jump(spec, model),
         keeps_jumps,
+        symmetries: Default::default(),
     })
 }
 
@@ -72,12 +78,24 @@ fn profile(model: &Arc<dyn Model>) -> (Quantity, Probe) {
     }
 }
 
-fn correlation(spec: &Spec, model: &dyn Model) -> Result<(Quantity, Probe)> {
+/// For each axis of a grid.
+fn periodic_axes(spec: &Spec, model: &dyn Model) -> Vec<bool> {
     // Every kind on sites spells its boundary alike.
-    let boundary = serde_json::json!(spec.model)["boundary"].to_string();
+    let boundary = &serde_json::json!(spec.model)["boundary"];
+    (0..model.shape().len()).map(|axis| boundary.get(axis).unwrap_or(boundary) != "open").collect()
+}
+
+fn crest(spec: &Spec, model: &dyn Model) -> Result<Crest> {
+    match periodic_axes(spec, model) {
+        axes if axes.contains(&true) => Ok(Crest::new(&model.shape(), &axes)),
+        _ => Err(Error::at("measure.centred", "needs the sites of a ring or a torus; use `profile`")),
+    }
+}
+
+fn correlation(spec: &Spec, model: &dyn Model) -> Result<(Quantity, Probe)> {
     let fault = match model.shape() {
         shape if shape.is_empty() => "needs the sites of a ring or a torus; give other moments as `averages`",
-        _ if boundary.contains("open") => {
+        _ if periodic_axes(spec, model).contains(&false) => {
             "needs a ring or a torus, and this lattice has an open axis; give pairs of sites as `averages`"
         }
         shape => return Ok((Quantity::Correlation { shape }, Probe::pairs(model))),
@@ -103,7 +121,7 @@ fn named(
     for (name, term) in measure.averages.iter().flatten() {
         let key = format!("measure.averages.{name}");
         let quantity = Quantity::Average { name: check(&key, name, found.len())? };
-        found.push((quantity, Probe::Function(function(&key, term, spec, model, files)?)));
+        found.push((quantity, probe(&key, term, spec, model, files)?));
     }
     for (name, HistogramSpec { of, from, to, bins }) in measure.histograms.iter().flatten() {
         let key = format!("measure.histograms.{name}");
@@ -116,9 +134,30 @@ fn named(
         }
         let bins = bins.unwrap_or(Count(50)).within(&format!("{key}.bins"), 1..=MOST_BINS)?;
         let quantity = Quantity::Histogram { name: check(&key, name, found.len())?, from, to, bins };
-        found.push((quantity, Probe::Function(function(&format!("{key}.of"), of, spec, model, files)?)));
+        found.push((quantity, probe(&format!("{key}.of"), of, spec, model, files)?));
     }
     Ok(found)
+}
+
+/// An expression that calls `sum(…)` is a function of those sums over the sites.
+fn probe(key: &str, term: &Term, spec: &mut Spec, model: &Arc<dyn Model>, files: &mut Files) -> Result<Probe> {
+    let (outer, inner) = match term {
+        Term::Single(Formula::Text(text)) => calls_of("sum", text).map_err(|error| error.blaming(key))?,
+        _ => Default::default(),
+    };
+    if inner.is_empty() {
+        return function(key, term, spec, model, files).map(Probe::Function);
+    }
+    let Some(described) = spec.model.as_ref().filter(|own| own.has_sites()) else {
+        return Err(Error::at(key, "`sum` runs over sites, and this model has none; remove it"));
+    };
+    let mut names = Names::new(inner.iter().map(|own| own.0.as_str()), described.parameters())?;
+    names.0.push(("sites".into(), Expr::constant(model.width() as f64)));
+    let outer = names.compile(key, &Formula::Text(outer)).map_err(|error| {
+        Error::at(key, format!("outside `sum(…)` there are only parameters and `sites`: {}", error.message()))
+    })?;
+    let sums = inner.iter().map(|own| function(key, &Term::text(&own.1), spec, model, files));
+    Ok(Probe::OfSums(outer, sums.collect::<Result<_>>()?))
 }
 
 /// It is read as the state term of an observable, so that it means just the same for every kind.

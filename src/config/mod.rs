@@ -15,6 +15,7 @@ mod run;
 mod sbml;
 mod scan;
 mod spec;
+mod targets;
 mod tilts;
 mod typed;
 mod values;

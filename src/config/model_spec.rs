@@ -92,6 +92,26 @@ impl ModelSpec {
         }
     }
 
+    pub fn parameters(&self) -> Option<&Parameters> {
+        match self {
+            Self::Chain(ChainSpec { parameters, .. })
+            | Self::Walk(WalkSpec { parameters, .. })
+            | Self::Network(NetworkSpec { parameters, .. })
+            | Self::Iid(DrawSpec { parameters, .. })
+            | Self::Recursion(DrawSpec { parameters, .. })
+            | Self::Diffusion(DiffusionSpec { parameters, .. })
+            | Self::Lattice(LatticeSpec { parameters, .. })
+            | Self::Exclusion(ExclusionSpec { parameters, .. })
+            | Self::East(FacilitatedSpec { parameters, .. })
+            | Self::Fa(FacilitatedSpec { parameters, .. })
+            | Self::Contact(ContactSpec { parameters, .. })
+            | Self::Ising(IsingSpec { parameters, .. })
+            | Self::ZeroRange(ZeroRangeSpec { parameters, .. })
+            | Self::Inclusion(InclusionSpec { parameters, .. })
+            | Self::Kmp(KmpSpec { parameters, .. }) => parameters.as_ref(),
+        }
+    }
+
     /// Whether a state is a row of site values.
     pub fn has_sites(&self) -> bool {
         !(self.moves_in_steps() || matches!(self, Self::Chain(_) | Self::Walk(_) | Self::Network(_)))

@@ -33,7 +33,7 @@ pub fn parts(spec: &mut Spec, files: &mut Files) -> Result<Parts> {
         return Ok(vec![(model(spec, files)?, 1.0)]);
     }
     // An event needs no tilt.
-    let is_untilted = spec.observables.len() == 1 && spec.run.as_ref().is_none_or(|run| run.k.is_none());
+    let is_untilted = spec.observables.len() == 1 && !spec.has_tilts();
     let shares = if is_untilted { vec![1.0] } else { Tilting::of(spec)?.line().0 };
     shares.into_iter().enumerate().map(|(index, share)| Ok((part(spec, index, files)?, share))).collect()
 }

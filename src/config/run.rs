@@ -1,8 +1,9 @@
 //! `[run]`, `[output]` and `[converge]`, checked and with their defaults.
 
-use super::spec::{ConvergeSpec, GuideName, GuideSpec, OutputSpec, RunSpec, Spec, StartAt};
+use super::spec::{ConvergeSpec, GuideName, GuideSpec, OutputSpec, RunSpec, Spec, StartAt, Tilts};
+use super::targets::targets;
 use super::tilts::Tilting;
-use super::values::{self, Count, finite, positive, rate, steps};
+use super::values::{self, Count, Reals, finite, positive, rate, steps};
 use crate::engine::{Scheme, Selection};
 use crate::error::{Error, Result};
 use crate::text::format::round_up;
@@ -28,6 +29,8 @@ pub enum GuideChoice {
 #[derive(Clone)]
 pub struct Run {
     pub ks: Vec<f64>,
+    /// The value of `run.a` that each is for, or none.
+    pub slopes: Vec<f64>,
     /// The most at any k.
     pub clones: usize,
     pub time: f64,
@@ -38,7 +41,10 @@ pub struct Run {
     pub guide: GuideChoice,
     /// `None` leaves it to the study.
     pub start: Option<StartAt>,
+    /// The error in Λ that guides and pilots aim at: its own target, or else the least of the others.
     pub target_error: Option<f64>,
+    /// By the name of the result; that of Λ is "scgf".
+    pub targets: Vec<(String, f64)>,
     pub samples: usize,
     pub trajectories: usize,
     pub population: bool,
@@ -63,19 +69,28 @@ pub struct Open {
     pub is_revisable: bool,
 }
 
+impl RunSpec {
+    fn has_target(&self) -> bool {
+        self.target_error.is_some() || self.targets.as_ref().is_some_and(|targets| !targets.is_empty())
+    }
+
+    /// The key to blame for a target.
+    pub fn target_key(&self) -> &'static str {
+        if self.target_error.is_some() { "run.target_error" } else { "run.targets" }
+    }
+}
+
 impl Open {
     pub fn of(spec: &Spec) -> Self {
         let start = spec.run.as_ref().is_none_or(|run| run.start.is_none());
-        spec.run.as_ref().filter(|run| run.target_error.is_some()).map_or(Self { start, ..Self::default() }, |run| {
-            Self {
-                start,
-                guide: run.guide.is_none(),
-                clones: run.clones.is_none(),
-                replicas: run.replicas.is_none(),
-                time: run.time.is_none(),
-                burn_in: run.burn_in.is_none(),
-                is_revisable: true,
-            }
+        spec.run.as_ref().filter(|run| run.has_target()).map_or(Self { start, ..Self::default() }, |run| Self {
+            start,
+            guide: run.guide.is_none(),
+            clones: run.clones.is_none(),
+            replicas: run.replicas.is_none(),
+            time: run.time.is_none(),
+            burn_in: run.burn_in.is_none(),
+            is_revisable: true,
         })
     }
 }
@@ -97,7 +112,7 @@ pub fn check_guide(spec: &Spec) -> Result<()> {
 fn times(run: &RunSpec, direct: bool, discrete: bool, period: Option<f64>) -> Result<(f64, f64)> {
     let usual = run
         .burn_in
-        .filter(|burn_in| run.target_error.is_some() && burn_in.is_finite())
+        .filter(|burn_in| run.has_target() && burn_in.is_finite())
         .map_or(100.0, |burn_in| (2.0 * burn_in).max(100.0));
     let usual = usual.max(LEAST_PERIODS * period.unwrap_or(0.0));
     let time = steps("run.time", positive("run.time", run.time.unwrap_or(usual))?, discrete)?;
@@ -125,13 +140,13 @@ fn times(run: &RunSpec, direct: bool, discrete: bool, period: Option<f64>) -> Re
     Ok((time, burn_in))
 }
 
-/// The tilts of the model's observable. With several observables that is a sum of them; see [`Tilting::line`].
+/// The tilts of the model's observable, or none while those for `run.a` have yet to be found. With several observables that is a sum of them; see [`Tilting::line`].
 pub fn ks(spec: &Spec) -> Result<Vec<f64>> {
     Ok(Tilting::of(spec)?.line().1)
 }
 
 fn scheme(run: &RunSpec, moves_in_steps: bool) -> Result<Scheme> {
-    let wants_speed = run.target_error.is_some();
+    let wants_speed = run.has_target();
     let selection =
         run.selection.unwrap_or(if moves_in_steps || wants_speed { Selection::Resample } else { Selection::MeanField });
     if moves_in_steps && selection.is_event_driven() {
@@ -172,8 +187,8 @@ impl Run {
             return Err(Error::at("run.interval", "is too short for this time; remove it to have it chosen"));
         }
         check_guide(spec)?;
-        let guide = match run.guide {
-            None if run.target_error.is_some() && !direct => GuideChoice::Auto,
+        let guide = match run.guide.clone() {
+            None if run.has_target() && !direct => GuideChoice::Auto,
             None | Some(GuideSpec::Named(GuideName::None)) => GuideChoice::None,
             _ if direct && period.is_some() => GuideChoice::None,
             _ if direct => {
@@ -188,9 +203,9 @@ impl Run {
             Some(GuideSpec::Stored { from }) => GuideChoice::From(from),
             Some(GuideSpec::Given { .. }) => GuideChoice::Given,
         };
-        if direct && run.target_error.is_some() {
+        if direct && run.has_target() {
             return Err(Error::at(
-                "run.target_error",
+                run.target_key(),
                 "direct sampling gets worse with time, so it cannot aim at an error; choose another selection",
             ));
         }
@@ -203,8 +218,10 @@ impl Run {
         let clones = run.clones.unwrap_or(Count(1024)).within("run.clones", 2..=MOST_CLONES)?;
         let replicas = run.replicas.unwrap_or(Count(8)).within("run.replicas", 1..=10_000_000)?;
         let most_samples = if discrete { time.min(1e6) as usize } else { 1_000_000 };
+        let targets = targets(spec)?;
         let mut checked = Self {
             ks,
+            slopes: Tilting::of(spec)?.slopes,
             clones,
 
             time,
@@ -214,7 +231,8 @@ impl Run {
             scheme,
             guide,
             start: run.start,
-            target_error: run.target_error.map(|error| positive("run.target_error", error)).transpose()?,
+            target_error: run.target_error.or(targets.iter().map(|own| own.1).reduce(f64::min)),
+            targets,
             samples: output
                 .samples
                 .map_or(Ok(most_samples.min(200)), |samples| samples.within("output.samples", 1..=1_000_000))?
@@ -234,6 +252,10 @@ impl Run {
         };
         checked.fit_samples();
         Ok(checked)
+    }
+
+    pub fn target_of(&self, name: &str) -> Option<f64> {
+        self.targets.iter().find(|own| own.0 == name).map(|own| own.1)
     }
 
     /// With a period, samples lie whole periods apart, or equally many fall in each period.
@@ -277,7 +299,7 @@ impl Run {
         }
         if self.target_error.is_some() {
             return Err(Error::at(
-                "run.target_error",
+                spec.run.clone().unwrap_or_default().target_key(),
                 "`converge` runs the sizes of its ladder; remove this key or use `run`",
             ));
         }
@@ -306,7 +328,8 @@ impl Run {
         if spec.scan.is_some() {
             return spec.clone();
         }
-        let count = |value: usize| Count(value as u64);
+        let (count, listed) =
+            (|value: usize| Count(value as u64), |all: &[f64]| Tilts::Given(Reals::List(all.to_vec())));
         let (run, output) = (spec.run.clone().unwrap_or_default(), spec.output.clone().unwrap_or_default());
         let resamples = self.scheme.selection == Selection::Resample;
         let run = RunSpec {
@@ -322,6 +345,9 @@ impl Run {
                 GuideName::None
             }))),
             start: self.start,
+            k: if run.a.is_some() { self.slopes.is_empty().then(|| listed(&self.ks)) } else { run.k.clone() },
+            a: (!self.slopes.is_empty()).then(|| listed(&self.slopes)),
+            k_at_a: (!self.slopes.is_empty() && !self.ks.is_empty()).then(|| self.ks.clone()),
             resample_below: resamples.then_some(self.scheme.resample_below),
             ..run
         };

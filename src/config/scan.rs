@@ -49,11 +49,8 @@ fn collect(prefix: &str, table: &Table, keys: &mut Vec<(String, Vec<Value>)>) ->
             _ => return Err(Error::at(place, "expected a list of values, or { from = 1, to = 2, points = 5 }")),
         };
         let section = |name: &str| format!("{}.", key.to_lowercase()).starts_with(&format!("{name}."));
-        if section("run.k") {
-            return Err(Error::at(
-                place,
-                "give the values of k in `run.k` itself; each point of the scan runs them all",
-            ));
+        if section("run.k") || section("run.a") {
+            return Err(Error::at(place, "give these values in [run] itself; each point of the scan runs them all"));
         }
         if ["scan", "output.file", "output.checkpoint_seconds"].into_iter().any(section) {
             return Err(Error::at(place, "holds for the whole scan, so it cannot be scanned"));

@@ -61,6 +61,11 @@ impl Spec {
         self.event.as_ref().is_some_and(|event| event.reach.is_some())
     }
 
+    /// Whether `[run]` gives tilts, or the slopes to find them for.
+    pub fn has_tilts(&self) -> bool {
+        self.run.as_ref().is_some_and(|run| run.k.is_some() || run.a.is_some())
+    }
+
     /// The keys of `[exact]` for matrix product states, checked.
     pub fn limits_of_chains(&self) -> Result<Limits> {
         let exact = self.exact.clone().unwrap_or_default();
@@ -119,6 +124,12 @@ pub enum Term {
 pub struct RunSpec {
     /// The values of k in Λ(k) = lim (1/t) log E exp(k·A_t).
     pub k: Option<Tilts>,
+    /// Multiplies every k: a number, or an expression in the parameters and `sites`.
+    pub k_unit: Option<Formula>,
+    /// In place of `k`: the values of A/t at which the rate function is wanted.
+    pub a: Option<Tilts>,
+    /// The tilts that were found for `a`. A run writes them into its file.
+    pub k_at_a: Option<Vec<f64>>,
     /// N, the size of a population. Default 1024.
     pub clones: Option<Count>,
     /// The total time, burn-in included; a number of steps in discrete time. Default 100.
@@ -143,6 +154,8 @@ pub struct RunSpec {
     pub reference: Option<f64>,
     /// The most that the 95% half-width plus the bias may be. The run then chooses all that this section leaves out.
     pub target_error: Option<f64>,
+    /// The same for "slope", "curvature", "rate" or any measure, by name; for each part of an array.
+    pub targets: Option<IndexMap<String, f64>>,
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize, JsonSchema)]
@@ -258,6 +271,8 @@ pub enum EntropyBy {
 pub struct MeasureSpec {
     /// The mean of each site, species or variable; for a chain, the probability of each state.
     pub profile: Option<bool>,
+    /// On a ring or torus: that profile, with each state shifted so that the crest of its longest wave is at site 0.
+    pub centred: Option<bool>,
     /// On a ring or torus: the two-point correlation and the structure factor.
     pub correlation: Option<bool>,
     /// The jumps in unit time of each rule, reaction or transition, and their rate factor.

@@ -1,9 +1,10 @@
-//! `run.k`: the tilts of one observable, or of several by name.
+//! `run.k`: the tilts of one observable, or of several by name; their unit; and `run.a` in their place.
 
-use super::spec::{Spec, Tilts};
-use super::values::{Count, finite};
+use super::build::Names;
+use super::spec::{RunSpec, Spec, Tilts};
+use super::values::{Count, Formula, finite};
 use crate::error::{Error, Result};
-use crate::expr::is_name;
+use crate::expr::{Expr, is_name};
 use crate::text::suggest;
 
 pub const MOST_TILTS: usize = 10_000;
@@ -48,6 +49,37 @@ pub struct Tilting {
     pub names: Vec<String>,
     /// An observable's index and its tilts, in the order of `run.k`.
     pub axes: Vec<(usize, Vec<f64>)>,
+    /// What multiplies those, once it is a number.
+    pub unit: Option<f64>,
+    /// The values of `run.a`, if it is given. The one axis is empty until their tilts are found.
+    pub slopes: Vec<f64>,
+}
+
+/// Makes `run.k_unit` a number, for a model of so many `sites`.
+pub fn resolve_unit(spec: &mut Spec, sites: usize) -> Result<()> {
+    let Some(unit) = spec.run.as_mut().and_then(|run| run.k_unit.as_mut()) else { return Ok(()) };
+    let mut names = Names::new([], spec.model.as_ref().and_then(|model| model.parameters()))?;
+    names.0.push(("sites".into(), Expr::constant(sites as f64)));
+    match names.number("run.k_unit", unit)? {
+        0.0 => return Err(Error::at("run.k_unit", "is 0, which leaves no tilt")),
+        number => *unit = Formula::Number(number),
+    }
+    Ok(())
+}
+
+/// The values of `run.a`, and their tilts if those are known.
+fn slopes(run: &RunSpec, a: &Tilts, observables: usize) -> Result<[Vec<f64>; 2]> {
+    let (slopes, found) = (listed("run.a", a)?, run.k_at_a.clone().unwrap_or_default());
+    found.iter().try_for_each(|&k| finite("run.k_at_a", k).map(drop))?;
+    Err(match run {
+        RunSpec { k: Some(_), .. } => Error::at("run.a", "takes the place of `k`; give one of the two"),
+        RunSpec { k_unit: Some(_), .. } => Error::at("run.k_unit", "multiplies `k`, and this run has `a`; remove it"),
+        _ if observables > 1 => Error::at("run.a", "needs a single observable; give `k`"),
+        _ if ![0, slopes.len()].contains(&found.len()) => {
+            Error::at("run.k_at_a", "was found for other values of `a`; remove it")
+        }
+        _ => return Ok([slopes, found]),
+    })
 }
 
 impl Tilting {
@@ -60,6 +92,15 @@ impl Tilting {
             let index = index.ok_or_else(|| Error::at(&key, format!("no observable has this name; {}", known())))?;
             Ok((index, listed(&key, tilts)?))
         };
+        if let Some((run, a)) = spec.run.as_ref().and_then(|run| Some((run, run.a.as_ref()?))) {
+            let [slopes, found] = slopes(run, a, names.len())?;
+            return Ok(Self { names, axes: vec![(0, found)], unit: None, slopes });
+        }
+        let unit = match spec.run {
+            Some(RunSpec { k_at_a: Some(_), .. }) => return Err(Error::at("run.k_at_a", "belongs to `a`; remove it")),
+            Some(RunSpec { k_unit: Some(Formula::Number(unit)), .. }) => Some(unit),
+            _ => None,
+        };
         let axes: Vec<(usize, Vec<f64>)> = match spec.run.as_ref().and_then(|run| run.k.as_ref()) {
             None => return Err(Error::at("run.k", "is missing; add a [run] section with, say, k = [-0.5, 0.5]")),
             Some(Tilts::Named(each)) if !names.is_empty() && !each.is_empty() => {
@@ -71,8 +112,12 @@ impl Tilting {
             count if count > MOST_TILTS as f64 => {
                 Err(Error::at("run.k", format!("has {count} combinations; give at most {MOST_TILTS}")))
             }
-            _ => Ok(Self { names, axes }),
+            _ => Ok(Self { names, axes, unit, slopes: Vec::new() }),
         }
+    }
+
+    fn in_unit(&self, k: f64) -> f64 {
+        k * self.unit.unwrap_or(1.0) + 0.0
     }
 
     fn tilted(&self) -> impl Iterator<Item = &(usize, Vec<f64>)> {
@@ -91,21 +136,21 @@ impl Tilting {
         if self.tilted().count() <= 1 {
             let (index, ks) = self.tilted().next().unwrap_or(&self.axes[0]);
             shares[*index] = 1.0;
-            return (shares, ks.clone());
+            return (shares, ks.iter().map(|&k| self.in_unit(k)).collect());
         }
         self.axes.iter().for_each(|(index, ks)| shares[*index] = ks[0]);
         let Some(k) = shares.iter().copied().find(|&k| k != 0.0) else {
             shares[0] = 1.0;
             return (shares, vec![0.0]);
         };
-        (shares.iter().map(|tilt| tilt / k).collect(), vec![k])
+        (shares.iter().map(|tilt| tilt / k).collect(), vec![self.in_unit(k)])
     }
 
     /// The tilt of each observable where the sum has the tilt `k`.
     pub fn tilts_at(&self, k: f64) -> Vec<f64> {
         let mut tilts = vec![0.0; self.names.len().max(1)];
         let is_single = self.tilted().count() == 1;
-        self.tilted().for_each(|(index, ks)| tilts[*index] = if is_single { k } else { ks[0] });
+        self.tilted().for_each(|(index, ks)| tilts[*index] = if is_single { k } else { self.in_unit(ks[0]) });
         tilts
     }
 }

@@ -139,7 +139,27 @@ impl Advisor<'_> {
                 );
                 ("short-lag", message, Vec::from_iter(is_fixed.then(|| ("measure.lag", round_up(2.0 * lag).into()))))
             }
-            Diagnosis::NotStationary { what, ref sign, .. } => {
+            Diagnosis::Coexistence { ref what } => {
+                let message = format!(
+                    "each replica keeps to its own {what}, as if in one of several phases whose weights this run cannot \
+                     tell; run until they mix"
+                );
+                ("coexistence", message, self.guide(true))
+            }
+            Diagnosis::NeverSeen => {
+                let message = "A grew at the same rate along every line, so the slope has no measured error; unless \
+                               it must, what changes it is too rare for this run: use a k further from 0, or a far \
+                               longer time";
+                ("never-seen", message.into(), Vec::new())
+            }
+            Diagnosis::SlopeMissed { a } => {
+                let message = format!(
+                    "the pilot runs did not find the tilt at which the slope is {a} well enough to give the rate \
+                     function there; they grow with the run"
+                );
+                ("slope-missed", message, Vec::new())
+            }
+            Diagnosis::NotStationary { ref what, ref sign, .. } => {
                 ("not-stationary", unsettled(what, sign) + "; use a longer burn-in", self.guide(true))
             }
             Diagnosis::NoJumps { jumps } => {
@@ -186,10 +206,11 @@ impl Advisor<'_> {
                 );
                 ("not-asymptotic", message, vec![("converge.clones", ladder.iter().map(|clones| 4 * clones).collect())])
             }
-            Diagnosis::TargetMissed { reached } => {
+            Diagnosis::TargetMissed { ref name, reached, .. } => {
+                let of = if name == "scgf" { String::new() } else { format!(" of `{name}`") };
                 let time = short(run.rounded(run.burn_in + cure.watched.unwrap_or(0.0)), 3);
                 let message = format!(
-                    "the 95% half-width and the bias come to {}, above the target; resume with --time {time}, or allow \
+                    "the 95% half-width and the bias{of} come to {}, above the target; resume with --time {time}, or allow \
                      more --max-wall and a longer time",
                     short(reached, 2)
                 );

@@ -12,10 +12,10 @@ const READINGS: usize = 6;
 
 fn fit(
     windows: &[(usize, Window)],
-    field: fn(&crate::engine::Sample) -> f64,
+    field: impl Fn(&crate::engine::Sample) -> f64,
 ) -> (Extrapolation, Vec<extrapolate::Rung>) {
     let rung = |(clones, window): &(usize, Window)| {
-        let (curves, last) = (window.column(field), window.times.len() - 1);
+        let (curves, last) = (window.column(&field), window.times.len() - 1);
         let rates: Vec<f64> =
             curves.iter().map(|curve| (curve[last] - curve[0]) / (window.times[last] - window.times[0])).collect();
         let offset = mean(&curves.iter().map(|curve| curve[0]).collect::<Vec<_>>()) - mean(&rates) * window.times[0];
@@ -53,18 +53,23 @@ pub fn extrapolated(
             .map(|reached| reached.log_z / header.times[sample])
             .collect()
     };
-    let mut ladder = Vec::new();
+    let (truth, mut ladder) = (exact.unwrap_or(scgf.value), Vec::new());
+    let pooled = |clones: usize, time: f64, values: &[f64]| {
+        let (Measured { value, stderr, .. }, error) = (Measured::of(values), l2_error(values, truth));
+        Rung { clones, time, scgf: value, stderr, l2_error: error.value, l2_stderr: error.stderr }
+    };
+    let after_burn_in =
+        rungs.iter().map(|own| pooled(own.clones as usize, top.times[top.times.len() - 1], &own.rates)).collect();
     for (&clones, jobs) in header.ladder.iter().zip(by_size) {
         for (sample, values) in
             readings.iter().map(|&sample| (sample, running(jobs, sample))).filter(|(_, values)| !values.is_empty())
         {
-            let Measured { value, stderr, .. } = Measured::of(&values);
-            ladder.push(Rung { clones, time: header.times[sample], scgf: value, stderr });
+            ladder.push(pooled(clones, header.times[sample], &values));
         }
     }
 
     // Against N after the burn-in, and against t at the largest N, so that each source of error stands alone.
-    let (truth, top_rate) = (exact.unwrap_or(scgf.value), mean(&rungs[rungs.len() - 1].rates));
+    let top_rate = mean(&rungs[rungs.len() - 1].rates);
     let off = |values: &[f64], from: f64| Measured { value: mean(values) - from, ..Measured::of(values) };
     let against_clones = |error: &dyn Fn(&[f64]) -> Measured| {
         exponent(&rungs.iter().map(|rung| (rung.clones, error(&rung.rates))).collect::<Vec<_>>())
@@ -95,7 +100,14 @@ pub fn extrapolated(
     }
     let mut estimate =
         Estimate { k, scgf: Some(scgf.value), stderr: scgf.stderr, ci95: scgf.ci95(), ..Estimate::default() };
-    estimate.extras.convergence =
-        Some(Convergence { per_clones: Some(found.per_clones), per_time: Some(found.per_time), exponents, ladder });
-    Some((Finding { estimate: estimate.with_slope(slope.value, slope.stderr), diagnoses }, scgf))
+    estimate.extras.convergence = Some(Convergence {
+        per_clones: Some(found.per_clones),
+        per_time: Some(found.per_time),
+        exponents,
+        ladder,
+        after_burn_in,
+    });
+    estimate.set_slope(slope);
+    estimate.set_rate_errors(fit(&windows, |sample| k * sample.observable - sample.log_z).0.scgf);
+    Some((Finding { estimate, diagnoses }, scgf))
 }

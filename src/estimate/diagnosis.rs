@@ -41,8 +41,18 @@ pub enum Diagnosis {
         lag: Option<f64>,
         is_fixed: bool,
     },
+    /// `what` keeps to a value of its own in each replica.
+    Coexistence {
+        what: String,
+    },
+    /// A grew at the same rate along every line.
+    NeverSeen,
+    /// The slope is too far from this value of `run.a` for the rate function to be carried there.
+    SlopeMissed {
+        a: f64,
+    },
     NotStationary {
-        what: &'static str,
+        what: String,
         sign: Unsettled,
         burn_in: f64,
     },
@@ -67,7 +77,10 @@ pub enum Diagnosis {
         shift: f64,
         ladder: Vec<usize>,
     },
+    /// The error of the result of this `name`.
     TargetMissed {
+        name: String,
+        target: f64,
         reached: f64,
     },
     /// The value is that of pilot runs.
@@ -125,13 +138,14 @@ impl Diagnosis {
                 Cure { watched: Some((LAGS_IN_A_RUN * longest).max(3.0 * watched)), ..none }
             }
             Self::NotStationary { burn_in, .. } => later(burn_in.max(2.0 * run.burn_in)),
-            Self::NoJumps { .. } => Cure { watched: Some(100.0 * run.time - run.burn_in), ..none },
+            Self::Coexistence { .. } => Cure { watched: Some(10.0 * watched), ..later(run.burn_in + 2.0 * watched) },
+            Self::SlopeMissed { .. } => Cure { clones: Some(4.0 * clones), watched: Some(2.0 * watched), ..none },
+            Self::NoJumps { .. } | Self::NeverSeen => Cure { watched: Some(100.0 * run.time - run.burn_in), ..none },
             Self::OtherPhase { .. } | Self::NonConvex { .. } => {
                 Cure { clones: Some(4.0 * clones), ..later(2.0 * run.burn_in.max(0.1 * run.time)) }
             }
-            Self::TargetMissed { reached } => {
-                let factor = reached / run.target_error.unwrap_or(reached);
-                Cure { watched: Some(1.5 * watched * factor * factor), ..none }
+            Self::TargetMissed { target, reached, .. } => {
+                Cure { watched: Some(1.5 * watched * (reached / target).powi(2)), ..none }
             }
             Self::NoErrorBar | Self::ShortHistory { .. } | Self::GuideFailed { .. } => none,
             Self::NotAsymptotic { .. } | Self::Rough => none,

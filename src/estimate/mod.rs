@@ -3,6 +3,7 @@
 mod advice;
 mod converge;
 mod diagnosis;
+mod given_slope;
 mod lagged;
 mod lower_bounds;
 mod moments;
@@ -11,5 +12,6 @@ mod summary;
 mod window;
 
 pub use diagnosis::{Diagnosis, FEWEST_JUMPS, Finding};
+pub use given_slope::place_on_axis;
 pub use moments::add_moments;
 pub use summary::{findings, summarise};

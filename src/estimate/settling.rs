@@ -19,7 +19,7 @@ const CHANCES_OF_A_FIT: [f64; 3] = [1e-3, 0.03, 3e-3];
 /// See [`Histories::persistence`]. Independent parts exceed this about once in 10,000 times, with 8 replicas.
 const PERSISTENT: f64 = 5.5;
 /// The share of a target that may be left of the start.
-const SHARE_OF_TARGET: f64 = 0.25;
+pub const SHARE_OF_TARGET: f64 = 0.25;
 
 /// A quantity whose growth is estimated.
 struct Watched {
@@ -94,7 +94,10 @@ pub fn not_stationary(
             name: "slope",
             field: |sample| sample.observable,
             value: estimate.slope?,
-            tolerance: estimate.slope_stderr?,
+            tolerance: estimate
+                .slope_stderr
+                .unwrap_or(0.0)
+                .max(SHARE_OF_TARGET * run.target_of("slope").unwrap_or(0.0)),
         },
     ];
     // Within a period the growth waxes and wanes.
@@ -121,5 +124,5 @@ pub fn not_stationary(
     };
     let doubts: Vec<_> = all.into_iter().filter_map(doubt).collect();
     let burn_in = doubts.iter().map(|(_, own)| own.1).fold(0.0, f64::max);
-    doubts.into_iter().next().map(|(what, (sign, _))| Diagnosis::NotStationary { what, sign, burn_in })
+    doubts.into_iter().next().map(|(what, (sign, _))| Diagnosis::NotStationary { what: what.into(), sign, burn_in })
 }

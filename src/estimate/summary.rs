@@ -3,16 +3,17 @@
 use super::advice::Advisor;
 use super::converge::extrapolated;
 use super::diagnosis::{BoundFrom, Diagnosis, FEWEST_JUMPS, Finding};
+use super::given_slope::{carry_rate, place_on_axis};
 use super::lagged::add_lagged;
 use super::lower_bounds::{below_a_tangent, outgrown};
 use super::settling::not_stationary;
-use super::window::{FALSE_ALARM, Window, estimate, resolution, set_errors};
-use crate::config::GuideChoice;
+use super::window::{FALSE_ALARM, Window, estimate, has_spread, resolution, set_errors};
+use crate::config::{GuideChoice, Tilting};
 use crate::error::Result;
 use crate::guide::Function;
 use crate::phases::Prepared;
 use crate::record::{JobRecord, Record, Rough};
-use crate::results::{Estimate, GuideReport, Results, RunSettings, Settings};
+use crate::results::{Effort, Estimate, GuideReport, Results, RunSettings, Settings};
 use crate::stats::{Measured, along_k};
 
 /// A guide's floor on the error, and its diagnosis. `watched` is the time after the burn-in, over all clones.
@@ -112,16 +113,12 @@ fn at_tilt(record: &Record, tilt: usize, by_size: &[&[&JobRecord]]) -> (Finding,
         finding.diagnoses.extend(is_still.then_some(Diagnosis::NoJumps { jumps }));
         let watched = jobs().map(|job| job.key.clones as f64 * (job.time() - run.burn_in).max(0.0)).sum();
         allow_for_guide(&mut finding, scgf, &guides, watched);
+        let selections = jobs().filter_map(|job| Some(job.progress.as_ref()?.selections)).sum();
+        let (clones, seconds) = (header.clones_at(tilt), jobs().map(|job| job.seconds).sum());
+        finding.estimate.extras.effort = Effort { clones, watched, jumps, selections, seconds };
     }
-    let Finding { estimate, diagnoses } = &mut finding;
+    let estimate = &mut finding.estimate;
     exact.into_iter().for_each(|exact| estimate.compare(exact));
-    let reached = || Some(estimate.ci95?[1] - estimate.scgf? + estimate.bias?.abs());
-    let missed = reached().filter(|&reached| run.target_error.is_some_and(|target| reached > target));
-    diagnoses.extend(
-        missed
-            .filter(|_| header.shard.is_none() && record.complete())
-            .map(|reached| Diagnosis::TargetMissed { reached }),
-    );
     let own = header.warnings_at.iter().filter(|own| own.0 == estimate.k).map(|own| &own.1);
     estimate.warnings.extend(header.warnings.iter().chain(own).cloned());
     let guide = header.sources[0].guides[tilt].as_ref().filter(|own| run.guide != GuideChoice::None || own.has_moved());
@@ -141,24 +138,70 @@ fn at_tilt(record: &Record, tilt: usize, by_size: &[&[&JobRecord]]) -> (Finding,
     (finding, scgf)
 }
 
+/// Takes the place of a slope's error that is 0 only because nothing happened.
+fn allow_for_the_unseen(Finding { estimate, diagnoses }: &mut Finding, record: &Record, tilt: usize) {
+    let (Effort { jumps, watched, .. }, run) = (estimate.extras.effort, record.header.run());
+    let Some(value) = estimate.slope.filter(|_| estimate.stderr.is_some()) else { return };
+    let slope = Measured { value, stderr: estimate.slope_stderr, freedom: 7.0 };
+    if is_frozen(record, tilt, jumps) {
+        // An excursion that no clone made may add to A at every site.
+        let missed = record.header.width as f64 * (1.0 - run.burn_in / run.time) / watched;
+        let stderr = slope.stderr.unwrap_or(0.0).max(missed);
+        estimate.set_slope(Measured { stderr: Some(stderr), ..slope });
+        estimate
+            .set_rate_errors(Measured { stderr: estimate.stderr.map(|own| own.hypot(estimate.k * stderr)), ..slope });
+    } else if !has_spread(&slope) && record.header.settings.spec.observables.len() <= 1 {
+        estimate.set_slope(Measured { stderr: None, ..slope });
+        estimate.set_rate_errors(Measured { stderr: None, ..slope });
+        estimate.reasons.insert("slope".into(), "A grew at the same rate along every line".into());
+        let is_explained = diagnoses.iter().any(|own| matches!(own, Diagnosis::NoJumps { .. }));
+        diagnoses.extend((!is_explained).then_some(Diagnosis::NeverSeen));
+    }
+}
+
+/// One warning of a start that is not forgotten is enough, and it asks for the longest burn-in.
+fn keep_slowest(diagnoses: &mut Vec<Diagnosis>) {
+    let rank = |own: &Diagnosis| match *own {
+        Diagnosis::NotStationary { burn_in, .. } => Some(burn_in),
+        Diagnosis::Coexistence { .. } => Some(0.0),
+        _ => None,
+    };
+    let (slowest, mut is_first) = (diagnoses.iter().filter_map(rank).fold(0.0, f64::max), true);
+    diagnoses.retain(|own| rank(own).is_none_or(|rank| rank == slowest && std::mem::take(&mut is_first)));
+}
+
 /// One for each k.
 pub fn findings(record: &Record) -> Result<Vec<Finding>> {
     let (header, tilts) = (&record.header, record.header.run().ks.len());
     let by_size: Vec<_> = header.ladder.iter().map(|&clones| record.by_tilt(clones, tilts)).collect();
     let of_tilt = |tilt: usize| at_tilt(record, tilt, &by_size.iter().map(|jobs| &jobs[tilt][..]).collect::<Vec<_>>());
     let (mut findings, measured): (Vec<_>, Vec<_>) = (0..tilts).map(of_tilt).unzip();
-    add_lagged(&mut findings, record, |findings| {
-        for (tilt, Finding { estimate, .. }) in findings.iter_mut().enumerate() {
-            let jobs = || by_size.iter().flat_map(|jobs| &jobs[tilt]);
-            if is_frozen(record, tilt, jobs().filter_map(|job| Some(job.progress.as_ref()?.jumps)).sum()) {
-                // An excursion that no clone made may add to A at every site.
-                let missed = header.width as f64 / jobs().map(|job| job.key.clones as f64 * job.time()).sum::<f64>();
-                estimate.slope_stderr = estimate.slope_stderr.map(|own| own.max(missed));
-            }
+    let (tilting, mut derivatives) = (Tilting::of(&header.settings.spec)?, Vec::new());
+    for (tilt, (finding, jobs)) in findings.iter_mut().zip(&by_size[by_size.len() - 1]).enumerate() {
+        derivatives.push(add_lagged(finding, jobs, header, &tilting));
+        allow_for_the_unseen(finding, record, tilt);
+    }
+    cross_check(&mut findings, record);
+    check_scan(&mut findings, &measured);
+    for (tilt, (finding, [mut slopes, curvatures])) in findings.iter_mut().zip(derivatives).enumerate() {
+        let estimate = &mut finding.estimate;
+        if let [only] = &mut slopes[..] {
+            only.1 = estimate.slope_stderr;
         }
-        cross_check(findings, record);
-        check_scan(findings, &measured);
-    })?;
+        if !tilting.names.is_empty() {
+            estimate.name_observables(&tilting.names, &tilting.tilts_at(estimate.k), &slopes, &curvatures);
+        }
+        estimate.scan = header.point.as_ref().map(|point| point.scanned.clone()).unwrap_or_default();
+        place_on_axis(estimate, &tilting, tilt);
+        carry_rate(finding);
+        keep_slowest(&mut finding.diagnoses);
+        let missed = |(name, target): &(String, f64)| {
+            let reached = finding.estimate.accuracy(name)?.total();
+            (reached > *target).then(|| Diagnosis::TargetMissed { name: name.clone(), target: *target, reached })
+        };
+        let targets = header.run().targets.iter().filter(|_| header.shard.is_none() && record.complete());
+        finding.diagnoses.extend(targets.filter_map(missed));
+    }
     for (Finding { estimate, diagnoses }, rough) in findings.iter_mut().zip(&header.rough) {
         if let Some(Rough { scgf, stderr }) = rough.filter(|_| estimate.stderr.is_none() && !record.complete()) {
             estimate.scgf = Some(scgf);

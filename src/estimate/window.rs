@@ -62,11 +62,11 @@ impl Window {
         spans.map(|(samples, times)| (samples[1].log_z - samples[0].log_z) / (times[1] - times[0])).collect()
     }
 
-    pub fn column(&self, field: fn(&Sample) -> f64) -> Vec<Vec<f64>> {
-        self.samples.iter().map(|samples| samples.iter().map(field).collect()).collect()
+    pub fn column(&self, field: impl Fn(&Sample) -> f64) -> Vec<Vec<f64>> {
+        self.samples.iter().map(|samples| samples.iter().map(&field).collect()).collect()
     }
 
-    pub fn growth(&self, field: fn(&Sample) -> f64) -> Measured {
+    pub fn growth(&self, field: impl Fn(&Sample) -> f64) -> Measured {
         Curves { times: &self.times, values: &self.column(field) }.growth()
     }
 }
@@ -74,6 +74,10 @@ impl Window {
 /// Differences below this are rounding.
 pub fn resolution(scgf: f64) -> f64 {
     1e-10 * scgf.abs() + 1e-14
+}
+
+pub fn has_spread(number: &Measured) -> bool {
+    number.stderr.is_some_and(|stderr| stderr > 1e-13 * number.value.abs())
 }
 
 /// A few replicas may agree by chance, so the interval is never much narrower than parts of their histories imply.
@@ -106,19 +110,24 @@ pub fn estimate(k: f64, window: &Window, clones: usize, run: &Run) -> (Finding, 
     };
     // A target covers the bias, as far as the estimate of that can be trusted.
     let (noisy, allowed) = (stderr > resolution(scgf.value), stderr.max(run.target_error.unwrap_or(0.0) / 3.0));
-    let time = curves.shortfall().filter(|_| noisy).map(|factor| window.times[0] + factor * curves.duration());
+    let shortfalls = [curves.shortfall().filter(|_| noisy), observables.shortfall().filter(|_| has_spread(&slope))];
+    let time =
+        shortfalls.into_iter().flatten().reduce(f64::max).map(|factor| window.times[0] + factor * curves.duration());
     let diagnoses = [
         (noisy && bias.abs() > allowed).then_some(Diagnosis::PopulationBias { bias, stderr }),
         few_ancestors(window, plain_bias.unwrap_or(0.0), clones, run.scheme.selection),
         time.map(|time| Diagnosis::ShortHistory { time }),
     ];
-    let estimate = estimate.with_slope(slope.value, slope.stderr);
+    estimate.set_slope(slope);
+    estimate.set_rate_errors(window.growth(|sample| k * sample.observable - sample.log_z));
     (Finding { estimate, diagnoses: diagnoses.into_iter().flatten().collect() }, scgf)
 }
 
 /// `bias` is −σ²/2N alone, without the covariance of a mixed estimator, since it stands for σ² here.
 fn few_ancestors(window: &Window, bias: f64, clones: usize, selection: Selection) -> Option<Diagnosis> {
-    let later = |field| -> Vec<f64> { window.column(field).iter().flat_map(|values| &values[1..]).copied().collect() };
+    let later = |field: fn(&Sample) -> f64| -> Vec<f64> {
+        window.column(field).iter().flat_map(|values| &values[1..]).copied().collect()
+    };
     let count = if selection == Selection::None {
         mean(&window.samples.iter().map(|samples| samples[samples.len() - 1].effective).collect::<Vec<_>>())
     } else {

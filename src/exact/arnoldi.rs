@@ -3,8 +3,10 @@
 use super::matrix::{Matrix, Perron};
 use crate::kernels::cpu;
 use crate::numeric::math::{add_scaled, dot, largest};
+use crate::numeric::random::{stream, unit};
 use crate::stop;
-use faer::Mat;
+use faer::{Mat, c64};
+use std::ops::ControlFlow::{self, Break, Continue};
 
 const BASIS: usize = 20;
 const KEPT: usize = 7;
@@ -102,27 +104,69 @@ fn right_vector(matrix: &Matrix, most_work: f64) -> Option<Vec<f64>> {
 
 /// The leading eigenvector, of length 1, of a linear map `apply` that keeps vectors positive.
 pub fn leading_vector(length: usize, restarts: usize, apply: impl Fn(&[f64]) -> Vec<f64>) -> Option<Vec<f64>> {
-    let mut basis = vec![vec![1.0 / (length as f64).sqrt(); length]];
-    let mut projected = Mat::<f64>::zeros(BASIS + 1, BASIS);
+    let judge = |ritz: &Ritz, basis: &[Vec<f64>], beyond: f64| {
+        let residual = (beyond * ritz.vectors[0][basis.len() - 1]).abs() / ritz.leading.norm();
+        // The vector's error is about the residual over the gap, and rounding puts a floor under the residual.
+        if residual <= 1e-14 && residual.max(1e-16) <= 1e-10 * ritz.gap {
+            let vector = combination(basis, &ritz.vectors[0]);
+            let sign = vector.iter().sum::<f64>().signum();
+            return Break(Some(vector.iter().map(|x| x * sign).collect()));
+        }
+        if residual >= 1e-18 { Continue(()) } else { Break(None) }
+    };
+    iterate(vec![1.0; length], (restarts, 1), |own| own.re, apply, judge)
+}
+
+/// The largest `size` of an eigenvalue of a map of so many `entries`, to seven digits of its distance from `origin`.
+pub fn outermost_value(
+    length: usize,
+    entries: usize,
+    origin: f64,
+    size: fn(c64) -> f64,
+    apply: impl Fn(&[f64]) -> Vec<f64>,
+) -> Option<f64> {
+    let judge = |ritz: &Ritz, basis: &[Vec<f64>], beyond: f64| {
+        let parts = ritz.vectors.iter().take(if ritz.leading.im == 0.0 { 1 } else { 2 });
+        let residual = parts.fold(0.0, |sum: f64, own| sum.hypot(beyond * own[basis.len() - 1]));
+        if residual <= 1e-7 * (origin - size(ritz.leading)).abs() {
+            Break(Some(size(ritz.leading)))
+        } else {
+            Continue(())
+        }
+    };
+    // A start with no symmetry has a part in every eigenvector.
+    let mut random = stream(&[]);
+    let start = (0..length).map(|_| unit(rand::Rng::random(&mut random)) - 0.5).collect();
+    let cycle_work = ((BASIS - KEPT) * (entries + 3 * BASIS * length)) as f64;
+    iterate(start, (MOST_RESTARTS.min((0.1 * MOST_WORK / cycle_work) as usize + 30), BASIS), size, apply, judge)
+}
+
+/// Restarts keep the eigenvalues of the largest `size`. From `judged_from` vectors on, `judge` sees each basis, with the
+/// length of what the map leads out of it.
+fn iterate<T>(
+    mut start: Vec<f64>,
+    (restarts, judged_from): (usize, usize),
+    size_of: fn(c64) -> f64,
+    apply: impl Fn(&[f64]) -> Vec<f64>,
+    judge: impl Fn(&Ritz, &[Vec<f64>], f64) -> ControlFlow<Option<T>>,
+) -> Option<T> {
+    orthonormalise(&mut start, &[]);
+    let (mut basis, mut projected) = (vec![start], Mat::<f64>::zeros(BASIS + 1, BASIS));
     for _ in 0..restarts {
         let ritz = loop {
             stop::check().ok()?;
             let size = basis.len();
             let mut next = apply(&basis[size - 1]);
-            orthonormalise(&mut next, &basis)
-                .iter()
-                .enumerate()
-                .for_each(|(row, &part)| projected[(row, size - 1)] = part);
-            let ritz = Ritz::of(&projected, size)?;
-            let residual = (projected[(size, size - 1)] * ritz.vectors[0][size - 1]).abs() / ritz.leading;
-            // The vector's error is about the residual over the gap, and rounding puts a floor under the residual.
-            if residual <= 1e-14 && residual.max(1e-16) <= 1e-10 * ritz.gap {
-                let vector = combination(&basis, &ritz.vectors[0]);
-                let sign = vector.iter().sum::<f64>().signum();
-                return Some(vector.iter().map(|x| x * sign).collect());
+            let parts = orthonormalise(&mut next, &basis);
+            parts.iter().enumerate().for_each(|(row, &part)| projected[(row, size - 1)] = part);
+            let is_closed = parts[size] <= 1e-12 * dot(&parts, &parts).sqrt();
+            if size < judged_from && !is_closed {
+                basis.push(next);
+                continue;
             }
-            if residual < 1e-18 {
-                return None;
+            let ritz = Ritz::of(&projected, size, size_of)?;
+            if let Break(found) = judge(&ritz, &basis, parts[size]) {
+                return found;
             }
             basis.push(next);
             if size == BASIS {
@@ -143,7 +187,7 @@ pub fn leading_vector(length: usize, restarts: usize, apply: impl Fn(&[f64]) -> 
 
 /// The leading part of the projected matrix's spectrum.
 struct Ritz {
-    leading: f64,
+    leading: c64,
     /// The distance to the nearest other eigenvalue, over `leading`.
     gap: f64,
     /// A real orthonormal basis of the leading invariant subspace, the leading eigenvector first.
@@ -151,11 +195,11 @@ struct Ritz {
 }
 
 impl Ritz {
-    fn of(projected: &Mat<f64>, size: usize) -> Option<Self> {
+    fn of(projected: &Mat<f64>, size: usize, size_of: fn(c64) -> f64) -> Option<Self> {
         let eigen = projected.submatrix(0, 0, size, size).eigen().ok()?;
         let value = |index: usize| eigen.S()[index];
         let mut order: Vec<usize> = (0..size).collect();
-        order.sort_by(|&a, &b| value(b).re.total_cmp(&value(a).re));
+        order.sort_by(|&a, &b| size_of(value(b)).total_cmp(&size_of(value(a))));
         let leading = value(order[0]).norm();
         let gap = order[1..].iter().map(|&other| (value(other) - value(order[0])).norm() / leading).fold(1.0, f64::min);
         let mut vectors: Vec<Vec<f64>> = Vec::new();
@@ -171,6 +215,6 @@ impl Ritz {
                 break;
             }
         }
-        (leading > 0.0 && !vectors.is_empty()).then_some(Self { leading, gap, vectors })
+        (leading > 0.0 && !vectors.is_empty()).then_some(Self { leading: value(order[0]), gap, vectors })
     }
 }

@@ -97,7 +97,7 @@ fn perron(matrix: &Matrix, most_work: f64) -> Result<Perron> {
 }
 
 /// The whole tilted matrix with its classes.
-struct Decomposed {
+pub(super) struct Decomposed {
     whole: Matrix,
     classes: Vec<Vec<u32>>,
     /// Each state's class and its place there.
@@ -105,7 +105,7 @@ struct Decomposed {
 }
 
 impl Decomposed {
-    fn new(graph: &Graph, k: f64) -> Result<Self> {
+    pub fn new(graph: &Graph, k: f64) -> Result<Self> {
         let everyone: Vec<u32> = (0..graph.states() as u32).collect();
         let whole = Matrix::tilted(graph, k, &everyone, |state| (state < everyone.len()).then_some(state as u32))?;
         let classes = classes(&whole);
@@ -120,11 +120,19 @@ impl Decomposed {
         self.homes.get(state).filter(|home| home.0 as usize == class).map(|home| home.1)
     }
 
-    fn perron(&self, graph: &Graph, k: f64, class: usize, most_work: f64) -> Result<Perron> {
+    pub fn count(&self) -> usize {
+        self.classes.len()
+    }
+
+    pub fn block(&self, graph: &Graph, k: f64, class: usize) -> Result<Matrix> {
+        Matrix::tilted(graph, k, &self.classes[class], |state| self.place(class, state))
+    }
+
+    pub fn perron(&self, graph: &Graph, k: f64, class: usize, most_work: f64) -> Result<Perron> {
         if self.classes.len() == 1 {
             return perron(&self.whole, most_work);
         }
-        perron(&Matrix::tilted(graph, k, &self.classes[class], |state| self.place(class, state))?, most_work)
+        perron(&self.block(graph, k, class)?, most_work)
     }
 
     /// Λ′ = μ (∂A/∂k) h / μh within one class.

@@ -13,7 +13,7 @@ mod range;
 mod tree;
 
 pub use factors::Product;
-pub use parse::{Extension, is_name, parse};
+pub use parse::{Extension, calls_of, is_name, parse};
 pub use program::Program;
 pub use tree::{Binary, Expr, Unary};
 

@@ -26,6 +26,28 @@ fn is_name_part(c: char) -> bool {
     c.is_alphanumeric() || c == '_'
 }
 
+/// `text` with a new name in place of each call of `function`, and those names with the texts of their arguments.
+pub fn calls_of(function: &str, text: &str) -> Result<(String, Vec<(String, String)>)> {
+    let (mut outer, mut calls, mut rest) = (String::new(), Vec::new(), text);
+    while let Some(first) = rest.chars().next() {
+        let (word, after) = rest.split_at(rest.find(|c| !is_name_part(c)).unwrap_or(rest.len()).max(first.len_utf8()));
+        let Some(inside) = after.trim_start().strip_prefix('(').filter(|_| word.eq_ignore_ascii_case(function)) else {
+            (outer, rest) = (outer + word, after);
+            continue;
+        };
+        let mut depth = 1;
+        let end = inside.find(|c| {
+            depth += i32::from(c == '(') - i32::from(c == ')');
+            depth == 0
+        });
+        let end = end.ok_or_else(|| Error::input(format!("a `{function}(` has no `)`")))?;
+        let name = format!("{function}_{}_", calls.len());
+        (outer, rest) = (outer + &name, &inside[end + 1..]);
+        calls.push((name, inside[..end].to_string()));
+    }
+    Ok((outer, calls))
+}
+
 /// Names and functions that a kind of model adds to the language.
 pub trait Extension {
     /// `arguments` is `None` for a plain name. Returns `None` for a name that it does not know.
@@ -195,6 +217,7 @@ impl<'a> Parser<'a> {
             ("mod", _) if arguments.len() == 1 => {
                 Self::bounded(first.clone() - arguments[0].clone() * (first / arguments[0].clone()).apply(Unary::Floor))
             }
+            ("sum", _) => Err(Error::input("only a measure may call `sum`, and not within another `sum`")),
             ("mod", _) => Err(Error::input("`mod` takes two arguments")),
             ("ceil", _) | (_, Some(_)) => Err(Error::input(format!("`{name}` takes one argument"))),
             ("min" | "max", _) if arguments.is_empty() => {

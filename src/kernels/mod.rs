@@ -6,6 +6,7 @@
 pub mod cpu;
 mod encoding;
 mod events;
+pub mod foreign;
 mod generators;
 mod kernel;
 mod mutation;

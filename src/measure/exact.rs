@@ -3,6 +3,7 @@
 use super::plan::Plan;
 use super::quantity::Quantity;
 use super::state::Readings;
+use super::symmetry::Symmetries;
 use crate::error::Result;
 use crate::exact::{Solution, each_phase};
 use crate::model::{Model, StateSpace};
@@ -16,8 +17,15 @@ pub struct Means {
     pub slopes: Vec<f64>,
 }
 
-/// A state has the weight μ(x)·h(x), and a transition the flux μ(x)·W(x, y)·e^{k·g(x,y)}·h(y).
-pub fn means(model: &dyn Model, plan: &Plan, space: &StateSpace, (k, solution): (f64, &Solution)) -> Result<Means> {
+/// A state has the weight μ(x)·h(x), and a transition the flux μ(x)·W(x, y)·e^{k·g(x,y)}·h(y). Where eigenvalues tie, the
+/// vectors are those of any mixture of their phases, and the states are averaged over their `mirrors`.
+pub fn means(
+    model: &dyn Model,
+    plan: &Plan,
+    space: &StateSpace,
+    (k, solution): (f64, &Solution),
+    mirrors: Option<&Symmetries>,
+) -> Result<Means> {
     let (counter, cap) = (&plan.counter, model.jumps().and_then(|jumps| jumps.cap()).unwrap_or(f64::INFINITY));
     let (mut readings, mut counts) = (Readings::new(&plan.quantities, &plan.probes), vec![0.0; counter.counts()]);
     let (mut values, mut target, mut targets) = (vec![0.0; model.width()], vec![0.0; model.width()], Vec::new());
@@ -30,7 +38,13 @@ pub fn means(model: &dyn Model, plan: &Plan, space: &StateSpace, (k, solution): 
             }
             total += weight;
             space.index.values(state, &mut values);
-            readings.add(&values, time, weight)?;
+            match mirrors {
+                None => readings.add(&values, time, weight)?,
+                Some(all) => (0..all.count()).try_for_each(|number| {
+                    all.apply(number, &values, &mut target);
+                    readings.add_image(&values, &target, time, weight / all.count() as f64)
+                })?,
+            }
             if counts.is_empty() {
                 continue;
             }
@@ -63,5 +77,5 @@ pub fn means(model: &dyn Model, plan: &Plan, space: &StateSpace, (k, solution): 
     row.truncate(row.len() - counter.fluxes);
     row.extend(counts.drain(counter.watched..));
     row.iter_mut().chain(&mut counts).for_each(|sum| *sum /= total);
-    Ok(Means { measures: Quantity::report(&plan.quantities, &[row]), slopes: counts })
+    Ok(Means { measures: Quantity::report(&plan.quantities, row), slopes: counts })
 }

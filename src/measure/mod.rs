@@ -12,11 +12,12 @@ pub mod of_chain;
 mod plan;
 mod quantity;
 mod state;
+mod symmetry;
 
 pub use channels::Channels;
 pub use combine::combine;
 pub use counting::{Change, Counter, CountingKernel};
-pub use lagged::{Course, Lagged, Settled, Smoothed, Watcher, smooth};
+pub use lagged::{Course, Derived, Lagged, MOST_BLOCKS, Part, Settled, Smoothed, Unsteady, Watcher, smooth};
 pub use plan::Plan;
 pub use quantity::Quantity;
-pub use state::Probe;
+pub use state::{Crest, Probe};

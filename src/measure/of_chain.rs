@@ -13,16 +13,17 @@ use indexmap::IndexMap;
 use std::ops::Range;
 
 /// The sites that each term of an average reads. An error names the measure that is no such sum.
-fn spans(quantity: &Quantity, function: &StateFunction, windows: &Windows) -> Result<Vec<Range<usize>>> {
-    let of_terms = || match function {
-        StateFunction::Sum(sum) if matches!(quantity, Quantity::Average { .. }) => {
+fn spans(quantity: &Quantity, probe: &Probe, windows: &Windows) -> Result<Vec<Range<usize>>> {
+    let of_terms = || match probe {
+        Probe::Values(_) | Probe::Rates(_) => Ok(Vec::new()),
+        Probe::Function(StateFunction::Sum(sum)) if matches!(quantity, Quantity::Average { .. }) => {
             let mut spans: Vec<Range<usize>> = (0..sum.terms()).map(|term| term..term + 1).collect();
             for site in 0..windows.sites {
                 sum.readers(site, &mut |term| spans[term] = spans[term].start.min(site)..spans[term].end.max(site + 1));
             }
             spans.iter().try_for_each(|span| patterns(windows.values, span.len()).map(drop)).map(|()| spans)
         }
-        StateFunction::Formula(formula) if formula.as_constant() == Some(0.0) => Ok(Vec::new()),
+        Probe::Function(StateFunction::Formula(formula)) if formula.as_constant() == Some(0.0) => Ok(Vec::new()),
         _ => Err(Error::input("matrix product states give only means of sums over the sites; use `fkclone run`")),
     };
     of_terms().map_err(|error| match quantity {
@@ -34,10 +35,7 @@ fn spans(quantity: &Quantity, function: &StateFunction, windows: &Windows) -> Re
 
 /// Refuses what [`measures`] cannot give, before any work.
 pub fn check(plan: &Plan, windows: &Windows) -> Result<()> {
-    plan.quantities.iter().zip(&plan.probes).try_for_each(|(quantity, probe)| match probe {
-        Probe::Function(function) => spans(quantity, function, windows).map(drop),
-        _ => Ok(()),
-    })
+    plan.quantities.iter().zip(&plan.probes).try_for_each(|(quantity, probe)| spans(quantity, probe, windows).map(drop))
 }
 
 /// `means` belong to `windows` under these `tilts`.
@@ -45,9 +43,9 @@ pub fn measures(plan: &Plan, means: &Means, windows: &Windows, tilts: &[f64]) ->
     let (mut row, mut state) = (Vec::new(), vec![0.0; windows.sites]);
     for (quantity, probe) in plan.quantities.iter().zip(&plan.probes) {
         match (probe, quantity) {
-            (Probe::Function(function @ StateFunction::Sum(sum)), Quantity::Average { name }) => {
+            (Probe::Function(StateFunction::Sum(sum)), Quantity::Average { name }) => {
                 let mut total = 0.0;
-                for (term, span) in spans(quantity, function, windows)?.into_iter().enumerate() {
+                for (term, span) in spans(quantity, probe, windows)?.into_iter().enumerate() {
                     crate::stop::check()?;
                     let parts = means.on(span.clone());
                     for pattern in 0..patterns(windows.values, span.len())? {
@@ -73,5 +71,5 @@ pub fn measures(plan: &Plan, means: &Means, windows: &Windows, tilts: &[f64]) ->
             _ => row.extend(vec![0.0; quantity.raw_size()]),
         }
     }
-    Ok(Quantity::report(&plan.quantities, &[row]))
+    Ok(Quantity::report(&plan.quantities, row))
 }

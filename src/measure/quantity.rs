@@ -2,7 +2,7 @@
 
 use crate::numeric::fourier::Fourier;
 use crate::results::{Measure, Numbers};
-use crate::stats::{Measured, mean};
+use crate::stats::mean;
 use indexmap::IndexMap;
 use serde::{Deserialize, Serialize};
 
@@ -34,15 +34,11 @@ pub enum Quantity {
     },
 }
 
-/// The mean of each column over independent `rows`, with its error if there are several.
-fn pooled(rows: &[Vec<f64>]) -> Measure {
-    let column = |place: usize| Measured::of(&rows.iter().map(|row| row[place]).collect::<Vec<_>>());
-    let columns: Vec<Measured> = (0..rows[0].len()).map(column).collect();
-    Measure {
-        mean: Numbers::List(columns.iter().map(|column| column.value + 0.0).collect()),
-        stderr: columns.iter().map(|column| column.stderr).collect::<Option<_>>().map(Numbers::List),
-        ..Measure::default()
-    }
+/// A measure that has yet to get its numbers, and an estimate of them from each row of raw means.
+pub struct Unpooled<'a> {
+    pub name: &'a str,
+    pub measure: Measure,
+    pub rows: Vec<Vec<f64>>,
 }
 
 impl Quantity {
@@ -61,25 +57,44 @@ impl Quantity {
         if let Some(Self::Flux { names }) = quantities.last() { names.len() } else { 0 }
     }
 
-    /// The measures of `quantities`, from independent estimates of their row of raw means.
-    pub fn report(quantities: &[Self], rows: &[Vec<f64>]) -> IndexMap<String, Measure> {
-        let (mut measures, mut start) = (IndexMap::new(), 0);
+    /// The measures of `quantities` from their exact raw means.
+    pub fn report(quantities: &[Self], row: Vec<f64>) -> IndexMap<String, Measure> {
+        let exact = |Unpooled { name, measure, rows }: Unpooled| {
+            (name.to_string(), Measure { mean: measure.mean.alike(rows[0].iter().map(|mean| mean + 0.0)), ..measure })
+        };
+        Self::unpooled(quantities, &[row]).into_iter().map(exact).collect()
+    }
+
+    /// The same from several estimates of their row of raw means.
+    pub fn unpooled<'a>(quantities: &'a [Self], rows: &[Vec<f64>]) -> Vec<Unpooled<'a>> {
+        let (mut measures, mut start) = (Vec::new(), 0);
         for quantity in quantities {
             let own: Vec<&[f64]> = rows.iter().map(|row| &row[start..][..quantity.raw_size()]).collect();
-            measures.extend(quantity.measures(&own).into_iter().map(|(name, measure)| (name.to_string(), measure)));
+            measures.extend(quantity.measures(&own));
             start += quantity.raw_size();
         }
         measures
     }
 
-    /// What is not linear in the raw means is expanded about their pooled values, which gives its error.
-    fn measures(&self, rows: &[&[f64]]) -> Vec<(&str, Measure)> {
-        let of = |read: &dyn Fn(&[f64]) -> Vec<f64>| pooled(&rows.iter().map(|row| read(row)).collect::<Vec<_>>());
-        let centre = |place: usize| mean(&rows.iter().map(|row| row[place]).collect::<Vec<_>>());
+    /// The names of the measures that it gives.
+    pub fn names(&self) -> Vec<&str> {
         match self {
-            Self::Profile { shape, names, .. } => {
-                vec![("profile", Measure { shape: shape.clone(), names: names.clone(), ..of(&<[f64]>::to_vec) })]
-            }
+            Self::Profile { .. } => vec!["profile"],
+            Self::Correlation { .. } => vec!["correlation", "structure_factor"],
+            Self::Average { name } | Self::Histogram { name, .. } => vec![name],
+            Self::Flux { .. } => vec!["flux", "rate_factor"],
+        }
+    }
+
+    /// What is not linear in the raw means is expanded about their pooled values, which gives its error.
+    fn measures(&self, rows: &[&[f64]]) -> Vec<Unpooled<'_>> {
+        let of = |read: &dyn Fn(&[f64]) -> Vec<f64>| rows.iter().map(|row| read(row)).collect::<Vec<_>>();
+        let centre = |place: usize| mean(&rows.iter().map(|row| row[place]).collect::<Vec<_>>());
+        let (measure, each) = match self {
+            Self::Profile { shape, names, .. } => (
+                Measure { shape: shape.clone(), names: names.clone(), ..Measure::default() },
+                vec![of(&<[f64]>::to_vec)],
+            ),
             Self::Correlation { shape } => {
                 let (sites, fourier) = (self.raw_size() - 1, Fourier::new(shape));
                 let density = centre(sites);
@@ -92,24 +107,19 @@ impl Quantity {
                     }
                     factor
                 };
-                let shaped = |measure: Measure| Measure { shape: shape.clone(), ..measure };
-                vec![
-                    ("correlation", shaped(of(&|row| row[..sites].to_vec()))),
-                    ("structure_factor", shaped(of(&structure))),
-                ]
+                (
+                    Measure { shape: shape.clone(), ..Measure::default() },
+                    vec![of(&|row| row[..sites].to_vec()), of(&structure)],
+                )
             }
-            Self::Average { name } => {
-                let found = Measured::of(&rows.iter().map(|row| row[0]).collect::<Vec<_>>());
-                let (mean, stderr) = (Numbers::One(found.value), found.stderr.map(Numbers::One));
-                vec![(name, Measure { mean, stderr, ..Measure::default() })]
+            Self::Average { .. } => {
+                (Measure { mean: Numbers::One(0.0), ..Measure::default() }, vec![of(&<[f64]>::to_vec)])
             }
-            &Self::Histogram { ref name, from, to, bins } => {
+            &Self::Histogram { from, to, bins, .. } => {
                 let edge = |place: usize| (from * (bins - place) as f64 + to * place as f64) / bins as f64;
-                let (edges, below, above) = ((0..=bins).map(edge).collect(), centre(bins), centre(bins + 1));
-                vec![(
-                    name,
-                    Measure { edges, below: Some(below), above: Some(above), ..of(&|row| row[..bins].to_vec()) },
-                )]
+                let (edges, below, above) =
+                    ((0..=bins).map(edge).collect(), Some(centre(bins)), Some(centre(bins + 1)));
+                (Measure { edges, below, above, ..Measure::default() }, vec![of(&|row| row[..bins].to_vec())])
             }
             Self::Flux { names } => {
                 let (count, centres) = (names.len(), (0..self.raw_size()).map(centre).collect::<Vec<_>>());
@@ -117,12 +127,17 @@ impl Quantity {
                     let ratio = centres[count + channel] / centres[channel];
                     ratio + (row[count + channel] - ratio * row[channel]) / centres[channel]
                 };
-                let named = |measure: Measure| Measure { names: names.clone(), ..measure };
-                vec![
-                    ("flux", named(of(&|row| row[count..].to_vec()))),
-                    ("rate_factor", named(of(&|row| (0..count).map(|channel| factor(row, channel)).collect()))),
-                ]
+                let factors = of(&|row| (0..count).map(|channel| factor(row, channel)).collect());
+                (
+                    Measure { names: names.clone(), ..Measure::default() },
+                    vec![of(&|row| row[count..].to_vec()), factors],
+                )
             }
-        }
+        };
+        self.names()
+            .into_iter()
+            .zip(each)
+            .map(|(name, rows)| Unpooled { name, measure: measure.clone(), rows })
+            .collect()
     }
 }

@@ -6,6 +6,7 @@
 pub mod alias;
 pub mod decay;
 pub mod fourier;
+pub mod inverse;
 pub mod linear;
 pub mod math;
 pub mod mps;

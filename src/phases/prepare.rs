@@ -95,10 +95,10 @@ fn usual_plan<'a>(tilted: &'a Guidable, planned: &PlannedRun<'a>) -> Result<(Pil
 
 /// A jump under a matrix product state costs a hundred others. So a run gets it unasked only if a target lets it make
 /// that many fewer.
-fn tries_chain(subject: &Subject, Request { wanted, planned, may_move, .. }: &Request) -> bool {
+fn tries_chain(subject: &Subject, Request { wanted, planned, may_move, needs_jumps, .. }: &Request) -> bool {
     let is_open =
         *wanted != Wanted::None && planned.target.is_some() && *may_move && subject.given(planned.k).is_none();
-    *wanted == Wanted::Chain || is_open && subject.open_chain().is_ok()
+    *wanted == Wanted::Chain || is_open && !needs_jumps && subject.open_chain().is_ok()
 }
 
 fn attempt(subject: &Subject, request: &Request) -> Result<Prepared> {

@@ -19,6 +19,8 @@ pub enum Wanted {
 
 #[derive(Clone, Copy)]
 pub struct Request<'a> {
+    /// Whether the run aims at more than Λ, so that no guide spares it its jumps.
+    pub needs_jumps: bool,
     pub planned: PlannedRun<'a>,
     pub wanted: Wanted,
     pub limits: Limits,

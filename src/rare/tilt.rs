@@ -102,6 +102,7 @@ impl<'a> Sampler<'a> {
                 };
                 let (has_burn_in, may_move, only_if_trapped) = (false, false, false);
                 let request = Request {
+                    needs_jumps: false,
                     limits: Default::default(),
                     planned,
                     wanted: Wanted::Learned,

@@ -1,11 +1,12 @@
 //! What the page plots.
 
-use super::charts::{Figure, Mark, Series, plot, plot_within, space_time, span};
+use super::axis::Axis;
+use super::charts::{Figure, Mark, Series, log_plot, plot, plot_within, space_time};
 use super::frames::{frames, some_of};
 use crate::error::Result;
 use crate::guide::Fitted;
 use crate::record::{JobRecord, Record};
-use crate::results::{Estimate, Results};
+use crate::results::{Estimate, Results, Rung};
 use crate::stats::Measured;
 use crate::text::format::short;
 use indexmap::IndexMap;
@@ -41,45 +42,6 @@ impl Figures<'_> {
         some_of(&all, MOST_TILTS)
     }
 
-    /// `exact` holds (k, Λ, Λ′) along a fine grid, or nothing.
-    pub fn curves(&self, exact: &[(f64, f64, f64)]) -> Result<Vec<Figure>> {
-        type Point = fn(&Estimate) -> Option<(f64, f64, f64)>;
-        type Curve = fn(&(f64, f64, f64)) -> (f64, f64);
-        let plots: [(&str, [&str; 2], Point, Curve); 3] = [
-            (
-                "Λ(k), with 95% intervals",
-                ["k", "Λ(k)"],
-                |one| Some((one.k, one.scgf?, one.ci95.map_or(0.0, |[low, high]| 0.5 * (high - low)))),
-                |&(k, scgf, _)| (k, scgf),
-            ),
-            (
-                "Its slope: A/t in the tilted ensemble, ± 2 standard errors",
-                ["k", "Λ′(k)"],
-                |one| Some((one.k, one.slope?, 2.0 * one.slope_stderr.unwrap_or(0.0))),
-                |&(k, _, slope)| (k, slope),
-            ),
-            (
-                "The rate function: P(A/t ≈ a) decays as exp(−t·I(a))",
-                ["a", "I(a)"],
-                |one| Some((one.slope?, one.rate?, 0.0)),
-                |&(k, scgf, slope)| (slope, k * slope - scgf),
-            ),
-        ];
-        let draw = |(caption, axes, point, curve): (&str, [&str; 2], Point, Curve)| {
-            let mut series = Vec::new();
-            if !exact.is_empty() {
-                series.push(Series::new(Mark::Line(exact.iter().map(curve).collect()), None, "exact"));
-            }
-            for (colour, label, is_sound) in [(0, "estimate", true), (1, "estimate with a warning", false)] {
-                let estimates = self.results.results.iter().filter(|one| one.warnings.is_empty() == is_sound);
-                let points: Vec<_> = estimates.filter_map(point).collect();
-                series.extend((!points.is_empty()).then(|| Series::new(Mark::Points(points), Some(colour), label)));
-            }
-            plot(caption, axes, &series)
-        };
-        plots.into_iter().filter(|_| self.results.results.iter().any(|one| one.scgf.is_some())).map(draw).collect()
-    }
-
     pub fn histories(&self) -> Result<Vec<Figure>> {
         let times = &self.record.header.times;
         let draw = |(jobs, estimate): (Vec<&JobRecord>, &Estimate)| {
@@ -88,7 +50,7 @@ impl Figures<'_> {
             };
             let curves: Vec<_> = jobs.iter().take(MOST_CURVES).map(curve).collect();
             // The first moments are far wilder than the rest, and would flatten it.
-            let heights = span(
+            let heights = Axis::around(
                 curves.iter().flat_map(|curve| &curve[curve.len() / 20..]).map(|point| point.1).chain(estimate.scgf),
             );
             let faint = |curve| Series::new(Mark::FaintLine(curve), Some(0), "");
@@ -130,6 +92,55 @@ impl Figures<'_> {
         Ok(figures)
     }
 
+    /// The L² error against N and against t, with the powers that theory gives and the one that was measured.
+    pub fn errors(&self) -> Result<Vec<Figure>> {
+        let mut figures = Vec::new();
+        for (_, estimate) in self.chosen() {
+            let Some(found) = &estimate.extras.convergence else { continue };
+            let rungs = || found.ladder.iter().filter(|rung| rung.l2_error > 0.0);
+            type Size = (&'static str, fn(&Rung) -> f64);
+            let (clones, time): (Size, Size) = (("N", |rung| rung.clones as f64), ("t", |rung| rung.time));
+            for (along, held, exponent) in
+                [(clones, time, found.exponents.error_clones), (time, clones, found.exponents.error_time)]
+            {
+                let mut curves = IndexMap::<String, Vec<_>>::new();
+                let point = |rung: &Rung| {
+                    (along.1(rung), rung.l2_error, (2.0 * rung.l2_stderr.unwrap_or(0.0)).min(0.7 * rung.l2_error))
+                };
+                for rung in rungs() {
+                    curves.entry(format!("{} = {}", held.0, short(held.1(rung), 6))).or_default().push(point(rung));
+                }
+                // From time 0 the start hides how the error falls with N.
+                if along.0 == "N" {
+                    let settled = found.after_burn_in.iter().filter(|rung| rung.l2_error > 0.0).map(point);
+                    curves.insert("after the burn-in".into(), settled.collect());
+                }
+                let Some((&(first, error, _), &(last, ..))) =
+                    curves.last().and_then(|own| own.1.first().zip(own.1.last()))
+                else {
+                    continue;
+                };
+                let law = |power: f64| vec![(first, error), (last, error * (last / first).powf(power))];
+                let mut series = vec![
+                    Series::new(Mark::FaintLine(law(-0.5)), None, &format!("noise: 1/√{}", along.0)),
+                    Series::new(Mark::Line(law(-1.0)), None, &format!("bias: 1/{}", along.0)),
+                ];
+                for (colour, (label, points)) in some_of(&Vec::from_iter(curves), MOST_TILTS).into_iter().enumerate() {
+                    series.push(Series::new(
+                        Mark::FaintLine(points.iter().map(|own| (own.0, own.1)).collect()),
+                        Some(colour),
+                        "",
+                    ));
+                    series.push(Series::new(Mark::Points(points), Some(colour), &label));
+                }
+                let measured = exponent.map_or(String::new(), |power| format!("; measured exponent {power:.2}"));
+                let title = format!("{}: the L² error against {}{measured}", estimate.place(), along.0);
+                figures.push(log_plot(&title, [along.0, "L² error"], &series)?);
+            }
+        }
+        Ok(figures)
+    }
+
     /// For a run of one size: the mean running estimate against 1/t.
     pub fn transients(&self) -> Result<Vec<Figure>> {
         let times = &self.record.header.times;
@@ -165,11 +176,10 @@ impl Figures<'_> {
             let (rows, caption): (Vec<&[f64]>, _) = (states.chunks(header.width).collect(), estimate.place());
             let is_grid = header.shape.len() > 1 && header.shape.iter().product::<usize>() == header.width;
             if is_grid || self.spatial {
-                let picture = match is_grid {
-                    true => Ok(frames(&header.times, &rows, &header.shape)),
-                    false => space_time(&header.times, &rows),
-                };
-                return Some(picture.map(|picture| Figure { caption, picture, legend: Vec::new() }));
+                return Some(match is_grid {
+                    true => Ok(frames(&caption, &header.times, &rows, &header.shape)),
+                    false => space_time(&caption, &header.times, &rows),
+                });
             }
             let component = |place: usize| {
                 let unnamed = if header.width > 1 { format!("value {place}") } else { String::new() };

@@ -1,6 +1,7 @@
 //! A history on two or three axes as frames, which a slider steps through.
 
-use crate::text::format::short;
+use super::charts::Figure;
+use crate::text::format::{escaped, short};
 
 /// The cells of all frames of one figure, each a character of the page.
 const MOST_CELLS: usize = 200_000;
@@ -33,7 +34,7 @@ pub fn some_of<T: Clone>(all: &[T], most: usize) -> Vec<T> {
 }
 
 /// `rows[i]` holds the site values at `times[i]`. Large lattices are averaged over blocks, and long runs are thinned.
-pub fn frames(times: &[f64], rows: &[&[f64]], shape: &[usize]) -> String {
+pub fn frames(title: &str, times: &[f64], rows: &[&[f64]], shape: &[usize]) -> Figure {
     let (across, up, slices) = (shape[0], shape[1], spread(shape.get(2).copied().unwrap_or(1), MOST_SLICES));
     let side = if slices.len() > 1 { LONGEST_SIDE / 2 } else { LONGEST_SIDE };
     let block = [across, up].map(|length| length.div_ceil(side));
@@ -65,14 +66,16 @@ pub fn frames(times: &[f64], rows: &[&[f64]], shape: &[usize]) -> String {
             &format!(" The slices are at z = {}.", slices.iter().map(usize::to_string).collect::<Vec<_>>().join(", "));
     }
     let times: Vec<String> = shown.iter().map(|&sample| short(times[sample], 6)).collect();
-    format!(
-        "<div class=\"frames\" data-times=\"{}\" data-cells=\"{cells}\">\
+    let picture = format!(
+        "<figcaption>{}</figcaption><div class=\"frames\" data-times=\"{}\" data-cells=\"{cells}\">\
          <canvas width=\"{width}\" height=\"{height}\">The frames need JavaScript.</canvas>\
          <p><button value=\"-1\" aria-label=\"earlier\">◀</button>\
          <input type=\"range\" aria-label=\"time\" max=\"{}\" value=\"{}\">\
          <button value=\"1\" aria-label=\"later\">▶</button><output></output></p><small>{legend}</small></div>",
+        escaped(title),
         times.join(" "),
         shown.len() - 1,
         shown.len() / 2
-    )
+    );
+    Figure { picture, data: String::new() }
 }

@@ -1,9 +1,11 @@
-//! The plots of what `[measure]` gives, of Λ″, and of the families of curves in a scan or a grid of tilts.
+//! The plots of Λ, its derivatives, the rate function and the measures, with a curve for each point of a scan.
 
 use super::charts::{Cell, Figure, Mark, Series, map, plot};
 use super::frames::{some_of, spread};
+use crate::config::Spec;
 use crate::error::Result;
-use crate::results::{Estimate, Measure, Numbers, plain};
+use crate::results::{Accuracy, Estimate, Measure, Numbers, plain};
+use crate::text::format::short;
 use indexmap::{IndexMap, IndexSet};
 use std::f64::consts::TAU;
 
@@ -16,18 +18,36 @@ const MOST_BARS: usize = 70;
 /// The cells along an axis of a map; a larger lattice is averaged over blocks.
 const LONGEST_SIDE: usize = 48;
 
-/// A value with its standard error.
+/// A value with its error bar.
 type Reading = Option<(f64, Option<f64>)>;
+/// The points of a plot, from (k, Λ, Λ′) along a fine grid.
+type OfExact = fn(&[(f64, f64, f64)]) -> Vec<(f64, f64)>;
+
+/// (k, Λ, Λ′) along a fine grid, at the point of a scan that has these values.
+pub struct ExactCurve {
+    pub scan: serde_json::Map<String, serde_json::Value>,
+    pub points: Vec<(f64, f64, f64)>,
+}
+
+fn bar(stderr: Option<f64>) -> Option<f64> {
+    stderr.map(|stderr| 2.0 * stderr)
+}
+
+/// The result of this `name` with its 95% interval.
+fn reading(own: &Estimate, name: &str, value: Option<f64>, stderr: Option<f64>) -> Reading {
+    Some((value?, own.accuracy(name).map(|Accuracy { half_width, .. }| half_width).or(bar(stderr))))
+}
 /// The name of what runs along a plot, and its value in a result.
 type Abscissa<'a> = (&'a str, &'a dyn Fn(&Estimate) -> Option<f64>);
 
-/// Points with bars of two standard errors, joined by lines.
+/// Points with their bars, joined by lines. Exact values are a line alone.
 fn curve(colour: usize, label: &str, points: impl IntoIterator<Item = (f64, Reading)>) -> Vec<Series> {
-    let known = points.into_iter().filter_map(|(x, own)| own.map(|(y, error)| (x, y, 2.0 * error.unwrap_or(0.0))));
+    let known = points.into_iter().filter_map(|(x, own)| own.map(|(y, error)| (x, y, error.unwrap_or(0.0))));
     let points = some_of(&known.filter(|point| (point.1 + point.2).is_finite()).collect::<Vec<_>>(), MOST_POINTS);
     let line = Mark::Line(points.iter().map(|point| (point.0, point.1)).collect());
     let line = (!points.is_empty()).then(|| Series::new(line, Some(colour), label));
-    let bars = (1..=MOST_BARS).contains(&points.len()).then(|| Series::new(Mark::Points(points), Some(colour), ""));
+    let has_bars = points.len() == 1 || points.len() <= MOST_BARS && points.iter().any(|point| point.2 > 0.0);
+    let bars = has_bars.then(|| Series::new(Mark::Points(points), Some(colour), ""));
     line.into_iter().chain(bars).collect()
 }
 
@@ -36,7 +56,7 @@ fn plotted(caption: &str, axes: [&str; 2], series: Vec<Series>) -> Option<Result
 }
 
 fn component(measure: &Measure, place: usize) -> Reading {
-    Some((*measure.mean.as_slice().get(place)?, measure.stderr.as_ref().map(|errors| errors.as_slice()[place])))
+    measure.part(place).map(|(mean, stderr)| (mean, bar(stderr)))
 }
 
 /// A scanned key or a tilt that differs among the results.
@@ -52,14 +72,17 @@ pub struct Plots<'a> {
     estimates: &'a [Estimate],
     /// The last runs along the curves, and the others tell the curves apart. There is at least one.
     coordinates: Vec<Coordinate>,
+    /// What A is, in the config's words.
+    observable: String,
+    exact: &'a [ExactCurve],
 }
 
 impl<'a> Plots<'a> {
-    pub fn new(estimates: &'a [Estimate]) -> Self {
+    pub fn new(estimates: &'a [Estimate], spec: &Spec, exact: &'a [ExactCurve]) -> Self {
         let tilt = |name: String, values: Vec<f64>| Coordinate {
             name,
             is_tilt: true,
-            texts: values.iter().map(f64::to_string).collect(),
+            texts: values.iter().map(|&value| short(value, 7)).collect(),
             values,
         };
         let scanned = |key: &String| {
@@ -72,13 +95,27 @@ impl<'a> Plots<'a> {
         let named = estimates[0].tilts.keys().rev().map(|name| {
             tilt(format!("k.{name}"), estimates.iter().map(|own| own.tilts.get(name).copied().unwrap_or(0.0)).collect())
         });
-        let only = || tilt("k".into(), estimates.iter().map(|own| own.k).collect());
-        let all = estimates[0].scan.keys().map(scanned).chain(named).chain(estimates[0].tilts.is_empty().then(only));
+        let only = || match spec
+            .run
+            .as_ref()
+            .and_then(|run| run.k_unit.as_ref())
+            .map(|unit| plain(&serde_json::json!(unit)))
+        {
+            Some(unit) => {
+                tilt(format!("k / ({unit})"), estimates.iter().map(|own| own.scaled_k.unwrap_or(own.k)).collect())
+            }
+            None => tilt("k".into(), estimates.iter().map(|own| own.k).collect()),
+        };
+        let is_only = estimates[0].tilts.len() <= usize::from(estimates[0].scaled_k.is_some());
+        let all = estimates[0].scan.keys().map(scanned).chain(named.filter(|_| !is_only)).chain(is_only.then(only));
         let mut coordinates: Vec<_> = all.filter(|own| own.texts.iter().any(|text| *text != own.texts[0])).collect();
         if coordinates.is_empty() {
             coordinates.push(only());
         }
-        Self { estimates, coordinates }
+        let first = spec.observable.iter().chain(&spec.observables).next();
+        let kind = first.map(|own| plain(&serde_json::json!(own.kind))).filter(|kind| kind != "custom");
+        let observable = first.and_then(|own| own.name.clone()).or(kind).unwrap_or("A".into());
+        Self { estimates, coordinates, observable, exact }
     }
 
     fn label(coordinates: &[Coordinate], result: usize) -> String {
@@ -106,41 +143,99 @@ impl<'a> Plots<'a> {
         &self.coordinates[self.coordinates.len() - 1]
     }
 
-    /// A curve for each group. `x` takes the place of the last coordinate.
+    /// A curve for each group. `x` takes the place of the last coordinate. Where the group has an `exact` curve, that
+    /// takes the place of the lines between its points.
     fn family(
         &self,
-        (caption, name): (&str, &str),
+        (title, name): (&str, &str),
         x: Option<Abscissa>,
         y: &dyn Fn(&Estimate) -> Reading,
+        exact: Option<OfExact>,
     ) -> Option<Result<Figure>> {
         let point = |&result: &usize| {
             let own = &self.estimates[result];
             Some((x.map_or(Some(self.along().values[result]), |x| x.1(own))?, y(own)))
         };
-        let curves = some_of(&self.groups(1), MOST_CURVES).into_iter().enumerate();
-        let series = curves.flat_map(|(colour, (label, group))| curve(colour, &label, group.iter().filter_map(point)));
-        plotted(caption, [x.map_or(&self.along().name, |x| x.0), name], series.collect())
+        let (mut series, mut doubtful) = (Vec::new(), Vec::new());
+        for (colour, (label, group)) in some_of(&self.groups(1), MOST_CURVES).into_iter().enumerate() {
+            let (first, points) = (&self.estimates[group[0]], Vec::from_iter(group.iter().filter_map(point)));
+            let known =
+                self.exact.iter().find(|own| own.scan == first.scan && self.along().is_tilt && !own.points.is_empty());
+            let known = known
+                .zip(exact)
+                .map(|(known, read)| read(&known.points))
+                .filter(|line| line.iter().all(|own| own.1.is_finite()));
+            match known.filter(|_| points.iter().any(|own| own.1.is_some())) {
+                None => series.extend(curve(colour, &label, points)),
+                Some(line) => {
+                    let unit = group
+                        .iter()
+                        .map(|&own| self.along().values[own] / self.estimates[own].k)
+                        .find(|own| own.is_normal());
+                    let unit = unit.filter(|_| x.is_none()).unwrap_or(1.0);
+                    let line = Mark::Line(line.into_iter().map(|(x, y)| (unit * x, y)).collect());
+                    let marks =
+                        points.into_iter().filter_map(|(x, own)| Some((x, own?.0, own?.1.unwrap_or(0.0)))).collect();
+                    let (shade, names) = match label.as_str() {
+                        "" => (None, ["exact".into(), "estimate".into()]),
+                        _ => (Some(colour), [format!("exact, {label}"), label]),
+                    };
+                    series.extend([
+                        Series::new(line, shade, &names[0]),
+                        Series::new(Mark::Points(marks), Some(colour), &names[1]),
+                    ]);
+                }
+            }
+            let warned = group.iter().filter(|&&own| !self.estimates[own].warnings.is_empty()).filter_map(point);
+            doubtful.extend(warned.filter_map(|(x, own)| Some((x, own?.0))));
+        }
+        series.extend(
+            (!doubtful.is_empty()).then(|| Series::new(Mark::Rings(doubtful), None, "estimate with a warning")),
+        );
+        plotted(title, [x.map_or(&self.along().name, |x| x.0), name], series)
     }
 
-    /// Λ, its slopes and the rate function, where there are several curves of each.
+    /// Λ, its slopes and the rate function.
     pub fn families(&self) -> Result<Vec<Figure>> {
         let (names, mut figures) = (self.estimates[0].tilts.keys(), self.maps_of_two_tilts());
-        figures.extend(self.family(("Λ", "Λ"), None, &|own| Some((own.scgf?, own.stderr))));
+        let title = if names.len() > 1 { "Λ".into() } else { format!("Λ(k) for the observable {}", self.observable) };
+        let exact: OfExact = |all| all.iter().map(|own| (own.0, own.1)).collect();
+        figures.extend(self.family(
+            (&title, "Λ"),
+            None,
+            &|own| reading(own, "scgf", own.scgf, own.stderr),
+            Some(exact),
+        ));
         for name in names.clone().filter(|_| names.len() > 1) {
-            let slope = |own: &Estimate| Some((*own.slopes.get(name)?, own.slope_stderrs.get(name).copied()));
-            let caption = format!("The slope for {name}: its A/t in the tilted ensemble");
-            figures.extend(self.family((&caption, name), None, &slope));
+            let slope = |own: &Estimate| Some((*own.slopes.get(name)?, bar(own.slope_stderrs.get(name).copied())));
+            let title = format!("The slope for {name}: its A/t in the tilted ensemble");
+            figures.extend(self.family((&title, name), None, &slope, None));
         }
+        let per_time = format!("{} / t", self.observable);
         if names.len() <= 1 {
-            let caption = "Its slope: A/t in the tilted ensemble";
-            figures.extend(self.family((caption, "Λ′(k)"), None, &|own| Some((own.slope?, own.slope_stderr))));
+            let (title, name) = ("The slope: the mean in the tilted ensemble", format!("Λ′(k) = {per_time}"));
+            let exact: OfExact = |all| all.iter().map(|own| (own.0, own.2)).collect();
+            figures.extend(self.family(
+                (title, &name),
+                None,
+                &|own| reading(own, "slope", own.slope, own.slope_stderr),
+                Some(exact),
+            ));
         }
         if self.along().is_tilt {
             let name = self.along().name.strip_prefix("k.");
-            let slope = |own: &Estimate| name.map_or(own.slope, |name| own.slopes.get(name).copied());
-            let x = Some((name.unwrap_or("a"), &slope as _));
-            figures.extend(self.family(("The rate function", "I"), x, &|own| Some((own.rate?, None))));
+            let slope = |own: &Estimate| own.a.or(name.map_or(own.slope, |name| own.slopes.get(name).copied()));
+            let axis = name.map_or(format!("a = {per_time}"), |name| format!("a = {name} / t"));
+            let exact: OfExact = |all| all.iter().map(|&(k, scgf, slope)| (slope, k * slope - scgf)).collect();
+            let title = ("The rate function: P(A/t ≈ a) decays as exp(−t·I(a))", "I(a)");
+            figures.extend(self.family(
+                title,
+                Some((&axis, &slope)),
+                &|own| reading(own, "rate", own.rate, None),
+                Some(exact),
+            ));
         }
+        figures.extend(self.family(("The spectral gap", "gap"), None, &|own| Some((own.gap?, None)), None));
         figures.into_iter().collect()
     }
 
@@ -164,12 +259,12 @@ impl<'a> Plots<'a> {
                 Some(Cell { x: extent(across, result), y: extent(up, result), value: own.scgf? })
             });
             let cells: Vec<Cell> = scgf.collect();
-            figures.push(map(with("Λ against both tilts", &label), [&across.name, &up.name], &cells));
+            figures.push(map(&with("Λ against both tilts", &label), [&across.name, &up.name], &cells));
             let dot = |(_, own): (usize, &Estimate)| {
                 Some(Cell { x: [*own.slopes.get(names.0)?; 2], y: [*own.slopes.get(names.1)?; 2], value: own.rate? })
             };
             let dots: Vec<Cell> = each().filter_map(dot).collect();
-            figures.push(map(with("The joint rate function, at the slopes", &label), [names.0, names.1], &dots));
+            figures.push(map(&with("The joint rate function, at the slopes", &label), [names.0, names.1], &dots));
         }
         figures
     }
@@ -177,12 +272,19 @@ impl<'a> Plots<'a> {
     pub fn curvatures(&self) -> Result<Vec<Figure>> {
         let names = self.estimates[0].tilts.keys();
         if names.len() <= 1 {
-            let read = |own: &Estimate| Some((own.curvature?, own.curvature_stderr));
-            return self.family(("Λ″(k)", "Λ″(k)"), None, &read).into_iter().collect();
+            let read = |own: &Estimate| reading(own, "curvature", own.curvature, own.curvature_stderr);
+            let exact: OfExact = |all| {
+                all.windows(2)
+                    .map(|own| (0.5 * (own[0].0 + own[1].0), (own[1].2 - own[0].2) / (own[1].0 - own[0].0)))
+                    .collect()
+            };
+            let title = format!("Λ″(k): the variance of {} over t", self.observable);
+            return self.family((&title, "Λ″(k)"), None, &read, Some(exact)).into_iter().collect();
         }
         let of = |name: &String| {
-            let read = |own: &Estimate| Some((*own.curvatures.get(name)?, own.curvature_stderrs.get(name).copied()));
-            self.family((&format!("Λ″ for {name}"), "Λ″"), None, &read)
+            let read =
+                |own: &Estimate| Some((*own.curvatures.get(name)?, bar(own.curvature_stderrs.get(name).copied())));
+            self.family((&format!("Λ″ for {name}"), "Λ″"), None, &read, None)
         };
         names.filter_map(of).collect()
     }
@@ -201,7 +303,12 @@ impl<'a> Plots<'a> {
             };
             match first {
                 Measure { mean: Numbers::One(_), .. } => {
-                    figures.extend(self.family((title, name), None, &|own| component(own.measures.get(name)?, 0)));
+                    figures.extend(self.family(
+                        (title, name),
+                        None,
+                        &|own| component(own.measures.get(name)?, 0),
+                        None,
+                    ));
                 }
                 _ if first.shape.len() > 1 => figures.extend(self.maps(name, title)),
                 _ if (1..=MOST_CURVES).contains(&first.names.len()) => figures.extend(self.by_name(name, title)),
@@ -278,7 +385,7 @@ impl<'a> Plots<'a> {
                 cells.push(Cell { x, y, value: values.iter().sum::<f64>() / values.len() as f64 });
             }
             let layer = if own.shape.len() > 2 { ", at 0 on the third axis" } else { "" };
-            Some(map(with(&format!("{title}{layer}"), &Self::label(&self.coordinates, result)), axes, &cells))
+            Some(map(&with(&format!("{title}{layer}"), &Self::label(&self.coordinates, result)), axes, &cells))
         };
         spread(self.estimates.len(), MOST_PLOTS).into_iter().filter_map(plot).collect()
     }

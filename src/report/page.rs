@@ -3,32 +3,48 @@
 use super::charts::Figure;
 use super::figures::Figures;
 use super::frames::SCRIPT;
-use super::measures::Plots;
-use super::table::{Column, estimate_columns, filled, footer};
+use super::measures::{ExactCurve, Plots};
+use super::schemes::{SCHEMES, scheme_columns};
+use super::table::{Column, estimate_columns, filled, footer, place_columns};
+use crate::config::Spec;
 use crate::error::Result;
 use crate::guide::Fitted;
 use crate::record::Record;
 use crate::record::Settings;
 use crate::results::Results;
-use crate::text::format::short;
+use crate::text::format::{escaped, short};
 
 const STYLE: &str = "body{font:16px/1.45 system-ui,sans-serif;max-width:1100px;margin:2em auto;padding:0 1em;color:#1a1a1a;background:#fff}\
 h2{margin-top:1.6em;border-bottom:1px solid #ddd}table{border-collapse:collapse;font-variant-numeric:tabular-nums}\
-td,th{padding:.15em .8em;text-align:right;white-space:nowrap}th{border-bottom:1px solid #999}.wide{overflow-x:auto}\
+td,th{padding:.15em .6em;text-align:right}td{white-space:nowrap}th{border-bottom:1px solid #999}.wide{overflow-x:auto;margin-bottom:1em}\
 figure{display:inline-block;vertical-align:top;width:520px;max-width:100%;margin:.6em 1em .6em 0}svg{max-width:100%;height:auto}\
-figcaption{font-weight:600}small span{margin-right:1em}rect{shape-rendering:crispEdges}\
+figcaption{font-weight:600}.save{margin:0 10px}.save button{margin-right:.5em}td{font-size:15px}\
 .frames canvas{width:100%;max-height:420px;object-fit:contain;image-rendering:pixelated}\
 .frames p{display:flex;gap:.5em;margin:.3em 0}.frames input{flex:1}.frames output{width:7em}\
 pre{background:#f5f5f5;padding:1em;overflow:auto;max-height:40em}.alert{background:#fff3e0;border-left:4px solid #d55e00;padding:.4em .8em}";
 /// Characters of a config that are shown; an inline matrix can run to millions.
 const LONGEST_CONFIG: usize = 100_000;
+/// The characters that fit across the page, and those that the space around a cell takes.
+const WIDEST_TABLE: usize = 125;
+const PADDING: usize = 3;
 
-pub(super) fn escaped(text: &str) -> String {
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+/// As many tables as it takes to fit the page. Each repeats the `leading` columns.
+fn table(leading: Vec<Column>, columns: Vec<Column>) -> String {
+    let width = |(heading, cells): &Column| {
+        let texts = cells.iter().flatten().map(String::as_str).chain(heading.split(' '));
+        PADDING + texts.map(|text| text.chars().count()).max().unwrap_or(0)
+    };
+    let (leading, mut parts) = (filled(leading), Vec::<Vec<Column>>::new());
+    for column in filled(columns) {
+        match parts.last_mut().filter(|part| part.iter().chain([&column]).map(width).sum::<usize>() <= WIDEST_TABLE) {
+            Some(part) => part.push(column),
+            None => parts.push([leading.clone(), vec![column]].concat()),
+        }
+    }
+    parts.iter().map(|part| one_table(part)).collect()
 }
 
-pub(super) fn table(columns: Vec<Column>) -> String {
-    let columns = filled(columns);
+fn one_table(columns: &[Column]) -> String {
     let head: String = columns.iter().map(|(heading, _)| format!("<th>{}</th>", escaped(heading))).collect();
     let row = |row: usize| {
         columns
@@ -42,17 +58,22 @@ pub(super) fn table(columns: Vec<Column>) -> String {
     format!("<div class=\"wide\"><table><tr>{head}</tr>\n{body}</table></div>\n")
 }
 
+/// What a button does that saves a file of this `kind`. It holds nothing of a user's text.
+fn saver(kind: &str, contents: &str) -> String {
+    format!(
+        "<button onclick=\"const own=this.closest('figure');Object.assign(document.createElement('a'),\
+         {{download:'figure-'+([...document.querySelectorAll('figure')].indexOf(own)+1)+'.{kind}',\
+         href:URL.createObjectURL(new Blob([{contents}]))}}).click()\">Save {}</button>",
+        kind.to_uppercase()
+    )
+}
+
 pub(super) fn drawn(figures: Vec<Figure>) -> String {
-    let draw = |figure: Figure| {
-        let entry = |(label, [red, green, blue]): &(String, [u8; 3])| {
-            format!("<span><b style=\"color:rgb({red},{green},{blue})\">■</b> {}</span> ", escaped(label))
-        };
-        let legend: String = figure.legend.iter().map(entry).collect();
-        format!(
-            "<figure><figcaption>{}</figcaption>{}<small>{legend}</small></figure>\n",
-            escaped(&figure.caption),
-            figure.picture
-        )
+    let buttons = saver("svg", "new XMLSerializer().serializeToString(own.querySelector('svg'))")
+        + &saver("csv", "own.dataset.csv");
+    let draw = |Figure { picture, data }: Figure| match data.is_empty() {
+        true => format!("<figure>{picture}</figure>\n"),
+        false => format!("<figure data-csv=\"{}\">{picture}<p class=\"save\">{buttons}</p></figure>\n", escaped(&data)),
     };
     let html: String = figures.into_iter().map(draw).collect();
     if html.contains("<canvas") { html + SCRIPT } else { html }
@@ -63,7 +84,7 @@ pub(super) fn section(heading: &str, lead: &str, body: String) -> String {
 }
 
 const SCGF_HEADING: &str = "Λ(k) and the rate function";
-const SCGF_LEAD: &str = "Λ(k) = lim (1/t) log E exp(k·A). Work that uses s has s = −k.";
+const SCGF_LEAD: &str = "Λ(k) = lim (1/t) log E exp(k·A). Work that uses s has s = −k. Bars are 95% intervals.";
 
 /// Each has its code, what follows that, and its message.
 pub(super) fn warnings_section<'a>(warnings: impl Iterator<Item = (&'a str, String, &'a str)>) -> String {
@@ -71,10 +92,10 @@ pub(super) fn warnings_section<'a>(warnings: impl Iterator<Item = (&'a str, Stri
         format!("<p class=\"alert\"><b>{}</b>{}: {}</p>\n", escaped(code), escaped(&place), escaped(message))
     };
     let alerts: String = warnings.map(alert).collect();
-    section("Warnings", if alerts.is_empty() { "None." } else { "Reasons to doubt the numbers above." }, alerts + "\n")
+    section("Warnings", if alerts.is_empty() { "None." } else { "Reasons to doubt the numbers." }, alerts + "\n")
 }
 
-/// The title, the table and the warnings.
+/// The title and the warnings.
 fn opening(name: &str, results: &Results) -> String {
     let warnings = warnings_section(results.results.iter().flat_map(|one| {
         one.warnings.iter().map(|warning| (&warning.code[..], format!(" at {}", one.place()), &warning.message[..]))
@@ -85,14 +106,21 @@ fn opening(name: &str, results: &Results) -> String {
         "<p class=\"alert\">This run is <b>incomplete</b>; <code>fkclone resume</code> goes on with it.</p>\n"
     };
     let done = escaped(footer(results).trim_end()).replace('\n', "<br>");
-    let estimates = table(estimate_columns(&results.results));
-    format!("<h1>{}</h1>\n{stopped}<p>{done}</p>\n{estimates}{warnings}", escaped(name))
+    format!("<h1>{}</h1>\n{stopped}<p>{done}</p>\n{warnings}", escaped(name))
 }
 
-fn measured(plots: &Plots) -> Result<String> {
-    let curvature = "Λ″ is the variance of A over t in the tilted ensemble. Bars are ± 2 standard errors.";
+fn numbers(results: &Results) -> String {
+    let places = place_columns(&Vec::from_iter(&results.results));
+    let of = |mut columns: Vec<Column>| table(places.clone(), columns.split_off(places.len().min(columns.len())));
+    section("The numbers", "Errors are standard errors.", of(estimate_columns(&results.results)))
+        + &section("The selection schemes", SCHEMES, of(scheme_columns(&results.results)))
+}
+
+pub(super) fn measured(plots: &Plots) -> Result<String> {
+    let curvature = "Λ″ is the variance of A over t in the tilted ensemble. Bars are 95% intervals.";
     let measures = "Averages over the tilted ensemble, far from both ends of its paths. Bars are ± 2 standard errors.";
-    Ok(section("The curvature", curvature, drawn(plots.curvatures()?))
+    Ok(section(SCGF_HEADING, SCGF_LEAD, drawn(plots.families()?))
+        + &section("The curvature", curvature, drawn(plots.curvatures()?))
         + &section("In the middle of a path", measures, drawn(plots.measures()?)))
 }
 
@@ -102,19 +130,17 @@ pub(super) fn config_section(lead: &str, config: &str) -> String {
 }
 
 /// For a scan or a grid of tilts; `config` is that of the whole.
-pub fn page_of_points(name: &str, config: &str, results: &Results) -> Result<String> {
-    let plots = Plots::new(&results.results);
+pub fn page_of_points(name: &str, config: &str, results: &Results, exact: &[ExactCurve]) -> Result<String> {
     let body = [
         opening(name, results),
-        section(SCGF_HEADING, SCGF_LEAD, drawn(plots.families()?)),
-        measured(&plots)?,
+        measured(&Plots::new(&results.results, &Spec::stored(config)?, exact))?,
+        numbers(results),
         config_section("Each point has filled in its own defaults.", config),
     ];
     Ok(document(name, &body.concat()))
 }
 
-/// `exact` holds (k, Λ, Λ′) along a fine grid, or nothing.
-pub fn page(name: &str, record: &Record, results: &Results, exact: &[(f64, f64, f64)]) -> Result<String> {
+pub fn page(name: &str, record: &Record, results: &Results, exact: &[ExactCurve]) -> Result<String> {
     let Settings { text, spec, run } = &*record.header.settings;
     let figures = Figures {
         record,
@@ -131,16 +157,15 @@ pub fn page(name: &str, record: &Record, results: &Results, exact: &[(f64, f64, 
             (format!("k = {k}"), coefficients.iter().map(|&value| Some(short(value, 3))).collect())
         });
         let open = if terms.len() <= 12 { " open" } else { "" };
-        format!(
-            "<details{open}><summary>All coefficients</summary>{}</details>",
-            table(std::iter::once(labels).chain(values).collect())
-        )
+        format!("<details{open}><summary>All coefficients</summary>{}</details>", table(vec![labels], values.collect()))
     });
     let convergence = if record.header.ladder.len() > 1 {
         section(
             "Convergence",
-            "The estimate from time 0 behaves as Λ + a/N + b/t. Bars are ± 2 standard errors.",
-            drawn(figures.convergence()?),
+            "The estimate from time 0 behaves as Λ + a/N + b/t. Its L² error is the root mean square distance of one \
+ replica from Λ: from the exact value under <code>--exact</code>, and otherwise from the extrapolated one. \
+ Bars are ± 2 standard errors.",
+            drawn(figures.convergence()?) + &drawn(figures.errors()?),
         )
     } else {
         section(
@@ -149,15 +174,9 @@ pub fn page(name: &str, record: &Record, results: &Results, exact: &[(f64, f64, 
             drawn(figures.transients()?),
         )
     };
-    let plots = Plots::new(&results.results);
     let body = [
         opening(name, results),
-        section(
-            SCGF_HEADING,
-            SCGF_LEAD,
-            drawn(if spec.observables.len() > 1 { plots.families() } else { figures.curves(exact) }?),
-        ),
-        measured(&plots)?,
+        measured(&Plots::new(&results.results, spec, exact))?,
         section(
             "Replicas",
             "Each replica's (1/t) log Z. The estimate itself uses only the growth after the burn-in.",
@@ -174,6 +193,7 @@ pub fn page(name: &str, record: &Record, results: &Results, exact: &[(f64, f64, 
             "log u is the sum of these coefficients times their terms.",
             drawn(figures.guides()?) + &coefficients,
         ),
+        numbers(results),
         config_section("With every default written out.", text),
     ];
     Ok(document(name, &body.concat()))

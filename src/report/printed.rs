@@ -1,10 +1,14 @@
 //! A command's results in the three forms that it can print.
 
+use super::schemes::schemes;
 use super::table;
 use crate::rare::Probability;
 use crate::results::{Estimate, Results, Warning};
 use crate::text::format::duration;
 use serde_json::{Map, Value, json};
+
+const LATER_COLUMNS: [&str; 8] =
+    ["lower_bound", "scaled_k", "a", "rate_stderr", "rate_bias", "curvature_bias", "gap", "phases"];
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Style {
@@ -56,6 +60,9 @@ impl Printed {
             };
             document["results"].as_array_mut().into_iter().flatten().for_each(drop_unknown);
             drop_unknown(&mut document);
+        }
+        if let schemes @ [_, ..] = &schemes(&results.results)[..] {
+            document["schemes"] = json!(schemes);
         }
         let rows = document["results"].as_array().into_iter().flatten().flat_map(|row| match row.get("moments") {
             Some(Value::Array(moments)) => moments
@@ -142,8 +149,8 @@ pub fn flatten(row: &Value) -> Map<String, Value> {
     let mut cells = Map::new();
     for (name, value) in row.as_object().into_iter().flatten() {
         match (name.as_str(), value) {
-            ("ci95", _) => {
-                cells.extend([("ci95_low".into(), value[0].clone()), ("ci95_high".into(), value[1].clone())])
+            _ if name.ends_with("ci95") => {
+                cells.extend([(format!("{name}_low"), value[0].clone()), (format!("{name}_high"), value[1].clone())])
             }
             ("warnings", Value::Array(warnings)) => {
                 cells.insert(
@@ -169,7 +176,7 @@ pub fn flatten(row: &Value) -> Map<String, Value> {
                     }
                 }
             }
-            ("reason", _) | (_, Value::Array(_)) => {}
+            ("reason" | "reasons", _) | (_, Value::Array(_)) => {}
             (_, Value::Object(_)) => {
                 cells.extend(
                     flatten(value)
@@ -195,7 +202,7 @@ fn text_cell(text: &str) -> String {
 pub fn csv(rows: &[Map<String, Value>]) -> String {
     let mut names: indexmap::IndexSet<&str> = rows.iter().flat_map(|row| row.keys().map(String::as_str)).collect();
     // Programs may read the released columns by their places.
-    names.sort_by_key(|&name| name == "lower_bound");
+    names.sort_by_key(|name| LATER_COLUMNS.contains(name) || name.contains("_ci95_"));
     let cell = |value: Option<&Value>| match value {
         None | Some(Value::Null) => String::new(),
         Some(Value::String(word)) => text_cell(word),

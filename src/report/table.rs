@@ -1,5 +1,6 @@
 //! Aligned text tables.
 
+use super::schemes::{SCHEMES, scheme_columns};
 use crate::rare::Probability;
 use crate::results::{Convergence, Estimate, Measure, Numbers, Results, plain};
 use crate::text::format::{duration, grouped, grouped_range, power_of_ten, short, significant, with_error};
@@ -40,16 +41,28 @@ pub fn render(columns: Vec<Column>) -> String {
     (0..columns.first().map_or(0, Vec::len)).map(line).collect()
 }
 
+/// A scan may run over whole matrices.
+fn abridged(text: String) -> String {
+    const LONGEST: usize = 60;
+    if text.chars().count() <= LONGEST { text } else { text.chars().take(LONGEST).chain(['…']).collect() }
+}
+
 /// The scanned keys and the tilts.
-fn place_columns(estimates: &[&Estimate]) -> Vec<Column> {
+pub fn place_columns(estimates: &[&Estimate]) -> Vec<Column> {
     let Some(first) = estimates.first() else { return Vec::new() };
-    let scanned = first.scan.keys().map(|key| column(key, estimates, |one| Some(plain(one.scan.get(key)?))));
+    let scanned = first.scan.keys().map(|key| column(key, estimates, |one| Some(abridged(plain(one.scan.get(key)?)))));
     let tilts = first
         .tilts
         .keys()
         .map(|name| column(&format!("k.{name}"), estimates, |one| Some(short(*one.tilts.get(name)?, 12))));
-    let only = first.tilts.is_empty().then(|| column("k", estimates, |one| Some(short(one.k, 12))));
-    scanned.chain(tilts).chain(only).collect()
+    let only = first.tilts.is_empty().then(|| {
+        column("k", estimates, |one| Some(short(one.k, if one.a.or(one.scaled_k).is_some() { 7 } else { 12 })))
+    });
+    let given = [
+        column("a", estimates, |one| Some(short(one.a?, 12))),
+        column("k / unit", estimates, |one| Some(short(one.scaled_k?, 12))),
+    ];
+    scanned.chain(given).chain(tilts).chain(only).collect()
 }
 
 fn measure_names(estimates: &[Estimate]) -> IndexSet<&String> {
@@ -57,8 +70,7 @@ fn measure_names(estimates: &[Estimate]) -> IndexSet<&String> {
 }
 
 fn part_of(measure: &Measure, place: usize) -> Option<String> {
-    let mean = measure.mean.as_slice().get(place).filter(|mean| mean.is_finite())?;
-    Some(with_error(*mean, measure.stderr.as_ref().map(|errors| errors.as_slice()[place])))
+    measure.part(place).map(|(mean, stderr)| with_error(mean, stderr))
 }
 
 /// A table for each measure that is a list, with a column for each result.
@@ -103,18 +115,6 @@ pub fn estimate_columns(estimates: &[Estimate]) -> Vec<Column> {
     let codes = |estimate: &Estimate| {
         estimate.warnings.iter().map(|warning| warning.code.as_str()).collect::<Vec<_>>().join(", ")
     };
-    // The rate's error is mostly the slope's.
-    let rate = |estimate: &Estimate| {
-        let error = estimate.slope_stderr.zip(estimate.stderr).map(|(slope, own)| (estimate.k * slope).hypot(own));
-        let of_each = estimate.tilts.values().zip(estimate.slope_stderrs.values()).skip(1);
-        let error = error.map(|first| of_each.fold(first, |error, (k, slope)| error.hypot(k * slope)));
-        with_error(estimate.rate?, error)
-            .split(" ± ")
-            .next()
-            .filter(|text| !text.starts_with('('))
-            .map(str::to_string)
-            .or(estimate.rate.map(|rate| short(rate, 4)))
-    };
     let names = estimates.first().map(|one| one.tilts.keys()).filter(|names| names.len() > 1);
     let slopes = names.into_iter().flatten().map(|name| {
         column(&format!("slope, {name}"), estimates, |one| {
@@ -140,13 +140,15 @@ pub fn estimate_columns(estimates: &[Estimate]) -> Vec<Column> {
         }),
     ];
     let second = [
-        column("rate I", estimates, rate),
+        column("rate I", estimates, |one| Some(with_error(one.rate?, one.rate_stderr.or(one.error)))),
         column("Λ″(k)", estimates, |one| {
             let curvature = one.curvature.filter(|_| one.tilts.len() <= 1)?;
             Some(one.curvature_stderr.map_or(short(curvature, 7), |stderr| with_error(curvature, Some(stderr))))
         }),
     ];
     let last = [
+        column("gap", estimates, |one| Some(short(one.gap?, 6))),
+        column("phases", estimates, |one| Some(one.phases?.to_string())),
         column("∫Λ′", estimates, |one| Some(significant(one.extras.scgf_integrated?, 4))),
         column("Var V, guide", estimates, guide),
         column("bond dimension", estimates, |one| Some(one.extras.bond_dimension?.to_string())),
@@ -257,7 +259,9 @@ impl std::fmt::Display for Results {
             extrapolated = "extrapolated to N, t → ∞\n";
         }
         let (estimates, measures) = (render(estimate_columns(&self.results)), measure_tables(&self.results));
-        write!(formatter, "{extrapolated}{estimates}\n{measures}{}", footer(self))
+        let schemes = Some(render(scheme_columns(&self.results))).filter(|table| !table.is_empty());
+        let schemes = schemes.map_or(String::new(), |table| format!("{SCHEMES}\n{table}\n"));
+        write!(formatter, "{extrapolated}{estimates}\n{measures}{schemes}{}", footer(self))
     }
 }
 

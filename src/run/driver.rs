@@ -6,8 +6,11 @@ use super::sharing::{Sharing, any};
 use super::study::Study;
 use super::target::choose_sizes;
 use super::workers::Workers;
+use crate::config::{Config, Run};
 use crate::control::Control;
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::estimate::findings;
+use crate::results::Estimate;
 use std::time::{Duration, Instant};
 
 const CHECKPOINT_SECONDS: f64 = 60.0;
@@ -15,6 +18,9 @@ const CHECKPOINT_SECONDS: f64 = 60.0;
 const CHECKPOINT_RATIO: f64 = 50.0;
 /// How often ranks with jobs of their own agree on whether to go on.
 const AGREEMENT: Duration = Duration::from_millis(250);
+
+const FEWEST_ROUGH_CLONES: usize = 128;
+const ROUGH_REPLICAS: usize = 4;
 
 type Save<'a> = &'a mut dyn FnMut(&mut [Study]) -> Result<()>;
 
@@ -34,6 +40,18 @@ pub fn drive(studies: &mut [Study], control: &Control, save: Save) -> Result<()>
         while run_jobs(studies, control, save)? && revise(studies, control)? {}
     }
     save(studies)
+}
+
+/// The estimates of a small run like `run`, with fixed sizes and a seed of its own.
+pub fn rough_run(config: &Config, run: Run, control: &Control) -> Result<Vec<Estimate>> {
+    let (clones, control) = ((run.clones / 4).max(run.clones.min(FEWEST_ROUGH_CLONES)), &control.alone());
+    let run = Run { replicas: ROUGH_REPLICAS, seed: 0, trajectories: 0, population: false, ..run };
+    let mut study = [Study::new(config, run, vec![clones], None)?];
+    (study[0].header.sized, study[0].header.open.is_revisable) = (true, false);
+    study[0].arrange(control.ranks, false)?;
+    drive(&mut study, control, &mut |_| Ok(()))?;
+    let record = Some(study[0].record(control.ranks)?).filter(|record| record.complete()).ok_or_else(Error::stopped)?;
+    Ok(findings(&record)?.into_iter().map(|own| own.estimate).collect())
 }
 
 /// True if they are finished.

@@ -124,6 +124,7 @@ impl Study<'_> {
                 planned: PlannedRun { neighbour: warm, ..self.planned(source, run.ks[tilt], stop) },
                 wanted,
                 limits,
+                needs_jumps: run.targets.iter().any(|own| own.0 != "scgf"),
                 has_burn_in: run.burn_in > 0.0,
                 may_move: run.burn_in > 0.0 && run.start == Some(StartAt::Search),
                 only_if_trapped: self.header.open.start && run.target_error.is_none(),

@@ -341,6 +341,9 @@ impl Job {
             finals.numbers.iter_mut().for_each(|log_weight| *log_weight -= total);
             self.record.finals = Some(finals);
         }
+        if let Some((sums, symmetries)) = self.record.lagged.as_mut().zip(task.course.symmetries) {
+            sums.count_phases(symmetries);
+        }
         let work = population.progress.jumps as f64 * dynamics.kernel.cost();
         let allowance = (KEPT_BYTES_PER_WORK * work).max(ALWAYS_KEPT) as usize;
         let for_frames = (FRAME_BYTES_PER_WORK * work).max(FRAMES_OF_ALL_REPLICAS / task.replicas as f64);

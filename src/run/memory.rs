@@ -4,7 +4,7 @@ use crate::config::GuideChoice;
 use crate::engine::collectors::SNAPSHOT_BUDGET;
 use crate::error::Result;
 use crate::kernels::kernel_for;
-use crate::measure::Watcher;
+use crate::measure::{MOST_BLOCKS, Watcher};
 use crate::model::{Model, Packing};
 use crate::record::Header;
 use crate::stats::growth::ENOUGH_REPLICAS;
@@ -60,7 +60,8 @@ impl Needs {
         };
         Ok(Self {
             frames,
-            sums: sums * jobs * if header.replicas() < ENOUGH_REPLICAS { 16.0 } else { 1.0 },
+            // With many replicas only the shortest of all lags is kept in blocks.
+            sums: sums * jobs * if header.replicas() < ENOUGH_REPLICAS { MOST_BLOCKS as f64 } else { 3.0 },
             jumps: [0.0; 2],
             live: population + tracked * ancestry,
             kept: runs * of_each_run * packed * f64::from(u8::from(run.extendable)),

@@ -15,7 +15,7 @@ mod study;
 mod target;
 mod workers;
 
-pub use driver::{drive, memory_of};
+pub use driver::{drive, memory_of, rough_run};
 pub use forecast::forecast;
 pub use job::{Piece, SavedPass};
 pub use merge::merge;

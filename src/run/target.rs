@@ -1,4 +1,4 @@
-//! Sizes a run for `run.target_error`.
+//! Sizes a run for `run.target_error` and `run.targets`.
 //!
 //! Pilot runs on other streams choose N and t, and the run itself then has a fixed size. Its estimate is therefore not
 //! biased by the rule that stopped it, but for the few runs that fall short and are revised.
@@ -57,7 +57,8 @@ impl Study<'_> {
     /// A study of `run` at some of the values of k, with the guides that this one has there.
     pub(super) fn at_tilts(&self, tilts: &[usize], run: Run) -> Result<Self> {
         let (ks, ladder) = (tilts.iter().map(|&tilt| self.run().ks[tilt]).collect(), vec![run.clones]);
-        let mut part = Study::unchecked(self.config, self.subject.clone(), Run { ks, ..run }, ladder, None)?;
+        let slopes = tilts.iter().filter_map(|&tilt| self.run().slopes.get(tilt).copied()).collect();
+        let mut part = Study::unchecked(self.config, self.subject.clone(), Run { ks, slopes, ..run }, ladder, None)?;
         part.header.sources[0].guides = tilts.iter().map(|&tilt| self.header.sources[0].guides[tilt].clone()).collect();
         part.header.open = self.header.open;
         Ok(part)
@@ -116,15 +117,20 @@ impl Study<'_> {
         let open = Open { burn_in: false, time: false, replicas: false, ..self.header.open };
         let plan = Plan { trials, given: Run { clones: Sizes::of(&self.header).fewest_clones(), ..run.clone() }, open };
         let shows = |is_it: fn(&Diagnosis) -> bool| found.iter().flat_map(|own| &own.diagnoses).any(is_it);
+        let each_error = || {
+            let pairs = found.iter().flat_map(|own| run.targets.iter().map(move |target| (&own.estimate, target)));
+            pairs.filter_map(|(estimate, (name, target))| Some((estimate.accuracy(name)?, *target)))
+        };
+        // No length of time mends a bias.
         let is_faulty = plan.trials.iter().any(Trial::asks_for_more)
+            || each_error().any(|(own, target)| own.total() > target && own.bias > 0.6 * target)
             || shows(|own| matches!(own, Diagnosis::PopulationBias { .. }));
         if !(is_faulty || shows(|own| matches!(own, Diagnosis::TargetMissed { .. }))) {
             return Ok(false);
         }
         let (lead, seconds) = if !is_faulty && run.extendable {
-            let excess =
-                |Finding { estimate: own, .. }: &Finding| Some((own.ci95?[1] - own.scgf?) / (target - own.bias?.abs()));
-            let needed = found.iter().filter_map(excess).fold(1.0, f64::max).powi(2);
+            let needed =
+                each_error().map(|(own, target)| own.half_width / (target - own.bias)).fold(1.0, f64::max).powi(2);
             let (watched, each) = (run.time - run.burn_in, plan.seconds_of(&Sizes::of(&self.header)) / run.time);
             // With less than the usual margin, if that is all that the time allows.
             let more = ((1.4 * needed - 1.0) * watched).min(affordable / each);
@@ -249,7 +255,7 @@ impl Study<'_> {
             let fault = format!(
                 "needs {whole} and about {needed}; give a larger error, or --max-wall for the best in that time"
             );
-            return Err(Error::at("run.target_error", fault));
+            return Err(Error::at(self.config.spec.run.clone().unwrap_or_default().target_key(), fault));
         }
         if sizes != whole && error > target {
             let (limit, error) =

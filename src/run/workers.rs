@@ -99,6 +99,7 @@ impl<'a> Workers<'a> {
                 let outcome =
                     study.with_task(&key, team, &self.kernels[point], &mut held, |task| job.advance(task, &mut pause));
                 outcome.map_err(|error| study.blame(error)).inspect_err(|_| failed.store(true, Ordering::Relaxed))?;
+                job.record.seconds += began.elapsed().as_secs_f64();
                 if job.record.time() > from {
                     job.seconds = began.elapsed().as_secs_f64() / (key.clones as f64 * (job.record.time() - from));
                 }
@@ -185,6 +186,11 @@ impl Study<'_> {
                 plan: &self.config.plan,
                 in_blocks: self.header.source(key).replicas < ENOUGH_REPLICAS,
                 key: random::key(&[key.seed, k.to_bits(), key.replica as u64, key.clones as u64, 1]),
+                // Without a burn-in the start counts, and it need not be symmetric.
+                symmetries: (self.run().burn_in > 0.0)
+                    .then(|| self.config.plan.symmetries(&self.config.model))
+                    .flatten(),
+                middle: 0.5 * (self.run().burn_in + self.run().time),
             },
             counting: None,
             extendable: self.run().extendable,

@@ -1,22 +1,22 @@
-//! What the exact solver gives beyond Λ: its curvature, the slopes of several observables, and the measures.
+//! What the exact solver gives beyond Λ: its curvature, the gap, the slopes of several observables, and the measures.
 
-use super::solved::Solved;
+use super::solved::{Solved, solve_at};
 use crate::config::{Config, Tilting};
 use crate::error::Result;
-use crate::exact::{solve, solve_periodic};
+use crate::exact::gap;
 use crate::measure::exact::means;
 use crate::model::{Graph, MOST_STATES};
 use crate::results::Estimate;
 use rayon::prelude::*;
 
-/// The curvature takes further eigenvalues. Past this many states, or the next with a period, it has to be asked for
-/// by a `[measure]`, and takes only two.
+/// The curvature and the gap take further eigenvalues. Past this many states, or the next with a period, they have to be
+/// asked for by a `[measure]`.
 const CHEAP_STATES: usize = 20_000;
 const CHEAP_PERIODIC_STATES: usize = 200;
 const MOST_REFINEMENTS: usize = 6;
 
 /// The change of k that changes the tilted rates by a factor of about e.
-fn unit_of_k(graph: &Graph) -> f64 {
+pub fn unit_of_k(graph: &Graph) -> f64 {
     let largest = |values: &[f64]| values.iter().fold(0.0, |largest: f64, own| largest.max(own.abs()));
     // A constant in f only shifts Λ.
     let varying = Vec::from_iter(graph.state_terms.iter().map(|term| term - graph.state_terms[0]));
@@ -56,19 +56,14 @@ pub fn add_exact_means(estimates: &mut [Estimate], config: &Config, solved: &Sol
     let is_cheap = space.graph.states() <= if model.period().is_some() { CHEAP_PERIODIC_STATES } else { CHEAP_STATES };
     let unit = unit_of_k(&space.graph);
     let curvature = |k: f64, observable: usize| match tilting.names.len() {
-        0 | 1 => {
-            let solved = |k| {
-                model.period().map_or_else(|| solve(&space.graph, k), |period| solve_periodic(model, period, space, k))
-            };
-            derivative(|step| Ok(solved(k + step)?.slope), unit, is_cheap)
-        }
+        0 | 1 => derivative(|step| Ok(solve_at(model, space, k + step)?.slope), unit, is_cheap),
         _ => {
             let slope = |step: f64| {
                 let mut tilts = tilting.tilts_at(k);
                 tilts[observable] += step;
                 let shifted = config.tilted_by(&tilts)?;
                 let Solved { space, ks, solutions } = Solved::new(&shifted, shifted.ks()?, MOST_STATES, true)?;
-                Ok(means(&*shifted.model, &shifted.plan, &space, (ks[0], &solutions[0]))?.slopes[observable])
+                Ok(means(&*shifted.model, &shifted.plan, &space, (ks[0], &solutions[0]), None)?.slopes[observable])
             };
             derivative(slope, 1.0, is_cheap)
         }
@@ -80,8 +75,18 @@ pub fn add_exact_means(estimates: &mut [Estimate], config: &Config, solved: &Sol
             .map(|observable| Some((is_wanted.then(|| curvature(k, observable))??, None)));
         let curvatures: Vec<(f64, Option<f64>)> = each.collect::<Option<_>>().unwrap_or_default();
         estimate.curvature = curvatures.first().map(|own| own.0);
+        if (is_cheap || config.spec.measure.is_some()) && model.period().is_none() {
+            estimate.gap = gap(&space.graph, k)?;
+        }
         if config.plan.is_asked_for {
-            let found = means(model, &config.plan, space, (k, solution))?;
+            let ties = estimate.gap.is_some_and(|gap| gap <= 1e-9 * solution.scgf.abs());
+            let found = means(
+                model,
+                &config.plan,
+                space,
+                (k, solution),
+                ties.then(|| config.plan.symmetries(&config.model)).flatten(),
+            )?;
             estimate.set_measures(found.measures);
             slopes = if found.slopes.is_empty() { slopes } else { found.slopes };
         }

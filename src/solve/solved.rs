@@ -4,7 +4,7 @@ use crate::config::Config;
 use crate::error::{Error, ErrorKind, Result};
 use crate::exact::mps::OpenChain;
 use crate::exact::{Solution, list_states, solve, solve_periodic};
-use crate::model::StateSpace;
+use crate::model::{Model, StateSpace};
 use crate::results::{Estimate, Results, Settings, Warning};
 use crate::stop::unless_overdue;
 use crate::text::format::short;
@@ -25,6 +25,10 @@ pub fn note_cap(estimate: &mut Estimate, weight: f64, config: &Config) {
     let warning = Warning::new("weight-at-cap", message).with_remedy([("exact.max_count", (2 * cap.0.max(1)).into())]);
     estimate.extras.weight_at_cap = Some(weight);
     estimate.warnings.extend((weight > Solution::NEGLIGIBLE_WEIGHT).then_some(warning));
+}
+
+pub fn solve_at(model: &dyn Model, space: &StateSpace, k: f64) -> Result<Solution> {
+    model.period().map_or_else(|| solve(&space.graph, k), |period| solve_periodic(model, period, space, k))
 }
 
 impl Solved {
@@ -59,10 +63,7 @@ impl Solved {
                 .map_err(|error| config.locate(error.blaming("run.k")))?;
         }
         let solve = |&k: &f64| {
-            let solution = model
-                .period()
-                .map_or_else(|| solve(&space.graph, k), |period| solve_periodic(model, period, &space, k));
-            let mut solution = solution.map_err(|error| error.within(format!("at k = {k}")))?;
+            let mut solution = solve_at(model, &space, k).map_err(|error| error.within(format!("at k = {k}")))?;
             if !keep_vectors && space.at_cap.is_empty() {
                 (solution.log_left, solution.log_right) = (Vec::new(), Vec::new());
             }

@@ -5,6 +5,7 @@ mod basic;
 pub mod extrapolate;
 pub mod growth;
 pub mod relaxation;
+pub mod steadiness;
 
 pub use basic::{Measured, correlation_time, line, mean, student, variance};
 

@@ -1,6 +1,7 @@
 //! The files of commands that are not runs.
 
-use super::datasets::{FORMAT, get_text, put, set_text, set_texts, write_file};
+use super::attributes::{get_text, set_text, set_texts};
+use super::datasets::{FORMAT, put, write_file};
 use super::output::Output;
 use crate::dataset::access;
 use crate::error::{Error, Result};
@@ -135,11 +136,13 @@ pub fn put_paths(file: &Group, model: &dyn Model, paths: &[Trajectory]) -> Resul
     model.names().get(..width).map_or(Ok(()), |names| set_texts(&states, "names", names))
 }
 
-/// The contents of a file of `probability`, `path` or `metropolis`; `None` for any other file.
+/// The contents of a file that is not a run's; `None` for any other file.
 pub fn read_kept(path: &Path) -> Result<Option<Kept>> {
     let Ok(file) = access().open(path) else { return Ok(None) };
     let command = get_text(&file, "command").filter(|_| get_text(&file, "format").as_deref() == Some(FORMAT));
-    let Some(command) = command.filter(|own| ["probability", "path", "metropolis"].contains(&own.as_str())) else {
+    let Some(command) =
+        command.filter(|own| ["probability", "path", "metropolis", "exact", "empirical"].contains(&own.as_str()))
+    else {
         return Ok(None);
     };
     kept(&file, command)

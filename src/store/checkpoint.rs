@@ -2,7 +2,8 @@
 //!
 //! The first entry is the record, the second the files that the config names, and each further one a part of a job.
 
-use super::datasets::{FORMAT, describe, get_text, put};
+use super::attributes::{describe, get_text};
+use super::datasets::{FORMAT, put};
 use super::format_1;
 use crate::config::Files;
 use crate::dataset::{access, is_hdf5};

@@ -1,12 +1,13 @@
-//! Plain datasets and attributes, each with a description and labelled dimensions.
+//! Plain datasets, each with a description and labelled dimensions.
 
+use super::attributes::{describe, set, set_text, set_texts, unicode};
 use super::output::Output;
+use super::scales::{Coordinates, attach_scales};
 use crate::dataset::access;
 use crate::error::{Error, Result};
 use crate::record::FORMAT_VERSION;
 use crate::results::{Estimate, Measure, Numbers, Results, plain};
-use hdf5::types::VarLenUnicode;
-use hdf5::{Dataset, File, Group, H5Type, Location, SliceOrIndex};
+use hdf5::{Dataset, File, Group, H5Type, SliceOrIndex};
 use indexmap::{IndexMap, IndexSet};
 use ndarray::ArrayView;
 
@@ -14,37 +15,6 @@ pub const FORMAT: &str = "fkclone";
 
 /// Numbers in one compressed chunk.
 const CHUNK: usize = 1 << 17;
-
-impl From<hdf5::Error> for Error {
-    fn from(error: hdf5::Error) -> Self {
-        Self::run(error.to_string())
-    }
-}
-
-fn unicode(text: &str) -> Result<VarLenUnicode> {
-    text.replace('\0', "\u{fffd}").parse().map_err(|error| Error::run(format!("a text cannot be stored: {error}")))
-}
-
-pub fn set<T: H5Type>(place: &Location, name: &str, value: T) -> Result<()> {
-    Ok(place.new_attr::<T>().create(name)?.write_scalar(&value)?)
-}
-
-pub fn set_text(place: &Location, name: &str, text: &str) -> Result<()> {
-    set(place, name, unicode(text)?)
-}
-
-/// A list of texts. An attribute holds at most 64 kB, so a longer list is one text with a line for each.
-pub fn set_texts<S: AsRef<str>>(place: &Location, name: &str, texts: &[S]) -> Result<()> {
-    if texts.len() > 4000 {
-        return set_text(place, name, &texts.iter().map(AsRef::as_ref).collect::<Vec<_>>().join("\n"));
-    }
-    let texts = texts.iter().map(|text| unicode(text.as_ref())).collect::<Result<Vec<_>>>()?;
-    Ok(place.new_attr_builder().with_data(&texts).create(name).map(drop)?)
-}
-
-pub fn get_text(place: &Location, name: &str) -> Option<String> {
-    Some(place.attr(name).ok()?.read_scalar::<VarLenUnicode>().ok()?.to_string())
-}
 
 /// Writes a whole file in place of `output`; `fill` adds everything but the attributes that all files share.
 pub fn write_file(
@@ -63,15 +33,10 @@ pub fn write_file(
         set(&file, "complete", u32::from(complete))?;
         set_text(&file, "config", config)?;
         fill(&file)?;
+        attach_scales(&file, &Coordinates::new())?;
         file.flush()?;
         Ok(file.close()?)
     })
-}
-
-pub fn describe(dataset: &Dataset, labels: &[&str], description: &str) -> Result<()> {
-    set_text(dataset, "description", description)?;
-    // The attribute that HDF5's dimension scales use, and h5py's `dims[i].label` reads.
-    set_texts(dataset, "DIMENSION_LABELS", labels)
 }
 
 /// A dataset with all its values.
@@ -119,7 +84,7 @@ pub fn put_estimates(file: &Group, results: &Results) -> Result<()> {
     let (estimates, by_k) = (&results.results, [("k", results.results.len())]);
     put(file, "k", &by_k, "the tilt k", &estimates.iter().map(|estimate| estimate.k).collect::<Vec<_>>())?;
     type Field = fn(&Estimate) -> Option<f64>;
-    let fields: [(&str, Field, &str); 10] = [
+    let fields: [(&str, Field, &str); 13] = [
         ("scgf", |estimate| estimate.scgf, "the estimate of the scaled cumulant generating function"),
         ("stderr", |estimate| estimate.stderr, "its standard error"),
         ("bias", |estimate| estimate.bias, "its error from a finite population, not subtracted"),
@@ -136,16 +101,23 @@ pub fn put_estimates(file: &Group, results: &Results) -> Result<()> {
             |estimate| estimate.slope_bias,
             "the error of the slope from a finite population, not subtracted",
         ),
+        ("rate_stderr", |estimate| estimate.rate_stderr, "the standard error of the rate"),
+        ("rate_bias", |estimate| estimate.rate_bias, "the error of the rate from a finite population, not subtracted"),
+        ("curvature_bias", |estimate| estimate.curvature_bias, "the same for the curvature"),
         ("curvature", |estimate| estimate.curvature, "the second derivative in k"),
         ("curvature_stderr", |estimate| estimate.curvature_stderr, "the standard error of the curvature"),
     ];
-    for (name, field, description) in fields {
+    let optional: [(&str, Field, &str); 5] = [
+        ("error", |estimate| estimate.error, "the error that matrix product states leave in the scgf"),
+        ("scaled_k", |estimate| estimate.scaled_k, "k over run.k_unit"),
+        ("a", |estimate| estimate.a, "the slope that k was found for, at which the rate is given"),
+        ("gap", |estimate| estimate.gap, "the distance from the scgf to the real part of the next eigenvalue"),
+        ("phases", |estimate| estimate.phases.map(|count| count as f64), "how many phases tie, where several do"),
+    ];
+    let present = optional.into_iter().filter(|own| estimates.iter().any(|estimate| own.1(estimate).is_some()));
+    for (name, field, description) in fields.into_iter().chain(present) {
         let values: Vec<f64> = estimates.iter().map(|estimate| field(estimate).unwrap_or(f64::NAN)).collect();
         put(file, &format!("estimate/{name}"), &by_k, description, &values)?;
-    }
-    if estimates.iter().any(|estimate| estimate.error.is_some()) {
-        let errors = Vec::from_iter(estimates.iter().map(|estimate| estimate.error.unwrap_or(f64::NAN)));
-        put(file, "estimate/error", &by_k, "the error that matrix product states leave in the scgf", &errors)?;
     }
     put_observables(file, estimates)?;
     put_scan(file, estimates)?;
@@ -195,7 +167,9 @@ fn put_measures(file: &Group, estimates: &[Estimate]) -> Result<()> {
         let each: Vec<Option<&Measure>> = estimates.iter().map(|estimate| estimate.measures.get(name)).collect();
         let column = |field: &str, along: Option<&str>, description: &str, read: fn(&Measure) -> &[f64]| {
             // The errors have the shape of the means even where there are none.
-            let length = |own: &&Measure| if field == "stderr" { own.mean.as_slice() } else { read(own) }.len();
+            let length = |own: &&Measure| {
+                if ["stderr", "bias"].contains(&field) { own.mean.as_slice() } else { read(own) }.len()
+            };
             let size = each.iter().flatten().map(length).max().unwrap_or(0);
             let entry = |own: Option<&Measure>, place: usize| own.and_then(|own| read(own).get(place).copied());
             let rows = each.iter().flat_map(|&own| (0..size).map(move |place| entry(own, place).unwrap_or(f64::NAN)));
@@ -209,6 +183,9 @@ fn put_measures(file: &Group, estimates: &[Estimate]) -> Result<()> {
         };
         let mean = column("mean", along, "the mean in the middle of a tilted path", |own| own.mean.as_slice())?;
         column("stderr", along, "its standard error", |own| own.stderr.as_ref().map_or(&[], Numbers::as_slice))?;
+        column("bias", along, "its error from a finite population", |own| {
+            own.bias.as_ref().map_or(&[], Numbers::as_slice)
+        })?;
         if !first.edges.is_empty() {
             column("edges", Some("edge"), "the ends of the bins", |own| &own.edges)?;
             column("below", None, "the probability of lying below the bins", |own| own.below.as_slice())?;

@@ -1,7 +1,8 @@
 //! The public datasets of a run's file.
 
+use super::attributes::{set, set_text, set_texts};
 use super::checkpoint::{self, EachPart};
-use super::datasets::{blocks, put, put_block, put_estimates, set, set_text, set_texts};
+use super::datasets::{blocks, put, put_block, put_estimates};
 
 use crate::config::Files;
 use crate::engine::Sample;
@@ -101,18 +102,26 @@ fn ladder(file: &Group, record: &Record, results: &Results) -> Result<()> {
     times.sort_by(f64::total_cmp);
     times.dedup();
     put(file, "converge/reading", &[("reading", times.len())], "the times at which each size is read", &times)?;
-    let (mut values, mut errors) = (Vec::new(), Vec::new());
+    let (mut values, mut errors, mut distances) = (Vec::new(), Vec::new(), Vec::new());
     for (&clones, convergence) in sizes.iter().flat_map(|clones| found().map(move |convergence| (clones, convergence)))
     {
         for &time in &times {
             let rung = convergence.ladder.iter().find(|rung| (rung.clones, rung.time) == (clones, time));
             values.push(rung.map_or(f64::NAN, |rung| rung.scgf));
+            distances.push(rung.map_or(f64::NAN, |rung| rung.l2_error));
             errors.push(rung.and_then(|rung| rung.stderr).unwrap_or(f64::NAN));
         }
     }
     let dimensions = [("clones", sizes.len()), ("k", tilts), ("reading", times.len())];
     put(file, "converge/scgf", &dimensions, "the running estimate from time 0, averaged over replicas", &values)?;
     put(file, "converge/stderr", &dimensions, "its standard error", &errors)?;
+    put(
+        file,
+        "converge/l2_error",
+        &dimensions,
+        "the root mean square distance of one replica from the true scgf",
+        &distances,
+    )?;
     let (per_clones, per_time): (Vec<f64>, Vec<f64>) =
         found().map(|fit| (fit.per_clones.unwrap_or(f64::NAN), fit.per_time.unwrap_or(f64::NAN))).unzip();
     put(file, "converge/per_clones", &[("k", tilts)], "a in the fit scgf + a/N + b/t", &per_clones)?;

@@ -92,6 +92,10 @@ impl Output {
         Ok(output)
     }
 
+    pub fn write_text(&self, text: &str) -> Result<()> {
+        self.replace(|temporary| fs::write(temporary, text).map_err(|error| Error::run(error.to_string())))
+    }
+
     /// Has `write` fill a temporary file, syncs that, and renames it over the path.
     pub fn replace(&self, write: impl FnOnce(&Path) -> Result<()>) -> Result<()> {
         let publish = || {

@@ -1,7 +1,8 @@
 //! The file of a run. A scan or a grid of tilts has the results of all points at the top, and under `/points` a group
 //! for each, laid out as the file of a single run.
 
-use super::datasets::{set_text, write_file};
+use super::attributes::set_text;
+use super::datasets::write_file;
 use super::layout::{put_run, put_totals};
 use super::output::Output;
 use crate::config::Files;

@@ -36,6 +36,11 @@ pub fn with_error(value: f64, error: Option<f64>) -> String {
     }
 }
 
+/// For HTML.
+pub fn escaped(text: &str) -> String {
+    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
+}
+
 /// A whole number with commas: "8,000".
 pub fn grouped(count: f64) -> String {
     if count >= 1e15 {

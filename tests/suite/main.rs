@@ -8,6 +8,7 @@ mod channels;
 mod closed_forms;
 mod commands;
 mod convergence;
+mod derived;
 mod empirical;
 mod exact;
 mod files;

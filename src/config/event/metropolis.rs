@@ -27,6 +27,11 @@ impl PathSampling {
             return Err(Error::at("run.k", format!("has {} values; `metropolis` takes up to {MOST_TILTS}", ks.len())));
         }
         let run = spec.run.get_or_insert_default();
+        for (key, is_given) in [("run.a", run.a.is_some()), ("run.targets", run.targets.is_some())] {
+            if is_given {
+                return Err(Error::at(key, "is not taken by `metropolis`; give `k` and `target_error`"));
+            }
+        }
         let checked = Self {
             ks,
             time: steps("run.time", positive("run.time", *run.time.get_or_insert(100.0))?, discrete)?,

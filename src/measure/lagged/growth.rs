@@ -19,16 +19,28 @@ use crate::stats::mean;
 /// X, X² and X·s for the near frame and then for the far one, followed by s² for both.
 const MOMENTS: usize = 8;
 
-/// One reading of each observable's moments.
-pub fn read(past: &Retrospect) -> Vec<f64> {
+/// The mean rate at which each observable has grown so far.
+pub fn offsets(past: &Retrospect) -> Vec<f64> {
+    let observables = past.now.totals.len() / past.weights.len();
+    let total = |observable: usize| past.now.totals[observable..].iter().step_by(observables).sum::<f64>();
+    (0..observables).map(|own| total(own) / past.weights.len() as f64 / past.now.time).collect()
+}
+
+fn offset(offsets: &[f64], observable: usize) -> f64 {
+    offsets.get(observable).copied().unwrap_or(0.0)
+}
+
+/// One reading of each observable's moments, less its growth at the rate of its offset.
+pub fn read(past: &Retrospect, offsets: &[f64]) -> Vec<f64> {
     let observables = past.now.totals.len() / past.weights.len();
     let (near_span, far_span) = (past.now.time - past.near.time, past.now.time - past.far.time);
     let moments = |observable: usize| {
-        let mut sums = [0.0; 4];
+        let (mut sums, offset) = ([0.0; 4], offset(offsets, observable));
         let totals = past.now.totals[observable..].iter().step_by(observables);
         for ((total, weight), &ancestor) in totals.zip(past.weights).zip(past.ancestors) {
             let near = total - past.near.totals[ancestor as usize * observables + observable];
             let far = total - past.far.totals[past.parents[ancestor as usize] as usize * observables + observable];
+            let (near, far) = (near - offset * near_span, far - offset * far_span);
             let terms = [near, near * near, far, far * far];
             sums = std::array::from_fn(|place| sums[place] + weight * terms[place]);
         }
@@ -82,24 +94,29 @@ pub fn slopes(parts: &[Block]) -> Vec<Vec<f64>> {
 }
 
 fn growth_rates(parts: &[Block]) -> Vec<Vec<f64>> {
-    let of =
-        |part: &Block| part.sums.as_chunks::<MOMENTS>().0.iter().map(|own| (own[3] - own[0]) / part.step).collect();
+    let of = |part: &Block| {
+        let each = part.sums.as_chunks::<MOMENTS>().0.iter().enumerate();
+        each.map(|(observable, own)| (own[3] - own[0]) / part.step + offset(&part.offsets, observable)).collect()
+    };
     parts.iter().map(of).collect()
 }
 
 /// For each part, the curvature of each observable.
 pub fn curvatures(parts: &[Block]) -> Vec<Vec<f64>> {
-    let (slopes, total) = (growth_rates(parts), Block::total(parts));
-    let of = |(part, own_slopes): (&Block, &Vec<f64>)| {
-        let curvature = |(observable, own): (usize, &[f64; MOMENTS])| {
-            let slope = mean(&slopes.iter().map(|slopes| slopes[observable]).collect::<Vec<_>>());
+    let (slopes, mut curvatures) = (growth_rates(parts), vec![Vec::new(); parts.len()]);
+    for observable in 0..slopes[0].len() {
+        let pooled = mean(&slopes.iter().map(|slopes| slopes[observable]).collect::<Vec<_>>());
+        let moments =
+            |part: &Block| (part.sums.as_chunks::<MOMENTS>().0[observable], pooled - offset(&part.offsets, observable));
+        // The constant in E X(s) cancels over all parts, but would add to their scatter.
+        let excess = parts.iter().map(|part| (moments(part), part.lag)).map(|((own, slope), lag)| own[0] - slope * lag);
+        let constant = excess.sum::<f64>() / parts.iter().map(|part| part.readings).sum::<f64>();
+        for ((part, slopes), curvatures) in parts.iter().zip(&slopes).zip(&mut curvatures) {
+            let (own, slope) = moments(part);
             let spread = |[square, product, span]: [f64; 3]| square - 2.0 * slope * product + slope * slope * span;
             let growth = spread([own[4], own[5], own[7]]) - spread([own[1], own[2], own[6]]);
-            // The constant in E X(s) cancels over all parts, but would add to their scatter.
-            let constant = (total.sums[MOMENTS * observable] - slope * total.lag) / total.readings;
-            growth / part.step - 2.0 * constant * (own_slopes[observable] - slope)
-        };
-        part.sums.as_chunks().0.iter().enumerate().map(curvature).collect()
-    };
-    parts.iter().zip(&slopes).map(of).collect()
+            curvatures.push(growth / part.step - 2.0 * constant * (slopes[observable] - pooled));
+        }
+    }
+    curvatures
 }

@@ -13,6 +13,6 @@ mod sums;
 mod watcher;
 
 pub use choice::Settled;
-pub use smoothed::{Smoothed, smooth};
-pub use sums::Lagged;
+pub use smoothed::{Derived, Part, Smoothed, Unsteady, smooth};
+pub use sums::{Lagged, MOST_BLOCKS};
 pub use watcher::{Course, Watcher};

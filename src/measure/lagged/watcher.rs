@@ -9,6 +9,7 @@ use crate::error::Result;
 use crate::kernels::cpu;
 use crate::measure::plan::Plan;
 use crate::measure::quantity::Quantity;
+use crate::measure::symmetry::Symmetries;
 use crate::model::{Clock, Packing, phase_of};
 use crate::numeric::math::{exp, largest, sum};
 use crate::numeric::random::{key, unit};
@@ -19,8 +20,10 @@ use std::ops::RangeInclusive;
 /// as powers of 2. A frame costs about 20 ns for each clone. Closer frames offer shorter lags, which have less noise.
 const SPARING: (f64, RangeInclusive<i32>) = (400.0, -4..=3);
 const THOROUGH: (f64, RangeInclusive<i32>) = (60.0, -6..=0);
-/// Reading the states at the first level may take this share of the clones' work, or else this many nanoseconds.
+/// Reading the states at the first level may take this share of the clones' work, or the next if they have a target, or
+/// else this many nanoseconds.
 const READING_SHARE: f64 = 0.02;
+const AIMED_SHARE: f64 = 0.25;
 const SHORTEST_READING: f64 = 15e3;
 /// Frames take several times the memory of the clones, so a larger population has them only if they are asked for.
 const MOST_CLONES_UNASKED: usize = 1 << 17;
@@ -33,6 +36,10 @@ pub struct Course<'a> {
     pub in_blocks: bool,
     /// Names the random numbers that choose times and states. They have no part in the dynamics.
     pub key: u64,
+    /// Those that the measures are averaged over.
+    pub symmetries: Option<&'a Symmetries>,
+    /// The middle of the time after the burn-in.
+    pub middle: f64,
 }
 
 /// Frames at some spacing.
@@ -165,7 +172,10 @@ impl Watcher {
                     (Frame { escapes, ..growth_frame(population, dynamics, course.plan) }, links),
                     &weights,
                     |past| {
-                        series.add(past.level, &Block::of(past, growth::read(past)), course.in_blocks);
+                        if series.is_empty() {
+                            series.offsets = growth::offsets(past);
+                        }
+                        series.add(past.level, &Block::of(past, growth::read(past, &series.offsets)), course.in_blocks);
                         Ok(())
                     },
                 )?;
@@ -179,17 +189,21 @@ impl Watcher {
             _ if period.is_some() => now + track.spacing * (0.5 + random(0)),
             _ => track.next_on_grid(now),
         };
-        let Some(Lagged { states: series, .. }) = sums else { return Ok(()) };
+        let Some(Lagged { states: series, halves, .. }) = sums else { return Ok(()) };
         series.exponent = track.exponent;
         track.genealogy.push((state_frame(population, dynamics, course.plan), links), &weights, |past: &Retrospect| {
             let reading = Reading {
                 packing: dynamics.packing(),
                 time: period.map_or(past.near.time, |period| phase_of(past.near.time, period)),
                 // Higher levels are read less often, and can afford more each time.
-                budget: (READING_SHARE * work).max(SHORTEST_READING) * f64::from(1 << past.level).sqrt(),
+                budget: (if course.plan.aims_at_states { AIMED_SHARE } else { READING_SHARE } * work)
+                    .max(SHORTEST_READING)
+                    * f64::from(1 << past.level).sqrt(),
                 offset: random(1 + past.level),
+                symmetries: course.symmetries,
             };
-            series.add(past.level, &Block::of(past, states::read(past, course.plan, &reading)?), course.in_blocks);
+            let row = states::read(past, course.plan, &reading, &mut halves[usize::from(now > course.middle)])?;
+            series.add(past.level, &Block::of(past, row), course.in_blocks);
             Ok(())
         })
     }

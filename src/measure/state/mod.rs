@@ -2,6 +2,8 @@
 
 mod correlation;
 
+mod crest;
 mod probe;
 
+pub use crest::Crest;
 pub use probe::{Probe, Readings};

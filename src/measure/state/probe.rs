@@ -1,7 +1,9 @@
 //! Adds weighted states to the raw means of the quantities.
 
 use super::correlation::Correlator;
+use super::crest::Crest;
 use crate::error::{Error, Result};
+use crate::expr::Expr;
 use crate::measure::channels::Channels;
 use crate::measure::quantity::Quantity;
 use crate::model::Model;
@@ -13,10 +15,14 @@ use std::sync::Arc;
 pub enum Probe {
     /// The values, and those that the model derives from them.
     Values(Arc<dyn Model>),
+    /// The values as seen from the crest of their longest wave.
+    Centred(Crest),
     /// The index of a chain's state.
     Index,
     Pairs(Correlator),
     Function(StateFunction),
+    /// A formula whose slots are those sums over the sites.
+    OfSums(Expr, Vec<StateFunction>),
     /// The untilted rate of each channel.
     Rates(Channels),
 }
@@ -30,9 +36,11 @@ impl Probe {
     pub fn cost(&self, width: usize) -> f64 {
         match self {
             Self::Values(_) => 5.0 + 0.25 * width as f64,
+            Self::Centred(_) => 100.0 + width as f64,
             Self::Index => 2.0,
             Self::Pairs(correlator) => correlator.cost(),
             Self::Function(function) => function.cost(),
+            Self::OfSums(_, sums) => sums.iter().map(StateFunction::cost).sum(),
             Self::Rates(_) => 60.0 * width as f64,
         }
     }
@@ -61,6 +69,11 @@ impl<'a> Readings<'a> {
     }
 
     pub fn add(&mut self, values: &[f64], time: f64, weight: f64) -> Result<()> {
+        self.add_image(values, values, time, weight)
+    }
+
+    /// Reads `values`, which are an image of the `state`. Rates are those of the state, since its own jumps are counted.
+    pub fn add_image(&mut self, state: &[f64], values: &[f64], time: f64, weight: f64) -> Result<()> {
         self.each(|quantity, probe, sums| {
             match probe {
                 Probe::Values(model) => {
@@ -70,11 +83,16 @@ impl<'a> Readings<'a> {
                         add_scaled(derived, weight, &model.derived(values));
                     }
                 }
+                Probe::Centred(crest) => crest.add(values, weight, sums),
                 Probe::Index => sums[values[0] as usize] += weight,
                 Probe::Pairs(correlator) => correlator.add(values, weight, sums),
                 Probe::Function(function) => add_value(quantity, function.at(values, time), weight, sums)?,
+                Probe::OfSums(outer, inner) => {
+                    let inner: Result<Vec<f64>> = inner.iter().map(|own| own.at(values, time)).collect();
+                    add_value(quantity, inner.map(|inner| outer.at(&inner)), weight, sums)?
+                }
                 Probe::Rates(channels) => {
-                    channels.each_rate(values, time, |channel, rate| sums[channel] += weight * rate)?
+                    channels.each_rate(state, time, |channel, rate| sums[channel] += weight * rate)?
                 }
             }
             Ok(())

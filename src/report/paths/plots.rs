@@ -1,11 +1,15 @@
-//! The page of a file that holds paths, or the results of `metropolis`.
+//! The page of a file that is not a run's.
 
 use crate::config::Spec;
 use crate::error::Result;
 use crate::rare::Trajectory;
 use crate::report::charts::{Figure, Mark, Series, plot, space_time};
 use crate::report::frames::frames;
-use crate::report::page::{config_section, document, drawn, escaped, section, warnings_section};
+use crate::report::measures::Plots;
+use crate::report::page::{config_section, document, drawn, measured, section, warnings_section};
+use crate::results::{Estimate, plain};
+use crate::text::format::escaped;
+use indexmap::IndexMap;
 use serde_json::Value;
 
 const MOST_PATHS: usize = 12;
@@ -51,12 +55,14 @@ impl Kept {
         if has_sites {
             for (number, path) in (1..).zip(&self.paths).take(MOST_PICTURES).filter(|own| own.1.times.len() > 1) {
                 let rows: Vec<&[f64]> = path.rows().collect();
-                let picture = match self.shape.len() > 1 {
-                    true => frames(&path.times, &rows, &self.shape),
+                let title = format!("The sites along path {number}");
+                figures.push(match self.shape.len() > 1 {
+                    true => frames(&title, &path.times, &rows, &self.shape),
                     // A state lasts until the next time, and the last one is shown for a moment.
-                    false => space_time(&[&path.times[1..], &[1.02 * path.times[rows.len() - 1]]].concat(), &rows)?,
-                };
-                figures.push(Figure { caption: format!("The sites along path {number}"), picture, legend: Vec::new() });
+                    false => {
+                        space_time(&title, &[&path.times[1..], &[1.02 * path.times[rows.len() - 1]]].concat(), &rows)?
+                    }
+                });
             }
             return Ok(figures);
         }
@@ -80,28 +86,57 @@ impl Kept {
         self.printed["results"].as_array().map_or(std::slice::from_ref(&self.printed), Vec::as_slice)
     }
 
-    fn curves(&self) -> Result<Vec<Figure>> {
-        let curves = [("scgf", "stderr", "(1/t) log E exp(kA)"), ("slope", "slope_stderr", "mean of A/t")];
-        let curve = |(field, error, label): (&str, &str, &str)| {
-            let point = |one: &Value| Some((one["k"].as_f64()?, one[field].as_f64()?, 2.0 * one[error].as_f64()?));
-            let points = Mark::Points(self.results().iter().filter_map(point).collect());
-            plot(label, ["k", label], &[Series::new(points, Some(0), "")])
-        };
-        curves.into_iter().map(curve).collect()
+    /// The probability against the time or the bound, with a curve for each point of a scan.
+    fn chances(&self) -> Result<Vec<Figure>> {
+        let mut figures = Vec::new();
+        for (along, other) in [("time", "bound"), ("bound", "time")] {
+            let mut curves = IndexMap::<String, Vec<(f64, f64, f64)>>::new();
+            for one in self.results() {
+                let Some((x, y)) = one[along].as_f64().zip(one["log10_probability"].as_f64()) else { continue };
+                let scanned = one["scan"].as_object().into_iter().flatten().map(|(key, value)| (key.as_str(), value));
+                let keys = scanned.chain([(other, &one[other])]).filter(|own| !own.1.is_null());
+                let label = Vec::from_iter(keys.map(|(key, value)| format!("{key} = {}", plain(value)))).join(", ");
+                curves.entry(label).or_default().push((
+                    x,
+                    y,
+                    (1.0 + one["relative_error"].as_f64().unwrap_or(0.0)).log10(),
+                ));
+            }
+            let mut series = Vec::new();
+            for (colour, (label, mut points)) in
+                curves.into_iter().filter(|own| own.1.len() > 1).take(MOST_PATHS).enumerate()
+            {
+                points.sort_by(|a, b| a.0.total_cmp(&b.0));
+                series.push(Series::new(
+                    Mark::Line(points.iter().map(|own| (own.0, own.1)).collect()),
+                    Some(colour),
+                    &label,
+                ));
+                series.push(Series::new(Mark::Points(points), Some(colour), ""));
+            }
+            if !series.is_empty() {
+                figures.push(plot(&format!("The probability against the {along}"), [along, "log₁₀ P"], &series)?);
+            }
+        }
+        Ok(figures)
+    }
+
+    /// The rows that are about tilts.
+    fn estimates(&self) -> Vec<Estimate> {
+        let each = self.results().iter().filter(|one| one.get("k").is_some());
+        each.filter_map(|one| serde_json::from_value(one.clone()).ok()).collect()
     }
 }
 
 pub fn paths_page(name: &str, kept: &Kept) -> Result<String> {
-    let has_sites = Spec::stored(&kept.config)?.model.is_some_and(|model| model.has_sites());
+    let (spec, estimates) = (Spec::stored(&kept.config)?, kept.estimates());
+    let has_sites = spec.model.as_ref().is_some_and(|model| model.has_sites());
     let warnings = kept.results().iter().flat_map(|one| one["warnings"].as_array().into_iter().flatten());
     let warnings = warnings.map(|one| {
         let text = |field: &str| one[field].as_str().unwrap_or_default();
         (text("code"), String::new(), text("message"))
     });
     let (heading, lead, figures) = match kept.command.as_str() {
-        "metropolis" => {
-            ("Tilted paths", "At the finite time of the paths. Bars are ± 2 standard errors.", kept.curves()?)
-        }
         "path" => ("The path of least action", "Weak noise most likely takes this way.", kept.path_figures(false)?),
         _ => (
             "Paths that got there",
@@ -110,9 +145,16 @@ pub fn paths_page(name: &str, kept: &Kept) -> Result<String> {
         ),
     };
     let body = [
-        format!("<h1>{}</h1>\n<pre>{}</pre>\n", escaped(name), escaped(&kept.table)),
+        format!("<h1>{}</h1>\n", escaped(name)),
         warnings_section(warnings),
+        if estimates.is_empty() { String::new() } else { measured(&Plots::new(&estimates, &spec, &[]))? },
+        section("The probability", "Bars are 95% intervals.", drawn(kept.chances()?)),
         section(heading, lead, drawn(figures)),
+        section(
+            "The numbers",
+            &format!("As <code>fkclone {}</code> printed them.", kept.command),
+            format!("<pre>{}</pre>\n", escaped(&kept.table)),
+        ),
         config_section("With every default written out.", &kept.config),
     ];
     Ok(document(name, &body.concat()))
