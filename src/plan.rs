@@ -152,7 +152,9 @@ impl Trial {
         let variance = |stderr: Option<f64>| stderr.unwrap_or(0.0).powi(2) * tried.clones * replicas * tried.watched;
         // A few replicas agree by chance often enough.
         let least = variance(estimate.extras.least_stderr);
-        let bias = (tried.clones * estimate.bias.unwrap_or(0.0).abs()).max(0.5 * least);
+        // More clones do not mend the error from a step.
+        let of_step = header.guides_at(tilt).first().and_then(|own| own.evidence.step_errors).map_or(0.0, |own| own[0]);
+        let bias = (tried.clones * (estimate.bias.unwrap_or(0.0) - of_step).abs()).max(0.5 * least);
         let of_scgf = run.target_of("scgf").map_or(0.0, |_| variance(estimate.stderr).max(least));
         // Each result counts as the error in Λ that is as far from its target.
         let others = run.targets.iter().filter(|own| own.0 != "scgf");

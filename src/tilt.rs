@@ -184,14 +184,12 @@ pub trait LogGuide: Send + Sync {
     fn cost(&self) -> [f64; 2];
 }
 
-/// A diffusion with drift F and noise s, tilted and guided. With the force p = k·g + ∂ log u on each axis,
+/// A diffusion with the drift F and the covariance D of its noise, tilted and guided. With the force p = k·g + ∇ log u,
 ///
 /// ```text
-/// mutation    drift F + s²·p
-/// potential   k·f + Σ (½k·s²·g′ + p·F + ½s²·p² + ½s²·∂² log u)
+/// mutation    drift F + D·p
+/// potential   k·f + p·F + ½·p·D·p + ½·Σ Dᵢⱼ·∂ⱼpᵢ
 /// ```
-///
-/// Without a guide that is the exact tilt of the Euler chain, so the step is the only approximation.
 pub struct TiltedDiffusion {
     pub axes: Vec<Axis>,
     pub potential: Expr,
@@ -200,20 +198,28 @@ pub struct TiltedDiffusion {
     pub log_guide: Option<Expr>,
     pub step: f64,
     pub period: Option<f64>,
+    pub reads_time: bool,
 }
 
 impl TiltedDiffusion {
     pub fn new(diffusion: &Diffusion, k: f64, log_guide: Option<Expr>) -> Self {
         let number = Expr::constant;
         let (mut axes, mut flow, mut potential) = (diffusion.axes.clone(), diffusion.state_term.clone(), number(0.0));
+        let forces = Vec::from_iter(
+            (0..axes.len()).map(|slot| log_guide.as_ref().map_or(number(0.0), |log| log.derivative(slot))),
+        );
+        let push = |slot: usize| number(k) * diffusion.axes[slot].current.clone() + forces[slot].clone();
         for (slot, axis) in axes.iter_mut().enumerate() {
-            let variance = axis.variance();
-            flow = flow + number(0.5) * variance.clone() * axis.current.derivative(slot);
-            let force = log_guide.as_ref().map_or(number(0.0), |log| log.derivative(slot));
-            let push = number(k) * axis.current.clone() + force.clone();
-            let spreading = number(0.5) * variance.clone() * (push.clone() * push.clone() + force.derivative(slot));
-            potential = potential + push.clone() * axis.drift.clone() + spreading;
-            axis.drift = axis.drift.clone() + variance * push;
+            let mut shift = number(0.0);
+            for (other, covariance) in diffusion.axes.iter().map(|other| axis.covariance(other)).enumerate() {
+                if covariance.as_constant() != Some(0.0) {
+                    flow = flow + number(0.5) * covariance.clone() * axis.current.derivative(other);
+                    potential = potential + number(0.5) * covariance.clone() * forces[slot].derivative(other);
+                    shift = shift + covariance * push(other);
+                }
+            }
+            potential = potential + push(slot) * (axis.drift.clone() + number(0.5) * shift.clone());
+            axis.drift = axis.drift.clone() + shift;
         }
         Self {
             axes,
@@ -222,6 +228,7 @@ impl TiltedDiffusion {
             log_guide,
             step: diffusion.step,
             period: diffusion.period,
+            reads_time: diffusion.formulas().any(|formula| formula.slots().contains(&diffusion.axes.len())),
         }
     }
 }

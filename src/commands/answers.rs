@@ -2,13 +2,12 @@
 
 use super::stopwatch::Stopwatch;
 use super::tilts::exact_tilts;
-use crate::config::event::{Event, Goal, PathSampling, Reach, Transit};
+use crate::config::event::{Event, PathSampling, Reach, Transit};
 use crate::config::{AsksOfStates, Config, Spec, Tilting};
 use crate::control::Control;
 use crate::error::Result;
 use crate::estimate::place_on_axis;
-use crate::guide::Subject;
-use crate::kernels::{Duty, kernel_for};
+use crate::kernels::kernel_for;
 use crate::model::{MOST_STATES, Model};
 use crate::rare::{self, Trajectory};
 use crate::report::Printed;
@@ -145,6 +144,7 @@ impl Question {
                             Some(reach.seed),
                         ),
                     };
+                    found.iter_mut().for_each(|one| one.found.warnings.extend(reach.warnings.iter().cloned()));
                     let (printed, paths) =
                         (print_answers(&found, seed, stopwatch.read()), found.pop().map(|last| last.paths));
                     Ok(Answered { printed, spec, columns: answers::OF_A_SET, paths: paths.unwrap_or_default() })
@@ -154,9 +154,7 @@ impl Question {
                 let event = point.of_observable(|_| Event::check(&mut spec))?;
                 ensure_memory(model, event.clones, "run.clones")?;
                 Box::new(move |control, stopwatch| {
-                    let duty = if matches!(event.goal, Goal::Level(_)) { Duty::Levels } else { Duty::Intervals };
-                    let subject = Subject::for_run(model.clone(), point.guide_formula.clone(), duty);
-                    let mut found = rare::probabilities(subject, &event, control)?;
+                    let mut found = rare::probabilities(point, &event, control)?;
                     found.iter_mut().for_each(|one| one.warnings.extend(warnings.iter().cloned()));
                     let printed = Printed::of_probabilities(&found, event.seed, stopwatch.read());
                     Ok(Answered { printed, spec, columns: answers::OF_BOUNDS, paths: Vec::new() })

@@ -3,6 +3,7 @@
 use super::document::Document;
 
 use super::files::{self, Files};
+use super::model_spec::ModelSpec;
 use super::run::{self, Run};
 use super::scan::{MOST_POINTS, combinations};
 use super::spec::{EntropyBy, RunSpec, Spec, Tilts};
@@ -123,11 +124,13 @@ impl Config {
     ) -> Result<Self> {
         let spec = document.read()?;
         let of_states = asks_of_states(&spec);
+        let is_single =
+            |spec: &Spec| of_states || spec.observables.len() <= 1 || spec.event.is_some() && !spec.has_tilts();
         let first = spec.scan.as_ref().map_or_else(|| document.clone(), |scan| document.at_first(scan));
         let mut whole = Self::build(first, spec.clone(), &mut files, own.clone(), of_states)?;
         let settings = match &spec.scan {
             Some(scan) => document.points(scan)?,
-            None if of_states || spec.observables.len() <= 1 || Tilting::of(&spec)?.is_one_line() => return Ok(whole),
+            None if is_single(&spec) || Tilting::of(&spec)?.is_one_line() => return Ok(whole),
             None => vec![(document.clone(), spec.clone(), false)],
         };
         let tilts = run::ks(&spec).map_or(1, |ks| ks.len());
@@ -140,9 +143,11 @@ impl Config {
         }
         for (document, spec, follows) in settings {
             crate::stop::check()?;
-            let is_single = of_states || spec.observables.len() <= 1;
-            let lines =
-                if is_single { vec![(spec, false)] } else { lines(spec).map_err(|error| document.locate(error))? };
+            let lines = if is_single(&spec) {
+                vec![(spec, false)]
+            } else {
+                lines(spec).map_err(|error| document.locate(error))?
+            };
             let is_only = lines.len() == 1;
             for (spec, follows_tilt) in lines {
                 if whole.points.len() == MOST_POINTS {
@@ -212,9 +217,18 @@ impl Config {
 
     /// The same with one tilt for each of its named observables.
     pub(crate) fn tilted_by(&self, tilts: &[f64]) -> Result<Self> {
-        let mut spec = with_tilts(&self.spec, Tilting::of(&self.spec)?.names.into_iter().zip(tilts.iter().copied()));
+        let mut spec = with_tilts(&self.spec, tilts::names(&self.spec)?.into_iter().zip(tilts.iter().copied()));
         spec.run = spec.run.map(|run| RunSpec { k: run.k, ..RunSpec::default() });
         Self::build(self.document.clone(), Spec { measure: None, ..spec }, &mut self.files.clone(), None, false)
+    }
+
+    /// The same diffusion with another step.
+    pub(crate) fn with_step(&self, step: f64) -> Result<Self> {
+        let mut spec = self.spec.clone();
+        if let Some(ModelSpec::Diffusion(diffusion)) = &mut spec.model {
+            diffusion.step = step;
+        }
+        Self::build(self.document.clone(), spec, &mut self.files.clone(), None, false)
     }
 
     /// Doubts about the model that hold at every k.

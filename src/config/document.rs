@@ -171,6 +171,10 @@ fn fold_case(value: &mut Value, key: &str) -> Result<()> {
         Value::Table(table) if last == "k" && table.keys().any(|name| name.eq_ignore_ascii_case("points")) => {
             *table = std::mem::take(table).into_iter().map(|(name, inner)| (name.to_lowercase(), inner)).collect();
         }
+        Value::Table(table) if key == "model.draws" => {
+            // Whatever a draw is called, its own keys are ours.
+            table.iter_mut().try_for_each(|(name, law)| fold_case(law, &format!("{key}.{name}.law")))?
+        }
         Value::Table(table) if !NAMED_BY_USER.contains(&last) => {
             for (name, mut inner) in std::mem::take(table) {
                 let name = name.to_lowercase();
@@ -224,7 +228,7 @@ fn entry<'a>(root: &'a mut Value, path: &[&str]) -> Result<&'a mut Value> {
     }
     for part in path {
         let name = if own_names { part.to_string() } else { part.to_lowercase() };
-        own_names = NAMED_BY_USER.contains(&name.as_str());
+        own_names = !own_names && (NAMED_BY_USER.contains(&name.as_str()) || name == "draws");
         node = match node {
             Value::Array(items) => {
                 let count = items.len();

@@ -169,25 +169,23 @@ fn function(
     files: &mut Files,
 ) -> Result<StateFunction> {
     let observable = ObservableSpec::of_state(term.clone());
-    let parameters = match &spec.model {
+    match &spec.model {
         Some(ModelSpec::Kmp(kmp)) => {
             let sum = site_sum(kmp, &observable, files).map_err(|error| Error::at(key, error.message()))?;
-            return Ok(StateFunction::Sum(Arc::new(sum)));
+            Ok(StateFunction::Sum(Arc::new(sum)))
         }
-        Some(ModelSpec::Walk(walk)) => walk.parameters.as_ref(),
-        None => None,
         Some(_) => {
             let function = with_observable(spec, observable, files, ["observable.state", key])?.state_function();
-            return function.ok_or_else(|| Error::at(key, "is not defined for this kind of model"));
+            function.ok_or_else(|| Error::at(key, "is not defined for this kind of model"))
         }
-    };
-    // A walker and a program's own model have no such term. Their values are x0, x1, …, and the first three x, y and z.
-    let Term::Single(formula) = term else { return Err(Error::at(key, "expected an expression in quotes")) };
-    let mut names = Names::new([], parameters)?;
-    let numbered = (0..model.width()).map(|slot| (format!("x{slot}"), slot));
-    let lettered = ["x", "y", "z"].map(String::from).into_iter().zip(0..model.width());
-    names.0.extend(lettered.chain(numbered).map(|(name, slot)| (name, Expr::slot(slot))));
-    names.compile(key, formula).map(StateFunction::Formula)
+        None => {
+            let (Term::Single(formula), mut names) = (term, Names(Vec::new())) else {
+                return Err(Error::at(key, "expected an expression in quotes"));
+            };
+            names.add_coordinates(model.width());
+            names.compile(key, formula).map(StateFunction::Formula)
+        }
+    }
 }
 
 fn rule_names(spec: &Spec) -> Vec<String> {

@@ -201,6 +201,11 @@ sections! {
         Uniform,
         Laplace,
         Poisson,
+        Gamma,
+        Weibull,
+        Lognormal,
+        Pareto,
+        Binomial,
         /// The measured values in `file`, each with the same chance.
         Data,
     }
@@ -218,35 +223,10 @@ sections! {
         Comma,
     }
 
-    pub struct DrawSpec {
-        pub distribution: Distribution,
-        /// Of "normal" and "laplace" (default 0), and of "poisson".
-        pub mean: Option<Formula>,
-        /// Of "normal". Default 1.
-        pub sd: Option<Formula>,
-        /// Of "exponential". Default 1.
-        pub rate: Option<Formula>,
-        /// Of "bernoulli".
-        pub p: Option<Formula>,
-        /// Of "uniform". Default 0.
-        pub low: Option<Formula>,
-        /// Of "uniform". Default 1.
-        pub high: Option<Formula>,
-        /// Of "laplace". Default 1.
-        pub scale: Option<Formula>,
-        /// Of "data": a table, .npy, HDF5 or netCDF-4 file.
-        pub file: Option<String>,
-        /// Of "data": the column, by name or by number from 1. Needed if there are several.
-        pub column: Option<ColumnSpec>,
-        /// Of "data": the dataset, in an HDF5 or netCDF-4 file.
-        pub dataset: Option<String>,
-        /// Of "data": the decimal mark. Default: found from the file.
-        pub decimal: Option<Decimal>,
-        /// For a recursion: the next state, from `x` and the draw `z`.
-        pub next: Option<Formula>,
-        /// For a recursion. Default 0.
-        pub initial: Option<f64>,
-        pub parameters: Option<Parameters>,
+    #[serde(untagged, expecting = "expected an expression or a number, a list with one for each variable, or a matrix of them")]
+    pub enum NoiseSpec {
+        Own(Formulas),
+        Matrix(Vec<Vec<Formula>>),
     }
 
     pub struct DiffusionSpec {
@@ -254,14 +234,88 @@ sections! {
         pub variables: Option<Vec<String>>,
         /// In the variables and `t`; one for each variable.
         pub drift: Formulas,
-        /// The factor of each variable's own dW.
-        pub noise: Formulas,
+        /// The factor of each variable's own dW; or a matrix, with a row for each variable and a column for each dW.
+        pub noise: NoiseSpec,
         /// Default 0.
         pub initial: Option<Reals>,
-        /// The longest Euler step.
+        /// The longest step.
         pub step: f64,
         /// With one, expressions see `t` modulo it, and runs last whole periods.
         pub period: Option<f64>,
         pub parameters: Option<Parameters>,
     }
+}
+
+/// The keys of a law stand in a table of `draws`, or for a single draw in `[model]` itself.
+macro_rules! with_law {
+    ($($(#[$doc:meta])* $key:ident: $kind:ty,)*) => {
+        sections! {
+            #[serde(expecting = "a table such as { distribution = \"normal\", sd = 2 }")]
+            pub struct LawSpec {
+                $($(#[$doc])* pub $key: Option<$kind>,)*
+            }
+
+            pub struct DrawSpec {
+                $($(#[$doc])* pub $key: Option<$kind>,)*
+                /// In place of `distribution`: several draws by name. A law's keys may read the draws before it.
+                pub draws: Option<IndexMap<String, LawSpec>>,
+                /// For a recursion. Default ["x"].
+                pub variables: Option<Vec<String>>,
+                /// For a recursion: each next variable, from the variables, the draws and the step's number `t`.
+                pub next: Option<Formulas>,
+                /// For a recursion: numbers, or expressions in a first set of draws. Default 0.
+                pub initial: Option<Formulas>,
+                pub parameters: Option<Parameters>,
+            }
+        }
+
+        impl DrawSpec {
+            /// Exchanges the keys of its single draw with those of `law`.
+            pub fn swap_law(&mut self, law: &mut LawSpec) {
+                $(std::mem::swap(&mut self.$key, &mut law.$key);)*
+            }
+        }
+
+        impl LawSpec {
+            pub const NONE: Self = Self { $($key: None,)* };
+
+            pub fn given(&self) -> impl Iterator<Item = &'static str> + use<> {
+                [$(self.$key.is_some().then_some(stringify!($key)),)*].into_iter().flatten()
+            }
+        }
+    };
+}
+
+with_law! {
+    distribution: Distribution,
+    /// Of "normal" and "laplace" (default 0), and of "poisson".
+    mean: Formula,
+    /// Of "normal". Default 1.
+    sd: Formula,
+    /// Of "exponential". Default 1.
+    rate: Formula,
+    /// Of "bernoulli" and "binomial".
+    p: Formula,
+    /// Of "binomial".
+    n: Formula,
+    /// Of "uniform". Default 0.
+    low: Formula,
+    /// Of "uniform". Default 1.
+    high: Formula,
+    /// Of "gamma", "weibull" and "pareto".
+    shape: Formula,
+    /// Of those and of "laplace"; for "pareto", its least value. Default 1.
+    scale: Formula,
+    /// Of "lognormal": the mean of its log. Default 0.
+    mu: Formula,
+    /// Of "lognormal": the standard deviation of its log. Default 1.
+    sigma: Formula,
+    /// Of "data": a table, .npy, HDF5 or netCDF-4 file.
+    file: String,
+    /// Of "data": the column, by name or by number from 1. Needed if there are several.
+    column: ColumnSpec,
+    /// Of "data": the dataset, in an HDF5 or netCDF-4 file.
+    dataset: String,
+    /// Of "data": the decimal mark. Default: found from the file.
+    decimal: Decimal,
 }

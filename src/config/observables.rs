@@ -3,7 +3,7 @@
 use super::build::model;
 use super::files::Files;
 use super::spec::{ObservableSpec, Spec};
-use super::tilts::Tilting;
+use super::tilts::{Tilting, names};
 use crate::error::{Error, Result};
 use crate::measure::combine;
 use crate::model::Model;
@@ -33,8 +33,9 @@ pub fn parts(spec: &mut Spec, files: &mut Files) -> Result<Parts> {
         return Ok(vec![(model(spec, files)?, 1.0)]);
     }
     // An event needs no tilt.
-    let is_untilted = spec.observables.len() == 1 && !spec.has_tilts();
-    let shares = if is_untilted { vec![1.0] } else { Tilting::of(spec)?.line().0 };
+    let is_untilted = (spec.observables.len() == 1 || spec.event.is_some()) && !spec.has_tilts();
+    let first = (0..names(spec)?.len()).map(|index| f64::from(u8::from(index == 0)));
+    let shares = if is_untilted { first.collect() } else { Tilting::of(spec)?.line().0 };
     shares.into_iter().enumerate().map(|(index, share)| Ok((part(spec, index, files)?, share))).collect()
 }
 

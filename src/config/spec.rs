@@ -58,7 +58,7 @@ enum OneOrSeveral {
 impl Spec {
     /// Whether `[event]` asks about a set of states.
     pub fn has_set(&self) -> bool {
-        self.event.as_ref().is_some_and(|event| event.reach.is_some())
+        self.event.as_ref().is_some_and(|event| event.reach.is_some() || event.stationary.is_some())
     }
 
     /// Whether `[run]` gives tilts, or the slopes to find them for.

@@ -155,7 +155,7 @@ impl Tilting {
     }
 }
 
-fn names(spec: &Spec) -> Result<Vec<String>> {
+pub fn names(spec: &Spec) -> Result<Vec<String>> {
     if spec.observables.len() > MOST_OBSERVABLES {
         return Err(Error::at("observable", format!("give at most {MOST_OBSERVABLES} observables")));
     }

@@ -146,6 +146,13 @@ impl Advisor<'_> {
                 );
                 ("coexistence", message, self.guide(true))
             }
+            Diagnosis::CoarseStep { what, error, step } => {
+                let message = format!(
+                    "the step moves {what} by about {}, which is more than its error; use a shorter one",
+                    short(error, 2)
+                );
+                ("coarse-step", message, vec![("model.step", short(step, 2).parse().unwrap_or(step).into())])
+            }
             Diagnosis::NeverSeen => {
                 let message = "A grew at the same rate along every line, so the slope has no measured error; unless \
                                it must, what changes it is too rare for this run: use a k further from 0, or a far \

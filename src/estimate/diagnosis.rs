@@ -45,6 +45,12 @@ pub enum Diagnosis {
     Coexistence {
         what: String,
     },
+    /// The step of a diffusion moves `what` by so much, which this `step` would make harmless.
+    CoarseStep {
+        what: &'static str,
+        error: f64,
+        step: f64,
+    },
     /// A grew at the same rate along every line.
     NeverSeen,
     /// The slope is too far from this value of `run.a` for the rate function to be carried there.
@@ -148,7 +154,7 @@ impl Diagnosis {
                 Cure { watched: Some(1.5 * watched * (reached / target).powi(2)), ..none }
             }
             Self::NoErrorBar | Self::ShortHistory { .. } | Self::GuideFailed { .. } => none,
-            Self::NotAsymptotic { .. } | Self::Rough => none,
+            Self::NotAsymptotic { .. } | Self::Rough | Self::CoarseStep { .. } => none,
         }
     }
 }

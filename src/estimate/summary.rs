@@ -8,11 +8,11 @@ use super::lagged::add_lagged;
 use super::lower_bounds::{below_a_tangent, outgrown};
 use super::settling::not_stationary;
 use super::window::{FALSE_ALARM, Window, estimate, has_spread, resolution, set_errors};
-use crate::config::{GuideChoice, Tilting};
+use crate::config::{GuideChoice, ModelSpec, Tilting};
 use crate::error::Result;
 use crate::guide::Function;
 use crate::phases::Prepared;
-use crate::record::{JobRecord, Record, Rough};
+use crate::record::{Header, JobRecord, Record, Rough};
 use crate::results::{Effort, Estimate, GuideReport, Results, RunSettings, Settings};
 use crate::stats::{Measured, along_k};
 
@@ -159,6 +159,25 @@ fn allow_for_the_unseen(Finding { estimate, diagnoses }: &mut Finding, record: &
     }
 }
 
+/// Counts the error from the step of a diffusion in the bias.
+fn allow_for_step(Finding { estimate, diagnoses }: &mut Finding, header: &Header, tilt: usize) -> Option<()> {
+    let (Some(ModelSpec::Diffusion(model)), run) = (&header.settings.spec.model, header.run()) else { return None };
+    let prepared = header.sources[0].guides[tilt].as_ref()?;
+    let [of_scgf, of_slope] = prepared.evidence.step_errors?;
+    estimate.bias = Some(estimate.bias.unwrap_or(0.0) + of_scgf);
+    estimate.slope_bias = Some(estimate.slope_bias.unwrap_or(0.0) + of_slope);
+    estimate.rate_bias = estimate.rate_bias.map(|bias| bias + estimate.k * of_slope - of_scgf);
+    let allowed = estimate.stderr?.max(resolution(estimate.scgf?)).max(run.target_error.unwrap_or(0.0) / 3.0);
+    // A run that aims at Λ alone has the slope's error from the step in `slope_bias`.
+    let of_target =
+        run.target_of("slope").map_or(if run.targets.is_empty() { 0.0 } else { f64::INFINITY }, |target| target / 3.0);
+    let each = [("Λ", of_scgf, allowed), ("the slope", of_slope, estimate.slope_stderr?.max(of_target))];
+    let (what, error, allowed) = each.into_iter().max_by(|a, b| (a.1.abs() / a.2).total_cmp(&(b.1.abs() / b.2)))?;
+    let step = prepared.guide.step.unwrap_or(model.step) * (0.5 * allowed / error.abs()).sqrt().max(0.05);
+    diagnoses.extend((error.abs() > allowed).then_some(Diagnosis::CoarseStep { what, error, step }));
+    Some(())
+}
+
 /// One warning of a start that is not forgotten is enough, and it asks for the longest burn-in.
 fn keep_slowest(diagnoses: &mut Vec<Diagnosis>) {
     let rank = |own: &Diagnosis| match *own {
@@ -193,6 +212,7 @@ pub fn findings(record: &Record) -> Result<Vec<Finding>> {
         }
         estimate.scan = header.point.as_ref().map(|point| point.scanned.clone()).unwrap_or_default();
         place_on_axis(estimate, &tilting, tilt);
+        allow_for_step(finding, header, tilt);
         carry_rate(finding);
         keep_slowest(&mut finding.diagnoses);
         let missed = |(name, target): &(String, f64)| {

@@ -238,7 +238,7 @@ pub fn solve_within(graph: &Graph, k: f64, most_work: f64) -> Result<Solution> {
 }
 
 /// The states of the one closed class with their stationary probabilities.
-pub fn stationary_law(graph: &Graph) -> Result<Vec<(usize, f64)>> {
+pub fn stationary_law(graph: &Graph, most_work: f64) -> Result<Vec<(usize, f64)>> {
     let parts = Decomposed::new(graph, 0.0)?;
     let stays =
         |class: usize, state: u32| parts.whole.row(state as usize).all(|(to, _)| parts.place(class, to).is_some());
@@ -251,7 +251,7 @@ pub fn stationary_law(graph: &Graph) -> Result<Vec<(usize, f64)>> {
             parts.classes[first][0], parts.classes[second][0]
         )));
     }
-    let log_left = parts.perron(graph, 0.0, closed[0], f64::INFINITY)?.log_left;
+    let log_left = parts.perron(graph, 0.0, closed[0], most_work)?.log_left;
     let mass = log_sum_exp(&log_left);
     Ok(parts.classes[closed[0]]
         .iter()

@@ -1,4 +1,4 @@
-//! What an expression in one variable does over an interval, by interval arithmetic. Unlike samples, this cannot step
+//! What an expression does over an interval, by interval arithmetic. Unlike samples, this cannot step
 //! over a short pulse.
 
 use super::tree::{Binary, Expr, Node, Unary};
@@ -58,16 +58,21 @@ fn of_binary(op: Binary, left: [f64; 2], right: [f64; 2]) -> ([f64; 2], bool) {
 impl Expr {
     /// With every slot between `from` and `to`.
     pub fn enclosure(&self, from: f64, to: f64) -> Enclosure {
+        self.enclosure_within(&|_| [from, to])
+    }
+
+    /// With each slot within its own `range`.
+    pub fn enclosure_within(&self, range: &impl Fn(usize) -> [f64; 2]) -> Enclosure {
         let ([low, high], may_switch) = match &*self.node {
             Node::Constant(value) => ([*value; 2], false),
-            Node::Slot(_) => ([from, to], false),
+            Node::Slot(slot) => (range(*slot), false),
             Node::Unary(op, inner) => {
-                let inner = inner.enclosure(from, to);
+                let inner = inner.enclosure_within(range);
                 let (bounds, switches) = of_unary(*op, [inner.low, inner.high]);
                 (bounds, switches || inner.may_switch)
             }
             Node::Binary(op, left, right) => {
-                let (left, right) = (left.enclosure(from, to), right.enclosure(from, to));
+                let (left, right) = (left.enclosure_within(range), right.enclosure_within(range));
                 let (bounds, switches) = of_binary(*op, [left.low, left.high], [right.low, right.high]);
                 let is_off = matches!(op, Binary::Where | Binary::Multiply) && [left.low, left.high] == [0.0; 2];
                 (bounds, switches || left.may_switch || right.may_switch && !is_off)

@@ -8,12 +8,14 @@ mod evaluate;
 mod factors;
 mod parse;
 mod parts;
+mod polynomial;
 mod program;
 mod range;
 mod tree;
 
 pub use factors::Product;
 pub use parse::{Extension, calls_of, is_name, parse};
+pub use polynomial::{Factors, Polynomial};
 pub use program::Program;
 pub use tree::{Binary, Expr, Unary};
 

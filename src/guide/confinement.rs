@@ -97,8 +97,7 @@ pub fn switches(model: &dyn Model) -> Vec<bool> {
 
 pub fn of_diffusion(diffusion: &Diffusion) -> Vec<usize> {
     let axes = &diffusion.axes;
-    let mut formulas =
-        axes.iter().flat_map(|axis| [&axis.drift, &axis.noise, &axis.current]).chain([&diffusion.state_term]);
+    let mut formulas = diffusion.formulas();
     if formulas.any(|formula| formula.slots().contains(&axes.len())) {
         return Vec::new();
     }
@@ -124,8 +123,7 @@ pub fn of_diffusion(diffusion: &Diffusion) -> Vec<usize> {
 /// Each variable that all formulas are periodic in, with its period. A periodic guide is bounded, however far it wanders.
 pub fn periods(diffusion: &Diffusion) -> Vec<(usize, f64)> {
     let (axes, mut random) = (&diffusion.axes, stream(&[]));
-    let formulas =
-        axes.iter().flat_map(|axis| [&axis.drift, &axis.noise, &axis.current]).chain([&diffusion.state_term]);
+    let formulas = diffusion.formulas();
     if formulas.clone().any(|formula| formula.slots().contains(&axes.len())) {
         return Vec::new();
     }

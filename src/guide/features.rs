@@ -25,7 +25,7 @@ pub fn features_of(model: &Arc<dyn Model>, form: &Form) -> Option<Arc<dyn Featur
         Family::Network(_) => Arc::new(OnSites { model: model.clone(), terms: terms::of_network(&**model) }),
         Family::OwnListed(own) => Arc::new(Offered::new(own)),
         Family::Diffusion(diffusion) => Arc::new(Polynomial::new(diffusion)),
-        Family::Chain(_) | Family::PeriodicChain(_) | Family::Walk(_) | Family::Iid(_) => return None,
+        Family::Chain(_) | Family::PeriodicChain(_) | Family::Walk(_) => return None,
         Family::Recursion(_) | Family::OwnSampled(_) | Family::General => return None,
     };
     Some(features).filter(|features| !features.labels().is_empty())

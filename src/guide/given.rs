@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::kernels::guided::choose::{Acts, Guidable};
-use crate::kernels::{Euler, Kernel, listed_kernel};
+use crate::kernels::{Integrator, Kernel, listed_kernel};
 use crate::model::lattice::LocalSum;
 use crate::model::{Family, StateFunction};
 use crate::tilt::{LogGuide, TiltedDiffusion, not_finite};
@@ -34,7 +34,7 @@ pub fn kernel(tilted: &Guidable, log: StateFunction, acts: Acts) -> Result<Box<d
     match (tilted.model.family(), log) {
         (_, log) if !log.log_guide(&start, &[]).is_finite() => Err(not_finite(&start, &[])),
         (Family::Diffusion(diffusion), StateFunction::Formula(log)) => {
-            Ok(Box::new(Euler::new(TiltedDiffusion::new(&diffusion, tilted.k, Some(log)))))
+            Ok(Box::new(Integrator::new(TiltedDiffusion::new(&diffusion, tilted.k, Some(log)))))
         }
         (Family::Chain(chain), StateFunction::Listed(logs)) => {
             listed_kernel(&chain.graph, tilted.k, None, Some(Arc::new(logs.iter().map(|log| log.at(&[0.0])).collect())))

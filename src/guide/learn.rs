@@ -238,6 +238,7 @@ impl Learner<'_> {
             reason,
             price: Some(price),
             cap: None,
+            step: None,
         };
         Learned { guide, pilot, is_narrow: flow.is_narrow }
     }

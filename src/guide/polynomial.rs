@@ -7,9 +7,9 @@ use super::survey::{Features, Survey};
 use crate::error::Result;
 use crate::expr::{Expr, Unary};
 use crate::kernels::guided::choose::{Acts, Guidable};
-use crate::kernels::{Euler, Kernel};
+use crate::kernels::{Integrator, Kernel};
 use crate::model::Diffusion;
-use crate::numeric::math::dot;
+use crate::numeric::math::{add_scaled, dot};
 use crate::tilt::TiltedDiffusion;
 use std::f64::consts::TAU;
 use std::sync::Arc;
@@ -25,8 +25,10 @@ pub struct Polynomial {
     guided: Vec<usize>,
     confined: usize,
     monomials: Vec<(String, Expr)>,
-    /// For each guided variable and monomial, the first and second derivative.
-    derivatives: Vec<Vec<[Expr; 2]>>,
+    /// For each guided variable: the derivative of each monomial by it,
+    slopes: Vec<Vec<Expr>>,
+    /// and the guided variables whose noise is correlated with its own, with that covariance and the second derivatives.
+    couplings: Vec<Vec<(usize, Expr, Vec<Expr>)>>,
 }
 
 impl Polynomial {
@@ -54,10 +56,20 @@ impl Polynomial {
             }
             guided.push(own.0);
         }
-        let along = |&slot: &usize| {
-            monomials.iter().map(|(_, term)| [term.derivative(slot), term.derivative(slot).derivative(slot)]).collect()
+        let derived = |terms: &mut dyn Iterator<Item = &Expr>, slot: usize| {
+            Vec::from_iter(terms.map(|term| term.derivative(slot)))
         };
-        Self { diffusion, derivatives: guided.iter().map(along).collect(), guided, confined, monomials }
+        let slopes = Vec::from_iter(guided.iter().map(|&slot| derived(&mut monomials.iter().map(|own| &own.1), slot)));
+        let coupled = |(&slot, slopes): (&usize, &Vec<Expr>)| {
+            let each = guided
+                .iter()
+                .enumerate()
+                .map(|(place, &other)| (place, other, diffusion.axes[slot].covariance(&diffusion.axes[other])));
+            let each = each.filter(|own| own.2.as_constant() != Some(0.0));
+            each.map(|(place, other, covariance)| (place, covariance, derived(&mut slopes.iter(), other))).collect()
+        };
+        let couplings = guided.iter().zip(&slopes).map(coupled).collect();
+        Self { diffusion, slopes, couplings, guided, confined, monomials }
     }
 }
 
@@ -66,24 +78,27 @@ impl Features for Polynomial {
         self.monomials.iter().map(|(label, _)| label.clone()).collect()
     }
 
-    /// With ψ = log u, V_u = V + Σ (F̂·∂ψ + ½s²·∂²ψ + ½s²·(∂ψ)²).
+    /// With ψ = log u, V_u = V + F̂·∇ψ + ½·Σ Dᵢⱼ·(∂ᵢ∂ⱼψ + ∂ᵢψ·∂ⱼψ).
     fn survey(&self, k: f64, fitted: &Fitted, states: &[&[f64]]) -> Result<Vec<Survey>> {
         let (tilted, coefficients) = (TiltedDiffusion::new(&self.diffusion, k, None), &fitted.coefficients);
-        let variances: Vec<Expr> = tilted.axes.iter().map(|axis| axis.variance()).collect();
         let of_state = |values: &&[f64]| {
             let mut survey = Survey::empty(coefficients.len());
             survey.features = self.monomials.iter().map(|(_, term)| term.at(values)).collect();
             survey.potential = tilted.potential.at(values);
-            for (&slot, derivatives) in self.guided.iter().zip(&self.derivatives) {
-                let (drift, variance) = (tilted.axes[slot].drift.at(values), variances[slot].at(values));
-                let [first, second] =
-                    [0, 1].map(|order| derivatives.iter().map(|own| own[order].at(values)).collect::<Vec<_>>());
-                let force = dot(&first, coefficients);
-                survey.potential += drift * force + 0.5 * variance * (dot(&second, coefficients) + force * force);
-                survey.roughness += variance * force * force;
-                for (gradient, (first, second)) in survey.gradient.iter_mut().zip(first.iter().zip(&second)) {
-                    *gradient += (drift + variance * force) * first + 0.5 * variance * second;
+            let at = |all: &Vec<Expr>| Vec::from_iter(all.iter().map(|own| own.at(values)));
+            let slopes = Vec::from_iter(self.slopes.iter().map(at));
+            let forces = Vec::from_iter(slopes.iter().map(|own| dot(own, coefficients)));
+            for (place, &slot) in self.guided.iter().enumerate() {
+                let (drift, mut shift) = (tilted.axes[slot].drift.at(values), 0.0);
+                for (other, covariance, seconds) in &self.couplings[place] {
+                    let (covariance, seconds) = (covariance.at(values), at(seconds));
+                    shift += covariance * forces[*other];
+                    survey.potential += 0.5 * covariance * dot(&seconds, coefficients);
+                    add_scaled(&mut survey.gradient, 0.5 * covariance, &seconds);
                 }
+                survey.potential += (drift + 0.5 * shift) * forces[place];
+                survey.roughness += shift * forces[place];
+                add_scaled(&mut survey.gradient, drift + shift, &slopes[place]);
             }
             survey
         };
@@ -99,7 +114,7 @@ impl Features for Polynomial {
         let log_guide = terms.fold(Expr::constant(0.0), |sum, ((_, term), &coefficient)| {
             sum + Expr::constant(coefficient) * term.clone()
         });
-        Ok(Box::new(Euler::new(TiltedDiffusion::new(&self.diffusion, tilted.k, Some(log_guide)))))
+        Ok(Box::new(Integrator::new(TiltedDiffusion::new(&self.diffusion, tilted.k, Some(log_guide)))))
     }
 
     fn unbounded(&self) -> Vec<usize> {

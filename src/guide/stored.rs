@@ -94,6 +94,8 @@ pub struct Guide {
     pub reason: Option<String>,
     /// The cap on counts under which an exact guide was found, where the config gives none.
     pub cap: Option<f64>,
+    /// The step of a diffusion, where a target has shortened it.
+    pub step: Option<f64>,
     /// The nominal nanoseconds of one clone in unit time under a fitted guide.
     pub price: Option<f64>,
 }

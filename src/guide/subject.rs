@@ -65,6 +65,11 @@ impl Subject {
         }
     }
 
+    /// Another `model` under the same formula and duty.
+    pub fn of(&self, model: Arc<dyn Model>) -> Self {
+        Self::for_run(model, self.formula.clone(), self.duty)
+    }
+
     /// The log u that the config or the model itself gives.
     pub fn given(&self, k: f64) -> Option<StateFunction> {
         self.formula.clone().or_else(|| self.model.clone().own_guide(k))
@@ -163,6 +168,9 @@ impl Subject {
         }
         if guide.used && self.model.period().is_some() {
             return Err(misfit());
+        }
+        if let Some((step, diffusion)) = guide.step.zip(self.model.diffusion()) {
+            return self.of(diffusion.with_step(step)).kernel(k, &Guide { step: None, ..guide.clone() });
         }
         if let Some(cap) = guide.cap {
             return self.capped(cap).kernel(k, &Guide { cap: None, ..guide.clone() });

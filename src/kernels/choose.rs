@@ -4,9 +4,8 @@ use super::bits::long::long_kernel;
 use super::bits::short::kernel::short_kernel;
 use super::bits::strip::Strip;
 use super::bits::words::BitRule;
-use super::draws::iid::TiltedIid;
+use super::diffusion::Integrator;
 use super::draws::recursion::TiltedRecursion;
-use super::euler::Euler;
 use super::kernel::{Duty, Kernel};
 use super::kmp::kernel::kmp_kernel;
 use super::listed::rows::listed_kernel;
@@ -49,9 +48,8 @@ pub fn kernel_with(model: &Arc<dyn Model>, k: f64, duty: Duty) -> Result<Box<dyn
             let space = StateSpace::list(&*walk, MOST_LISTED_WALK).ok();
             space.map(|space| listed_kernel(&space.graph, k, Some(space.index), None)).transpose()?
         }
-        Family::Diffusion(diffusion) => Some(Box::new(Euler::new(TiltedDiffusion::new(&diffusion, k, None))) as _),
-        Family::Iid(iid) => Some(Box::new(TiltedIid::new(iid, k)?) as _),
-        Family::Recursion(model) => Some(Box::new(TiltedRecursion::new(model, k)) as _),
+        Family::Diffusion(diffusion) => Some(Box::new(Integrator::new(TiltedDiffusion::new(&diffusion, k, None))) as _),
+        Family::Recursion(model) => Some(Box::new(TiltedRecursion::new(model, k)?) as _),
         Family::Kmp(kmp) => Some(kmp_kernel(kmp, k, None)?),
         Family::OwnSampled(own) => Some(Box::new(Tree::new(Sampled { model: own, k }, model.width())) as _),
         Family::PeriodicChain(_) | Family::OwnListed(_) | Family::General => None,

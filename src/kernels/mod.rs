@@ -16,8 +16,8 @@ mod rounds;
 // The kernels.
 mod bits;
 mod choose;
+mod diffusion;
 mod draws;
-mod euler;
 pub mod guided;
 mod kmp;
 mod listed;
@@ -31,8 +31,9 @@ mod tree;
 
 pub use bits::strip::Strip;
 pub use choose::{kernel_for, kernel_with, why_plain};
+pub use diffusion::Integrator;
+pub use draws::recursion::TiltedRecursion;
 pub use encoding::{Encoding, Interval, PLAIN};
-pub use euler::Euler;
 pub use events::thinning::{Call, Ending, Epoch, Events, Party};
 pub use kernel::{Duty, Kernel, WeightGuide};
 pub use kmp::kernel::{has_heavy_tails, kmp_kernel};

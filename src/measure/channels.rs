@@ -48,7 +48,7 @@ impl Channels {
             Family::PeriodicChain(chain) => Self::PeriodicEntries(chain),
             Family::Walk(walk) => Self::Hops(walk),
             Family::Kmp(kmp) => Self::Bonds(kmp),
-            Family::Diffusion(_) | Family::Iid(_) | Family::Recursion(_) => return None,
+            Family::Diffusion(_) | Family::Recursion(_) => return None,
             Family::OwnListed(_) | Family::OwnSampled(_) | Family::General => return None,
         })
     }

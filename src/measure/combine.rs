@@ -6,7 +6,7 @@ use crate::model::StateFunction;
 use crate::model::kmp::{Counted, Kmp};
 use crate::model::lattice::{Counting, Lattice, Rule};
 use crate::model::network::Network;
-use crate::model::{Diffusion, Family, Iid, JumpModel, Model, PeriodicChain, Recursion, Transition};
+use crate::model::{Diffusion, Family, JumpModel, Model, PeriodicChain, Recursion, Transition};
 use crate::numeric::math::add_scaled;
 use crate::numeric::random::Stream;
 use smallvec::SmallVec;
@@ -39,10 +39,6 @@ pub fn combine(parts: Parts<dyn Model>, fresh: impl FnOnce() -> Result<Arc<dyn M
                 axis.current = total(&parts, |own| &own.axes[slot].current);
             }
             Arc::new(Diffusion { state_term: total(&parts, |own| &own.state_term), ..diffusion })
-        }
-        Family::Iid(first) => {
-            let (first, parts) = members(first, &parts)?;
-            Arc::new(Iid { term: total(&parts, |own| &own.term), ..first })
         }
         Family::Recursion(first) => {
             let (first, parts) = members(first, &parts)?;

@@ -12,6 +12,8 @@ use std::sync::Arc;
 
 pub struct Chain {
     pub graph: Graph,
+    /// Of the states, or none.
+    pub labels: Vec<String>,
     /// The states that it can start in, each with the running sum of their weights.
     initial: Vec<(usize, f64)>,
     /// The same states in order, each with its own weight, which the running sum would lose if it is tiny.
@@ -24,7 +26,7 @@ impl Chain {
         let mut weights = initial.clone();
         weights.sort_by_key(|&(state, _)| state);
         (1..initial.len()).for_each(|place| initial[place].1 += initial[place - 1].1);
-        Self { graph, initial, weights }
+        Self { graph, labels: Vec::new(), initial, weights }
     }
 }
 

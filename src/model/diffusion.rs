@@ -1,4 +1,4 @@
-//! Itô diffusions dxᵢ = Fᵢ dt + sᵢ dWᵢ, with A_t = ∫ f dt + Σ ∫ gᵢ ∘ dxᵢ, by Euler steps.
+//! Itô diffusions dxᵢ = Fᵢ dt + Σⱼ sᵢⱼ dWⱼ, with A_t = ∫ f dt + Σ ∫ gᵢ ∘ dxᵢ.
 
 use super::process::{Clock, Model};
 use super::state_function::StateFunction;
@@ -12,14 +12,23 @@ pub struct Axis {
     pub name: String,
     pub initial: f64,
     pub drift: Expr,
-    pub noise: Expr,
+    /// The number of each dW that drives it, with its factor.
+    pub noises: Vec<(usize, Expr)>,
     /// g.
     pub current: Expr,
 }
 
 impl Axis {
-    pub fn variance(&self) -> Expr {
-        self.noise.clone() * self.noise.clone()
+    /// Its entry in D = s·sᵀ.
+    pub fn covariance(&self, other: &Self) -> Expr {
+        let shared = |(noise, own): &(usize, Expr)| {
+            Some(own.clone() * other.noises.iter().find(|its| its.0 == *noise)?.1.clone())
+        };
+        self.noises.iter().filter_map(shared).sum()
+    }
+
+    pub fn formulas(&self) -> impl Iterator<Item = &Expr> + Clone {
+        [&self.drift, &self.current].into_iter().chain(self.noises.iter().map(|own| &own.1))
     }
 }
 
@@ -31,6 +40,33 @@ pub struct Diffusion {
     pub step: f64,
     /// With one, expressions see the time modulo it.
     pub period: Option<f64>,
+}
+
+impl Diffusion {
+    /// The variance that Σ weightᵢ·dxᵢ gains in unit time.
+    pub fn spread_along(&self, weight: impl Fn(usize) -> Expr) -> Expr {
+        along(&self.axes, weight).into_iter().map(|(_, factor)| factor.clone() * factor).sum()
+    }
+
+    pub fn formulas(&self) -> impl Iterator<Item = &Expr> + Clone {
+        self.axes.iter().flat_map(Axis::formulas).chain([&self.state_term])
+    }
+
+    pub fn with_step(&self, step: f64) -> Arc<dyn Model> {
+        Arc::new(Self { step, ..self.clone() })
+    }
+}
+
+/// The factor of each dW in Σ weightᵢ·dxᵢ.
+pub fn along(axes: &[Axis], weight: impl Fn(usize) -> Expr) -> Vec<(usize, Expr)> {
+    let mut factors = std::collections::BTreeMap::new();
+    for (weight, axis) in (0..axes.len()).map(weight).zip(axes).filter(|own| own.0.as_constant() != Some(0.0)) {
+        for (noise, factor) in &axis.noises {
+            let sum = factors.remove(noise).unwrap_or(Expr::constant(0.0));
+            factors.insert(*noise, sum + weight.clone() * factor.clone());
+        }
+    }
+    factors.into_iter().collect()
 }
 
 impl Model for Diffusion {

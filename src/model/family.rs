@@ -2,7 +2,7 @@
 
 use super::chain::Chain;
 use super::diffusion::Diffusion;
-use super::discrete::{Iid, Recursion};
+use super::discrete::Recursion;
 use super::kmp::Kmp;
 use super::lattice::Lattice;
 use super::network::Network;
@@ -23,7 +23,6 @@ pub enum Family {
     Walk(Arc<Walk>),
     Kmp(Arc<Kmp>),
     Diffusion(Arc<Diffusion>),
-    Iid(Arc<Iid>),
     Recursion(Arc<Recursion>),
     OwnListed(Arc<Own<dyn JumpProcess>>),
     OwnSampled(Arc<Own<dyn SampledProcess>>),
@@ -40,7 +39,6 @@ impl dyn Model {
             .or_else(|| self.downcast().map(Family::Walk))
             .or_else(|| self.downcast().map(Family::Kmp))
             .or_else(|| self.downcast().map(Family::Diffusion))
-            .or_else(|| self.downcast().map(Family::Iid))
             .or_else(|| self.downcast().map(Family::Recursion))
             .or_else(|| self.downcast().map(Family::OwnListed))
             .or_else(|| self.downcast().map(Family::OwnSampled))
@@ -48,6 +46,10 @@ impl dyn Model {
     }
 
     pub fn lattice(self: &Arc<Self>) -> Option<Arc<Lattice>> {
+        self.downcast()
+    }
+
+    pub fn recursion(self: &Arc<Self>) -> Option<Arc<Recursion>> {
         self.downcast()
     }
 

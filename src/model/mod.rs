@@ -3,7 +3,7 @@
 mod chain;
 mod counting;
 mod diffusion;
-mod discrete;
+pub mod discrete;
 mod family;
 mod hidden_entropy;
 pub mod kmp;
@@ -23,8 +23,8 @@ pub mod user;
 mod walk;
 
 pub use chain::{Chain, count_entropy};
-pub use diffusion::{Axis, Diffusion};
-pub use discrete::{Iid, Law, Recursion};
+pub use diffusion::{Axis, Diffusion, along};
+pub use discrete::{Draw, Keys, Law, Recursion};
 pub use family::Family;
 pub use hidden_entropy::hides_entropy;
 pub use observable::Observable;

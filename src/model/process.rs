@@ -83,6 +83,13 @@ pub trait Model: Any + Send + Sync {
 }
 
 impl dyn Model {
+    /// Whether a start takes any random numbers.
+    pub fn starts_at_random(&self) -> bool {
+        let mut drawn = stream(&[]);
+        self.start(&mut drawn, &mut vec![0.0; self.width()]);
+        drawn != stream(&[])
+    }
+
     /// One draw from the initial law, always the same.
     pub fn some_start(&self) -> Vec<f64> {
         let mut values = vec![0.0; self.width()];

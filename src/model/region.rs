@@ -1,8 +1,9 @@
-//! A set of states, given by one comparison.
+//! A set of states, given by comparisons.
 
-use super::state_function::StateFunction;
+use super::state_function::{StateFunction, SumOfTerms};
 use crate::error::{Error, Result};
-use crate::expr::Expr;
+use crate::expr::{Binary, Expr, Unary};
+use std::sync::Arc;
 
 /// Sums of decimals may miss a bound by this share through rounding alone.
 const ROUNDING: f64 = 1e-11;
@@ -20,7 +21,7 @@ pub enum Relation {
 
 #[derive(Clone)]
 pub struct Region {
-    /// The comparison as it was written.
+    /// The condition as it was written.
     pub text: String,
     pub sides: [StateFunction; 2],
     relation: Relation,
@@ -28,11 +29,41 @@ pub struct Region {
 }
 
 impl Region {
-    pub fn new(text: &str, sides: [StateFunction; 2], relation: Relation) -> Self {
+    pub fn new(sides: [StateFunction; 2], relation: Relation) -> Self {
         let bound = sides.iter().find_map(|side| side.formula()?.as_constant()).map_or(0.0, f64::abs);
         let slack =
             ROUNDING * bound + if sides.iter().any(|side| side.formula().is_none()) { RUNNING_ROUNDING } else { 0.0 };
-        Self { text: text.into(), sides, relation, slack }
+        Self { text: String::new(), sides, relation, slack }
+    }
+
+    /// The states in all of the `parts`, or unless it `needs_all` in any. Its margin is their least or their largest.
+    pub fn joined(mut parts: Vec<Self>, needs_all: bool) -> Self {
+        if parts.len() == 1 {
+            return parts.remove(0);
+        }
+        let is_running = parts.iter().any(Self::has_sums);
+        // Each margin is shifted so that its part holds from 0 on, whatever rounding the whole allows for.
+        let shifted = |(place, part): (usize, &Self)| {
+            let difference =
+                if is_running { Expr::slot(place) } else { part.difference().unwrap_or(Expr::constant(f64::NAN)) };
+            let beyond = -(part.slack + if is_running { 2.0 * RUNNING_ROUNDING } else { f64::MIN_POSITIVE });
+            let (margin, shift) = match part.relation {
+                Relation::AtLeast => (difference, part.slack),
+                Relation::Above => (difference, beyond),
+                Relation::Equal => (difference.apply(Unary::Abs).apply(Unary::Negate), part.slack),
+                Relation::Unequal => (difference.apply(Unary::Abs), beyond),
+            };
+            margin + Expr::constant(shift)
+        };
+        let op = if needs_all { Binary::Min } else { Binary::Max };
+        let margin =
+            parts.iter().enumerate().map(shifted).reduce(|a, b| a.combine(op, b)).unwrap_or(Expr::constant(0.0));
+        let side = if is_running {
+            StateFunction::Sum(Arc::new(Joined { parts, margin }))
+        } else {
+            StateFunction::Formula(margin)
+        };
+        Self::new([side, StateFunction::constant(0.0)], Relation::AtLeast)
     }
 
     /// From the values of the two sides, a number that rises towards the set and passes 0 at its edge.
@@ -106,5 +137,30 @@ impl Region {
             self.relation = Relation::AtLeast;
         }
         self
+    }
+}
+
+/// The margin of several regions, some of which have sums over the sites, as a formula in their differences.
+struct Joined {
+    parts: Vec<Region>,
+    margin: Expr,
+}
+
+impl SumOfTerms for Joined {
+    fn terms(&self) -> usize {
+        1
+    }
+
+    fn term(&self, _: usize, values: &[f64], _: f64) -> Result<f64> {
+        let sides = self.parts.iter().map(|part| part.sides_at(values));
+        Ok(self.margin.at(&Vec::from_iter(sides.map(|[first, second]| first - second))))
+    }
+
+    fn readers(&self, _: usize, visit: &mut dyn FnMut(usize)) {
+        visit(0);
+    }
+
+    fn term_cost(&self) -> f64 {
+        self.parts.iter().flat_map(|part| &part.sides).map(StateFunction::cost).sum()
     }
 }

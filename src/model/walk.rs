@@ -3,7 +3,8 @@
 use super::observable::{Observable, entropy};
 use super::process::{JumpModel, Model, Transition};
 use super::state_function::StateFunction;
-use crate::error::Result;
+use crate::error::{Error, Result};
+use crate::expr::Expr;
 use crate::numeric::random::Stream;
 use std::sync::Arc;
 
@@ -14,6 +15,9 @@ pub struct Walk {
     rates: [f64; 2],
     /// Their g: on the marked bond, elsewhere on the first axis, and on the other axes.
     increments: [[f64; 2]; 3],
+    /// For a `custom` observable: g of any hop, in the place that it leaves, and f.
+    pub jump_term: Option<Expr>,
+    pub state_term: Expr,
 }
 
 impl Walk {
@@ -29,13 +33,20 @@ impl Walk {
                 };
             }
         }
-        Ok(Self { dimension, radius: radius as f64, rates, increments })
+        Ok(Self {
+            dimension,
+            radius: radius as f64,
+            rates,
+            increments,
+            jump_term: None,
+            state_term: Expr::constant(0.0),
+        })
     }
 }
 
 impl Model for Walk {
     fn state_function(self: Arc<Self>) -> Option<StateFunction> {
-        Some(StateFunction::constant(0.0))
+        Some(StateFunction::Formula(self.state_term.clone()))
     }
 
     fn width(&self) -> usize {
@@ -54,15 +65,26 @@ impl Model for Walk {
 impl JumpModel for Walk {
     #[inline]
     fn transitions(&self, values: &[f64], _: usize, _: f64, visit: &mut dyn FnMut(Transition)) -> Result<f64> {
+        let (custom, state_term) = (self.jump_term.as_ref().map(|term| term.at(values)), self.state_term.at(values));
+        if !(custom.unwrap_or(0.0) + state_term).is_finite() {
+            return Err(Error::run(format!(
+                "the observable is not a finite number at {:?}",
+                &values[..self.dimension]
+            )));
+        }
         let on_first_axis = values[1..self.dimension].iter().all(|&value| value == 0.0);
         for (axis, &here) in values[..self.dimension].iter().enumerate() {
             for (side, step) in [1.0, -1.0].into_iter().enumerate().filter(|&(side, _)| self.rates[side] > 0.0) {
                 let place = if axis > 0 { 2 } else { usize::from(!(on_first_axis && here == side as f64)) };
                 let changes = &[(axis, if (here + step).abs() > self.radius { -here } else { here + step })];
-                visit(Transition { rate: self.rates[side], increment: self.increments[place][side], changes });
+                visit(Transition {
+                    rate: self.rates[side],
+                    increment: custom.unwrap_or(self.increments[place][side]),
+                    changes,
+                });
             }
         }
-        Ok(0.0)
+        Ok(state_term)
     }
 
     fn starts(&self, visit: &mut dyn FnMut(&[f64]) -> Result<()>) -> Result<()> {

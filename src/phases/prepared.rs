@@ -53,6 +53,8 @@ pub struct Evidence {
     /// The jumps of a clone in unit time, in the phase and under the guide that were chosen.
     pub pace: Option<f64>,
     pub prospects: Prospects,
+    /// The errors that the step of a diffusion leaves in Λ and in its slope, as far as they stand out of the noise.
+    pub step_errors: Option<[f64; 2]>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

@@ -1,7 +1,7 @@
 //! The largest value that A_t can take at all, which tells an impossible event from a very rare one.
 
 use crate::control::Control;
-use crate::model::{Iid, StateSpace};
+use crate::model::{Recursion, StateSpace};
 
 /// Additions that the search for the best path may take.
 const MOST_WORK: f64 = 3e8;
@@ -13,7 +13,7 @@ pub struct Ceiling {
 }
 
 /// With an infinite `time`, the bound is on the running maximum.
-pub fn of_iid(iid: &Iid, sense: f64, time: f64) -> Option<Ceiling> {
+pub fn of_iid(iid: &Recursion, sense: f64, time: f64) -> Option<Ceiling> {
     let (least, most, reachable) = iid.range()?;
     let step = (sense * least).max(sense * most);
     Some(Ceiling { value: if time.is_infinite() && step <= 0.0 { 0.0 } else { step * time }, reachable })

@@ -10,8 +10,9 @@ use crate::control::Control;
 use crate::engine::{Clones, Dynamics, Population};
 use crate::error::Result;
 use crate::exact::solve;
+use crate::expr::Expr;
 use crate::kernels::{Interval, Noise};
-use crate::model::Clock;
+use crate::model::{Clock, phase_of};
 use crate::numeric::math::{BLOCK, exp, largest, log_sum_exp, minus_log};
 use crate::numeric::random::{Stream, unit};
 use crate::numeric::resample::Systematic;
@@ -52,6 +53,10 @@ struct FirstPassage<'a> {
     clones: Clones,
     alive: usize,
     noise: Noise,
+    /// For a diffusion, the variance that A gains in unit time.
+    spread: Option<&'a Expr>,
+    /// Which of the clones have passed the level within their last step, and come back.
+    returned: Vec<bool>,
 }
 
 impl FirstPassage<'_> {
@@ -102,7 +107,17 @@ impl FirstPassage<'_> {
                 potentials: &mut potentials[..end - start],
                 noise: &mut self.noise,
             };
+            let before = Vec::from_iter(self.spread.iter().flat_map(|_| interval.observables.to_vec()));
             self.dynamics.kernel.mutate_to_level(&mut interval, self.level)?;
+            // The chance is that of a Brownian bridge, which no tilt changes.
+            for (clone, (before, spread)) in (start..end).zip(before.into_iter().zip(self.spread.iter().cycle())) {
+                let (state, time) = (self.clones.state(clone), (done + 1.0) * duration);
+                let shown = self.dynamics.model.period().map_or(time, |period| phase_of(time, period));
+                let variance =
+                    duration * spread.reading(&|slot| state.get(slot).map_or(shown, |&bits| f64::from_bits(bits)));
+                let exponent = 2.0 * (self.level - before) * (self.level - self.clones.observables[clone]) / variance;
+                self.returned[clone] = exponent < 36.0 && unit(self.noise.stream.random()) < exp(-exponent);
+            }
             self.clones.log_weights[start..end]
                 .iter_mut()
                 .zip(log_factors)
@@ -129,7 +144,13 @@ impl FirstPassage<'_> {
     }
 }
 
-pub fn batch(dynamics: &Dynamics, count: usize, level: f64, mut stream: Stream, control: &Control) -> Result<Batch> {
+pub fn batch(
+    dynamics: &Dynamics,
+    count: usize,
+    (level, spread): (f64, Option<&Expr>),
+    mut stream: Stream,
+    control: &Control,
+) -> Result<Batch> {
     let noise = Noise::new(&[stream.random()]);
     let clones = Population::start(dynamics, count, stream)?.clones;
     let duration = match dynamics.model.clock() {
@@ -140,7 +161,8 @@ pub fn batch(dynamics: &Dynamics, count: usize, level: f64, mut stream: Stream, 
             dynamics.model.period().map(|period| period.min(1.0 / dynamics.kernel.local_at(clones.state(0), 0.0).rate))
         }
     };
-    let mut passage = FirstPassage { dynamics, level, duration, clones, alive: count, noise };
+    let mut passage =
+        FirstPassage { dynamics, level, duration, clones, alive: count, noise, spread, returned: vec![false; count] };
     let (mut logs, mut jumps, mut rounds) = (Vec::new(), 0.0, 0u64);
     let log_unresolved = loop {
         passage.round(rounds as f64, control)?;
@@ -151,7 +173,10 @@ pub fn batch(dynamics: &Dynamics, count: usize, level: f64, mut stream: Stream, 
         let refilled = dynamics.scheme.resample_below > 0.0 && (0..passage.alive).any(moving);
         for clone in (0..passage.alive).rev() {
             let (observable, clones) = (passage.clones.observables[clone], &mut passage.clones);
-            if observable > level || clones.log_weights[clone] == f64::NEG_INFINITY && !refilled {
+            if observable > level
+                || std::mem::take(&mut passage.returned[clone])
+                || clones.log_weights[clone] == f64::NEG_INFINITY && !refilled
+            {
                 logs.push(clones.full_log_weight(dynamics.kernel, clone) - dynamics.k * observable);
                 passage.alive -= 1;
                 clones.copy(passage.alive, clone);

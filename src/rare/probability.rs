@@ -4,17 +4,16 @@
 //! the estimates add.
 
 use super::bounds::{self, Ceiling};
+use super::heavy::HeavySum;
 use super::level;
 use super::rounds::{ended_early, sample_in_rounds};
 use super::tally::{Batch, Tally};
-use super::tilt::{Point, Route, Sampler};
-use crate::config::{Bound, Event, Goal};
-use crate::control::Control;
+use super::tilt::{GOOD_ENOUGH, Point, Route, Sampler};
+use crate::config::{Bound, Event};
 use crate::engine::{Dynamics, Population};
 use crate::error::Result;
-use crate::guide::Subject;
 use crate::kernels::kernel_for;
-use crate::model::{Clock, Family};
+use crate::model::Clock;
 use crate::numeric::math::log_sum_exp;
 use crate::numeric::random::{Stream, stream};
 use crate::results::Warning;
@@ -25,10 +24,10 @@ use std::f64::consts::LN_10;
 /// Independent paths in one batch.
 const PATHS: usize = 512;
 /// Sampling never stops on fewer hits or batches: the error bar of fewer is itself too noisy to go by.
-const FEWEST_HITS: u64 = 200;
+pub const FEWEST_HITS: u64 = 200;
 const FEWEST_BATCHES: u64 = 8;
-const FEWEST_POPULATIONS: u64 = 32;
-const LONGEST_ROUND: u64 = 20_000;
+pub const FEWEST_POPULATIONS: u64 = 32;
+pub const LONGEST_ROUND: u64 = 20_000;
 /// With no hit at all, sampling is given up after this many paths or nominal nanoseconds.
 const HOPELESS: (u64, f64) = (4_000_000, 1e10);
 /// Sums of whole numbers or of decimals may miss a bound by this share through rounding alone.
@@ -58,6 +57,14 @@ pub struct Probability {
     pub route: &'static str,
     /// False if sampling ended before the error was reached.
     pub complete: bool,
+    /// The error of `rate`: from the search for the tilt, and for a cloned population from its noise and its finite time.
+    pub rate_stderr: Option<f64>,
+    /// On a tail curve.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub bound: Option<f64>,
+    /// That of a diffusion, which may have been shortened.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub step: Option<f64>,
 }
 
 /// One side, sampled.
@@ -68,14 +75,31 @@ struct Side {
     /// The bound or level, in A.
     threshold: f64,
     reached: bool,
+    /// The time that the search for its tilt looked at.
+    horizon: f64,
 }
 
-pub fn probabilities(subject: Subject, event: &Event, control: &Control) -> Result<Vec<Probability>> {
-    let sampler = Sampler::new(subject, event, control);
-    match &event.goal {
-        Goal::Level(level) => Ok(vec![sampler.crossing(*level)?]),
-        Goal::Bounds { times, bounds } => times.iter().map(|&time| sampler.at_time(time, bounds)).collect(),
+impl Probability {
+    /// From the `log` of the probability, and its relative error.
+    pub fn set_estimate(&mut self, log: f64, error: f64) {
+        (self.log10_probability, self.probability) = (Some(log / LN_10), Some(log.exp()));
+        (self.relative_error, self.decay) =
+            (error.is_finite().then_some(error), self.time.map(|time| 0.0 - log / time));
+        self.log10_direct_samples = Some((2.0 * (1.96 / error).ln() + libm::log(-libm::expm1(log)) - log) / LN_10)
+            .filter(|samples| samples.is_finite());
     }
+}
+
+pub fn few_weights(tally: &Tally, event: &Event) -> Option<Warning> {
+    let share = Some(tally.largest_share()).filter(|&share| share > (8.0 / tally.units).clamp(0.01, 0.5))?;
+    let message = format!(
+        "one weight makes up {}% of the sum, so the error bar is too low; use 4 times run.clones, a guide, or a smaller relative_error",
+        short(100.0 * share, 2)
+    );
+    Some(
+        Warning::new("few-weights", message)
+            .with_remedy([("event.relative_error", (0.5 * event.relative_error).into())]),
+    )
 }
 
 /// Whether `value` passes `threshold`, when differences below `slack` are rounding.
@@ -85,9 +109,9 @@ fn passes(value: f64, threshold: f64, strict: bool, slack: f64) -> bool {
 
 impl Sampler<'_> {
     fn ceiling(&self, sense: f64, time: f64) -> Option<Ceiling> {
-        match self.subject.model.family() {
-            Family::Iid(iid) => bounds::of_iid(&iid, sense, time),
-            _ => bounds::of_listed(self.space.as_ref()?, sense, time, self.control),
+        match self.subject.model.recursion() {
+            Some(model) => bounds::of_iid(&model, sense, time),
+            None => bounds::of_listed(self.space.as_ref()?, sense, time, self.control),
         }
     }
 
@@ -104,7 +128,7 @@ impl Sampler<'_> {
         }
     }
 
-    fn at_time(&self, time: f64, bounds: &[Bound]) -> Result<Probability> {
+    pub fn at_time(&self, time: f64, bounds: &[Bound]) -> Result<Probability> {
         if let [upper, lower] = bounds
             && (upper.value < lower.value || upper.value == lower.value && !(upper.strict && lower.strict))
         {
@@ -130,6 +154,17 @@ impl Sampler<'_> {
                 ));
                 continue;
             }
+            let draws = self.subject.model.recursion().filter(|_| !matches!(self.route, Route::Direct));
+            let heavy = draws
+                .map(|model| HeavySum::new(&model, sense, (time, sense * threshold), self.event.seed, self.control));
+            if let Some(sum) = heavy.filter(|_| !self.control.stopped()).transpose()?.flatten() {
+                let batch = |_: &Dynamics, _, stream| {
+                    sum.batch(stream, &|own| passes(own, sense * threshold, strict, slack), self.control)
+                };
+                let side = self.sample(Point::default(), time, threshold, [time.to_bits(), sense.to_bits()], &batch)?;
+                sides.push(Side { route: Route::LargestTerm, ..side });
+                continue;
+            }
             let point = self.search(sense, time, |point| sense * point.slope >= sense * value)?;
             let hit = |observable: f64| passes(sense * observable, sense * threshold, strict, slack);
             let labels = [time.to_bits(), sense.to_bits()];
@@ -150,11 +185,12 @@ impl Sampler<'_> {
     fn rounding_scale(&self) -> f64 {
         let listed =
             self.space.as_ref().map(|space| space.graph.increments.iter().fold(0.0, |top: f64, g| top.max(g.abs())));
-        let ranged = if let Family::Iid(iid) = self.subject.model.family() {
-            iid.range().map(|range| range.0.abs().min(range.1.abs()))
-        } else {
-            None
-        };
+        let ranged = self
+            .subject
+            .model
+            .recursion()
+            .and_then(|model| model.range())
+            .map(|range| range.0.abs().min(range.1.abs()));
         listed.or(ranged).filter(|scale| scale.is_finite()).unwrap_or(1e-2)
     }
 
@@ -182,7 +218,7 @@ impl Sampler<'_> {
         })
     }
 
-    fn crossing(&self, level: f64) -> Result<Probability> {
+    pub fn crossing(&self, level: f64) -> Result<Probability> {
         let slack = ROUNDING * level.max(self.rounding_scale());
         if let Some(ceiling) = self.ceiling(1.0, f64::INFINITY).filter(|ceiling| ceiling.value <= level + slack) {
             return Ok(self.settled(
@@ -206,8 +242,9 @@ impl Sampler<'_> {
         // An error in the root is multiplied by the time to cross, so exact routes search far more finely.
         let precision = if matches!(self.route, Route::Cloned) { horizon } else { 1e9 * horizon };
         let point = self.search(1.0, precision, |point| point.slope > 0.0 && point.scgf >= 0.0)?;
+        let spread = self.subject.model.diffusion().map(|own| own.spread_along(|slot| own.axes[slot].current.clone()));
         let batch = |dynamics: &Dynamics, count: usize, stream: Stream| {
-            level::batch(dynamics, count, level + slack, stream, self.control)
+            level::batch(dynamics, count, (level + slack, spread.as_ref()), stream, self.control)
         };
         Ok(self.conclude(
             &[self.sample(point, horizon, level, [0, 0], &batch)?],
@@ -228,7 +265,7 @@ impl Sampler<'_> {
         let (mut tally, mut reached) = (Tally::EMPTY, false);
         let (kernel, route) = match self.kernel(point.k, time) {
             Err(_) if self.control.stopped() => {
-                return Ok(Side { point, route: self.route.clone(), tally, threshold, reached });
+                return Ok(Side { point, route: self.route.clone(), tally, threshold, reached, horizon: time });
             }
             found => found?,
         };
@@ -241,9 +278,7 @@ impl Sampler<'_> {
         };
         sample_in_rounds(self.control, (fewest, LONGEST_ROUND), draw, |round| {
             round.iter().for_each(|one| tally.add(one));
-            let shortfall = (tally.relative_error() / self.event.relative_error)
-                .powi(2)
-                .max(FEWEST_HITS as f64 / tally.hits as f64);
+            let shortfall = tally.shortfall(self.event.relative_error, FEWEST_HITS);
             reached = shortfall <= 1.0 && tally.batches >= fewest;
             let hopeless = tally.hits == 0 && (tally.paths >= HOPELESS.0 || tally.jumps * kernel.cost() >= HOPELESS.1);
             // More samples do not mend paths that had to be given up.
@@ -251,7 +286,20 @@ impl Sampler<'_> {
                 tally.log_unresolved() > tally.log_mean() + self.event.relative_error.ln() && tally.hits > 0;
             (!hopeless && !unresolved).then_some(shortfall)
         })?;
-        Ok(Side { point, route, tally, threshold, reached })
+        Ok(Side { point, route, tally, threshold, reached, horizon: time })
+    }
+
+    fn rate_error(&self, main: &Side, time: Option<f64>) -> f64 {
+        // In the log of the probability, which for a level is k times that.
+        let of_log = match main.route {
+            Route::Cloned if matches!(self.route, Route::Cloned) => main.point.noise.hypot(1.0),
+            Route::LargestTerm => 0.0,
+            _ => GOOD_ENOUGH,
+        };
+        time.map_or(
+            main.point.k * of_log.min(1.0) / (main.point.k * main.point.slope * main.horizon).abs().max(1.0),
+            |time| of_log / time,
+        )
     }
 
     /// `chernoff` is the log of a bound on the probability, where one is known.
@@ -271,6 +319,7 @@ impl Sampler<'_> {
             rate: (!direct).then(|| {
                 time.map_or(main.point.k, |time| (main.point.k * main.threshold / time - main.point.scgf).max(0.0))
             }),
+            rate_stderr: (!direct).then(|| self.rate_error(main, time)),
             time,
             tilts: sides.iter().map(|side| side.point.k).collect(),
             log10_chernoff: chernoff.filter(|_| !direct && paths > 0).map(|log| log / LN_10),
@@ -311,10 +360,7 @@ impl Sampler<'_> {
         }
         let part = |side: &Side| ((side.tally.log_mean() - log).exp() * side.tally.relative_error()).powi(2);
         let error = sides.iter().filter(|side| side.tally.hits > 0).map(part).sum::<f64>().sqrt();
-        (found.log10_probability, found.probability) = (Some(log / LN_10), Some(log.exp()));
-        (found.relative_error, found.decay) = (error.is_finite().then_some(error), time.map(|time| 0.0 - log / time));
-        found.log10_direct_samples = Some((2.0 * (1.96 / error).ln() + libm::log(-libm::expm1(log)) - log) / LN_10)
-            .filter(|samples| samples.is_finite());
+        found.set_estimate(log, error);
         let unresolved = (sum(&|side| side.tally.log_unresolved()) - log).exp();
         if unresolved > 0.1 * self.event.relative_error {
             let message = format!(
@@ -324,15 +370,7 @@ impl Sampler<'_> {
             found.warnings.push(Warning::new("unresolved", message));
         }
         found.warnings.extend((!found.complete).then(|| ended_early(error)));
-        let share = main.tally.largest_share();
-        if share > (8.0 / main.tally.units).clamp(0.01, 0.5) {
-            let message = format!(
-                "one weight makes up {}% of the sum, so the error bar is too low; use 4 times run.clones, a guide, or a smaller relative_error",
-                short(100.0 * share, 2)
-            );
-            let remedy = [("event.relative_error", (0.5 * self.event.relative_error).into())];
-            found.warnings.push(Warning::new("few-weights", message).with_remedy(remedy));
-        }
+        found.warnings.extend(few_weights(&main.tally, self.event));
         found
     }
 }

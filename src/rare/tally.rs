@@ -101,6 +101,11 @@ impl Tally {
         student(0.05, self.units - 1.0) * variance.sqrt()
     }
 
+    /// By what factor the samples are too few for this error and these hits.
+    pub fn shortfall(&self, relative_error: f64, fewest_hits: u64) -> f64 {
+        (self.relative_error() / relative_error).powi(2).max(fewest_hits as f64 / self.hits as f64)
+    }
+
     /// The share of the sum that its largest term makes up.
     pub fn largest_share(&self) -> f64 {
         1.0 / self.sum

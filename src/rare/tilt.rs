@@ -7,8 +7,8 @@ use crate::engine::{Alone, Dynamics, Population, Sample, Scheme};
 use crate::error::{Error, Result};
 use crate::exact::solve;
 use crate::guide::{PlannedRun, Subject, eigenvector_guide};
-use crate::kernels::{Kernel, has_heavy_tails, kernel_for};
-use crate::model::{Family, StateSpace};
+use crate::kernels::{Kernel, TiltedRecursion, has_heavy_tails, kernel_for};
+use crate::model::StateSpace;
 use crate::numeric::random::stream;
 use crate::phases::{Request, Wanted, prepare};
 use std::sync::Arc;
@@ -16,7 +16,7 @@ use std::sync::Arc;
 /// The search solves the eigenproblem a few dozen times, which past this many states costs more than cloning.
 const MOST_LISTED: usize = 50_000;
 /// The search ends when a better tilt could gain about this much in the log of the variance.
-const GOOD_ENOUGH: f64 = 0.02;
+pub const GOOD_ENOUGH: f64 = 0.02;
 const MOST_PROBES: usize = 200;
 /// Past this mean square, the last weights of the eigenvector route are too rare and heavy to be sampled.
 const HEAVIEST_END: f64 = 100.0;
@@ -28,6 +28,8 @@ pub enum Route {
     TiltedLaw,
     Eigenvector(Arc<StateSpace>),
     Cloned,
+    /// For heavy tails.
+    LargestTerm,
 }
 
 impl Route {
@@ -37,6 +39,7 @@ impl Route {
             Self::TiltedLaw => "tilted-law",
             Self::Eigenvector(_) => "eigenvector",
             Self::Cloned => "cloned",
+            Self::LargestTerm => "largest-term",
         }
     }
 }
@@ -47,6 +50,8 @@ pub struct Point {
     pub k: f64,
     pub scgf: f64,
     pub slope: f64,
+    /// The standard deviation of the log Z that it comes from.
+    pub noise: f64,
 }
 
 pub struct Sampler<'a> {
@@ -62,9 +67,12 @@ impl<'a> Sampler<'a> {
     pub fn new(subject: Subject, event: &'a Event, control: &'a Control<'a>) -> Self {
         // A cap on counts would change the process, so a capped list does not serve.
         let space = subject.space(MOST_LISTED).ok().filter(|space| space.at_cap.is_empty());
-        let route = match (event.method, subject.model.family(), &space) {
+        // Whether all steps weigh the same does not depend on k, on the side on which Λ is finite.
+        let tilted = |k: f64| TiltedRecursion::new(subject.model.recursion().filter(|model| model.is_iid())?, k).ok();
+        let is_exact = [1e-9, -1e-9, 0.0].into_iter().find_map(tilted).is_some_and(|kernel| kernel.scgf().is_some());
+        let route = match (event.method, is_exact, &space) {
             (Method::Direct, ..) => Route::Direct,
-            (Method::Tilted, Family::Iid(_), _) => Route::TiltedLaw,
+            (Method::Tilted, true, _) => Route::TiltedLaw,
             (Method::Tilted, _, Some(space)) => Route::Eigenvector(space.clone()),
             _ => Route::Cloned,
         };
@@ -139,12 +147,20 @@ impl<'a> Sampler<'a> {
     /// Fails where k lies outside what the model allows. `most_jumps` bounds a cloned probe, and grows with each.
     fn probe(&self, k: f64, time: f64, most_jumps: &mut f64) -> Result<Point> {
         let tilted = |k: f64| kernel_for(&self.subject.model, k);
+        let mut noise = 0.0;
         let (scgf, slope) = match &self.route {
             Route::Eigenvector(space) => solve(&space.graph, k).map(|solution| (solution.scgf, solution.slope))?,
             Route::TiltedLaw => {
-                let (scgf, step) =
-                    (|k: f64| tilted(k).map(|kernel| kernel.local_at(&[0], 0.0).potential), 1e-5 * k.abs().max(1e-3));
-                (scgf(k)?, (scgf(k + step)? - scgf(k - step)?) / (2.0 * step))
+                let scgf = |k: f64| {
+                    let kernel =
+                        self.subject.model.recursion().map(|model| TiltedRecursion::new(model, k)).transpose()?;
+                    kernel.and_then(|own| own.scgf()).ok_or_else(|| Error::run("the quadrature does not converge"))
+                };
+                // Λ may be infinite on one side of 0.
+                let (own, step) = (scgf(k)?, 1e-5 * k.abs().max(1e-3));
+                let slopes = [step, -step].map(|step| scgf(k + step).map(|other| (other - own) / step));
+                let slopes = Vec::from_iter(slopes.into_iter().flatten());
+                (own, slopes.iter().sum::<f64>() / slopes.len().max(1) as f64)
             }
             _ if has_heavy_tails(&self.subject.model, k) => return Err(Error::run("the weights have no variance")),
             _ => {
@@ -153,10 +169,11 @@ impl<'a> Sampler<'a> {
                 let mut population = Population::start(&dynamics, PROBE_CLONES, stream(&[self.event.seed, u64::MAX]))?;
                 let end = self.run_until(&mut population, &dynamics, time, *most_jumps)?;
                 *most_jumps = 1e6 + 30.0 * population.progress.jumps as f64;
+                noise = (end.coalescence + 1.0 / end.effective).sqrt();
                 (end.log_z / time, end.observable / time)
             }
         };
-        Ok(Point { k, scgf, slope })
+        Ok(Point { k, scgf, slope, noise })
     }
 
     /// The tilt of the sign `sense` at which `beyond` turns true, or the last that still gained something.

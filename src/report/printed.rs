@@ -7,8 +7,8 @@ use crate::results::{Estimate, Results, Warning};
 use crate::text::format::duration;
 use serde_json::{Map, Value, json};
 
-const LATER_COLUMNS: [&str; 8] =
-    ["lower_bound", "scaled_k", "a", "rate_stderr", "rate_bias", "curvature_bias", "gap", "phases"];
+const LATER_COLUMNS: [&str; 9] =
+    ["lower_bound", "step", "scaled_k", "a", "rate_stderr", "rate_bias", "curvature_bias", "gap", "phases"];
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Style {

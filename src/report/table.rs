@@ -269,18 +269,19 @@ pub fn probabilities(found: &[Probability]) -> String {
     let value = |one: &Probability| match (one.log10_probability, one.upper_bound) {
         (Some(log10), _) => power_of_ten(log10),
         (None, Some(bound)) => format!("< {}", short(bound, 2)),
-        (None, None) => "0".into(),
+        (None, None) => if one.complete { "0" } else { "unknown" }.into(),
     };
     let tilts =
         |one: &Probability| one.tilts.iter().map(|&k| short(k, 4)).reduce(|first, second| format!("{first}, {second}"));
     render(vec![
         column("t", found, |one| Some(short(one.time?, 8))),
+        column("bound", found, |one| Some(short(one.bound?, 10))),
         column("probability", found, |one| Some(value(one))),
         column("± (95%)", found, |one| {
             one.relative_error.filter(|_| one.samples > 0).map(|error| format!("{}%", short(100.0 * error, 2)))
         }),
         column("−log(P)/t", found, |one| Some(significant(one.decay?, 5))),
-        column("rate", found, |one| Some(significant(one.rate?, 5))),
+        column("rate", found, |one| Some(with_error(one.rate?, one.rate_stderr))),
         column("Chernoff bound", found, |one| Some(power_of_ten(one.log10_chernoff?))),
         column("tilt", found, tilts),
         column("samples", found, |one| (one.samples > 0).then(|| grouped(one.samples as f64))),

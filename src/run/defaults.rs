@@ -4,7 +4,7 @@ use crate::config::{GuideChoice, LEAST_PERIODS, Open, Run, StartAt};
 use crate::engine::Selection;
 use crate::error::{Error, Result};
 use crate::guide::Subject;
-use crate::kernels::{Kernel, kernel_for};
+use crate::kernels::{Kernel, TiltedRecursion, kernel_for};
 use crate::model::Clock;
 use crate::numeric::random::stream;
 
@@ -32,6 +32,8 @@ pub fn fill_in(run: &mut Run, open: Open, subject: &Subject) -> Result<()> {
 pub fn check_tilts(subject: &Subject, run: &Run) -> Result<()> {
     for k in [f64::min, f64::max].into_iter().filter_map(|pick| run.ks.iter().copied().reduce(pick)) {
         let kernel = kernel_for(&subject.model, k).map_err(|error| error.within(format!("at k = {k:?}")))?;
+        let grows = subject.model.recursion().map_or(Ok(()), |model| TiltedRecursion::new(model, k)?.check_growth());
+        grows.map_err(|error| error.within(format!("at k = {k:?}")))?;
         let jumps = pace(subject, &*kernel)? * run.time;
         if jumps > MOST_JUMPS && run.scheme.selection != Selection::None {
             let fix = if subject.model.clock() == Clock::Jumps {

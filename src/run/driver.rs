@@ -3,6 +3,7 @@
 use super::guides::find_guides;
 use super::memory::Needs;
 use super::sharing::{Sharing, any};
+use super::step_error::measure_steps;
 use super::study::Study;
 use super::target::choose_sizes;
 use super::workers::Workers;
@@ -36,7 +37,10 @@ pub fn memory_of(studies: &[Study], control: &Control) -> Result<f64> {
 /// Runs to the end or until stopped, calling `save` at each checkpoint and last of all. After an error nothing is
 /// saved, so the last checkpoint stands.
 pub fn drive(studies: &mut [Study], control: &Control, save: Save) -> Result<()> {
-    if !any(control.ranks, !find_guides(studies, control)?) && choose_sizes(studies, control)? {
+    if !any(control.ranks, !find_guides(studies, control)?)
+        && choose_sizes(studies, control)?
+        && !any(control.ranks, !measure_steps(studies, control)?)
+    {
         while run_jobs(studies, control, save)? && revise(studies, control)? {}
     }
     save(studies)

@@ -11,6 +11,7 @@ mod merge;
 #[cfg(feature = "mpi")]
 pub mod mpi;
 mod sharing;
+mod step_error;
 mod study;
 mod target;
 mod workers;

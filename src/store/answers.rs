@@ -27,6 +27,8 @@ pub const OF_BOUNDS: Columns = (
         ("probability/hit_rate", "the share of them that fell in the event"),
         ("probability/tilt", "the k that they were sampled at"),
         ("probability/rate", "the rate function at the bound"),
+        ("probability/rate_stderr", "its error"),
+        ("probability/bound", "the bound, on a tail curve"),
     ],
 );
 

@@ -1,7 +1,8 @@
 //! Checks `[model]` and `[observable]` and builds the model. Defaults are written back, for the resolved config.
 
 mod chain;
-mod continuous;
+mod diffusion;
+mod draws;
 mod lattice;
 mod network;
 mod terms;
@@ -20,6 +21,8 @@ use std::sync::Arc;
 
 pub fn model(spec: &mut Spec, files: &mut Files) -> Result<Arc<dyn Model>> {
     spec.period()?;
+    let has_functions = spec.measure.as_ref().is_some_and(|own| own.averages.is_some() || own.histograms.is_some());
+    let watches_draws = spec.observables.len() > 1 || has_functions;
     let model = spec
         .model
         .as_mut()
@@ -44,9 +47,9 @@ pub fn model(spec: &mut Spec, files: &mut Files) -> Result<Arc<dyn Model>> {
         ModelSpec::ZeroRange(zero_range) => lattice::presets::zero_range(zero_range, around),
         ModelSpec::Inclusion(inclusion) => lattice::presets::inclusion(inclusion, around),
         ModelSpec::Network(network) => network::network(network, observable, max_count, around.files),
-        ModelSpec::Iid(draw) => continuous::iid(draw, observable, around.files),
-        ModelSpec::Recursion(draw) => continuous::recursion(draw, observable, around.files),
-        ModelSpec::Diffusion(diffusion) => continuous::diffusion(diffusion, observable),
+        ModelSpec::Iid(draw) => draws::draws(draw, (false, watches_draws), observable, around.files),
+        ModelSpec::Recursion(draw) => draws::draws(draw, (true, watches_draws), observable, around.files),
+        ModelSpec::Diffusion(diffusion) => diffusion::diffusion(diffusion, observable),
     };
     // What the models themselves refuse is an observable that they cannot have.
     built.map_err(|error| error.blaming("observable.kind"))
@@ -91,7 +94,7 @@ fn check_observable(model: &ModelSpec, observable: &ObservableSpec) -> Result<()
     use Observable::*;
     let possible: &[Observable] = match model {
         ModelSpec::Chain(_) => &[Activity, Entropy, Custom],
-        ModelSpec::Walk(_) => &[Activity, Current, BondCurrent, BondActivity, Entropy],
+        ModelSpec::Walk(_) => &[Activity, Current, BondCurrent, BondActivity, Entropy, Custom],
         ModelSpec::Exclusion(_) | ModelSpec::Lattice(_) | ModelSpec::ZeroRange(_) | ModelSpec::Inclusion(_) => {
             &[Activity, Current, BondCurrent, BondActivity, Entropy, Occupation, Custom]
         }

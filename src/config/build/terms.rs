@@ -8,6 +8,8 @@ use crate::model::Observable;
 use crate::text::suggest;
 use std::collections::HashSet;
 
+const MOST_VARIABLES: usize = 256;
+
 /// The names in a model's expressions.
 pub struct Names(pub Vec<(String, Expr)>);
 
@@ -25,6 +27,16 @@ impl Names {
             names.push((name.clone(), Expr::constant(finite(&key, value)?)));
         }
         Ok(Self(names))
+    }
+
+    /// The values of a state as x0, x1, …, and the first three also as x, y and z.
+    pub fn add_coordinates(&mut self, width: usize) {
+        let lettered = ["x", "y", "z"].map(String::from).into_iter().zip(0..width);
+        self.0.extend(
+            lettered
+                .chain((0..width).map(|slot| (format!("x{slot}"), slot)))
+                .map(|(name, slot)| (name, Expr::slot(slot))),
+        );
     }
 
     pub fn compile(&self, key: &str, formula: &Formula) -> Result<Expr> {
@@ -118,5 +130,23 @@ pub fn state_vector<'a>(term: &'a Term, length: usize, item: &str) -> Result<&'a
     match term {
         Term::Vector(items) if items.len() == length => Ok(items),
         _ => Err(Error::at("observable.state", format!("expected a list of {length} numbers, one for each {item}"))),
+    }
+}
+
+/// The entry for one of `width` variables; where `shared`, a single entry serves them all.
+pub fn entry<'a, T>(key: &str, items: &'a [T], slot: usize, width: usize, shared: bool) -> Result<&'a T> {
+    match items {
+        [one] if shared => Ok(one),
+        _ if items.len() == width => Ok(&items[slot]),
+        _ => Err(Error::at(key, format!("has {} entries; give {width}, one for each of `variables`", items.len()))),
+    }
+}
+
+pub fn check_variables(key: &str, names: &[String]) -> Result<()> {
+    let is_unfit =
+        |slot: usize| !expr::is_name(&names[slot]) || names[slot] == "t" || names[..slot].contains(&names[slot]);
+    match (1..=MOST_VARIABLES).contains(&names.len()) && !(0..names.len()).any(is_unfit) {
+        true => Ok(()),
+        false => Err(Error::at(key, format!("give from 1 to {MOST_VARIABLES} different names, none of them t"))),
     }
 }

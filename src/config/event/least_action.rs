@@ -27,13 +27,20 @@ impl Transit {
             .ok_or_else(|| Error::at("model.kind", "a path of least action needs kind = \"diffusion\""))?;
         let missing = || Error::at("path", "is missing; add a [path] section with, say, to = 1 and time = 10");
         let (path, width) = (spec.path.as_mut().ok_or_else(missing)?, diffusion.axes.len());
-        if let Some(axis) = diffusion.axes.iter().find(|axis| axis.noise.as_constant() == Some(0.0)) {
+        if let Some(axis) = diffusion.axes.iter().find(|axis| axis.noises.is_empty()) {
             return Err(Error::at(
                 "model.noise",
                 format!(
                     "is zero for `{}`, so a path that leaves its drift has infinite action; give it a small noise",
                     axis.name
                 ),
+            ));
+        }
+        let drivers = std::collections::HashSet::<usize>::from_iter(diffusion.axes.iter().map(|axis| axis.noises[0].0));
+        if drivers.len() < width || diffusion.axes.iter().any(|axis| axis.noises.len() > 1) {
+            return Err(Error::at(
+                "model.noise",
+                "`path` needs one independent noise for each variable; change to such variables",
             ));
         }
         let to = path.to.items();

@@ -1,6 +1,7 @@
 //! The questions about single rare events and whole paths: `[event]`, `[path]`, and `[run]` for `fkclone metropolis`.
 
 mod bound;
+mod condition;
 mod least_action;
 mod metropolis;
 

@@ -9,21 +9,26 @@ use serde::{Deserialize, Serialize};
 pub struct EventSpec {
     /// t, or a list of times. With `reach`: get there by this time.
     pub time: Option<Reals>,
-    /// The event A_t/t > this.
-    pub above: Option<f64>,
+    /// The event A_t/t > this. A list, here and in the next three, gives a tail curve.
+    pub above: Option<Reals>,
     /// The event A_t/t ≥ this.
-    pub at_least: Option<f64>,
+    pub at_least: Option<Reals>,
     /// The event A_t/t < this.
-    pub below: Option<f64>,
+    pub below: Option<Reals>,
     /// The event A_t/t ≤ this.
-    pub at_most: Option<f64>,
+    pub at_most: Option<Reals>,
+    /// In place of a bound: a condition on named observables, each standing for its A_t/t.
+    #[serde(rename = "where")]
+    pub condition: Option<String>,
     /// In place of a time and a bound: A_t ever exceeds this.
     pub level: Option<f64>,
-    /// In place of a bound: a set of states, as one comparison such as "A + B >= 40". Alone it asks for the mean time
+    /// In place of a bound: a set of states, as a condition such as "A + B >= 40". Alone it asks for the mean time
     /// to get there.
     pub reach: Option<String>,
-    /// With `reach`: get there before this comparison holds.
+    /// With `reach`: get there before this condition holds.
     pub before: Option<String>,
+    /// In place of `reach`: the share of a long time for which this condition holds.
+    pub stationary: Option<String>,
     /// The half-width of the 95% interval over the estimate. Default 0.05.
     pub relative_error: Option<f64>,
     /// Default: run.seed, or else drawn, and printed.

@@ -1,5 +1,5 @@
-//! Kernels for the models that are driven by independent draws.
+//! The kernel of the models that are driven by draws.
 
-mod atoms;
-pub mod iid;
+mod quadrature;
 pub mod recursion;
+mod tilting;

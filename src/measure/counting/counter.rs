@@ -2,11 +2,11 @@
 
 use super::ledger::Ledger;
 use crate::error::Result;
+use crate::expr::Expr;
 use crate::measure::channels::Channels;
-use crate::model::{Chain, Model, Transition};
+use crate::model::{Chain, Diffusion, Model, Transition};
 use crate::model::{Family, StateFunction};
 use crate::numeric::random::{Stream, unit};
-use crate::tilt::TiltedDiffusion;
 use rand::Rng;
 use smallvec::SmallVec;
 use std::sync::{Arc, OnceLock};
@@ -17,7 +17,7 @@ pub struct Observed {
     pub channels: Option<Channels>,
     pub term: StateFunction,
     chain: Option<Arc<Chain>>,
-    diffusion: Option<TiltedDiffusion>,
+    diffusion: Option<Arc<Diffusion>>,
     /// Its factor in the observable that the clones are tilted by.
     pub share: f64,
 }
@@ -47,7 +47,7 @@ impl Counter {
             // Only a model that is built for one observable is watched, and every such has its f.
             term: model.clone().state_function().unwrap_or(StateFunction::constant(f64::NAN)),
             chain: if let Family::Chain(chain) = model.family() { Some(chain) } else { None },
-            diffusion: model.diffusion().map(|own| TiltedDiffusion::new(&own, 0.0, None)),
+            diffusion: model.diffusion(),
             share: *share,
         };
         let watched = if models.len() > 1 { models.len() } else { 0 };
@@ -140,12 +140,15 @@ impl Counter {
             *count += match (own.chain.as_ref().zip(edge), &own.diffusion) {
                 (Some((chain, edge)), _) => chain.graph.increments[edge],
                 (_, Some(diffusion)) => {
-                    let slots = |slot: usize| before.get(slot).copied().unwrap_or(time);
+                    let at = |expr: &Expr, values: &[f64], time: f64| {
+                        expr.reading(&|slot| values.get(slot).copied().unwrap_or(time))
+                    };
+                    let mean = |expr: &Expr| 0.5 * (at(expr, before, time) + at(expr, after, time + length));
                     let moved = diffusion.axes.iter().zip(before.iter().zip(after));
-                    let along: f64 = moved.map(|(axis, (from, to))| axis.current.reading(&slots) * (to - from)).sum();
-                    along + length * diffusion.flow.reading(&slots)
+                    let along: f64 = moved.map(|(axis, (from, to))| mean(&axis.current) * (to - from)).sum();
+                    along + length * mean(&diffusion.state_term)
                 }
-                _ => own.term.at(after, time)?,
+                _ => own.term.at(after, time + length)?,
             };
         }
         if let Some(edge) = edge.filter(|_| self.fluxes > 0) {

@@ -1,9 +1,7 @@
-//! Discrete-time models with a real state, driven by independent draws.
+//! Discrete-time models with a real state, driven by draws.
 
-mod iid;
 mod law;
 mod recursion;
 
-pub use iid::Iid;
-pub use law::Law;
-pub use recursion::Recursion;
+pub use law::{Keys, Law};
+pub use recursion::{Draw, Recursion, not_finite};

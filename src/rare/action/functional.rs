@@ -3,7 +3,7 @@
 use crate::expr::Expr;
 use crate::model::{Diffusion, phase_of};
 
-/// A path is a row of values for each of its equally spaced times.
+/// A path is a row of values for each of its equally spaced times. Each variable has one noise, which is its own.
 pub struct Action<'a> {
     diffusion: &'a Diffusion,
     time: f64,
@@ -16,8 +16,8 @@ impl<'a> Action<'a> {
     pub fn new(diffusion: &'a Diffusion, time: f64) -> Self {
         let width = diffusion.axes.len();
         let slopes = diffusion.axes.iter().map(|axis| {
-            let read = (axis.drift.clone() + axis.noise.clone()).slots().into_iter().filter(|&slot| slot < width);
-            read.map(|slot| (slot, axis.drift.derivative(slot), axis.noise.derivative(slot))).collect()
+            let read = (axis.drift.clone() + axis.noises[0].1.clone()).slots().into_iter().filter(|&slot| slot < width);
+            read.map(|slot| (slot, axis.drift.derivative(slot), axis.noises[0].1.derivative(slot))).collect()
         });
         Self { diffusion, time, width, slopes: slopes.collect() }
     }
@@ -42,7 +42,8 @@ impl<'a> Action<'a> {
         let (width, step, mut action, mut gradient) = (self.width, self.step(path), 0.0, vec![0.0; path.len()]);
         self.each_interval(path, |first, point| {
             for (slot, (axis, slopes)) in self.diffusion.axes.iter().zip(&self.slopes).enumerate() {
-                let (speed, noise) = ((path[first + width + slot] - path[first + slot]) / step, axis.noise.at(point));
+                let (speed, noise) =
+                    ((path[first + width + slot] - path[first + slot]) / step, axis.noises[0].1.at(point));
                 let kick = (speed - axis.drift.at(point)) / noise;
                 let momentum = kick / noise;
                 action += 0.5 * step * kick * kick;
@@ -64,7 +65,7 @@ impl<'a> Action<'a> {
         let (mut own, mut next) = (vec![0.0; path.len()], vec![0.0; path.len()]);
         self.each_interval(path, |first, point| {
             for (slot, (axis, slopes)) in self.diffusion.axes.iter().zip(&self.slopes).enumerate() {
-                let weight = axis.noise.at(point).powi(-2);
+                let weight = axis.noises[0].1.at(point).powi(-2);
                 next[first + slot] = -weight / step;
                 let springs =
                     slopes.iter().map(|(other, of_drift, _)| (*other, 0.5 * step * of_drift.at(point).powi(2)));
@@ -82,9 +83,10 @@ impl<'a> Action<'a> {
         let (width, mut found) = (self.width, None);
         self.each_interval(path, |first, point| {
             for axis in &self.diffusion.axes {
-                let at_row =
-                    |row: usize| axis.noise.reading(&|slot| if slot < width { path[row + slot] } else { point[slot] });
-                let noise = axis.noise.at(point);
+                let at_row = |row: usize| {
+                    axis.noises[0].1.reading(&|slot| if slot < width { path[row + slot] } else { point[slot] })
+                };
+                let noise = axis.noises[0].1.at(point);
                 if noise == 0.0 || noise * at_row(first) < 0.0 || noise * at_row(first + width) < 0.0 {
                     found.get_or_insert_with(|| (axis.name.as_str(), point[..width].to_vec()));
                 }

@@ -7,6 +7,8 @@ use super::wide::Wide;
 use crate::config::event::{Limit, Reach};
 use crate::control::Control;
 use crate::error::{Error, Result};
+use crate::exact::stationary_law;
+use crate::model::region::Region;
 use crate::model::{Graph, MOST_STATES, StateIndex, StateSpace};
 use crate::numeric::math::log_sum_exp;
 use crate::rare::rounds::go_on;
@@ -48,8 +50,10 @@ impl Listing {
         let space = StateSpace::explore(model, most, &mut |jumps, values, visit| {
             go_on(control)?;
             let role = match limit {
+                Limit::Stationary if Some(open) != most_open => Role::Open,
+                Limit::Stationary => Role::Rim,
                 _ if reach.target.holds(values)? => Role::Target,
-                Limit::Before(before) if before.holds(values)? => Role::Failed,
+                Limit::Before(before, _) if before.holds(values)? => Role::Failed,
                 _ if Some(open) == most_open => Role::Rim,
                 _ => Role::Open,
             };
@@ -143,6 +147,51 @@ impl Listing {
             (0..self.roles.len()).filter(|&state| self.roles[state] == Role::Open && !at_risk[state]).collect();
         let at_cap = |state: &usize| self.at_cap.binary_search(state).map_or(Wide::ZERO, |_| Wide::ONE);
         self.solve(&members, &[vec![Wide::ONE; members.len()], members.iter().map(at_cap).collect()], budget)
+    }
+
+    /// The shares of a long time that are spent in `set` and at the cap, from the cycles that begin in the likeliest
+    /// state. The rim of a cut list becomes a cap. `None` if that takes too long.
+    pub fn shares_of_time(&mut self, set: &Region, budget: Budget) -> Result<Option<[Wide; 2]>> {
+        let mut graph = Graph::empty(self.graph.discrete);
+        for state in 0..self.roles.len() {
+            let kept = self.graph.row(state).map(|edge| (self.graph.targets[edge], self.graph.rates[edge]));
+            let mut row = Vec::from_iter(kept.chain((self.roles[state] == Role::Rim).then_some((0, 1.0))));
+            for own in row.iter_mut().filter(|own| self.roles[own.0 as usize] == Role::Rim) {
+                own.0 = state as u32;
+                self.at_cap.push(state);
+            }
+            graph.targets.extend(row.iter().map(|own| own.0));
+            graph.rates.extend(row.iter().map(|own| own.1));
+            graph.row_starts.push(graph.targets.len());
+        }
+        (graph.increments, graph.state_terms) = (vec![0.0; graph.targets.len()], vec![0.0; self.roles.len()]);
+        self.at_cap.sort_unstable();
+        self.graph = graph;
+        let law = stationary_law(&self.graph, budget.left)?;
+        let home = law.iter().max_by(|a, b| a.1.total_cmp(&b.1)).map_or(0, |own| own.0);
+        let (members, mut values) = (
+            Vec::from_iter(law.iter().map(|own| own.0).filter(|&own| own != home)),
+            vec![0.0; self.index.packing.width],
+        );
+        let mut counts = |state: usize| -> Result<[Wide; 3]> {
+            self.index.values(state, &mut values);
+            Ok([true, set.holds(&values)?, self.at_cap.binary_search(&state).is_ok()]
+                .map(|own| if own { Wide::ONE } else { Wide::ZERO }))
+        };
+        let (at_home, each) = (counts(home)?, members.iter().map(|&state| counts(state)).collect::<Result<Vec<_>>>()?);
+        let Some(times) =
+            self.solve(&members, &[0, 1, 2].map(|part| each.iter().map(|own| own[part]).collect()), budget)
+        else {
+            return Ok(None);
+        };
+        let onward = |part: usize| {
+            self.graph
+                .row(home)
+                .map(|edge| Wide::new(self.graph.rates[edge]) * times[part][self.graph.targets[edge] as usize])
+                .sum()
+        };
+        let [whole, inside, at_cap] = [0, 1, 2].map(|part| at_home[part] + onward(part));
+        Ok(Some([inside / whole, at_cap / whole]))
     }
 
     /// See [`System`]. The solutions are 0 outside `members`.

@@ -2,6 +2,7 @@
 
 use crate::config::event::Limit;
 use crate::rare::probability::Probability;
+use crate::rare::steps::Sampled;
 use crate::rare::trajectory::Trajectory;
 use crate::results::Warning;
 use serde::Serialize;
@@ -28,6 +29,8 @@ pub struct Answer {
     pub weight_at_cap: Option<f64>,
     #[serde(skip)]
     pub is_mean_time: bool,
+    #[serde(skip)]
+    pub is_stationary: bool,
     /// Whether too few clones got through for splitting to be trusted.
     #[serde(skip)]
     pub is_starved: bool,
@@ -38,9 +41,13 @@ pub struct Answer {
 impl Answer {
     /// With no number yet.
     pub fn open(limit: &Limit, route: &'static str) -> Self {
-        let time = if let Limit::By(time) = limit { Some(*time) } else { None };
-        let found = Probability { time, route, ..Probability::default() };
-        Self { found, is_mean_time: matches!(limit, Limit::None), ..Self::default() }
+        let found = Probability { time: limit.time(), route, ..Probability::default() };
+        Self {
+            found,
+            is_mean_time: matches!(limit, Limit::None),
+            is_stationary: matches!(limit, Limit::Stationary),
+            ..Self::default()
+        }
     }
 
     /// `log` is that of the probability or the mean time.
@@ -81,5 +88,11 @@ impl Answer {
                 .warning(Warning::new("impossible", format!("{reason}, so the mean time is infinite"))),
             false => self.with_log(f64::NEG_INFINITY, Some(0.0)).warning(Warning::new("impossible", reason)),
         }
+    }
+}
+
+impl Sampled for Answer {
+    fn found(&mut self) -> (Option<f64>, &mut Probability) {
+        (self.found.log10_probability.or(self.log10_mean_time), &mut self.found)
     }
 }

@@ -10,6 +10,7 @@ use crate::model::region::Region;
 use crate::model::{Model, Packing};
 use crate::text::format::grouped;
 use std::sync::Arc;
+use std::sync::atomic::AtomicI64;
 
 /// Moves after which a path with no deadline is taken never to end; more for a model of over 100 values.
 const PATIENCE: f64 = 2e7;
@@ -38,20 +39,24 @@ pub struct Course<'a> {
     /// The score; without it, that is the target's margin.
     pub committor: Option<Committor>,
     pub patience: u64,
+    /// Whether a path that gets to the target goes on to the end of its cycle, and counts by its time in the target.
+    pub lingers: bool,
+    /// The moves that all paths together may still make.
+    pub allowance: AtomicI64,
     pub control: &'a Control<'a>,
 }
 
 impl<'a> Course<'a> {
     pub fn new(reach: &'a Reach, limit: &'a Limit, control: &'a Control<'a>) -> Result<Self> {
         let (model, mut regions) = (&reach.model, vec![&reach.target]);
-        if let Limit::Before(before) = limit {
+        if let Limit::Before(before, _) = limit {
             regions.push(before);
         }
-        let deadline = if let Limit::By(time) = limit { *time } else { f64::INFINITY };
+        let deadline = limit.time().unwrap_or(f64::INFINITY);
         let spread = |region: &&Region| {
             let (diffusion, difference) = (model.diffusion()?, region.difference()?);
-            let slopes = (0..model.width()).map(|slot| difference.derivative(slot));
-            Some(slopes.zip(&diffusion.axes).map(|(slope, axis)| slope.clone() * slope * axis.variance()).sum())
+            // A share of the time does not change with a visit that is too short to be seen.
+            (!matches!(limit, Limit::Stationary)).then(|| diffusion.spread_along(|slot| difference.derivative(slot)))
         };
         let patience =
             if deadline.is_finite() { f64::INFINITY } else { PATIENCE * (model.width() as f64 / 100.0).max(1.0) };
@@ -65,6 +70,8 @@ impl<'a> Course<'a> {
             home: None,
             committor: None,
             patience: patience as u64,
+            lingers: false,
+            allowance: i64::MAX.into(),
             control,
         })
     }

@@ -1,6 +1,7 @@
 //! `exact` for a set: the same questions as linear systems.
 
 use super::answer::Answer;
+use super::committor::lists;
 use super::settled::{at_sight, from_list};
 use crate::config::event::{Limit, Reach};
 use crate::control::Control;
@@ -12,6 +13,7 @@ use crate::text::format::{grouped, short};
 
 /// Multiplications that each solver may take: about a minute.
 const MOST_WORK: f64 = 2e10;
+const QUICK_WORK: f64 = 3e8;
 const NEGLIGIBLE_WEIGHT: f64 = 1e-8;
 
 /// One answer for each limit. Those that a stop leaves open have a warning and no number.
@@ -28,7 +30,7 @@ pub fn solve(reach: &Reach, control: &Control) -> Result<Vec<Answer>> {
             empty => empty.insert(list(reach, limit, control)?),
         };
         let answer = Answer { states: Some(listing.roles.len()), ..answer };
-        from_list(reach, listing, &answer).map_or_else(|| solve_listed(listing, limit, control), Ok)
+        settle_or_solve(reach, listing, limit, &answer, Budget { left: MOST_WORK, control })
     };
     let one = |limit: &Limit| match solved(limit) {
         Err(_) if control.stopped() => {
@@ -47,18 +49,43 @@ fn list(reach: &Reach, limit: &Limit, control: &Control) -> Result<Listing> {
     })
 }
 
-/// For a whole list on which the set can be reached.
-pub fn solve_listed(listing: &mut Listing, limit: &Limit, control: &Control) -> Result<Answer> {
-    let (budget, states) = (Budget { left: MOST_WORK, control }, listing.roles.len());
+/// From a short list and in about a second; `None` where that does not give it.
+pub fn solve_at_once(reach: &Reach, limit: &Limit, control: &Control) -> Option<Answer> {
+    // A share of the time hardly depends on states that lie far enough beyond the set.
+    let mut usable = lists(reach, limit, control).filter(|own| own.is_whole() || matches!(limit, Limit::Stationary));
+    usable.find_map(|mut listing| {
+        let (budget, answer) = (Budget { left: QUICK_WORK, control }, Answer::open(limit, "exact"));
+        let answer = settle_or_solve(reach, &mut listing, limit, &answer, budget).ok()?;
+        (answer.weight_at_cap.unwrap_or(0.0) <= NEGLIGIBLE_WEIGHT).then_some(answer)
+    })
+}
+
+fn settle_or_solve(
+    reach: &Reach,
+    listing: &mut Listing,
+    limit: &Limit,
+    open: &Answer,
+    budget: Budget,
+) -> Result<Answer> {
+    if let Some(settled) = (!open.is_stationary).then(|| from_list(reach, listing, open)).flatten() {
+        return Ok(settled);
+    }
+    let states = listing.roles.len();
     let mut answer = Answer { states: Some(states), ..Answer::open(limit, "exact") };
     let too_costly = || {
         Error::run(format!("solving on {} states takes too long; use `fkclone probability`", grouped(states as f64)))
     };
     let chance = |listing: &Listing| match limit {
-        Limit::By(time) => chance_by(listing, *time, budget),
+        &(Limit::By(time) | Limit::Before(_, time)) if time.is_finite() => chance_by(listing, time, budget),
         _ => Some(listing.at_start(&listing.chances(&[listing.with_role(Role::Target)], &[], budget)?[0])),
     };
-    let (value, weight_at_cap, what) = if answer.is_mean_time {
+    let (value, weight_at_cap, what) = if answer.is_stationary {
+        let [inside, at_cap] = listing.shares_of_time(&reach.target, budget)?.ok_or_else(too_costly)?;
+        if inside.is_zero() && at_cap.is_zero() {
+            return Ok(answer.impossible(format!("no path keeps coming back to `{}`", reach.target.text)));
+        }
+        (inside, at_cap.over(inside).min(1.0), "of the time in the set is matched by time at")
+    } else if answer.is_mean_time {
         let times = listing.mean_times(budget).ok_or_else(too_costly)?;
         let whole = listing.at_start(&times[0]);
         (whole, listing.at_start(&times[1]).over(whole), "of the time is spent at")
@@ -72,7 +99,7 @@ pub fn solve_listed(listing: &mut Listing, limit: &Limit, control: &Control) -> 
             "of the paths that get there touch",
         )
     };
-    if value.is_zero() && !answer.is_mean_time {
+    if value.is_zero() && !answer.is_mean_time && !answer.is_stationary {
         return Ok(answer.impossible("no path gets there in so few steps".into()));
     }
     answer.weight_at_cap = (!listing.at_cap.is_empty()).then_some(weight_at_cap);

@@ -16,6 +16,7 @@ mod pool;
 mod replay;
 mod sampling;
 mod settled;
+mod share;
 mod splitting;
 mod stage;
 mod walker;

@@ -1,5 +1,6 @@
 //! Independent populations that climb a ladder, and the estimate that they give together.
 
+use super::answer::Answer;
 use super::course::Course;
 use super::cycles::Beginning;
 use super::ladder::Ladder;
@@ -100,13 +101,18 @@ fn shares(logs: impl Iterator<Item = f64>) -> (f64, Vec<f64>) {
 impl Pooled {
     /// `None` if no population got there. The mean time is lead + running × time/chance, each a mean over the
     /// populations, and its error follows from how much each population moves it.
-    pub fn of(samples: &[Sample], clones: usize, is_mean_time: bool) -> Option<Self> {
+    pub fn of(samples: &[Sample], clones: usize, answer: &Answer) -> Option<Self> {
         let (log_chance, chances) = shares(samples.iter().map(|own| own.log_chance));
         if samples.is_empty() || !log_chance.is_finite() {
             return None;
         }
         let (mut log_value, mut influences) = (log_chance, chances.clone());
-        if is_mean_time {
+        if answer.is_stationary {
+            // The time in the target during a cycle, over the cycle's length.
+            let (log_time, times) = shares(samples.iter().map(|own| own.log_time));
+            (log_value, influences) =
+                (log_chance - log_time, chances.iter().zip(times).map(|(own, time)| own - time).collect());
+        } else if answer.is_mean_time {
             let (log_lead, leads) = shares(samples.iter().map(|own| libm::log(own.lead)));
             let (log_running, running) = shares(samples.iter().map(|own| libm::log(own.running)));
             let (log_time, times) = shares(samples.iter().map(|own| own.log_time));

@@ -16,7 +16,7 @@ const MOST_VALUES: usize = 10_000_000;
 /// True only if that is known of every state that the initial law can give.
 fn always_starts(model: &Arc<dyn Model>, control: &Control, holds: impl Fn(&[f64]) -> Result<bool>) -> bool {
     let Some(jumps) = model.jumps() else {
-        return !matches!(model.family(), Family::Iid(_)) && holds(&model.some_start()).unwrap_or(false);
+        return !model.starts_at_random() && holds(&model.some_start()).unwrap_or(false);
     };
     let mut seen = 0;
     let mut look = |values: &[f64]| {
@@ -31,10 +31,10 @@ fn always_starts(model: &Arc<dyn Model>, control: &Control, holds: impl Fn(&[f64
 /// From the start and the form of the sets.
 pub fn at_sight(reach: &Reach, limit: &Limit, answer: &Answer, control: &Control) -> Option<Answer> {
     let (model, target, answer) = (&reach.model, &reach.target, answer.clone());
-    if always_starts(model, control, |values| target.holds(values)) {
+    if !answer.is_stationary && always_starts(model, control, |values| target.holds(values)) {
         return Some(answer.certain(format!("`{}` holds at the start", target.text)));
     }
-    if let Limit::Before(before) = limit
+    if let Limit::Before(before, _) = limit
         && always_starts(model, control, |values| Ok(before.holds(values)? && !target.holds(values)?))
     {
         return Some(answer.impossible(format!(
@@ -44,7 +44,9 @@ pub fn at_sight(reach: &Reach, limit: &Limit, answer: &Answer, control: &Control
     }
     let (least, most) = match model.family() {
         Family::Network(_) => (0.0, LARGEST_COUNT),
-        Family::Iid(iid) => iid.law.support(),
+        Family::Recursion(own) if own.is_independent() && own.draws.len() == 1 => {
+            own.draws[0].law.support(own.draws[0].known_keys()).into()
+        }
         _ => (-1e100, 1e100),
     };
     target.is_empty_within(least, most).then(|| answer.impossible(format!("`{}` holds in no state", target.text)))

@@ -4,12 +4,13 @@ use super::answer::Answer;
 use super::committor::{Committor, lists};
 use super::course::{Course, Home};
 use super::cycles::{Habit, habit};
-use super::exact::solve_listed;
+use super::exact::solve_at_once;
 use super::ladder::Ladder;
 use super::pilot::{Pilot, Plan};
 use super::replay;
 use super::sampling::{Climb, Pooled, Sample};
 use super::settled::{at_sight, from_list};
+use super::share::plain_share;
 use crate::config::Method;
 use crate::config::event::{Limit, Reach};
 use crate::control::Control;
@@ -17,6 +18,7 @@ use crate::error::Result;
 use crate::model::Clock;
 use crate::numeric::random::key;
 use crate::rare::rounds::{ended_early, go_on, sample_in_rounds};
+use crate::rare::steps::with_fitting_step;
 use crate::results::Warning;
 use crate::text::format::{grouped, power_of_ten, short};
 use rayon::prelude::*;
@@ -41,8 +43,18 @@ const FEWEST_STARTS: f64 = 0.05;
 /// Direct sampling gives up after these many paths or moves without a hit.
 const HOPELESS: (u64, u64) = (4_000_000, 200_000_000);
 
+/// Where a list of the states gives the answer, splitting gets these moves to find it too, along with its paths.
+const MOVES_BEFORE_THE_LIST: i64 = 30_000_000;
+
 /// One answer for each limit. The last keeps `paths` of the paths that got there.
 pub fn estimate(reach: &Reach, paths: usize, control: &Control) -> Result<Vec<Answer>> {
+    with_fitting_step(&reach.model, control, |model, looser| {
+        let reach = Reach { model, relative_error: looser * reach.relative_error, ..reach.clone() };
+        with_one_step(&reach, if looser > 1.0 { 0 } else { paths }, control)
+    })
+}
+
+fn with_one_step(reach: &Reach, paths: usize, control: &Control) -> Result<Vec<Answer>> {
     let one = |(place, limit): (usize, &Limit)| {
         let answer = Answer::open(limit, if reach.method == Method::Direct { "direct" } else { "splitting" });
         if let Some(settled) = at_sight(reach, limit, &answer, control) {
@@ -50,23 +62,22 @@ pub fn estimate(reach: &Reach, paths: usize, control: &Control) -> Result<Vec<An
         }
         let seed = key(&[reach.seed, answer.found.time.unwrap_or(0.0).to_bits()]);
         let paths = if place + 1 == reach.limits.len() { paths } else { 0 };
-        let outcome = Splitting { reach, seed, answer: answer.clone(), moves: 0 }.run(limit, paths, control);
-        match outcome {
-            Err(_) if control.stopped() => Ok(answer.warning(cut_short())),
-            Ok(ref answer) if !answer.is_starved => outcome,
-            _ => solved_instead(reach, limit, control).map_or(outcome, Ok),
+        // Splitting cannot climb a single rare jump, nor wait out a second basin. A short list of states can.
+        let solved = (reach.method == Method::Tilted).then(|| solve_at_once(reach, limit, control)).flatten();
+        if let Some(solved) = solved.clone().filter(|own| own.is_stationary) {
+            return Ok(solved);
+        }
+        let allowance = if solved.is_some() { MOVES_BEFORE_THE_LIST } else { i64::MAX };
+        let outcome =
+            Splitting { reach, seed, answer: answer.clone(), moves: 0 }.run(limit, (paths, allowance), control);
+        match (outcome, solved) {
+            (Ok(answer), _) if !answer.is_starved && answer.found.complete => Ok(answer),
+            (outcome, Some(solved)) => Ok(Answer { paths: outcome.map_or(Vec::new(), |own| own.paths), ..solved }),
+            (Err(_), _) if control.stopped() => Ok(answer.warning(cut_short())),
+            (outcome, _) => outcome,
         }
     };
     reach.limits.iter().enumerate().map(one).collect()
-}
-
-/// Splitting cannot climb a single rare jump, nor wait out a second basin. A short list of states can.
-fn solved_instead(reach: &Reach, limit: &Limit, control: &Control) -> Option<Answer> {
-    let listing = (reach.method == Method::Tilted).then(|| lists(reach, limit, control).last())?;
-    let mut listing = listing.filter(|listing| listing.is_whole())?;
-    let message = "splitting starves here, as it does on very rare jumps or with several basins, so the answer is solved \
-                   on the list of states, as by `fkclone exact`";
-    Some(solve_listed(&mut listing, limit, control).ok()?.starved(message.into(), None))
 }
 
 fn cut_short() -> Warning {
@@ -81,24 +92,29 @@ struct Splitting<'a> {
 }
 
 impl Splitting<'_> {
-    fn run(mut self, limit: &Limit, paths: usize, control: &Control) -> Result<Answer> {
+    fn run(mut self, limit: &Limit, (paths, allowance): (usize, i64), control: &Control) -> Result<Answer> {
         go_on(control)?;
         let (reach, mut course) = (self.reach, Course::new(self.reach, limit, control)?);
+        course.allowance = allowance.into();
         control.observer.begin("listing states", 0, 0);
-        let mut listings: Vec<_> = lists(reach, limit, control).collect();
+        let mut listings: Vec<_> = lists(reach, limit, control).take_while(|_| !self.answer.is_stationary).collect();
         if let Some(settled) = listings.last().and_then(|listing| from_list(reach, listing, &self.answer)) {
             return Ok(settled);
         }
         let (mut is_direct, mut settling) = (reach.method == Method::Direct, 0);
-        if self.answer.is_mean_time && !is_direct {
+        if (self.answer.is_mean_time || self.answer.is_stationary) && !is_direct {
             control.observer.begin("looking for cycles", 0, 0);
             let (habit, moves) = habit(&course, key(&[self.seed, 0]))?;
             self.moves += moves;
             match habit {
                 Habit::Arrives => is_direct = true,
+                Habit::Sticks if self.answer.is_stationary => is_direct = true,
                 Habit::Sticks => return Ok(self.stuck()),
                 Habit::Returns(home, moves) => (course.home, settling) = (Some(home), moves),
             }
+        }
+        if self.answer.is_stationary && is_direct {
+            return plain_share(&course, self.answer, self.seed, reach.relative_error);
         }
         if reach.method == Method::Tilted && !is_direct && !matches!(course.home, Some(Home::Band { .. })) {
             let home = course.home_values();
@@ -127,6 +143,7 @@ impl Splitting<'_> {
             Plan::Ready(ladder) => ladder,
             Plan::Stalled(height) => return Ok(self.stalled(&course, height)),
         };
+        course.lingers = self.answer.is_stationary;
         let levels = ladder.stages.len() - 1;
         self.answer.levels = Some(levels);
         self.answer.found.route = if is_direct { "direct" } else { "splitting" };
@@ -137,7 +154,7 @@ impl Splitting<'_> {
                            more than its error; start from one state, or ask about a longer time";
             self.answer.found.warnings.push(Warning::new("few-weights", message));
         }
-        self.keep_paths(&climb, paths)?;
+        self.keep_paths(&climb, if course.lingers { 0 } else { paths })?;
         let samples = self.sample(&mut climb, is_direct)?;
         Ok(self.conclude(&climb, &samples, is_direct))
     }
@@ -170,7 +187,7 @@ impl Splitting<'_> {
                 if self.never_ends(&samples) {
                     return None;
                 }
-                let pooled = Pooled::of(&samples, climb.clones, self.answer.is_mean_time);
+                let pooled = Pooled::of(&samples, climb.clones, &self.answer);
                 let (launches, moves) =
                     samples.iter().fold((0, 0), |sums, own| (sums.0 + own.launches, sums.1 + own.moves));
                 let scatter = pooled.as_ref().map_or(f64::INFINITY, |pooled| pooled.scatter);
@@ -214,7 +231,7 @@ impl Splitting<'_> {
             let message = format!("{what}; {}, or use more clones", better_score(course));
             answer.starved(message, Some((8 * climb.clones).min(10_000_000)))
         };
-        let Some(pooled) = Pooled::of(samples, climb.clones, self.answer.is_mean_time) else {
+        let Some(pooled) = Pooled::of(samples, climb.clones, &self.answer) else {
             return match is_direct {
                 _ if course.control.stopped() => self.answer.warning(cut_short()),
                 true => self.missed(samples.len() * climb.clones),
@@ -224,7 +241,7 @@ impl Splitting<'_> {
         let error = pooled.relative_error;
         let mut answer = self.answer.with_log(pooled.log_value, error.is_finite().then_some(error));
         answer.found.complete = error <= self.reach.relative_error && samples.len() as u64 >= FEWEST_POPULATIONS;
-        if !answer.is_mean_time {
+        if !answer.is_mean_time && !answer.is_stationary {
             let log = pooled.log_value.min(0.0);
             let direct_samples = (2.0 * libm::log(1.96 / error) + libm::log(-libm::expm1(log)) - log) / LN_10;
             answer.found.log10_direct_samples = direct_samples.is_finite().then_some(direct_samples);

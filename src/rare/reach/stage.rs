@@ -76,6 +76,11 @@ impl<'a> Launcher<'a> {
                 }
                 continue;
             }
+            if fate == Fate::Arrived && walker.course.lingers {
+                let from = walker.position.time;
+                walker.worth = walker.linger(None, stream)?;
+                time += libm::ldexp(walker.position.time - from, depth as i32);
+            }
             if has_arrived && !witness.arrived(walker, depth, fate == Fate::Arrived) {
                 waiting.clear();
                 waiting_states.clear();
@@ -122,7 +127,7 @@ impl Witness for Collector<'_> {
     fn arrived(&mut self, walker: &Walker, depth: usize, is_hit: bool) -> bool {
         let log_weight = self.log_weight + depth as f64 * LN_2;
         match is_hit {
-            true => self.outcome.hits.push((self.origin, log_weight)),
+            true => self.outcome.hits.push((self.origin, log_weight + libm::log(walker.worth))),
             false => self.outcome.next.push(walker, log_weight, self.origin),
         }
         self.origin.arrival += 1;

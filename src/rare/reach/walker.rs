@@ -7,6 +7,9 @@ use crate::numeric::random::{Stream, unit};
 use crate::rare::listed::Role;
 use crate::rare::rounds::go_on;
 use rand::Rng;
+use std::sync::atomic::Ordering;
+
+const PAID_AT_ONCE: u64 = 256;
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Fate {
@@ -33,6 +36,8 @@ pub struct Walker<'a> {
     pub state: Vec<u64>,
     pub position: Position,
     pub moves: u64,
+    /// What its last arrival counts for: 1, or its time in the target if it lingers.
+    pub worth: f64,
     /// The state packed, as values, and the sides and margin of each region. A whole list needs none of these.
     row: Vec<u64>,
     values: Vec<f64>,
@@ -50,6 +55,7 @@ impl<'a> Walker<'a> {
             state: vec![0; course.words()],
             position: Position::default(),
             moves: 0,
+            worth: 1.0,
             earlier_row: row.clone(),
             row,
             values: vec![0.0; course.packing.width],
@@ -190,6 +196,11 @@ impl<'a> Walker<'a> {
         let (course, from, earlier) = (self.course, self.position.time, self.margins);
         self.moves += 1;
         go_on(course.control)?;
+        if self.moves.is_multiple_of(PAID_AT_ONCE)
+            && course.allowance.fetch_sub(PAID_AT_ONCE as i64, Ordering::Relaxed) < 0
+        {
+            return Err(Error::run("the paths have used up their moves"));
+        }
         self.position.time = course.stepper.step(&mut self.state, from, course.deadline, stream)?.0;
         if self.position.time == f64::INFINITY {
             return Ok(Fate::Stuck);
@@ -206,6 +217,28 @@ impl<'a> Walker<'a> {
         let is_over = fate == Fate::Running
             && (self.position.time >= course.deadline || course.home.as_ref().is_some_and(|home| self.is_home(home)));
         Ok(if is_over { Fate::Failed } else { fate })
+    }
+
+    /// Follows a path that has got to the target to the end of its cycle, or for so many `moves`. Returns its time in
+    /// the target.
+    pub fn linger(&mut self, moves: Option<u64>, stream: &mut Stream) -> Result<f64> {
+        let (mut inside, target) = (0.0, self.course.regions[0]);
+        self.position.age = u32::MAX;
+        for _ in 0..moves.unwrap_or(self.course.patience) {
+            let (from, is_inside) = (self.position.time, target.holds_at(self.margins[0]));
+            let fate = self.step(stream)?;
+            inside += if is_inside { self.position.time - from } else { 0.0 };
+            match fate {
+                Fate::Stuck => {
+                    return Err(Error::run(
+                        "some paths come to a state that they cannot leave; ask whether they `reach` the set",
+                    ));
+                }
+                Fate::Failed => return Ok(inside),
+                _ => {}
+            }
+        }
+        moves.map(|_| inside).ok_or_else(|| self.course.endless())
     }
 
     /// The state in the model's packing.

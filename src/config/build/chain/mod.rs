@@ -66,7 +66,11 @@ pub fn chain(spec: &mut ChainSpec, observable: &ObservableSpec, files: &mut File
         ChainStart::Law(law) => remarking(INITIAL, None, files, |remarks| distribution(law, &states, remarks)),
     }?;
     let terms = observable::observe(&mut graph, &states, observable, &language, files)?;
-    let Some(period) = spec.period else { return Ok(Arc::new(Chain::new(graph, initial))) };
+    let labelled = |mut chain: Chain| {
+        chain.labels = states.labels().to_vec();
+        chain
+    };
+    let Some(period) = spec.period else { return Ok(Arc::new(labelled(Chain::new(graph, initial)))) };
     let is_entropy = observable.kind == Observable::Entropy;
     let mut chain = PeriodicChain {
         period,
@@ -79,7 +83,7 @@ pub fn chain(spec: &mut ChainSpec, observable: &ObservableSpec, files: &mut File
         let law = periodic_law(&chain)?;
         chain.outline = Chain::new(chain.outline.graph, law);
     }
-    Ok(Arc::new(chain))
+    Ok(Arc::new(PeriodicChain { outline: labelled(chain.outline), ..chain }))
 }
 
 /// The law that comes back after each period, on the closed class that `chain` starts in.
@@ -89,7 +93,7 @@ fn periodic_law(chain: &PeriodicChain) -> Result<Law> {
         Error::at(INITIAL, format!("the periodic steady state {why}; give a state's index or a distribution"))
     };
     // A rate that is 0 at all times may split the class.
-    stationary_law(&space.graph).map_err(|_| refusal("is not unique"))?;
+    stationary_law(&space.graph, f64::INFINITY).map_err(|_| refusal("is not unique"))?;
     let solution = solve_periodic(chain, chain.period, &space, 0.0).map_err(|_| refusal("is too costly to find"))?;
     let chance = |(place, &log): (usize, &f64)| {
         let mut state = [0.0];
@@ -100,7 +104,7 @@ fn periodic_law(chain: &PeriodicChain) -> Result<Law> {
 }
 
 fn stationary(graph: &Graph) -> Result<Law> {
-    stationary_law(graph)
+    stationary_law(graph, f64::INFINITY)
         .map_err(|error| Error::at(INITIAL, format!("{error}; give `initial` as a state's index or a distribution")))
 }
 
