@@ -2,7 +2,7 @@
 //!
 //! fkclone estimates Λ(k) = lim (1/t) log E exp(k·A_t) for an additive observable A_t. Most work is done with the
 //! `fkclone` command and a TOML config. This library runs the same configs, and models that you define in Rust
-//! through [`JumpProcess`] or [`SampledProcess`].
+//! through [`ChannelProcess`], [`JumpProcess`], [`SampledProcess`] or [`StepProcess`].
 //!
 //! ```
 //! let config = fkclone::Config::from_toml(
@@ -65,9 +65,12 @@ mod commands;
 mod cli;
 mod library;
 
+#[cfg(feature = "python")]
+mod python;
+
 pub use cli::command_line;
 pub use config::Config;
 pub use error::{Error, ErrorKind};
 pub use library::{Answers, Options, exact, resume, run, run_to_file};
-pub use model::user::{JumpProcess, Random, SampledProcess, Transitions};
+pub use model::user::{ChannelProcess, JumpProcess, Random, SampledProcess, Step, StepProcess, Transitions};
 pub use results::{Estimate, Measure, Numbers, Results, Warning};

@@ -120,8 +120,8 @@ impl Options {
 
     /// See [`resume`].
     pub fn resume(&self, config: &Config, path: impl AsRef<Path>) -> Result<Results, Error> {
-        let (own, path) = (config.spec.model.is_none().then(|| config.model.clone()), path.as_ref());
-        self.supervise(|control, stopwatch| resume_file(path, None, own, control, stopwatch))
+        let (program, path) = (config.program(), path.as_ref());
+        self.supervise(|control, stopwatch| resume_file(path, None, program, control, stopwatch))
     }
 
     /// See [`exact`].

@@ -1,113 +1,173 @@
-"""Calls the fkclone command with a config given as a dictionary."""
+"""A function for each command. All take `threads`, `max_wall` in seconds, and `progress`.
+
+Ctrl-C, like `max_wall`, ends the work within about two seconds and returns what there is.
+"""
 
 import json
 import os
 import shutil
-import subprocess
-import sysconfig
 import tempfile
-import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
-import tomli_w
 import xarray as xr
+from numpy.typing import ArrayLike
 
-from ._files import load
+from ._call import Limits, call
+from ._config import Config
+from ._errors import warn
+from ._files import load, load_whole
+from ._models import Model
 
-Config = Mapping[str, Any]
 File = str | os.PathLike[str]
-_STOPPED = 3
 
 
-class FkcloneError(RuntimeError):
-    """The command refused its input or failed; the message is its own."""
-
-
-class FkcloneWarning(UserWarning):
-    """A reason to doubt a result."""
-
-
-def run(config: Config, output: File | None = None, *, force: bool = False, threads: int | None = None) -> xr.Dataset:
-    """Runs the config and loads the result. The file is kept if `output` or the config names one."""
-    return _loaded("run", config, output or _named_file(config), force, threads)
-
-
-def converge(
-    config: Config, output: File | None = None, *, force: bool = False, threads: int | None = None
+def run(
+    config: Config, output: File | None = None, *, force: bool = False, exact: bool = False, **limits: Unpack[Limits]
 ) -> xr.Dataset:
+    """Runs the config and loads the result. The file is kept if `output` or the config names one, or if it is stopped."""
+    return _loaded(["run", *_flags(exact=exact), "-"], config, output or _named_file(config), force, limits)
+
+
+def converge(config: Config, output: File | None = None, *, force: bool = False, **limits: Unpack[Limits]) -> xr.Dataset:
     """As `run`, over a ladder of sizes and extrapolated."""
-    return _loaded("converge", config, output or _named_file(config), force, threads)
+    return _loaded(["converge", "-"], config, output or _named_file(config), force, limits)
 
 
-def exact(config: Config, output: File | None = None, *, force: bool = False, threads: int | None = None) -> xr.Dataset:
+def exact(config: Config, output: File | None = None, *, force: bool = False, **limits: Unpack[Limits]) -> xr.Dataset:
     """The leading eigenvalue and its eigenvectors, for a model whose states can be listed."""
-    return _loaded("exact", config, output, force, threads)
+    return _loaded(["exact", "-"], config, output, force, limits)
 
 
-def probability(config: Config, *, threads: int | None = None) -> dict[str, Any]:
+def resume(
+    path: File,
+    model: Model | None = None,
+    *,
+    time: float | None = None,
+    measure: Mapping[str, Callable[..., float]] | None = None,
+    **limits: Unpack[Limits],
+) -> xr.Dataset:
+    """Goes on with a stopped run, or extends one to a total `time`.
+
+    A file holds no code, so a `model` in Python is given again. So are, by name, the functions that the run measures,
+    unless this very model began it.
+    """
+    config = {"model": model, "measure": {"averages": measure}}
+    if call(["resume", "--json", *_flags(time=time), "--", os.fspath(path)], config, limits).status:
+        _warn_of_stop(path)
+    return load(path)
+
+
+def probability(
+    config: Config, output: File | None = None, *, force: bool = False, **limits: Unpack[Limits]
+) -> dict[str, Any]:
     """The JSON object of `fkclone probability`."""
-    return _call(["probability"], config, threads, stacklevel=3)
+    return _printed(["probability", *_flags(output=output, force=force), "-"], config, limits)
 
 
-def path(config: Config, *, threads: int | None = None) -> dict[str, Any]:
+def path(config: Config, output: File | None = None, *, force: bool = False, **limits: Unpack[Limits]) -> dict[str, Any]:
     """What `fkclone path --json` prints: the least action of a diffusion, and its path."""
-    return _call(["path"], config, threads, stacklevel=3)
+    return _printed(["path", *_flags(output=output, force=force), "-"], config, limits)
 
 
-def metropolis(config: Config, *, threads: int | None = None) -> dict[str, Any]:
+def metropolis(
+    config: Config, output: File | None = None, *, force: bool = False, **limits: Unpack[Limits]
+) -> dict[str, Any]:
     """What `fkclone metropolis --json` prints."""
-    return _call(["metropolis"], config, threads, stacklevel=3)
+    return _printed(["metropolis", *_flags(output=output, force=force), "-"], config, limits)
 
 
-def _sections(config: Config) -> Config:
-    if not isinstance(config, Mapping):
-        raise TypeError("a config is a dictionary; read a TOML file with tomllib.load")
-    return config
+def empirical(
+    data: File | ArrayLike,
+    output: File | None = None,
+    *,
+    k: ArrayLike | None = None,
+    block: int | None = None,
+    column: str | int | None = None,
+    dataset: str | None = None,
+    decimal: str | None = None,
+    force: bool = False,
+    **limits: Unpack[Limits],
+) -> xr.Dataset:
+    """Λ(k) from a measured series: a file, an array or a pandas object."""
+    ks = None if k is None else ",".join(map(repr, np.ravel(k).tolist()))
+    flags = _flags(k=ks, block=block, column=column, dataset=dataset, decimal=decimal)
+    with tempfile.TemporaryDirectory() as folder:
+        source = os.fspath(data) if isinstance(data, str | os.PathLike) else os.path.join(folder, "series")
+        if getattr(data, "ndim", 1) == 2 and (save := getattr(data, "to_csv", None)):
+            save(source, index=False)
+        elif not isinstance(data, str | os.PathLike):
+            with open(source, "wb") as file:
+                np.save(file, np.asarray(data, dtype=float))
+        return _loaded(["empirical", *flags, "--", source], None, output, force, limits)
+
+
+def merge(
+    files: Iterable[File], output: File | None = None, *, force: bool = False, **limits: Unpack[Limits]
+) -> xr.Dataset:
+    """Joins shards, or independent runs of one model."""
+    return _loaded(["merge", "--", *map(os.fspath, files)], None, output, force, limits)
+
+
+def show(path: File, *, moments: bool = False, **limits: Unpack[Limits]) -> dict[str, Any]:
+    """What `fkclone show --json` prints."""
+    return _printed(["show", *_flags(moments=moments), "--", os.fspath(path)], None, limits)
+
+
+def report(path: File, output: File | None = None, *, force: bool = False, **limits: Unpack[Limits]) -> Path:
+    """Writes a page of plots, by default beside the file, and returns its path."""
+    page = Path(output or Path(path).with_suffix(".html"))
+    call(["report", *_flags(output=page, force=force), "--", os.fspath(path)], None, limits)
+    return page
+
+
+def check(config: Config, **limits: Unpack[Limits]) -> dict[str, Any]:
+    """The resolved config as TOML, with the memory and time that it needs."""
+    return _printed(["check", "-"], config, limits)
+
+
+def new(kind: str, **limits: Unpack[Limits]) -> str:
+    """A commented config in TOML, which `tomllib.loads` turns into a dictionary."""
+    return call(["new", "--", kind], None, limits).text
+
+
+def schema(**limits: Unpack[Limits]) -> dict[str, Any]:
+    """The JSON Schema of a config."""
+    return _printed(["schema"], None, limits)
+
+
+def _flags(**values: object) -> list[str]:
+    given = {name: value for name, value in values.items() if value is not None and value is not False}
+    texts = {name: os.fspath(own) if isinstance(own, os.PathLike) else own for name, own in given.items()}
+    return [f"--{name}" if own is True else f"--{name}={own}" for name, own in texts.items()]
 
 
 def _named_file(config: Config) -> File | None:
-    named: File | None = (_sections(config).get("output") or {}).get("file")
+    named: File | None = (config.get("output") or {}).get("file") if isinstance(config, Mapping) else None
     return named
 
 
-def _loaded(command: str, config: Config, output: File | None, force: bool, threads: int | None) -> xr.Dataset:
-    with tempfile.TemporaryDirectory() as folder:
-        path = os.fspath(output) if output else str(Path(folder, "result.h5"))
-        _call([command, f"--output={path}", *(["--force"] if force else [])], config, threads, stacklevel=4)
-        return load(path)
-
-
-def _binary() -> str:
-    """The one that was installed with this package comes first, even if its environment is not active."""
-    found = shutil.which("fkclone", path=sysconfig.get_path("scripts")) or shutil.which("fkclone")
-    if not (binary := os.environ.get("FKCLONE_BINARY", found)):
-        raise FkcloneError("the fkclone command was not found; put it on the PATH, or set FKCLONE_BINARY")
-    return binary
-
-
-def _plain(value: object) -> object:
-    """Without NumPy's types, paths and keys whose value is None, which TOML lacks."""
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items() if item is not None}
-    if isinstance(value, np.ndarray | np.generic):
-        return value.tolist()
-    if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
-    return os.fspath(value) if isinstance(value, os.PathLike) else value
-
-
-def _call(arguments: list[str], config: Config, threads: int | None, stacklevel: int) -> dict[str, Any]:
-    text = tomli_w.dumps({name: _plain(section) for name, section in _sections(config).items() if section is not None})
-    limit = [] if threads is None else [f"--threads={threads}"]
-    command = [_binary(), *arguments, "-", "--json", "--quiet", *limit]
-    done = subprocess.run(command, input=text, capture_output=True, encoding="utf-8", check=False)
-    if done.returncode not in (0, _STOPPED):
-        raise FkcloneError(done.stderr.strip().removeprefix("error: ") or f"fkclone ended with {done.returncode}")
-    stopped = ["the run was stopped early"] if done.returncode == _STOPPED else []
-    for line in done.stderr.splitlines() + stopped:
-        warnings.warn(line, FkcloneWarning, stacklevel=stacklevel)
-    printed: dict[str, Any] = json.loads(done.stdout)
+def _printed(words: list[str], config: Config | None, limits: Limits) -> dict[str, Any]:
+    printed: dict[str, Any] = json.loads(call([words[0], "--json", *words[1:]], config, limits).text)
     return printed
+
+
+def _warn_of_stop(path: File) -> None:
+    warn(f"the run was stopped early; go on with fkclone.resume({os.fspath(path)!r})", "stopped")
+
+
+def _loaded(words: list[str], config: Config | None, output: File | None, force: bool, limits: Limits) -> xr.Dataset:
+    folder, is_stopped = tempfile.mkdtemp(prefix="fkclone-"), False
+    path = output or os.path.join(folder, "result.h5")
+    try:
+        said = call([words[0], "--json", *_flags(output=path, force=force), *words[1:]], config, limits)
+        if is_stopped := said.status != 0 and words[0] != "exact":
+            _warn_of_stop(path)
+        elif said.status:
+            warn("the run was stopped early", "stopped")
+        return load(path) if output or is_stopped else load_whole(path)
+    finally:
+        if output or not is_stopped:
+            shutil.rmtree(folder)

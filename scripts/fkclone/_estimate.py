@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from ._command import FkcloneError, FkcloneWarning, run
+from ._command import run
+from ._errors import FkcloneError, FkcloneWarning
 
 # A run of up to so many jumps takes seconds, and is repeated unasked.
 _CHEAP_JUMPS = 1e9
@@ -42,7 +43,7 @@ def _repeated(data: xr.Dataset, burn_in: float) -> xr.Dataset | None:
     try:
         with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings():
             warnings.simplefilter("ignore", FkcloneWarning)
-            again = run(config, Path(folder, "again.h5"))
+            again = run(config, Path(folder, "again.h5"), progress=False)
     except FkcloneError:
         return None
     return again if history(again, "scgf").equals(history(data, "scgf")) else None

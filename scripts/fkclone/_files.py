@@ -1,8 +1,12 @@
 """From an HDF5 file to xarray data."""
 
+import io
 import json
 import os
 import tomllib
+from functools import partial
+from pathlib import Path
+from typing import BinaryIO
 
 import h5py
 import xarray as xr
@@ -24,10 +28,28 @@ def load(path: str | os.PathLike[str], *, point: int | None = None) -> xr.Datase
     Each key of a scan is a dimension, and so is each tilt of a grid. The histories and trajectories of such a file
     belong to its points, and `point` loads one of them, counted from 0, as a run of its own.
     """
-    os.stat(path)
-    if not h5py.is_hdf5(path):
-        raise ValueError(f"{path} is not an HDF5 file")
-    with h5py.File(path, "r", locking=False) as file:
+    # Through a Python file, HDF5 takes no lock, and does not mind that h5py has the same file open.
+    with open(path, "rb") as stream:
+        if not h5py.is_hdf5(path):
+            raise ValueError(f"{path} is not an HDF5 file")
+        data = _read(stream, path, point)
+    data.attrs["path"] = os.path.abspath(path)
+    if "point" in data.coords:
+        data.encoding["load_point"] = partial(load, data.attrs["path"])
+    return data
+
+
+def load_whole(path: str | os.PathLike[str]) -> xr.Dataset:
+    """For a file that is about to be removed: its points are kept in memory."""
+    data = load(path)
+    del data.attrs["path"]
+    if "point" in data.coords:
+        data.encoding["load_point"] = partial(_read, io.BytesIO(Path(path).read_bytes()), path)
+    return data
+
+
+def _read(stream: BinaryIO, path: str | os.PathLike[str], point: int | None) -> xr.Dataset:
+    with h5py.File(stream, "r") as file:
         if file.attrs.get("format") != "fkclone":
             raise ValueError(f"{path} was not written by fkclone")
         if (version := file.attrs["format_version"]) > _FORMAT_VERSION:
@@ -37,6 +59,9 @@ def load(path: str | os.PathLike[str], *, point: int | None = None) -> xr.Datase
         group = file if point is None else file[f"points/{point}"]
         data, has_points = xr.Dataset(attrs=dict(file.attrs) | dict(group.attrs)), "points" in group
         group.visititems(lambda name, item: _add(data, name, item))
+        if has_points and data.attrs["command"] in ("run", "converge"):
+            counts = [len(file[f"points/{own}/estimate/scgf"]) for own in range(len(file["points"]))]
+            data.coords["point"] = ("k", [own for own, count in enumerate(counts) for _ in range(count)])
     if "results" in data.attrs:
         results = json.loads(data.attrs["results"])
         data["warnings"] = ("k", [" ".join(warning["code"] for warning in one["warnings"]) for one in results])

@@ -7,15 +7,29 @@ import xarray as xr
 
 
 def at_tilt(data: xr.Dataset, k: float | None) -> xr.Dataset:
-    """The nearest k, or the one farthest from 0."""
-    ks = data["k"].values
-    return data.isel(k=int(np.abs(ks).argmax() if k is None else np.abs(ks - k).argmin()))
+    """The nearest k, or the one farthest from 0. Of a scan, at the last of the points that `sel` has left."""
+    along = next((own for own in ("k", "scaled_k", "a") if own in data["scgf"].dims), None)
+    if along:
+        ks = data[along].values
+        data = data.isel({along: int(np.abs(ks).argmax() if k is None else np.abs(ks - k).argmin())})
+    return data.isel(dict.fromkeys(data["scgf"].dims, -1))
+
+
+def of_point(data: xr.Dataset, k: float | None) -> xr.Dataset:
+    """As `at_tilt`, with the histories, trajectories and guide that a scan keeps in its points."""
+    one = at_tilt(data, k)
+    if "point" not in one.coords or "load_point" not in data.encoding:
+        return one
+    point: xr.Dataset = data.encoding["load_point"](point=int(one["point"]))
+    ks = next((one[own] for own in ("true_k", "k") if own in one.variables), point["k"][0])
+    return at_tilt(point, float(ks))
 
 
 def ancestral_line(data: xr.Dataset, k: float | None, line: int) -> xr.DataArray:
+    data = of_point(data, k)
     if line >= data.sizes.get("line", 0):
         raise ValueError(f"these data hold no line {line}; raise output.trajectories")
-    return at_tilt(data, k)["trajectories_state"].isel(line=line)
+    return data["trajectories_state"].isel(line=line)
 
 
 def frames(data: xr.Dataset, k: float | None = None, *, line: int = 0) -> xr.DataArray:

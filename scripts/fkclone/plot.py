@@ -1,4 +1,7 @@
-"""The plots of `fkclone report`, in matplotlib. Each draws on `ax`, or on new axes, and returns them."""
+"""The plots of `fkclone report`, in matplotlib. Each draws on `ax`, or on new axes, and returns them.
+
+Those that show one run take the last point of a scan; choose another with `data.sel`.
+"""
 
 import itertools
 import re
@@ -13,7 +16,7 @@ from matplotlib.widgets import Slider
 
 from . import _states
 from ._estimate import history, mean_and_error
-from ._states import ancestral_line, at_tilt
+from ._states import ancestral_line, at_tilt, of_point
 
 __all__ = [
     "against_clones",
@@ -77,7 +80,7 @@ def _curve(ax: Axes | None, data: xr.Dataset, names: tuple[str | None, str, str 
         if data.attrs["command"] == "exact":
             ax.plot(one[x or order], one[y], label=own_label)
             continue
-        bars = 2 * one[error] if error else None
+        bars = 2 * one[error].fillna(0) if error in one else None
         ax.errorbar(one[x or order], one[y], bars, fmt="o-" if others else "o", markersize=4, label=own_label)
         if "warnings" in one and (doubtful := one["warnings"].values != "").any():
             ax.plot(one[x or order][doubtful], one[y][doubtful], "x", color="tab:red", markersize=9)
@@ -93,7 +96,7 @@ def scgf(data: xr.Dataset, ax: Axes | None = None, *, label: str | None = None) 
 
 def rate(data: xr.Dataset, ax: Axes | None = None, *, label: str | None = None) -> Axes:
     """The rate function, at the slopes."""
-    return _curve(ax, data, ("slope", "rate", None), label)
+    return _curve(ax, data, ("a" if "a" in data.variables else "slope", "rate", "rate_stderr"), label)
 
 
 def slope(data: xr.Dataset, ax: Axes | None = None, *, label: str | None = None, of: str | None = None) -> Axes:
@@ -119,8 +122,9 @@ def _map(ax: Axes | None, values: xr.DataArray, title: str) -> Axes:
 def tilts(data: xr.Dataset, ax: Axes | None = None, *, of: str = "scgf") -> Axes:
     """A map over a grid of two tilts: of Λ, or of another variable such as `rate`."""
     values = data[of].squeeze()
+    values = values.isel(dict.fromkeys(values.dims[:-2], -1))
     if values.ndim != 2:
-        raise ValueError("a map needs two dimensions, such as two tilts; choose among further ones with `sel`")
+        raise ValueError("a map needs two dimensions, such as two tilts")
     return _map(ax, values.T, _SYMBOLS.get(of, _text(of)))
 
 
@@ -137,10 +141,10 @@ def measure(data: xr.Dataset, name: str, k: float | None = None, ax: Axes | None
         ax = _curve(ax, data, (None, mean, stderr), None)
         ax.set_ylabel(_text(name))
         return ax
-    if "k" in data.dims and (k is not None or len(own) > 1):
-        data = at_tilt(data, k)
     if len(own) > 1:
-        return _plane(ax, data[mean].squeeze([other for other in data["scgf"].dims if data.sizes[other] == 1]), name)
+        return _plane(ax, at_tilt(data, k)[mean], name)
+    if "k" in data.dims and k is not None:
+        data = data.isel(k=int(np.abs(data["k"].values - k).argmin()))
     ax = _axes(ax, _text(str(own[0]).removesuffix("_bin")), "probability" if "_bin" in str(own[0]) else _text(name))
     for one, label in _each(data[[mean, stderr]], list(data["scgf"].dims), None):
         one = one.dropna(own[0], subset=[mean])
@@ -156,8 +160,6 @@ def measure(data: xr.Dataset, name: str, k: float | None = None, ax: Axes | None
 def _plane(ax: Axes | None, values: xr.DataArray, name: str) -> Axes:
     """Of three axes, the first layer. Offsets and waves have 0 in the middle, which is left blank."""
     values = values.isel({own: 0 for own in ("z", "dz", "qz") if own in values.dims})
-    if values.ndim != 2:
-        raise ValueError("a map shows one point of a scan; choose it with `sel`")
     values = values.dropna(values.dims[0], how="all").dropna(values.dims[1], how="all").copy()
     if name != "profile":
         values[0, 0] = np.nan
@@ -169,10 +171,10 @@ def _plane(ax: Axes | None, values: xr.DataArray, name: str) -> Axes:
 
 def histories(data: xr.Dataset, k: float | None = None, ax: Axes | None = None) -> Axes:
     """Each replica's running estimate, with the estimate and the end of the burn-in."""
-    one, ax = at_tilt(data, k), _axes(ax, "$t$", r"$(1/t)\,\log Z_t$")
+    one, ax = of_point(data, k), _axes(ax, "$t$", r"$(1/t)\,\log Z_t$")
     ax.plot(one["time"], history(one, "scgf").T, color="tab:blue", alpha=0.4, linewidth=0.8)
     ax.axhline(float(one["scgf"]), color="tab:orange")
-    ax.axvline(data.attrs["burn_in"], color="grey", linestyle="--")
+    ax.axvline(one.attrs["burn_in"], color="grey", linestyle="--")
     return ax
 
 
@@ -185,9 +187,10 @@ def _ladder(ax: Axes, x: xr.DataArray, y: xr.DataArray, stderr: xr.DataArray, fi
 
 def against_clones(data: xr.Dataset, k: float | None = None, ax: Axes | None = None) -> Axes:
     """Each size of a `converge` file at the last time, less b/t, against 1/N, with the fit."""
-    if "converge_scgf" not in data:
+    one = of_point(data, k)
+    if "converge_scgf" not in one:
         raise ValueError("these data hold one size of population; use `converge`")
-    one = at_tilt(data, k).isel(reading=-1)
+    one = one.isel(reading=-1)
     values = one["converge_scgf"] - one["converge_per_time"] / one["reading"]
     fit = float(one["scgf"]), float(one["converge_per_clones"])
     return _ladder(_axes(ax, "$1/N$", "estimate"), 1 / one["clones"], values, one["converge_stderr"], fit)
@@ -195,12 +198,12 @@ def against_clones(data: xr.Dataset, k: float | None = None, ax: Axes | None = N
 
 def against_time(data: xr.Dataset, k: float | None = None, ax: Axes | None = None) -> Axes:
     """The mean running estimate against 1/t, with the line that it approaches."""
-    one = at_tilt(data, k)
+    one = of_point(data, k)
     samples = one.sizes["time"]
     chosen = sorted({max(samples // part, 1) - 1 for part in range(1, 11)})
     mean, stderr = mean_and_error(history(one, "scgf").isel(time=chosen))
     if "converge_scgf" in one:
-        mean, offset = mean - one["converge_per_clones"] / data.attrs["clones"], one["converge_per_time"]
+        mean, offset = mean - one["converge_per_clones"] / one.attrs["clones"], one["converge_per_time"]
     else:
         offset = (mean[-1] - one["scgf"]) * one["time"][-1]
     return _ladder(_axes(ax, "$1/t$", "estimate"), 1 / mean["time"], mean, stderr, (float(one["scgf"]), float(offset)))
@@ -256,9 +259,10 @@ def frames(data: xr.Dataset, k: float | None = None, ax: Axes | None = None, *, 
 
 def guide(data: xr.Dataset, k: float | None = None, ax: Axes | None = None) -> Axes:
     """The learned pair terms against distance, or for a model without them all coefficients."""
-    if "guide_coefficients" not in data:
+    one = of_point(data, k)
+    if "guide_coefficients" not in one:
         raise ValueError('these data hold no fitted guide; use guide = "auto"')
-    coefficients = at_tilt(data, k)["guide_coefficients"]
+    coefficients = one["guide_coefficients"]
     names = [str(name) for name in coefficients["feature"].values]
     curves: dict[str, list[tuple[float, float]]] = {}
     for name, value in zip(names, coefficients.values, strict=True):

@@ -92,6 +92,10 @@ pub enum Command {
 }
 
 impl Command {
+    pub fn has_shard(&self) -> bool {
+        matches!(self, Self::Run(own) | Self::Converge(own) if own.shard.is_some())
+    }
+
     /// Whether the ranks of `mpirun` work on it together.
     pub fn takes_ranks(&self) -> bool {
         matches!(self, Self::Run(_) | Self::Converge(_) | Self::Resume(_))

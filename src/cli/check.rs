@@ -2,7 +2,6 @@
 
 use super::context::Context;
 use super::flags::Source;
-use super::terminal::to_stdout;
 use crate::commands::Studies;
 use crate::config::Spec;
 use crate::config::event::{Event, Reach, Transit};
@@ -75,8 +74,8 @@ pub fn check(arguments: &Check, context: &Context) -> Result<()> {
         Style::Json => {
             let (kernel, reason) = kernel.unzip();
             let found = json!({ "config": resolved, "kernel": kernel, "kernel_reason": reason.flatten(), "memory_bytes": memory, "wall_seconds": seconds, "instructions": cpu::instructions() });
-            to_stdout(&format!("{found}\n"))
+            context.terminal.console.results(&format!("{found}\n"))
         }
-        _ => to_stdout(&(resolved + &comments)),
+        _ => context.terminal.console.results(&(resolved + &comments)),
     }
 }

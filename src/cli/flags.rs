@@ -20,7 +20,10 @@ pub struct Source {
 impl Source {
     /// Also prints the notes on the files that the config names.
     pub fn load(&self, asks_of_states: AsksOfStates, context: &Context) -> Result<Config> {
-        let config = Config::load(&self.config, &self.set, asks_of_states)?;
+        let config = match context.host {
+            Some(host) => Config::of_program(host.config, host.program, asks_of_states),
+            None => Config::load(&self.config, &self.set, asks_of_states),
+        }?;
         config.files.notes.iter().for_each(|note| context.terminal.note(&format!("note: {note}")));
         Ok(config)
     }

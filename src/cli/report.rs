@@ -31,7 +31,7 @@ pub struct Report {
 /// (k, Λ, Λ′) over the range of `ks` and 0.
 fn stored_curve(stored: &Stored, ks: impl Iterator<Item = f64>) -> Result<Vec<(f64, f64, f64)>> {
     let settings = &stored.record.header.settings;
-    let config = Config::stored(&settings.text, &settings.spec, stored.files()?, None)?;
+    let config = Config::stored(&settings.text, &settings.spec, stored.files()?)?;
     let (low, high) = ks.fold((0.0f64, 0.0f64), |(low, high), k| (low.min(k), high.max(k)));
     let most = if config.model.period().is_some() { CHEAP_PERIODIC_STATES } else { CHEAP_STATES };
     exact_curve(&config, low, high, most)

@@ -28,7 +28,7 @@ pub struct Start {
     exact: bool,
     /// Do share I (from 0) of N of the jobs; `auto` reads a Slurm job array. Needs run.seed
     #[arg(long, value_name = "I/N")]
-    shard: Option<String>,
+    pub shard: Option<String>,
     /// Go on with the output file if it exists and was begun from this config; with --force, replace one that was not
     #[arg(long)]
     resume: bool,
@@ -87,7 +87,9 @@ pub fn start(arguments: &Start, converge: bool, context: &Context) -> Result<u8>
         // No rank replaces the file before all have read it.
         context.ranks.all_gather(Vec::new());
         match differences {
-            None => return conclude(&resume_file(&path, None, None, &control, context.stopwatch)?, context),
+            None => {
+                return conclude(&resume_file(&path, None, &context.program(), &control, context.stopwatch)?, context);
+            }
             Some(_) if arguments.target.force => {}
             Some(differences) => {
                 return Err(Error::input(format!(
@@ -109,7 +111,13 @@ pub fn start(arguments: &Start, converge: bool, context: &Context) -> Result<u8>
 
 pub fn resume(arguments: &Resume, context: &Context) -> Result<u8> {
     conclude(
-        &resume_file(&arguments.file, arguments.time, None, &arguments.sitting.control(context), context.stopwatch)?,
+        &resume_file(
+            &arguments.file,
+            arguments.time,
+            &context.program(),
+            &arguments.sitting.control(context),
+            context.stopwatch,
+        )?,
         context,
     )
 }

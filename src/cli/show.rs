@@ -1,7 +1,6 @@
 //! `show`.
 
 use super::context::Context;
-use super::terminal::to_stdout;
 use crate::error::Result;
 use crate::estimate::{add_moments, summarise};
 use crate::report::Printed;
@@ -20,7 +19,7 @@ pub struct Show {
 
 pub fn show(arguments: &Show, context: &Context) -> Result<()> {
     if let Some(forms) = Stored::printed(&arguments.file)?.filter(|_| !arguments.moments) {
-        return to_stdout(&forms[context.terminal.style as usize]);
+        return context.terminal.console.results(&forms[context.terminal.style as usize]);
     }
     let (_, stored) = Stored::open_all(&arguments.file)?;
     let of = |stored: &Stored| {

@@ -3,18 +3,16 @@
 
 use super::stopwatch::Stopwatch;
 use super::tilts::tilts_of_run;
-use crate::config::{Config, GuideChoice};
+use crate::config::{Config, GuideChoice, Program};
 use crate::control::Control;
 use crate::error::{Error, ErrorKind, Result};
 use crate::estimate::summarise;
-use crate::model::Model;
 use crate::record::Shard;
 use crate::results::Results;
 use crate::run::{Study, drive, memory_of};
 use crate::store::{self, Migration, Output, Stored};
 use rayon::prelude::*;
 use std::path::Path;
-use std::sync::Arc;
 
 /// The file of a run. Rank 0 alone holds it.
 pub struct Destination(Option<Output>);
@@ -134,7 +132,7 @@ pub fn summarise_all(stored: &[Stored]) -> Result<Results> {
 pub fn resume_file(
     path: &Path,
     time: Option<f64>,
-    own: Option<Arc<dyn Model>>,
+    program: &Program,
     control: &Control,
     stopwatch: Stopwatch,
 ) -> Result<Results> {
@@ -143,15 +141,23 @@ pub fn resume_file(
     let destination = Destination::claim(path, true, control)?;
     control.ranks.all_gather(Vec::new());
     let (whole, stored) = Stored::open_all(path)?;
-    if own.is_none() && stored[0].record.header.settings.spec.model.is_none() {
+    if program.model.is_none() && stored[0].record.header.settings.spec.model.is_none() {
         return Err(Error::input(format!(
-            "the model of {} is defined in a Rust program, which must resume it itself",
+            "the model of {} is defined in a Rust program or in Python, which must resume it itself, as with resume(path, model=…)",
             stored[0].name
         )));
     }
     let config = |stored: &Stored| {
         let settings = &stored.record.header.settings;
-        let mut config = Config::stored(&settings.text, &settings.spec, stored.files()?, own.clone())?;
+        let mut config = Config::stored(&settings.text, &settings.spec, stored.files()?.with(program))?;
+        let (start, width) = (config.model.some_start(), stored.record.header.width);
+        if program.model.is_some() && start.len() != width {
+            return Err(Error::input(format!(
+                "{} was begun with a state of {width} numbers, and this model has {}",
+                stored.name,
+                start.len()
+            )));
+        }
         config.point.clone_from(&stored.record.header.point);
         Ok(config)
     };

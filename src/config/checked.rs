@@ -4,6 +4,7 @@ use super::document::Document;
 
 use super::files::{self, Files};
 use super::model_spec::ModelSpec;
+use super::program::Program;
 use super::run::{self, Run};
 use super::scan::{MOST_POINTS, combinations};
 use super::spec::{EntropyBy, RunSpec, Spec, Tilts};
@@ -13,8 +14,8 @@ use super::{build, measures, observables, targets, tilts};
 use crate::error::{Error, Result};
 use crate::kernels::has_heavy_tails;
 use crate::measure::Plan;
-use crate::model::user::{JumpProcess, Own, SampledProcess};
-use crate::model::{Model, Observable, StateFunction, hides_entropy};
+use crate::model::user::{ChannelProcess, JumpProcess, SampledProcess, StepProcess};
+use crate::model::{Model, Observable, Own, StateFunction, hides_entropy};
 use crate::results::Warning;
 use indexmap::IndexSet;
 use serde::{Deserialize, Serialize};
@@ -82,21 +83,39 @@ impl Config {
 
     /// Reads a config from text. Paths in it are relative to the current folder.
     pub fn from_toml(text: &str) -> Result<Self, Error> {
-        Self::new(Document::new("config", text.into(), &[]), Files::beside(Path::new("")), None, has_only_states)
+        Self::of_program(text, &Program::default(), has_only_states)
     }
 
     /// A model of your own, with the other sections (`[run]`, `[output]`) as TOML text.
     pub fn with_process(process: impl JumpProcess, text: &str) -> Result<Self, Error> {
-        Self::with_model(Arc::new(Own::<dyn JumpProcess>::new(process.initial(), Box::new(process))?), text)
+        Self::with_model(Own::<dyn JumpProcess>::new(vec![process.initial()], Arc::new(process))?, text)
     }
 
     /// As [`Self::with_process`], for a model whose transitions cannot be listed.
     pub fn with_sampled_process(process: impl SampledProcess, text: &str) -> Result<Self, Error> {
-        Self::with_model(Arc::new(Own::<dyn SampledProcess>::new(process.initial(), Box::new(process))?), text)
+        Self::with_model(Own::<dyn SampledProcess>::new(vec![process.initial()], Arc::new(process))?, text)
     }
 
-    fn with_model(model: Arc<dyn Model>, text: &str) -> Result<Self> {
-        Self::new(Document::new("config", text.into(), &[]), Files::beside(Path::new("")), Some(model), |_| false)
+    /// As [`Self::with_process`], for a model with a fixed number of channels.
+    pub fn with_channel_process(process: impl ChannelProcess, text: &str) -> Result<Self, Error> {
+        Self::with_model(Own::of_channels(Arc::new(process))?, text)
+    }
+
+    /// As [`Self::with_process`], for a model that moves in steps.
+    pub fn with_step_process(process: impl StepProcess, text: &str) -> Result<Self, Error> {
+        Self::with_model(Own::of_steps(Arc::new(process))?, text)
+    }
+
+    fn with_model(model: impl Model, text: &str) -> Result<Self> {
+        Self::of_program(text, &Program { model: Some(Arc::new(model)), ..Program::default() }, |_| false)
+    }
+
+    pub(crate) fn of_program(text: &str, program: &Program, asks_of_states: AsksOfStates) -> Result<Self> {
+        Self::new(Document::new("config", text.into(), &[]), Files::beside(Path::new("")).with(program), asks_of_states)
+    }
+
+    pub(crate) fn program(&self) -> &Program {
+        &self.files.program
     }
 
     /// The path `-` is standard input. `overrides` are the arguments of `--set`.
@@ -107,27 +126,22 @@ impl Config {
             (path, path.display().to_string())
         };
         let text = crate::text::decode(&files::read(source, files::LARGEST_CONFIG)?);
-        Self::new(Document::new(&name, text, overrides), Files::beside(path), None, asks_of_states)
+        Self::new(Document::new(&name, text, overrides), Files::beside(path), asks_of_states)
     }
 
-    /// The config that a result file holds; `model` is the program's own, if the file was made with one.
-    pub(crate) fn stored(text: &str, stored: &Spec, files: Files, model: Option<Arc<dyn Model>>) -> Result<Self> {
-        let config = Self::new(Document::new("the stored config", text.into(), &[]), files, model, |_| false)?;
+    /// The config that a result file holds.
+    pub(crate) fn stored(text: &str, stored: &Spec, files: Files) -> Result<Self> {
+        let config = Self::new(Document::new("the stored config", text.into(), &[]), files, |_| false)?;
         build::check_stored(stored, &config.spec).map(|()| config)
     }
 
-    fn new(
-        document: Document,
-        mut files: Files,
-        own: Option<Arc<dyn Model>>,
-        asks_of_states: AsksOfStates,
-    ) -> Result<Self> {
+    fn new(document: Document, mut files: Files, asks_of_states: AsksOfStates) -> Result<Self> {
         let spec = document.read()?;
-        let of_states = asks_of_states(&spec);
+        let of_states = asks_of_states(&spec) && files.program.model.is_none();
         let is_single =
             |spec: &Spec| of_states || spec.observables.len() <= 1 || spec.event.is_some() && !spec.has_tilts();
         let first = spec.scan.as_ref().map_or_else(|| document.clone(), |scan| document.at_first(scan));
-        let mut whole = Self::build(first, spec.clone(), &mut files, own.clone(), of_states)?;
+        let mut whole = Self::build(first, spec.clone(), &mut files, of_states)?;
         let settings = match &spec.scan {
             Some(scan) => document.points(scan)?,
             None if is_single(&spec) || Tilting::of(&spec)?.is_one_line() => return Ok(whole),
@@ -157,42 +171,26 @@ impl Config {
                 let scanned =
                     document.scanned().iter().map(|(key, value)| (key.clone(), serde_json::json!(value))).collect();
                 let point = Some(Point { scanned, follows: if is_only { follows } else { follows_tilt } });
-                whole
-                    .points
-                    .push(Self { point, ..Self::build(document.clone(), spec, &mut files, own.clone(), of_states)? });
+                whole.points.push(Self { point, ..Self::build(document.clone(), spec, &mut files, of_states)? });
             }
         }
         // The defaults that the first point has filled in need not be those of the others.
         Ok(Self { spec, files, document, ..whole })
     }
 
-    fn build(
-        document: Document,
-        mut spec: Spec,
-        files: &mut Files,
-        own: Option<Arc<dyn Model>>,
-        is_about_states: bool,
-    ) -> Result<Self> {
+    fn build(document: Document, mut spec: Spec, files: &mut Files, is_about_states: bool) -> Result<Self> {
         let built = || {
             spec.limits_of_chains()?;
+            let own = files.program.model_for(&mut spec)?;
             if is_about_states {
                 return Ok((build::bare_model(&mut spec, files, None, false)?, Plan::default(), None));
             }
-            let parts = match own {
-                Some(_) if spec.model.is_some() || spec.observable.is_some() || !spec.observables.is_empty() => {
-                    Err(Error::at(
-                        "model",
-                        "the program gives the model and its observable; remove [model] and [observable]",
-                    ))
-                }
-                Some(model) => Ok(vec![(model, 1.0)]),
-                None => observables::parts(&mut spec, files),
-            }?;
+            let parts = own.map_or_else(|| observables::parts(&mut spec, files), |model| Ok(vec![(model, 1.0)]))?;
             tilts::resolve_unit(&mut spec, parts[0].0.width())?;
             targets::measure_targets(&mut spec)?;
             let (model, plan) =
                 (observables::tilted_sum(&parts, &mut spec, files)?, measures::plan(&mut spec, &parts, files)?);
-            Ok((model, plan, build::guide_formula(&spec, files)?))
+            Ok((model, plan, build::guide_formula(&spec, files, parts[0].0.width())?))
         };
         let (model, plan, guide_formula) = { built }().map_err(|error| document.locate(error))?;
         // A file is read once for each observable and each measure.
@@ -219,7 +217,7 @@ impl Config {
     pub(crate) fn tilted_by(&self, tilts: &[f64]) -> Result<Self> {
         let mut spec = with_tilts(&self.spec, tilts::names(&self.spec)?.into_iter().zip(tilts.iter().copied()));
         spec.run = spec.run.map(|run| RunSpec { k: run.k, ..RunSpec::default() });
-        Self::build(self.document.clone(), Spec { measure: None, ..spec }, &mut self.files.clone(), None, false)
+        Self::build(self.document.clone(), Spec { measure: None, ..spec }, &mut self.files.clone(), false)
     }
 
     /// The same diffusion with another step.
@@ -228,7 +226,7 @@ impl Config {
         if let Some(ModelSpec::Diffusion(diffusion)) = &mut spec.model {
             diffusion.step = step;
         }
-        Self::build(self.document.clone(), spec, &mut self.files.clone(), None, false)
+        Self::build(self.document.clone(), spec, &mut self.files.clone(), false)
     }
 
     /// Doubts about the model that hold at every k.

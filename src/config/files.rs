@@ -1,5 +1,6 @@
 //! The files that a config names. Their contents travel with the run, so that it resumes without them.
 
+use super::program::Program;
 use crate::dataset::read_dataset;
 use crate::error::{Error, Result};
 use crate::text::{Column, read_column};
@@ -24,11 +25,18 @@ pub struct Files {
     /// What the user should know about how they were read.
     #[serde(skip)]
     pub notes: Vec<String>,
+    #[serde(skip)]
+    pub(super) program: Program,
 }
 
 impl Files {
     pub fn beside(config: &Path) -> Self {
         Self { folder: Some(config.parent().unwrap_or(config).to_path_buf()), ..Self::default() }
+    }
+
+    pub fn with(mut self, program: &Program) -> Self {
+        self.contents.extend(program.files.clone());
+        Self { program: program.clone(), ..self }
     }
 
     /// Tells the user `text`, on stderr, once the config is loaded.

@@ -5,6 +5,7 @@ use super::files::Files;
 use super::lattice_spec::RuleSpec;
 use super::model_spec::ModelSpec;
 use super::observables::{Parts, with_observable};
+use super::program;
 use super::spec::{HistogramSpec, MeasureSpec, ObservableSpec, Spec, Term};
 use super::targets::targets;
 use super::values::{Count, Formula, finite, positive};
@@ -141,6 +142,9 @@ fn named(
 
 /// An expression that calls `sum(…)` is a function of those sums over the sites.
 fn probe(key: &str, term: &Term, spec: &mut Spec, model: &Arc<dyn Model>, files: &mut Files) -> Result<Probe> {
+    if let Some(function) = files.program.function(key, term)? {
+        return Ok(Probe::Function(function));
+    }
     let (outer, inner) = match term {
         Term::Single(Formula::Text(text)) => calls_of("sum", text).map_err(|error| error.blaming(key))?,
         _ => Default::default(),
@@ -178,13 +182,7 @@ fn function(
             let function = with_observable(spec, observable, files, ["observable.state", key])?.state_function();
             function.ok_or_else(|| Error::at(key, "is not defined for this kind of model"))
         }
-        None => {
-            let (Term::Single(formula), mut names) = (term, Names(Vec::new())) else {
-                return Err(Error::at(key, "expected an expression in quotes"));
-            };
-            names.add_coordinates(model.width());
-            names.compile(key, formula).map(StateFunction::Formula)
-        }
+        None => program::formula(key, term, model.width()),
     }
 }
 

@@ -3,7 +3,7 @@
 use super::spec::{ConvergeSpec, GuideName, GuideSpec, OutputSpec, RunSpec, Spec, StartAt, Tilts};
 use super::targets::targets;
 use super::tilts::Tilting;
-use super::values::{self, Count, Reals, finite, positive, rate, steps};
+use super::values::{self, Count, Reals, finite, positive, rate, whole_steps};
 use crate::engine::{Scheme, Selection};
 use crate::error::{Error, Result};
 use crate::text::format::round_up;
@@ -51,7 +51,8 @@ pub struct Run {
     pub extendable: bool,
     /// `None` leaves the interval to the study.
     pub checkpoint_seconds: Option<f64>,
-    pub discrete: bool,
+    /// See [`Spec::tick`].
+    pub tick: Option<f64>,
     pub period: Option<f64>,
 }
 
@@ -109,13 +110,13 @@ pub fn check_guide(spec: &Spec) -> Result<()> {
 }
 
 /// The time and the burn-in.
-fn times(run: &RunSpec, direct: bool, discrete: bool, period: Option<f64>) -> Result<(f64, f64)> {
+fn times(spec: &Spec, run: &RunSpec, direct: bool, period: Option<f64>) -> Result<(f64, f64)> {
     let usual = run
         .burn_in
         .filter(|burn_in| run.has_target() && burn_in.is_finite())
         .map_or(100.0, |burn_in| (2.0 * burn_in).max(100.0));
-    let usual = usual.max(LEAST_PERIODS * period.unwrap_or(0.0));
-    let time = steps("run.time", positive("run.time", run.time.unwrap_or(usual))?, discrete)?;
+    let usual = usual.max(LEAST_PERIODS * period.or(spec.tick()).unwrap_or(0.0));
+    let time = spec.in_steps("run.time", positive("run.time", run.time.unwrap_or(usual))?)?;
     if period.is_some_and(|period| time / period > MOST_PERIODS) {
         return Err(Error::at(
             "run.time",
@@ -125,11 +126,10 @@ fn times(run: &RunSpec, direct: bool, discrete: bool, period: Option<f64>) -> Re
     let time = whole_periods(time, period);
     let fifth = match period {
         Some(period) if time < 1.5 * period => 0.0,
-        _ if discrete => (time / 5.0).floor(),
-        _ => time / 5.0,
+        _ => spec.tick().map_or(time / 5.0, |tick| whole_steps(time / 5.0, tick, f64::floor)),
     };
     let burn_in = rate("run.burn_in", run.burn_in.unwrap_or(if direct { 0.0 } else { fifth }))?;
-    let burn_in = whole_periods(steps("run.burn_in", burn_in, discrete)?, period);
+    let burn_in = whole_periods(spec.in_steps("run.burn_in", burn_in)?, period);
     if burn_in >= time * (1.0 - 1e-9) {
         let rounded = if period.is_some() { " in whole periods" } else { "" };
         return Err(Error::at(
@@ -175,11 +175,11 @@ impl Run {
     pub fn check(spec: &Spec) -> Result<Self> {
         let (ks, run, output) =
             (ks(spec)?, spec.run.clone().unwrap_or_default(), spec.output.clone().unwrap_or_default());
-        let discrete = spec.model.as_ref().is_some_and(|model| model.is_discrete());
-        let scheme = scheme(&run, spec.model.as_ref().is_some_and(|model| model.moves_in_steps()))?;
+
+        let scheme = scheme(&run, run.dt.is_some() || spec.model.as_ref().is_some_and(|model| model.moves_in_steps()))?;
         let direct = scheme.selection == Selection::None;
         let period = spec.period()?;
-        let (time, burn_in) = times(&run, direct, discrete, period)?;
+        let (time, burn_in) = times(spec, &run, direct, period)?;
         if period.is_some() && scheme.reference.is_some() {
             return Err(Error::at("run.reference", "with a period, the reference is the mean potential; remove it"));
         }
@@ -217,7 +217,7 @@ impl Run {
         }
         let clones = run.clones.unwrap_or(Count(1024)).within("run.clones", 2..=MOST_CLONES)?;
         let replicas = run.replicas.unwrap_or(Count(8)).within("run.replicas", 1..=10_000_000)?;
-        let most_samples = if discrete { time.min(1e6) as usize } else { 1_000_000 };
+
         let targets = targets(spec)?;
         let mut checked = Self {
             ks,
@@ -233,10 +233,7 @@ impl Run {
             start: run.start,
             target_error: run.target_error.or(targets.iter().map(|own| own.1).reduce(f64::min)),
             targets,
-            samples: output
-                .samples
-                .map_or(Ok(most_samples.min(200)), |samples| samples.within("output.samples", 1..=1_000_000))?
-                .min(most_samples),
+            samples: output.samples.map_or(Ok(200), |samples| samples.within("output.samples", 1..=1_000_000))?,
             trajectories: output
                 .trajectories
                 .unwrap_or(Count(1))
@@ -247,7 +244,7 @@ impl Run {
                 .checkpoint_seconds
                 .map(|seconds| rate("output.checkpoint_seconds", seconds))
                 .transpose()?,
-            discrete,
+            tick: spec.tick(),
             period,
         };
         checked.fit_samples();
@@ -261,8 +258,8 @@ impl Run {
     /// With a period, samples lie whole periods apart, or equally many fall in each period.
     /// In discrete time there is at most one for each step.
     pub fn fit_samples(&mut self) {
-        if self.discrete {
-            self.samples = self.samples.min(self.time as usize);
+        if let Some(tick) = self.tick {
+            self.samples = self.samples.min((self.time / tick).round() as usize);
         }
         let periods = self.period.map_or(usize::MAX, |period| (self.time / period).round() as usize);
         if self.samples > periods {
@@ -277,8 +274,7 @@ impl Run {
                 let in_period = (samples as f64 * period / length).round().max(1.0);
                 (at / period * in_period).round() / in_period * period
             }
-            None if self.discrete => at.round(),
-            None => at,
+            None => self.tick.map_or(at, |tick| whole_steps(at, tick, f64::round)),
         }
     }
 
@@ -319,7 +315,10 @@ impl Run {
 
     /// A tidy time at or above `time`, in whole steps or periods where the model has any.
     pub fn rounded(&self, time: f64) -> f64 {
-        whole_periods(if self.discrete { round_up(time).ceil() } else { round_up(time) }, self.period)
+        whole_periods(
+            self.tick.map_or(round_up(time), |tick| whole_steps(round_up(time), tick, f64::ceil)),
+            self.period,
+        )
     }
 
     /// `spec` with every default of these settings written out, and the `ladder` if it has several sizes.

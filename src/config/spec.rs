@@ -2,9 +2,9 @@
 
 use super::event::spec::{EventSpec, PathSpec};
 use super::model_spec::ModelSpec;
-use super::values::{Count, Formula, Reals, positive};
+use super::values::{Count, Formula, Reals, positive, whole_steps};
 use crate::engine::Selection;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::exact::mps::{LARGEST_BOND, Limits};
 use crate::model::Observable;
 use indexmap::IndexMap;
@@ -59,6 +59,26 @@ impl Spec {
     /// Whether `[event]` asks about a set of states.
     pub fn has_set(&self) -> bool {
         self.event.as_ref().is_some_and(|event| event.reach.is_some() || event.stationary.is_some())
+    }
+
+    pub fn own_step(&self) -> Option<f64> {
+        self.run.as_ref()?.dt
+    }
+
+    /// The time of one step, where a clone makes only whole ones.
+    pub fn tick(&self) -> Option<f64> {
+        self.model.as_ref().is_some_and(|model| model.is_discrete()).then_some(1.0).or(self.own_step())
+    }
+
+    /// A `time` in whole steps, where there are such. That of a program's model moves to the nearest.
+    pub fn in_steps(&self, key: &str, time: f64) -> Result<f64> {
+        match (self.own_step(), self.tick()) {
+            (Some(dt), _) => Ok(whole_steps(time, dt, f64::round).max(if time > 0.0 { dt } else { 0.0 })),
+            (_, Some(_)) if time.fract() != 0.0 || time > 9e15 => {
+                Err(Error::at(key, format!("is {time:?}; in discrete time give a whole number of steps, at most 9e15")))
+            }
+            _ => Ok(time),
+        }
     }
 
     /// Whether `[run]` gives tilts, or the slopes to find them for.
@@ -156,6 +176,8 @@ pub struct RunSpec {
     pub target_error: Option<f64>,
     /// The same for "slope", "curvature", "rate" or any measure, by name; for each part of an array.
     pub targets: Option<IndexMap<String, f64>>,
+    /// The step of a model that a program defines. A run writes it into its file.
+    pub dt: Option<f64>,
 }
 
 #[derive(Clone, PartialEq, Serialize, Deserialize, JsonSchema)]

@@ -113,14 +113,10 @@ pub fn positive(key: &str, value: f64) -> Result<f64> {
     }
 }
 
-/// A time that must be a whole number of steps if the model is `discrete`.
-pub fn steps(key: &str, value: f64, discrete: bool) -> Result<f64> {
-    match discrete && (value.fract() != 0.0 || value > 9e15) {
-        true => {
-            Err(Error::at(key, format!("is {value:?}; in discrete time give a whole number of steps, at most 9e15")))
-        }
-        false => Ok(value),
-    }
+/// `time` in whole steps of `tick`. One that is whole but for rounding stays as it is written.
+pub fn whole_steps(time: f64, tick: f64, round: fn(f64) -> f64) -> f64 {
+    let steps = time / tick;
+    if tick != 1.0 && (steps - steps.round()).abs() <= 1e-13 * steps { time } else { round(steps) * tick }
 }
 
 /// The seed given, or a fresh one that JSON and TOML both hold exactly.

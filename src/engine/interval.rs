@@ -4,7 +4,7 @@ use super::population::{Dynamics, LOG_FACTOR_SPREAD, Mixed, Population};
 use super::scheme::Selection;
 use super::weights::Sums;
 use crate::error::{Error, Result};
-use crate::kernels::{Interval, Noise, WeightGuide, cpu};
+use crate::kernels::{Interval, Noise, WeightGuide, controlled_at_zero, cpu};
 use crate::model::Clock;
 use crate::numeric::math::{add_scaled, dot, sum};
 use rand::Rng;
@@ -129,6 +129,9 @@ fn mutate(
                 add_scaled(log_factors, -1.0, log_guides);
                 guide.examine(states, potentials, log_guides)?;
                 add_scaled(log_factors, 1.0, log_guides);
+            }
+            if dynamics.scheme.selection == Selection::None && dot(log_factors, log_factors) > 1e-12 {
+                return Err(controlled_at_zero());
             }
             let (log_factor, log_factor_square) = cpu::wide(
                 #[inline(always)]

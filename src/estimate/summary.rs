@@ -109,7 +109,7 @@ fn at_tilt(record: &Record, tilt: usize, by_size: &[&[&JobRecord]]) -> (Finding,
         let jobs = || by_size.iter().copied().flatten();
         let jumps = jobs().filter_map(|job| Some(job.progress.as_ref()?.jumps)).sum();
         let is_still =
-            k != 0.0 && jumps < if run.discrete { 1 } else { FEWEST_JUMPS } && !is_frozen(record, tilt, jumps);
+            k != 0.0 && jumps < if run.tick.is_some() { 1 } else { FEWEST_JUMPS } && !is_frozen(record, tilt, jumps);
         finding.diagnoses.extend(is_still.then_some(Diagnosis::NoJumps { jumps }));
         let watched = jobs().map(|job| job.key.clones as f64 * (job.time() - run.burn_in).max(0.0)).sum();
         allow_for_guide(&mut finding, scgf, &guides, watched);

@@ -23,10 +23,11 @@ pub fn features_of(model: &Arc<dyn Model>, form: &Form) -> Option<Arc<dyn Featur
         _ if *form != Form::Full => return None,
         Family::Network(_) if model.width() > MOST_SPECIES => return None,
         Family::Network(_) => Arc::new(OnSites { model: model.clone(), terms: terms::of_network(&**model) }),
-        Family::OwnListed(own) => Arc::new(Offered::new(own)),
+        Family::OwnListed(own) => Arc::new(Offered::new(model, move |state| own.process.features(state))),
+        Family::OwnChannels(own) => Arc::new(Offered::new(model, move |state| own.process.features(state))),
         Family::Diffusion(diffusion) => Arc::new(Polynomial::new(diffusion)),
         Family::Chain(_) | Family::PeriodicChain(_) | Family::Walk(_) => return None,
-        Family::Recursion(_) | Family::OwnSampled(_) | Family::General => return None,
+        Family::Recursion(_) | Family::OwnSampled(_) | Family::OwnSteps(_) | Family::General => return None,
     };
     Some(features).filter(|features| !features.labels().is_empty())
 }

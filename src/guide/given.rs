@@ -2,7 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::kernels::guided::choose::{Acts, Guidable};
-use crate::kernels::{Integrator, Kernel, listed_kernel};
+use crate::kernels::{Integrator, Kernel, Steps, listed_kernel};
 use crate::model::lattice::LocalSum;
 use crate::model::{Family, StateFunction};
 use crate::tilt::{LogGuide, TiltedDiffusion, not_finite};
@@ -39,6 +39,7 @@ pub fn kernel(tilted: &Guidable, log: StateFunction, acts: Acts) -> Result<Box<d
         (Family::Chain(chain), StateFunction::Listed(logs)) => {
             listed_kernel(&chain.graph, tilted.k, None, Some(Arc::new(logs.iter().map(|log| log.at(&[0.0])).collect())))
         }
+        (Family::OwnSteps(own), log) => Ok(Box::new(Steps::new(&own, tilted.k, Some(log)))),
         (_, log) if tilted.model.jumps().is_some() => {
             let sum = match (&log, acts) {
                 (StateFunction::Sum(sum), Acts::Jumps) => (&**sum as &dyn Any).downcast_ref().and_then(LocalSum::of),

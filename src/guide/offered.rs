@@ -1,33 +1,35 @@
-//! The features that a program's own [`JumpProcess`] offers.
+//! The features that a program's own jump process offers.
 
 use super::stored::Fitted;
 use super::survey::{Features, Survey};
 use crate::error::{Error, Result};
 use crate::kernels::Kernel;
 use crate::kernels::guided::choose::{Acts, Guidable};
-use crate::model::user::{JumpProcess, Own};
-use crate::model::{JumpModel, Model};
+use crate::model::Model;
 use crate::numeric::math::{add_scaled, dot, exp};
 use crate::tilt::LogGuide;
 use std::sync::Arc;
 
+type Describe = dyn Fn(&[f64]) -> Vec<f64> + Send + Sync;
+
 #[derive(Clone)]
 pub struct Offered {
-    model: Arc<Own<dyn JumpProcess>>,
+    model: Arc<dyn Model>,
+    features: Arc<Describe>,
     coefficients: Vec<f64>,
 }
 
 impl Offered {
-    pub fn new(model: Arc<Own<dyn JumpProcess>>) -> Self {
-        let count = model.process.features(&(&*model as &dyn Model).some_start()).len();
-        Self { model, coefficients: vec![0.0; count] }
+    pub fn new(model: &Arc<dyn Model>, features: impl Fn(&[f64]) -> Vec<f64> + Send + Sync + 'static) -> Self {
+        let coefficients = vec![0.0; features(&model.some_start()).len()];
+        Self { model: model.clone(), features: Arc::new(features), coefficients }
     }
 
     /// In the state that `changes` lead to. Too few or too many count as not finite.
     fn features_after(&self, values: &[f64], changes: &[(usize, f64)]) -> Vec<f64> {
         let mut state = values.to_vec();
         changes.iter().for_each(|&(place, value)| state[place] = value);
-        let (features, count) = (self.model.process.features(&state), self.coefficients.len());
+        let (features, count) = ((self.features)(&state), self.coefficients.len());
         if features.len() == count { features } else { vec![f64::NAN; count] }
     }
 }
@@ -41,7 +43,8 @@ impl Features for Offered {
         let of_state = |values: &&[f64]| {
             let (mut survey, mut escape) = (Survey::empty(self.coefficients.len()), 0.0);
             survey.features = self.features_after(values, &[]);
-            let state_term = self.model.all_transitions(values, 0.0, &mut |step| {
+            let jumps = self.model.jumps().ok_or_else(|| Error::run("the model does not list its transitions"))?;
+            let state_term = jumps.all_transitions(values, 0.0, &mut |step| {
                 let mut change = self.features_after(values, step.changes);
                 add_scaled(&mut change, -1.0, &survey.features);
                 let log_ratio = dot(&change, &fitted.coefficients);

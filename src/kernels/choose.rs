@@ -10,10 +10,12 @@ use super::kernel::{Duty, Kernel};
 use super::kmp::kernel::kmp_kernel;
 use super::listed::rows::listed_kernel;
 use super::network::kernel::{MOST_REACTIONS, network_kernel};
+use super::own::channels::Channels;
+use super::own::sampled::Sampled;
+use super::own::steps::Steps;
 use super::periodic::kernel::periodic_kernel;
 use super::periodic::retimed::Retiming;
 use super::plain::Plain;
-use super::sampled::Sampled;
 use super::table::kernel::table_kernel;
 use super::table::units::MOST_UNITS;
 use super::tree::Tree;
@@ -52,6 +54,8 @@ pub fn kernel_with(model: &Arc<dyn Model>, k: f64, duty: Duty) -> Result<Box<dyn
         Family::Recursion(model) => Some(Box::new(TiltedRecursion::new(model, k)?) as _),
         Family::Kmp(kmp) => Some(kmp_kernel(kmp, k, None)?),
         Family::OwnSampled(own) => Some(Box::new(Tree::new(Sampled { model: own, k }, model.width())) as _),
+        Family::OwnChannels(own) => Some(Box::new(Channels::new(own, k)?) as _),
+        Family::OwnSteps(own) => Some(Box::new(Steps::new(&own, k, None)) as _),
         Family::PeriodicChain(_) | Family::OwnListed(_) | Family::General => None,
     };
     match (special, period, model.family()) {

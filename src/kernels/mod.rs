@@ -3,6 +3,8 @@
 //! All `unsafe` and all vector code is here.
 
 // What a kernel is, and the loops that every kernel shares.
+#[cfg(feature = "python")]
+pub mod callbacks;
 pub mod cpu;
 mod encoding;
 mod events;
@@ -22,9 +24,9 @@ pub mod guided;
 mod kmp;
 mod listed;
 mod network;
+mod own;
 mod periodic;
 mod plain;
-mod sampled;
 mod stepper;
 mod table;
 mod tree;
@@ -41,6 +43,7 @@ pub use kmp::waves::Waves;
 pub use listed::rows::listed_kernel;
 pub use mutation::{Jumps, NO_MOVE};
 pub use noise::Noise;
+pub use own::steps::{Steps, controlled_at_zero};
 pub use periodic::retimed::Retiming;
 pub use stepper::Stepper;
 pub use table::nearby::Nearby;

@@ -6,7 +6,7 @@ use super::draws::recursion::TiltedRecursion;
 use super::encoding::Encoding;
 use super::kernel::{Duty, Kernel};
 use super::listed::rows::listed_kernel;
-
+use super::own::steps::Steps;
 use crate::error::Result;
 use crate::model::{Family, Graph, Model};
 use crate::numeric::random::{Stream, unit};
@@ -23,6 +23,7 @@ enum Moves {
     Periodic(Box<dyn Kernel>),
     Diffusion(Integrator),
     Recursion(TiltedRecursion),
+    Own(Steps),
 }
 
 impl Stepper {
@@ -33,6 +34,7 @@ impl Stepper {
                 Moves::Diffusion(Integrator::new(TiltedDiffusion::new(&diffusion, 0.0, None)))
             }
             (Family::Recursion(model), _) => Moves::Recursion(TiltedRecursion::new(model, 0.0)?),
+            (Family::OwnSteps(own), _) => Moves::Own(Steps::new(&own, 0.0, None)),
             (_, Some(_)) => Moves::Periodic(kernel_with(model, 0.0, Duty::Jumps)?),
             (_, None) => Moves::Jumps(kernel_for(model, 0.0)?),
         }))
@@ -51,6 +53,7 @@ impl Stepper {
             Moves::Jumps(kernel) | Moves::Steps(kernel) | Moves::Periodic(kernel) => &**kernel,
             Moves::Diffusion(kernel) => kernel,
             Moves::Recursion(kernel) => kernel,
+            Moves::Own(kernel) => kernel,
         }
     }
 
@@ -76,6 +79,11 @@ impl Stepper {
                 let is_last = until - time <= diffusion.step * (1.0 + 1e-6);
                 let (step, end) = if is_last { (until - time, until) } else { (diffusion.step, time + diffusion.step) };
                 Ok((end, kernel.step_once(bytemuck::cast_slice_mut(state), time, step, stream)?))
+            }
+            Moves::Own(kernel) => {
+                let (dt, left) = (kernel.process.dt(), until - time);
+                let gain = if left < 0.5 * dt { 0.0 } else { kernel.step_once(state, stream)? };
+                Ok((if left < 1.5 * dt { until } else { time + dt }, gain))
             }
             Moves::Recursion(kernel) => {
                 Ok((time + 1.0, kernel.model.step(bytemuck::cast_slice_mut(state), time + 1.0, stream)?))

@@ -48,8 +48,8 @@ impl Channels {
             Family::PeriodicChain(chain) => Self::PeriodicEntries(chain),
             Family::Walk(walk) => Self::Hops(walk),
             Family::Kmp(kmp) => Self::Bonds(kmp),
-            Family::Diffusion(_) | Family::Recursion(_) => return None,
-            Family::OwnListed(_) | Family::OwnSampled(_) | Family::General => return None,
+            Family::Diffusion(_) | Family::Recursion(_) | Family::OwnSteps(_) => return None,
+            Family::OwnListed(_) | Family::OwnSampled(_) | Family::OwnChannels(_) | Family::General => return None,
         })
     }
 

@@ -53,7 +53,12 @@ pub fn combine(parts: Parts<dyn Model>, fresh: impl FnOnce() -> Result<Arc<dyn M
             own if own.1.iter().all(has_formulas) => lattice(own)?,
             _ => Sum::of(parts)?,
         },
-        Family::Walk(_) | Family::OwnListed(_) | Family::OwnSampled(_) | Family::General => Sum::of(parts)?,
+        Family::Walk(_)
+        | Family::OwnListed(_)
+        | Family::OwnSampled(_)
+        | Family::OwnChannels(_)
+        | Family::OwnSteps(_)
+        | Family::General => Sum::of(parts)?,
     })
 }
 

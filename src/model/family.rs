@@ -6,9 +6,10 @@ use super::discrete::Recursion;
 use super::kmp::Kmp;
 use super::lattice::Lattice;
 use super::network::Network;
+use super::own::Own;
 use super::periodic_chain::PeriodicChain;
 use super::process::Model;
-use super::user::{JumpProcess, Own, SampledProcess};
+use super::user::{ChannelProcess, JumpProcess, SampledProcess, StepProcess};
 use super::walk::Walk;
 use std::any::Any;
 use std::sync::Arc;
@@ -26,6 +27,8 @@ pub enum Family {
     Recursion(Arc<Recursion>),
     OwnListed(Arc<Own<dyn JumpProcess>>),
     OwnSampled(Arc<Own<dyn SampledProcess>>),
+    OwnChannels(Arc<Own<dyn ChannelProcess>>),
+    OwnSteps(Arc<Own<dyn StepProcess>>),
     /// Known by its transitions alone.
     General,
 }
@@ -42,6 +45,8 @@ impl dyn Model {
             .or_else(|| self.downcast().map(Family::Recursion))
             .or_else(|| self.downcast().map(Family::OwnListed))
             .or_else(|| self.downcast().map(Family::OwnSampled))
+            .or_else(|| self.downcast().map(Family::OwnChannels))
+            .or_else(|| self.downcast().map(Family::OwnSteps))
             .unwrap_or(Family::General)
     }
 

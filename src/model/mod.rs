@@ -10,6 +10,7 @@ pub mod kmp;
 pub mod lattice;
 pub mod network;
 mod observable;
+mod own;
 mod packing;
 mod periodic_chain;
 
@@ -28,6 +29,7 @@ pub use discrete::{Draw, Keys, Law, Recursion};
 pub use family::Family;
 pub use hidden_entropy::hides_entropy;
 pub use observable::Observable;
+pub use own::Own;
 pub use packing::Packing;
 pub use periodic_chain::PeriodicChain;
 pub use process::{Clock, JumpModel, LARGEST_RATE, Model, Transition};

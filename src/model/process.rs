@@ -61,7 +61,9 @@ pub trait Model: Any + Send + Sync {
         false
     }
     /// The f of the observable, where it can be read apart from the transitions.
-    fn state_function(self: Arc<Self>) -> Option<StateFunction>;
+    fn state_function(self: Arc<Self>) -> Option<StateFunction> {
+        None
+    }
 
     /// The log of a guide that the model itself knows for the tilt `k`.
     fn own_guide(self: Arc<Self>, _k: f64) -> Option<StateFunction> {

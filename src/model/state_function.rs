@@ -37,7 +37,32 @@ pub enum StateFunction {
     Sum(Arc<dyn SumOfTerms>),
 }
 
+/// A program's function, which may read every one of so many values.
+struct Opaque<F>(F, usize);
+
+impl<F: Fn(&[f64]) -> Result<f64> + Send + Sync + 'static> SumOfTerms for Opaque<F> {
+    fn terms(&self) -> usize {
+        1
+    }
+
+    fn term(&self, _: usize, values: &[f64], _: f64) -> Result<f64> {
+        self.0(values)
+    }
+
+    fn readers(&self, _: usize, visit: &mut dyn FnMut(usize)) {
+        visit(0);
+    }
+
+    fn term_cost(&self) -> f64 {
+        10.0 + 2.0 * self.1 as f64
+    }
+}
+
 impl StateFunction {
+    pub fn opaque(width: usize, function: impl Fn(&[f64]) -> Result<f64> + Send + Sync + 'static) -> Self {
+        Self::Sum(Arc::new(Opaque(function, width)))
+    }
+
     pub fn constant(value: f64) -> Self {
         Self::Formula(Expr::constant(value))
     }

@@ -1,12 +1,9 @@
 //! The traits through which a program defines a model of its own.
 
-use super::process::{JumpModel, LARGEST_RATE, Model, Transition};
-use super::state_function::{StateFunction, SumOfTerms};
+use super::process::{LARGEST_RATE, Transition};
 use crate::error::{Error, Result};
-use crate::numeric::random::stream;
 use crate::numeric::random::{Stream, unit};
 use rand::Rng;
-use std::sync::Arc;
 
 /// A jump process defined by listing its transitions. A state is a row of numbers of fixed length.
 ///
@@ -58,7 +55,19 @@ pub struct Transitions<'a> {
     fault: Result<()>,
 }
 
-impl Transitions<'_> {
+impl<'a> Transitions<'a> {
+    /// Lets `process` visit the transitions of one unit.
+    pub(super) fn list(
+        process: &dyn JumpProcess,
+        state: &'a [f64],
+        unit: usize,
+        visit: &'a mut dyn FnMut(Transition),
+    ) -> Result<()> {
+        let mut transitions = Self { state, unit, visit, fault: Ok(()) };
+        process.transitions(state, &mut transitions);
+        transitions.fault
+    }
+
     /// The one of [`JumpProcess::units`] whose transitions are wanted.
     pub fn unit(&self) -> usize {
         self.unit
@@ -133,116 +142,129 @@ impl Random<'_> {
     }
 }
 
-/// A program's own process as a [`Model`]: `P` is `dyn JumpProcess` or `dyn SampledProcess`.
-pub(crate) struct Own<P: ?Sized> {
-    pub process: Box<P>,
-    initial: Vec<f64>,
-}
+/// A jump process with a fixed number of channels, each of which has a rate in every state and changes it in its own
+/// way. It runs several times faster than the same process as a [`JumpProcess`]. An error ends the run.
+pub trait ChannelProcess: Send + Sync + 'static {
+    /// The states at time 0, of which each clone draws one.
+    fn initial(&self) -> Vec<Vec<f64>>;
 
-impl<P: ?Sized> Own<P> {
-    pub fn new(initial: Vec<f64>, process: Box<P>) -> Result<Self> {
-        if initial.is_empty() || !initial.iter().all(|value| value.is_finite()) {
-            return Err(Error::input("the initial state must hold at least one number, and only finite ones"));
-        }
-        Ok(Self { process, initial })
+    /// The number of channels.
+    fn channels(&self) -> usize;
+
+    /// Writes the rate of every channel and what it adds to A_t, and returns f(x), the speed of A_t between jumps.
+    fn rates(&self, state: &[f64], rates: &mut [f64], increments: &mut [f64]) -> Result<f64, String>;
+
+    /// Changes `state` as that channel does.
+    fn jump(&self, state: &mut [f64], channel: usize) -> Result<(), String>;
+
+    /// See [`JumpProcess::log_guide`].
+    fn log_guide(&self, _k: f64, _state: &[f64]) -> Option<f64> {
+        None
+    }
+
+    /// See [`JumpProcess::features`].
+    fn features(&self, _state: &[f64]) -> Vec<f64> {
+        Vec::new()
     }
 }
 
+/// Any simulator that advances a state by a fixed time, with random numbers that it is given. An error ends the run.
+///
+/// ```
+/// struct Drift;
+///
+/// impl fkclone::StepProcess for Drift {
+///     fn initial(&self) -> Vec<Vec<f64>> {
+///         vec![vec![0.0]]
+///     }
+///     fn dt(&self) -> f64 {
+///         0.25
+///     }
+///     fn normals(&self) -> usize {
+///         1
+///     }
+///     fn step(&self, _k: f64, state: &mut [f64], normals: &[f64], _: &[f64]) -> Result<fkclone::Step, String> {
+///         state[0] += 0.5 * normals[0];
+///         Ok((0.5 * normals[0]).into())
+///     }
+/// }
+///
+/// let config = fkclone::Config::with_step_process(Drift, "run = { k = 0.5, seed = 1 }")?;
+/// assert!((fkclone::run(&config)?.results[0].scgf.unwrap() - 0.125).abs() < 0.005);
+/// # Ok::<(), fkclone::Error>(())
+/// ```
+pub trait StepProcess: Send + Sync + 'static {
+    /// The states at time 0, of which each clone draws one.
+    fn initial(&self) -> Vec<Vec<f64>>;
+
+    /// The time that a step takes.
+    fn dt(&self) -> f64;
+
+    /// The standard normal numbers that a step takes.
+    fn normals(&self) -> usize {
+        0
+    }
+
+    /// The numbers that it takes that are uniform between 0 and 1.
+    fn uniforms(&self) -> usize {
+        0
+    }
+
+    /// Advances `state`. The tilt `k` is there for a control force; the engine itself weighs by exp(k·gain).
+    fn step(&self, k: f64, state: &mut [f64], normals: &[f64], uniforms: &[f64]) -> Result<Step, String>;
+
+    /// The same for several clones at once. Each slice has a row for each of the `steps`.
+    fn step_all(
+        &self,
+        k: f64,
+        states: &mut [f64],
+        normals: &[f64],
+        uniforms: &[f64],
+        steps: &mut [Step],
+    ) -> Result<(), String> {
+        let [width, normal, uniform] =
+            [states.len(), normals.len(), uniforms.len()].map(|all| all / steps.len().max(1));
+        for (row, (state, step)) in states.chunks_exact_mut(width.max(1)).zip(steps).enumerate() {
+            *step = self.step(k, state, &normals[row * normal..][..normal], &uniforms[row * uniform..][..uniform])?;
+        }
+        Ok(())
+    }
+
+    /// Whether a call of [`Self::step_all`] is so dear that it should get as many clones as can be.
+    fn is_batched(&self) -> bool {
+        false
+    }
+
+    /// log u(x) of a guide for the tilt `k`, if you know one. `guide = "auto"` then selects clones by it.
+    fn log_guide(&self, _k: f64, _state: &[f64]) -> Option<f64> {
+        None
+    }
+}
+
+/// What comes of a step of a [`StepProcess`]. A plain number converts to a step without a control force.
+#[derive(Clone, Copy, Debug, Default, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+pub struct Step {
+    /// What A_t gains.
+    pub gain: f64,
+    /// Under a control force, the log of the true law of this step over the law that it was drawn from.
+    pub log_ratio: f64,
+}
+
+impl From<f64> for Step {
+    fn from(gain: f64) -> Self {
+        Self { gain, log_ratio: 0.0 }
+    }
+}
+
+/// A fault of a program's own function. One that gave up because the work is to stop is no fault.
+#[cold]
 pub(crate) fn failure(cause: impl std::fmt::Display, state: &[f64]) -> Error {
-    Error::run(format!("{cause}, in the state {state:?}"))
+    crate::stop::check().err().unwrap_or_else(|| Error::run(format!("{cause}, in the state {}", shown_state(state))))
 }
 
-impl Model for Own<dyn SampledProcess> {
-    fn width(&self) -> usize {
-        self.initial.len()
-    }
-
-    fn start(&self, stream: &mut Stream, values: &mut [f64]) {
-        values.copy_from_slice(&self.initial);
-        self.process.draw_initial(values, &mut Random(stream));
-    }
-
-    fn state_function(self: Arc<Self>) -> Option<StateFunction> {
-        None
-    }
-}
-
-impl Model for Own<dyn JumpProcess> {
-    fn width(&self) -> usize {
-        self.initial.len()
-    }
-
-    fn start(&self, stream: &mut Stream, values: &mut [f64]) {
-        values.copy_from_slice(&self.initial);
-        self.process.draw_initial(values, &mut Random(stream));
-    }
-
-    fn state_function(self: Arc<Self>) -> Option<StateFunction> {
-        None
-    }
-
-    fn own_guide(self: Arc<Self>, k: f64) -> Option<StateFunction> {
-        self.process.log_guide(k, &self.initial)?;
-        Some(StateFunction::Sum(Arc::new(OwnGuide { model: self, k })))
-    }
-
-    fn jumps(&self) -> Option<&dyn JumpModel> {
-        Some(self)
-    }
-}
-
-/// f may read any value, so with several units it is one more, which depends on all of them.
-impl JumpModel for Own<dyn JumpProcess> {
-    fn units(&self) -> usize {
-        let own = self.process.units();
-        own + usize::from(own != 1)
-    }
-
-    fn transitions(&self, state: &[f64], unit: usize, _: f64, visit: &mut dyn FnMut(Transition)) -> Result<f64> {
-        let mut transitions = Transitions { state, unit, visit, fault: Ok(()) };
-        if unit < self.process.units() {
-            self.process.transitions(state, &mut transitions);
-        }
-        transitions.fault.map(|()| if unit + 1 == self.units() { self.process.state_term(state) } else { 0.0 })
-    }
-
-    fn dependents(&self, place: usize, visit: &mut dyn FnMut(usize)) {
-        let last = self.units() - 1;
-        if last > 0 {
-            self.process.dependents(place, &mut |unit| visit(unit.min(last)));
-        }
-        visit(last);
-    }
-
-    fn starts(&self, visit: &mut dyn FnMut(&[f64]) -> Result<()>) -> Result<()> {
-        let (mut drawn, mut values) = (stream(&[]), self.initial.clone());
-        self.start(&mut drawn, &mut values);
-        match drawn == stream(&[]) {
-            true => visit(&values),
-            false => Err(Error::input("the states of a process with `draw_initial` cannot be listed; use `run`")),
-        }
-    }
-}
-
-struct OwnGuide {
-    model: Arc<Own<dyn JumpProcess>>,
-    k: f64,
-}
-
-impl SumOfTerms for OwnGuide {
-    fn terms(&self) -> usize {
-        1
-    }
-
-    fn term(&self, _: usize, values: &[f64], _: f64) -> Result<f64> {
-        Ok(self.model.process.log_guide(self.k, values).unwrap_or(f64::NAN))
-    }
-
-    fn readers(&self, _: usize, visit: &mut dyn FnMut(usize)) {
-        visit(0);
-    }
-
-    fn term_cost(&self) -> f64 {
-        10.0 + 2.0 * self.model.width() as f64
-    }
+pub(crate) fn shown_state(state: &[f64]) -> String {
+    const SHOWN: usize = 200;
+    let rest = if state.len() > SHOWN { format!(" and {} more", state.len() - SHOWN) } else { String::new() };
+    format!("{:?}{rest}", &state[..state.len().min(SHOWN)])
 }

@@ -166,7 +166,9 @@ impl<'a> Study<'a> {
             _ if !self.run().extendable && self.jobs.iter().any(|job| job.record.finished) => {
                 "needs the final clones, which output.extendable = false left out; start a new run".into()
             }
-            _ if self.run().discrete && time.fract() != 0.0 => "must be a whole number of steps".into(),
+            _ if self.run().tick.is_some() && self.run().on_grid(time, self.header.grid) != time => {
+                "must be a whole number of steps".into()
+            }
             _ if time / length * samples as f64 > 1e6 => {
                 "would take the history past 1,000,000 samples; start a new run".into()
             }

@@ -75,13 +75,10 @@ pub fn bare_model(spec: &mut Spec, files: &mut Files, state: Option<&str>, cappe
 }
 
 /// The log u of `run.guide`, if that is a formula. It is read as the f of an observable.
-pub fn guide_formula(spec: &Spec, files: &mut Files) -> Result<Option<StateFunction>> {
+pub fn guide_formula(spec: &Spec, files: &mut Files, width: usize) -> Result<Option<StateFunction>> {
     let Some(GuideSpec::Given { log }) = spec.run.as_ref().and_then(|run| run.guide.as_ref()) else { return Ok(None) };
     if spec.model.is_none() {
-        return Err(Error::at(
-            "run.guide",
-            "a model from a program has no formulas; offer `features`, and use \"auto\"",
-        ));
+        return super::program::formula("run.guide.log", log, width).map(Some);
     }
     let observable = ObservableSpec::of_state(log.clone());
     let built = model(&mut Spec { observable: Some(observable), observables: Vec::new(), ..spec.clone() }, files);

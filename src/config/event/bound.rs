@@ -5,7 +5,7 @@ use super::spec::{EventSpec, Method};
 use crate::config::build::Names;
 use crate::config::run::check_guide;
 use crate::config::spec::{GuideName, GuideSpec, Spec};
-use crate::config::values::{self, Formula, Reals, finite, positive, rate, steps};
+use crate::config::values::{self, Formula, Reals, finite, positive, rate};
 use crate::error::{Error, Result};
 use crate::model::StateFunction;
 use crate::model::region::Region;
@@ -91,7 +91,7 @@ impl Event {
                 (None, None) => {}
             }
         }
-        let discrete = spec.model.as_ref().is_some_and(|model| model.is_discrete());
+
         let points = sides.iter().map(Vec::len).max().unwrap_or(0);
         if sides.iter().any(|own| ![1, points].contains(&own.len())) {
             return Err(Error::at(
@@ -116,7 +116,7 @@ impl Event {
                 ));
             }
             (None, Some(times)) if (1..=1000).contains(&times.items().len()) => {
-                let checked = |&time: &f64| steps("event.time", positive("event.time", time)?, discrete);
+                let checked = |&time: &f64| spec.in_steps("event.time", positive("event.time", time)?);
                 let times = times.items().iter().map(checked).collect::<Result<_>>()?;
                 match &event.condition {
                     Some(text) => Goal::Where {

@@ -2,7 +2,7 @@
 
 use crate::config::run::ks;
 use crate::config::spec::Spec;
-use crate::config::values::{self, Count, positive, steps};
+use crate::config::values::{self, Count, positive};
 use crate::error::{Error, Result};
 
 /// Each k holds a path in every chain.
@@ -22,7 +22,8 @@ pub struct PathSampling {
 impl PathSampling {
     /// Writes the defaults back.
     pub fn check(spec: &mut Spec) -> Result<Self> {
-        let (ks, discrete) = (ks(spec)?, spec.model.as_ref().is_some_and(|model| model.is_discrete()));
+        let (ks, time) = (ks(spec)?, spec.run.as_ref().and_then(|run| run.time).unwrap_or(100.0));
+        let time = spec.in_steps("run.time", positive("run.time", time)?)?;
         if ks.len() > MOST_TILTS {
             return Err(Error::at("run.k", format!("has {} values; `metropolis` takes up to {MOST_TILTS}", ks.len())));
         }
@@ -34,12 +35,12 @@ impl PathSampling {
         }
         let checked = Self {
             ks,
-            time: steps("run.time", positive("run.time", *run.time.get_or_insert(100.0))?, discrete)?,
+            time,
             replicas: run.replicas.get_or_insert(Count(8)).within("run.replicas", 1..=4096)?,
             seed: values::seed(run.seed),
             target_error: run.target_error.map(|error| positive("run.target_error", error)).transpose()?,
         };
-        run.seed = Some(Count(checked.seed));
+        (run.seed, run.time) = (Some(Count(checked.seed)), Some(time));
         Ok(checked)
     }
 }

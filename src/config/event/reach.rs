@@ -5,10 +5,10 @@ use super::spec::{EventSpec, Method};
 use crate::config::build;
 use crate::config::checked::Config;
 use crate::config::spec::Spec;
-use crate::config::values::{self, Count, positive, steps};
+use crate::config::values::{self, Count, positive};
 use crate::error::{Error, Result};
+use crate::model::Model;
 use crate::model::region::Region;
-use crate::model::{Clock, Model};
 use crate::results::Warning;
 use std::sync::Arc;
 
@@ -87,8 +87,7 @@ impl Reach {
                 return Err(Error::at("event.time", "give a time, or a list of up to 1000"));
             }
             Some(times) => {
-                let discrete = model.clock() == Clock::Discrete;
-                let checked = |&time: &f64| steps("event.time", positive("event.time", time)?, discrete).map(limit);
+                let checked = |&time: &f64| spec.in_steps("event.time", positive("event.time", time)?).map(limit);
                 times.items().iter().map(checked).collect::<Result<_>>()?
             }
             None => vec![if before.is_some() { limit(f64::INFINITY) } else { Limit::None }],

@@ -1,9 +1,9 @@
 //! The kernel of a program's [`SampledProcess`], which comes already tilted.
 
-use super::tree::{Leaves, Stale};
 use crate::error::{Error, Result};
-use crate::model::LARGEST_RATE;
-use crate::model::user::{Own, Random, SampledProcess, failure};
+use crate::kernels::tree::{Leaves, Stale};
+use crate::model::user::{Random, SampledProcess, failure};
+use crate::model::{LARGEST_RATE, Own};
 use crate::numeric::random::Stream;
 use crate::tilt::Local;
 use std::sync::Arc;

@@ -1,0 +1,5 @@
+//! The kernels of the models that programs define.
+
+pub mod channels;
+pub mod sampled;
+pub mod steps;
