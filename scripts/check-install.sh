@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Installs the committed tree in each of the four ways, outside the checkout, and runs the main job with each.
+# Installs the committed tree in each of four ways, outside the checkout, and runs the main job with each.
 # It builds HDF5 from source and fkclone four times: allow twenty minutes.
 set -euo pipefail
 # shellcheck source=scripts/tools.sh
@@ -20,8 +20,8 @@ main_job() {
 
 by_pip() {
     python3 -m venv "$1"
-    "$1/bin/pip" install --quiet --disable-pip-version-check "$2"
-    if command -v ldd >/dev/null && [[ $(ldd "$1/bin/fkclone") == *hdf5* ]]; then
+    "$1/bin/pip" install --quiet --disable-pip-version-check "$2" numba
+    if command -v ldd >/dev/null && [[ $(ldd "$1"/lib/python*/site-packages/fkclone/_engine*.so) == *hdf5* ]]; then
         say "$1 needs an HDF5 library of the machine"
         exit 1
     fi
@@ -34,6 +34,16 @@ assert (fkclone.run(config)["scgf"] == fkclone.load(sys.argv[1])["scgf"]).all()
 del config["run"]["target_error"]
 data = fkclone.run(config | {"run": config["run"] | {"time": 10}})
 assert (fkclone.run(tomllib.loads(data.attrs["config"]))["scgf"] == data["scgf"]).all()
+
+def rates(state, rate, increment):
+    rate[0], increment[0] = 1 + 2 * state[0], 1.0
+
+def jump(state, channel):
+    state[0] = 1 - state[0]
+
+switch = fkclone.JumpModel(initial=[0], channels=1, rates=rates, jump=jump)
+data = fkclone.run({"model": switch, "run": {"k": 0.5, "target_error": 1e-3, "seed": 1}})
+assert abs(data["scgf"][0] - ((1 + 3 * 2.718281828) ** 0.5 - 2)) < 2e-3
 END
 }
 
@@ -45,5 +55,7 @@ tar -xzf packaged/package/fkclone-*.crate
 cargo install --quiet --locked --path fkclone-*/ --root cargo-package
 main_job cargo-package
 
-by_pip pip-folder ./clone
+python3 -m venv builder
+builder/bin/pip wheel --quiet --disable-pip-version-check --no-deps --wheel-dir wheels ./clone
+by_pip pip-wheel wheels/fkclone-*-abi3-*.whl
 by_pip pip-git "git+file://$scratch/clone"

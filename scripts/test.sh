@@ -6,14 +6,16 @@ source "$(dirname "$0")/tools.sh"
 
 find_hdf5
 find_mpi
+features+=(python)
 if [[ ${1:-} == quick ]]; then
-    slow=(cases chains convergence guides interruptions manual measures mpi papers probability reach released schemes stops)
+    slow=(cases chains convergence guides interruptions manual measures mpi papers probability reach released schemes stops sums)
     skipped=("${slow[@]/%/::}")
     project_cargo test --release --lib --test suite -- "${skipped[@]/#/--skip=}"
     exit
 fi
 project_cargo test --release
+use_engine
 
 python_tools
 cd "$root"
-FKCLONE_BINARY=$target/release/fkclone pytest --quiet
+pytest --quiet

@@ -100,7 +100,17 @@ project_cargo() {
     cargo "$1" --locked --manifest-path "$root/Cargo.toml" --features "${features[*]:-}" "${@:2}"
 }
 
+# Makes the Python package in `scripts` importable, with the engine that cargo has just built.
+use_engine() {
+    local built=$target/release/deps/libfkclone.so
+    [[ $(uname) != Darwin ]] || built=${built%.so}.dylib
+    # A running program may have the old one open.
+    rm -f "$root/scripts/fkclone/_engine.abi3.so"
+    cp "$built" "$root/scripts/fkclone/_engine.abi3.so"
+    export PYTHONPATH=$root/scripts${PYTHONPATH:+:$PYTHONPATH}
+}
+
 # The package's own dependencies, and what tests and checks it.
 python_tools() {
-    python_packages h5py matplotlib numpy tomli-w xarray pytest "ruff>=0.12" "mypy>=1.16"
+    python_packages h5py matplotlib numpy tomli-w xarray numba networkx pandas scipy pytest "ruff>=0.12" "mypy>=1.16"
 }

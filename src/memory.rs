@@ -1,4 +1,4 @@
-//! The most memory that Linux lets this process have.
+//! The most memory that this process may have.
 //!
 //! Slurm, systemd and containers put a process in a control group some levels below the root, and a limit on any
 //! group on the way up applies to it.
@@ -8,10 +8,25 @@ use crate::text::format::bytes;
 use rustix::process::{Resource, getrlimit};
 use std::fs::read_to_string;
 use std::path::{Path, PathBuf};
+use std::sync::OnceLock;
+
+/// What is left for this process, once it knows which others draw on the same memory.
+static SHARE: OnceLock<Option<u64>> = OnceLock::new();
+
+/// Divides each limit among the processes that are under it. All get the least share, so that they decide alike.
+/// `gather` joins the words of all the processes.
+#[cfg(feature = "mpi")]
+pub fn share(gather: impl Fn(Vec<u64>) -> Vec<u64>) {
+    let (host, limits) = (rustix::system::uname(), limits("/".as_ref()));
+    let name = |file: &PathBuf| u64::from(crc32fast::hash(format!("{:?}{file:?}", host.nodename()).as_bytes()));
+    let all = gather(limits.iter().map(|own| name(&own.0)).collect());
+    let shares = limits.iter().map(|(file, limit)| limit / all.iter().filter(|&&own| own == name(file)).count() as u64);
+    SHARE.get_or_init(|| gather(Vec::from_iter(shares.min())).into_iter().min());
+}
 
 /// Refuses work that needs more bytes than the machine, the process or its control group has. `key` is to blame.
 pub fn ensure(needed: f64, key: &str, fix: &str) -> Result<()> {
-    let limits = [memory_limit("/".as_ref()), getrlimit(Resource::As).current];
+    let limits = [*SHARE.get_or_init(|| memory_limit("/".as_ref()).or_else(of_a_mac)), getrlimit(Resource::As).current];
     match limits.into_iter().flatten().filter(|&limit| limit > 0).min().map(|limit| limit as f64) {
         Some(limit) if needed > limit => Err(Error::at(
             key,
@@ -23,13 +38,25 @@ pub fn ensure(needed: f64, key: &str, fix: &str) -> Result<()> {
 
 /// In bytes; `None` if nothing is known. `root` holds `proc` and `sys`. A file that is absent sets no limit.
 fn memory_limit(root: &Path) -> Option<u64> {
+    limits(root).into_iter().map(|own| own.1).min()
+}
+
+fn of_a_mac() -> Option<u64> {
+    let mut ask = std::process::Command::new("/usr/sbin/sysctl");
+    let said = cfg!(target_os = "macos").then(|| ask.args(["-n", "hw.memsize"]).output().ok()).flatten()?;
+    String::from_utf8(said.stdout).ok()?.trim().parse().ok()
+}
+
+/// Each limit, with the file that sets it.
+fn limits(root: &Path) -> Vec<(PathBuf, u64)> {
     let read = |name: &str| read_to_string(root.join(name)).unwrap_or_default();
     let groups = read("proc/self/cgroup");
     let mounts = read("proc/self/mountinfo");
     let files = mounts.lines().filter_map(|mount| limit_files(mount, &groups)).flatten();
     // Version 2 writes "max" for no limit, and version 1 a huge number.
-    let limits = files.filter_map(|file| read_to_string(root.join(file)).ok()?.trim().parse().ok());
-    limits.chain(installed(&read("proc/meminfo"))).min()
+    let limits =
+        files.filter_map(|file| Some((file.clone(), read_to_string(root.join(file)).ok()?.trim().parse().ok()?)));
+    limits.chain(installed(&read("proc/meminfo")).map(|all| ("proc/meminfo".into(), all))).collect()
 }
 
 fn installed(meminfo: &str) -> Option<u64> {

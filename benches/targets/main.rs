@@ -11,12 +11,14 @@ mod lattices;
 mod measures;
 mod paths;
 mod peers;
+mod programs;
 mod reach;
 mod resources;
+mod sums;
 mod tools;
 
 fn main() {
-    let sections: [(&str, fn()); 9] = [
+    let sections: [(&str, fn()); 11] = [
         ("engine", engine::run_all),
         ("lattices", lattices::run_all),
         ("paths", paths::run_all),
@@ -26,6 +28,8 @@ fn main() {
         ("chains", chains::run_all),
         ("measures", measures::run_all),
         ("reach", reach::run_all),
+        ("sums", sums::run_all),
+        ("programs", programs::run_all),
     ];
     let wanted: Vec<String> = std::env::args().skip(1).filter(|word| !word.starts_with('-')).collect();
     for (name, run) in sections {

@@ -69,9 +69,10 @@ pub fn baseline(model: &str, k: f64, replicas: usize, seed: usize) -> Outcome {
     Outcome::of(command)
 }
 
+/// `script` may be followed by its arguments.
 pub fn python(script: &str) -> Outcome {
     let mut command = Command::new("python3");
-    command.arg(Path::new(env!("CARGO_MANIFEST_DIR")).join("benches/peers").join(script));
+    command.current_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("benches/peers")).args(script.split(' '));
     command.envs([("OMP_NUM_THREADS", "1"), ("OPENBLAS_NUM_THREADS", "1")]);
     Outcome::of(command)
 }

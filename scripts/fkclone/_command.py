@@ -27,11 +27,13 @@ File = str | os.PathLike[str]
 def run(
     config: Config, output: File | None = None, *, force: bool = False, exact: bool = False, **limits: Unpack[Limits]
 ) -> xr.Dataset:
-    """Runs the config and loads the result. The file is kept if `output` or the config names one, or if it is stopped."""
+    """Runs the config and loads the result. The file is kept if it has a name, or if the run is stopped."""
     return _loaded(["run", *_flags(exact=exact), "-"], config, output or _named_file(config), force, limits)
 
 
-def converge(config: Config, output: File | None = None, *, force: bool = False, **limits: Unpack[Limits]) -> xr.Dataset:
+def converge(
+    config: Config, output: File | None = None, *, force: bool = False, **limits: Unpack[Limits]
+) -> xr.Dataset:
     """As `run`, over a ladder of sizes and extrapolated."""
     return _loaded(["converge", "-"], config, output or _named_file(config), force, limits)
 
@@ -67,7 +69,9 @@ def probability(
     return _printed(["probability", *_flags(output=output, force=force), "-"], config, limits)
 
 
-def path(config: Config, output: File | None = None, *, force: bool = False, **limits: Unpack[Limits]) -> dict[str, Any]:
+def path(
+    config: Config, output: File | None = None, *, force: bool = False, **limits: Unpack[Limits]
+) -> dict[str, Any]:
     """What `fkclone path --json` prints: the least action of a diffusion, and its path."""
     return _printed(["path", *_flags(output=output, force=force), "-"], config, limits)
 
@@ -108,7 +112,7 @@ def merge(
     files: Iterable[File], output: File | None = None, *, force: bool = False, **limits: Unpack[Limits]
 ) -> xr.Dataset:
     """Joins shards, or independent runs of one model."""
-    return _loaded(["merge", "--", *map(os.fspath, files)], None, output, force, limits)
+    return _loaded(["merge", "--", *(os.fspath(own) for own in files)], None, output, force, limits)
 
 
 def show(path: File, *, moments: bool = False, **limits: Unpack[Limits]) -> dict[str, Any]:

@@ -32,7 +32,9 @@ def _csv(rows: Any) -> bytes:
 def _market(matrix: Any) -> bytes:
     entries = (matrix.reshape(1, -1) if matrix.ndim == 1 else matrix).tocoo(copy=True)
     entries.sum_duplicates()
-    lines = zip((entries.row + 1).tolist(), (entries.col + 1).tolist(), entries.data.astype(float).tolist(), strict=True)
+    lines = zip(
+        (entries.row + 1).tolist(), (entries.col + 1).tolist(), entries.data.astype(float).tolist(), strict=True
+    )
     head = "%%MatrixMarket matrix coordinate real general\n{} {} {}\n".format(*entries.shape, entries.nnz)
     return (head + "".join(f"{row} {column} {value!r}\n" for row, column, value in lines)).encode()
 

@@ -77,7 +77,9 @@ def reestimate(data: xr.Dataset, burn_in: float, *, repeat: bool | None = None) 
     scgf, stderr = mean_and_error(growth(log_z))
     slope, slope_stderr = mean_and_error(growth(observable))
     bias = -0.5 * duration * stderr**2 * growth(log_z).count("replica")
-    lagged = [name for name in data if str(name).startswith(("warnings", "slope_bias", "curvature", "rate_", "measure_"))]
+    lagged = [
+        name for name in data if str(name).startswith(("warnings", "slope_bias", "curvature", "rate_", "measure_"))
+    ]
     found = data.drop_vars(lagged).assign(
         scgf=scgf, stderr=stderr, bias=bias, slope=slope, slope_stderr=slope_stderr, rate=data["k"] * slope - scgf
     )

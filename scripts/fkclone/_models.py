@@ -174,7 +174,7 @@ class JumpModel(Model):
         return found | ({"features": Callback("features", "pifp", describe)} if features else {})
 
 
-def _outcome(found: object, shape: tuple[int, ...]) -> tuple[Any, Any]:
+def _outcome(found: Any, shape: tuple[int, ...]) -> tuple[Any, Any]:
     """The gain and the log ratio, from what `step` has returned."""
     gain, ratio = found if isinstance(found, tuple) and len(found) == 2 else (found, 0.0)
     if gain is None or np.shape(gain) != shape or np.shape(ratio) not in (shape, ()):
@@ -218,7 +218,9 @@ class StepModel(Model):
             def adapter(count: int, k: float, states: Any, normal: Any, uniform: Any, out: Any) -> int:
                 # Copies, since the other program may keep what it is given.
                 own, steps = view(states, (count, width)).copy(), view(out, (count, 2))
-                found = self.step(own, view(normal, (count, normals)).copy(), view(uniform, (count, uniforms)).copy(), k)
+                found = self.step(
+                    own, view(normal, (count, normals)).copy(), view(uniform, (count, uniforms)).copy(), k
+                )
                 steps[:, 0], steps[:, 1] = _outcome(found, (count,))
                 view(states, (count, width))[:] = own
                 return 1

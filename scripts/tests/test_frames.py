@@ -4,7 +4,6 @@ import shutil
 from pathlib import Path
 
 import h5py
-import matplotlib
 import numpy as np
 import pytest
 from matplotlib import pyplot
@@ -12,7 +11,6 @@ from matplotlib.backend_bases import KeyEvent
 
 import fkclone
 
-matplotlib.use("agg")
 pytestmark = pytest.mark.filterwarnings("ignore::fkclone.FkcloneWarning")
 RELEASED = Path(__file__).parents[2] / "tests/fixtures/format-1/square-ising-finished.h5"
 

@@ -1,21 +1,12 @@
 """Measures, scans and several tilts as labelled arrays and plots."""
 
-import matplotlib
 import numpy as np
 import pytest
-from matplotlib import pyplot
 
 import fkclone
 
-matplotlib.use("agg")
 pytestmark = pytest.mark.filterwarnings("ignore::fkclone.FkcloneWarning")
 RUN = {"k": [0, 0.5], "clones": 64, "time": 30, "seed": 1}
-
-
-@pytest.fixture(autouse=True)
-def close_figures():
-    yield
-    pyplot.close("all")
 
 
 def ring(sites, **sections):

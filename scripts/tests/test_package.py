@@ -4,32 +4,16 @@ import json
 import os
 import re
 import runpy
-import subprocess
 from pathlib import Path
 
-import matplotlib
 import numpy as np
 import pytest
-from matplotlib import pyplot
+from conftest import ROOT, command
 
 import fkclone
 
-matplotlib.use("agg")
 pytestmark = pytest.mark.filterwarnings("ignore::fkclone.FkcloneWarning")
-ROOT = Path(__file__).parents[2]
 ESTIMATES = ["scgf", "stderr", "bias", "slope", "slope_stderr", "rate"]
-
-
-@pytest.fixture(autouse=True)
-def scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    Path("configs").symlink_to(ROOT / "configs")
-    yield
-    pyplot.close("all")
-
-
-def command(*arguments):
-    return subprocess.run([os.environ["FKCLONE_BINARY"], *arguments], capture_output=True, text=True).stdout
 
 
 def ring(**run):

@@ -68,6 +68,7 @@ fn on_ranks(arguments: Arguments, stopwatch: Stopwatch) -> u8 {
     use crate::run::mpi::World;
     match World::join() {
         Ok((_universe, world)) => {
+            crate::memory::share(|own| world.all_gather(own));
             dispatch(arguments, &world, None, stopwatch).unwrap_or_else(|error| World::abort(complain(&error)))
         }
         Err(error) => complain(&error),

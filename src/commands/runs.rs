@@ -7,7 +7,7 @@ use crate::config::{Config, GuideChoice, Program};
 use crate::control::Control;
 use crate::error::{Error, ErrorKind, Result};
 use crate::estimate::summarise;
-use crate::record::Shard;
+use crate::record::{Shard, encode};
 use crate::results::Results;
 use crate::run::{Study, drive, memory_of};
 use crate::store::{self, Migration, Output, Stored};
@@ -23,6 +23,16 @@ impl Destination {
     }
 }
 
+/// Ranks read their config and files each for itself, and may see different ones.
+fn agree(work: &impl serde::Serialize, control: &Control) -> Result<()> {
+    let all = control.ranks.all_gather(vec![crc32fast::hash(&encode(work)?).into()]);
+    all.iter().position(|&own| own != all[0]).map_or(Ok(()), |rank| {
+        Err(Error::input(format!(
+            "rank {rank} has another config, or other files, than rank 0; give all ranks the same ones"
+        )))
+    })
+}
+
 pub struct Studies<'a> {
     /// The config of the whole, if they are its points.
     pub whole: Option<String>,
@@ -32,6 +42,9 @@ pub struct Studies<'a> {
 impl<'a> Studies<'a> {
     /// With `converge`, each has a ladder of sizes.
     pub fn new(config: &'a Config, converge: bool, mut shard: Option<Shard>, control: &Control) -> Result<Self> {
+        if control.ranks.size() > 1 {
+            agree(&(config.spec.to_toml()?, &config.files.contents, converge, shard), control)?;
+        }
         let (mut list, mut drawn) = (Vec::new(), None);
         for own in config.studies() {
             crate::stop::check()?;
@@ -141,6 +154,7 @@ pub fn resume_file(
     let destination = Destination::claim(path, true, control)?;
     control.ranks.all_gather(Vec::new());
     let (whole, stored) = Stored::open_all(path)?;
+    agree(&(&stored[0].record.header.settings.text, stored.len(), time), control)?;
     if program.model.is_none() && stored[0].record.header.settings.spec.model.is_none() {
         return Err(Error::input(format!(
             "the model of {} is defined in a Rust program or in Python, which must resume it itself, as with resume(path, model=…)",

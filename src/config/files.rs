@@ -22,6 +22,9 @@ pub struct Files {
     #[serde(skip)]
     folder: Option<PathBuf>,
     pub contents: BTreeMap<String, Arc<Vec<u8>>>,
+    /// False in the files of runs that took every line of a graph for a bond, and every id for a site.
+    #[serde(default)]
+    are_interpreted: bool,
     /// What the user should know about how they were read.
     #[serde(skip)]
     pub notes: Vec<String>,
@@ -31,7 +34,7 @@ pub struct Files {
 
 impl Files {
     pub fn beside(config: &Path) -> Self {
-        Self { folder: Some(config.parent().unwrap_or(config).to_path_buf()), ..Self::default() }
+        Self { folder: Some(config.parent().unwrap_or(config).to_path_buf()), are_interpreted: true, ..Self::default() }
     }
 
     pub fn with(mut self, program: &Program) -> Self {
@@ -47,6 +50,11 @@ impl Files {
     /// Whether the files come from a result file, whose run has accepted them.
     pub(super) fn are_stored(&self) -> bool {
         self.folder.is_none()
+    }
+
+    /// A stored run goes on with the model that it began with.
+    pub(super) fn are_read_literally(&self) -> bool {
+        !self.are_interpreted
     }
 
     pub fn path(&self, name: &str) -> PathBuf {
@@ -74,14 +82,21 @@ impl Files {
         decimal_comma: Option<bool>,
     ) -> Result<Vec<f64>> {
         let in_keys = |error: Error| {
-            let flags =
-                [("--column", "`column`"), ("--dataset", "`dataset`"), ("--decimal comma", "decimal = \"comma\"")];
+            let flags = [
+                ("--column", "`column`"),
+                ("--dataset", "`dataset`"),
+                ("--decimal comma", "decimal = \"comma\""),
+                ("--decimal point", "decimal = \"point\""),
+            ];
             Error::input(flags.iter().fold(error.to_string(), |text, (flag, key)| text.replace(flag, key))).within(name)
         };
         let is_unread = !self.are_stored() && !self.contents.contains_key(name);
         if is_unread
             && let Some(Column { values, notes }) = read_dataset(&self.path(name), column, dataset).map_err(in_keys)?
         {
+            if 8 * values.len() as u64 > LARGEST_FILE {
+                return Err(Error::input(format!("{name} has more than the limit of {} values", LARGEST_FILE / 8)));
+            }
             let bytes = KEPT_DATASET.iter().copied().chain(values.into_iter().flat_map(f64::to_le_bytes));
             self.contents.insert(name.into(), Arc::new(bytes.collect()));
             self.notes.extend(notes);

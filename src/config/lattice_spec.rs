@@ -13,6 +13,8 @@ pub struct SiteKeys<'a> {
     pub boundary: Option<&'a Boundaries>,
     pub bonds: Option<&'a [Steps]>,
     pub graph: Option<&'a GraphSpec>,
+    pub directed: Option<bool>,
+    pub weight: Option<&'a str>,
     pub outside: Option<Count>,
     pub fields: Option<&'a IndexMap<String, FieldSpec>>,
     pub parameters: Option<&'a Parameters>,
@@ -30,8 +32,12 @@ macro_rules! on_sites {
                 pub boundary: Option<Boundaries>,
                 /// Offsets from a site to the other ends of its bonds. Default: the unit vectors.
                 pub bonds: Option<Vec<Steps>>,
-                /// In place of those three: [[i, j], …] or [[i, j, weight], …] with sites from 0, or the path of such a table.
+                /// In place of those three: [[i, j], …] or [[i, j, weight], …] with sites from 0, or the path of a file.
                 pub graph: Option<GraphSpec>,
+                /// Whether each bond of the graph acts one way. Default: as its file says, or else false.
+                pub directed: Option<bool>,
+                /// The column or attribute of the graph's file that holds the weights, or "none".
+                pub weight: Option<String>,
                 /// The value of the positions just past an open edge. Default: none, and 1 for "east" and "fa".
                 pub outside: Option<Count>,
                 /// The rates repeat after this time, and may depend on `t`.
@@ -50,6 +56,8 @@ macro_rules! on_sites {
                     boundary: self.boundary.as_ref(),
                     bonds: self.bonds.as_deref(),
                     graph: self.graph.as_ref(),
+                    directed: self.directed,
+                    weight: self.weight.as_deref(),
                     outside: self.outside,
                     fields: self.fields.as_ref(),
                     parameters: self.parameters.as_ref(),

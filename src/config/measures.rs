@@ -1,11 +1,10 @@
 //! Checks `[measure]` and `output.jumps` against the model, and makes the plan of what is measured.
 
-use super::build::{Names, site_sum};
+use super::build::{Names, of_own_values, site_sum};
 use super::files::Files;
 use super::lattice_spec::RuleSpec;
 use super::model_spec::ModelSpec;
 use super::observables::{Parts, with_observable};
-use super::program;
 use super::spec::{HistogramSpec, MeasureSpec, ObservableSpec, Spec, Term};
 use super::targets::targets;
 use super::values::{Count, Formula, finite, positive};
@@ -182,7 +181,7 @@ fn function(
             let function = with_observable(spec, observable, files, ["observable.state", key])?.state_function();
             function.ok_or_else(|| Error::at(key, "is not defined for this kind of model"))
         }
-        None => program::formula(key, term, model.width()),
+        None => of_own_values(key, term, model.width()),
     }
 }
 

@@ -3,9 +3,9 @@
 mod build;
 mod checked;
 mod document;
-mod edge_list;
 pub mod event;
 mod files;
+mod graph;
 mod lattice_spec;
 mod matrix_file;
 mod measures;

@@ -1,6 +1,5 @@
 //! What a program supplies beside the text of a config: its own model, functions of the state, and files in memory.
 
-use super::build::Names;
 use super::spec::{Spec, Term};
 use super::values::Formula;
 use crate::error::{Error, Result};
@@ -52,13 +51,4 @@ impl Program {
         let missing = || Error::at(key, "is a function of the program that began the run, and must be given again");
         text.strip_prefix(FUNCTION).map(|name| self.functions.get(name).cloned().ok_or_else(missing)).transpose()
     }
-}
-
-/// An expression in the values `x0`, `x1` and so on of a program's model.
-pub(super) fn formula(key: &str, term: &Term, width: usize) -> Result<StateFunction> {
-    let (Term::Single(formula), mut names) = (term, Names(Vec::new())) else {
-        return Err(Error::at(key, "expected an expression in quotes"));
-    };
-    names.add_coordinates(width);
-    names.compile(key, formula).map(StateFunction::Formula)
 }

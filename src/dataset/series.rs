@@ -2,11 +2,15 @@
 
 use super::conventions::Packing;
 use crate::error::{Error, Result};
-use crate::text::{Column, MOST_ROWS, suggest};
+use crate::text::{Column, MOST_ROWS, is_by_columns, suggest};
 use hdf5::types::TypeDescriptor;
-use hdf5::{Dataset, File, Group};
+use hdf5::{Dataset, File, Group, LocationToken, LocationType};
 use std::io::Read;
 use std::path::Path;
+
+const MOST_OBJECTS: usize = 20_000;
+/// The values of a table that are read in one call.
+const BLOCK: usize = 1 << 20;
 
 /// Compression that HDF5 leaves to plugins, by registered number.
 const FILTERS: [(i32, &str); 10] = [
@@ -41,13 +45,17 @@ pub fn is_hdf5(path: &Path) -> Result<bool> {
         .any(|offset| start.get(offset..).is_some_and(|rest| rest.starts_with(b"\x89HDF\r\n\x1a\n"))))
 }
 
-/// The paths of a file's datasets, within limits, since links can form a circle.
-fn dataset_paths(group: &Group, depth: usize, found: &mut Vec<String>, visits: &mut usize) {
-    *visits += 1;
-    found.extend(group.datasets().unwrap_or_default().iter().map(|dataset| dataset.name()));
-    for inner in group.groups().unwrap_or_default() {
-        if depth < 16 && *visits < 10_000 {
-            dataset_paths(&inner, depth + 1, found, visits);
+/// The paths of a file's datasets, each under one name. Links may lead nowhere, or in a circle.
+fn dataset_paths(group: &Group, path: &str, found: &mut Vec<String>, seen: &mut Vec<(u64, LocationToken)>) {
+    for name in group.member_names().unwrap_or_default() {
+        let Ok(info) = group.loc_info_by_name(&name) else { continue };
+        if seen.contains(&(info.fileno, info.token)) || seen.len() == MOST_OBJECTS || path.matches('/').count() > 16 {
+            continue;
+        }
+        seen.push((info.fileno, info.token));
+        match group.group(&name).ok().filter(|_| info.loc_type == LocationType::Group) {
+            Some(inner) => dataset_paths(&inner, &format!("{path}/{name}"), found, seen),
+            None => found.extend((info.loc_type == LocationType::Dataset).then(|| format!("{path}/{name}"))),
         }
     }
 }
@@ -58,8 +66,11 @@ fn unreadable(error: hdf5::Error) -> Error {
 
 /// The dataset of this name or, with none, the only one beside netCDF's dimensions.
 fn find_dataset(file: &File, name: Option<&str>) -> Result<Dataset> {
+    if let Some(dataset) = name.and_then(|name| file.dataset(name).ok()) {
+        return Ok(dataset);
+    }
     let mut paths = Vec::new();
-    dataset_paths(file, 0, &mut paths, &mut 0);
+    dataset_paths(file, "", &mut paths, &mut Vec::new());
     let wanted = name.map(|name| format!("/{}", name.trim_start_matches('/')));
     let found = match &wanted {
         Some(wanted) => {
@@ -101,17 +112,28 @@ fn explain(dataset: &Dataset, error: hdf5::Error) -> Error {
 
 /// A dataset of numbers: all of it if it has one long dimension, or else its `column`, counted from 0.
 fn read_series(path: &Path, name: Option<&str>, column: Option<usize>) -> Result<Column> {
-    let file = access().open(path).map_err(unreadable)?;
+    let file = File::with_options().with_fapl(|own| own.file_locking(false)).open(path).map_err(unreadable)?;
     let dataset = find_dataset(&file, name)?;
     let (found, shape) = (dataset.name(), dataset.shape());
     if shape.iter().any(|&length| length > MOST_ROWS) {
         return Err(Error::input(format!("{found} is longer than the limit of {MOST_ROWS} rows")));
     }
     let is_series = shape.iter().filter(|&&length| length > 1).count() <= 1;
+    let (is_turned, note) = match shape[..] {
+        [rows, columns] if !is_series => is_by_columns(rows, columns, true),
+        _ => (false, None),
+    };
     let stored = match (&shape[..], column) {
         (_, None | Some(0)) if is_series => dataset.read_raw::<f64>(),
-        (&[_, columns], Some(column)) if column < columns => {
-            dataset.read_slice_1d((.., column)).map(|values| values.to_vec())
+        (&[rows, _], Some(row)) if is_turned && row < rows => dataset.read_slice_1d((row, ..)).map(|own| own.to_vec()),
+        (&[rows, columns], Some(column)) if !is_turned && column < columns => {
+            let together = (BLOCK / columns).max(1);
+            (0..rows).step_by(together).try_fold(Vec::new(), |mut all, first| {
+                let wanted = if together > 1 { 0..columns } else { column..column + 1 };
+                let block = dataset.read_slice_2d::<f64, _>((first..rows.min(first + together), wanted.clone()))?;
+                all.extend(block.column(column - wanted.start));
+                Ok(all)
+            })
         }
         _ => {
             return Err(Error::input(format!(
@@ -120,7 +142,9 @@ fn read_series(path: &Path, name: Option<&str>, column: Option<usize>) -> Result
         }
     };
     let stored = stored.map_err(|error| explain(&dataset, error))?;
-    Packing::of(&dataset).map_err(|error| error.within(&found))?.unpack(stored, &found)
+    let mut series = Packing::of(&dataset).map_err(|error| error.within(&found))?.unpack(stored, &found)?;
+    series.notes.extend(note);
+    Ok(series)
 }
 
 /// `None` if the file is not HDF5. A column that is not a number names the dataset.

@@ -165,7 +165,8 @@ impl Features for OnSites {
 
     fn nearby(&self, k: f64, fitted: &Fitted, states: &[Vec<f64>]) -> Option<(Nearby, f64)> {
         let lattice = self.model.lattice().filter(|_| self.terms.shifted.is_empty());
-        let lattice = lattice.filter(|lattice| lattice.top == Some(1) && !lattice.has_counts)?;
+        let lattice = lattice
+            .filter(|lattice| lattice.top == Some(1) && !lattice.has_counts && !lattice.geometry().is_directed())?;
         let (function, geometry, mut sums) = (self.terms.function(fitted), lattice.geometry(), [[0.0; 3]; 3]);
         let mut cache = vec![0.0; function.cache_length()];
         for values in states {

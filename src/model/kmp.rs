@@ -148,6 +148,10 @@ impl Model for Kmp {
         self.carrier.geometry().sites()
     }
 
+    fn names(&self) -> Vec<String> {
+        self.carrier.names()
+    }
+
     fn shape(&self) -> Vec<usize> {
         self.carrier.shape()
     }

@@ -1,8 +1,6 @@
 //! The selection schemes of a scan, side by side.
 
-use super::table::{Column, column, place_columns};
 use crate::results::{Effort, Estimate};
-use crate::text::format::{duration, grouped, short};
 use serde::Serialize;
 
 pub const SCHEMES: &str =
@@ -12,13 +10,13 @@ pub const SCHEMES: &str =
 pub struct Scheme<'a> {
     k: f64,
     scan: &'a serde_json::Map<String, serde_json::Value>,
-    variance: Option<f64>,
-    bias_times_clones: Option<f64>,
-    jumps: u64,
-    selections: u64,
-    cpu_seconds: f64,
+    pub variance: Option<f64>,
+    pub bias_times_clones: Option<f64>,
+    pub jumps: u64,
+    pub selections: u64,
+    pub cpu_seconds: f64,
     /// The seconds of one clone for a unit of time after the burn-in.
-    price: f64,
+    pub price: f64,
 }
 
 /// None unless `run.selection` is scanned.
@@ -35,17 +33,4 @@ pub fn schemes(estimates: &[Estimate]) -> Vec<Scheme<'_>> {
     };
     let is_scanned = |own: &&Estimate| own.scan.keys().any(|key| key.eq_ignore_ascii_case("run.selection"));
     estimates.iter().filter(is_scanned).map(scheme).collect()
-}
-
-pub fn scheme_columns(estimates: &[Estimate]) -> Vec<Column> {
-    let all = schemes(estimates);
-    let own = [
-        column("variance σ²", &all, |own| Some(short(own.variance?, 3))),
-        column("N × bias", &all, |own| Some(short(own.bias_times_clones?, 2))),
-        column("jumps", &all, |own| Some(grouped(own.jumps as f64))),
-        column("selections", &all, |own| Some(grouped(own.selections as f64))),
-        column("CPU time", &all, |own| Some(duration(own.cpu_seconds))),
-        column("cost σ²·price", &all, |own| Some(short(own.variance? * own.price, 2))),
-    ];
-    place_columns(&Vec::from_iter(estimates.iter().take(all.len()))).into_iter().chain(own).collect()
 }

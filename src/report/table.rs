@@ -1,6 +1,6 @@
 //! Aligned text tables.
 
-use super::schemes::{SCHEMES, scheme_columns};
+use super::schemes::{SCHEMES, schemes};
 use crate::rare::Probability;
 use crate::results::{Convergence, Estimate, Measure, Numbers, Results, plain};
 use crate::text::format::{duration, grouped, grouped_range, power_of_ten, short, significant, with_error};
@@ -288,4 +288,17 @@ pub fn probabilities(found: &[Probability]) -> String {
         column("hits", found, |one| Some(format!("{}%", short(100.0 * one.hit_rate?, 2)))),
         column("direct samples needed", found, |one| Some(power_of_ten(one.log10_direct_samples?))),
     ])
+}
+
+pub fn scheme_columns(estimates: &[Estimate]) -> Vec<Column> {
+    let all = schemes(estimates);
+    let own = [
+        column("variance σ²", &all, |own| Some(short(own.variance?, 3))),
+        column("N × bias", &all, |own| Some(short(own.bias_times_clones?, 2))),
+        column("jumps", &all, |own| Some(grouped(own.jumps as f64))),
+        column("selections", &all, |own| Some(grouped(own.selections as f64))),
+        column("CPU time", &all, |own| Some(duration(own.cpu_seconds))),
+        column("cost σ²·price", &all, |own| Some(short(own.variance? * own.price, 2))),
+    ];
+    place_columns(&Vec::from_iter(estimates.iter().take(all.len()))).into_iter().chain(own).collect()
 }

@@ -4,6 +4,7 @@ use super::header::is_index_name;
 use super::lines::unreadable;
 use super::npy::{Array, is_npy};
 use super::number::counts_from;
+use super::row::Row;
 use super::suggest::suggest;
 use super::table::Rows;
 use crate::error::{Error, Result};
@@ -34,11 +35,67 @@ fn from_array(array: Array<impl BufRead>, column: Option<&str>) -> Result<Column
     if array.rows > MOST_ROWS {
         return Err(too_long());
     }
-    let (place, mut values) = (choose(&array.names, array.columns, column)?, Vec::new());
-    let (rows, columns) = (array.rows, array.columns);
-    let wide = format!("the array has {rows} rows of {columns}; if each row is a series, save its transpose");
-    array.read(|own| own == place, |_, _, value| values.push(value))?;
-    Ok(Column { values, notes: Vec::from_iter((columns > rows).then_some(wide)) })
+    let (is_turned, note) = is_by_columns(array.rows, array.columns, array.names.is_empty());
+    let (place, mut values) =
+        (choose(&array.names, if is_turned { array.rows } else { array.columns }, column)?, Vec::new());
+    let keep = |row: usize, _, value: f64| values.extend((!is_turned || row == place).then_some(value));
+    array.read(|own| is_turned || own == place, keep)?;
+    Ok(Column { values, notes: Vec::from_iter(note) })
+}
+
+/// Whether an array's rows are its series, as MATLAB, Fortran and Julia store a table, with a note if they may be.
+/// Columns too short for a series settle it.
+pub fn is_by_columns(rows: usize, columns: usize, may_turn: bool) -> (bool, Option<String>) {
+    const SHORTEST_SERIES: usize = 16;
+    let is_turned = may_turn && rows < SHORTEST_SERIES && columns >= SHORTEST_SERIES;
+    let advice = if is_turned {
+        "each row is taken for a series, as in its transpose"
+    } else {
+        "if each row is a series, save its transpose"
+    };
+    (is_turned, (columns > rows).then(|| format!("the array has {rows} rows of {columns}; {advice}")))
+}
+
+/// Whether a row sums up the others, by its label, or by having none and holding their sum.
+fn is_summary(row: &Row, place: usize, values: &[f64]) -> bool {
+    const WORDS: [&str; 19] = [
+        "total",
+        "totals",
+        "subtotal",
+        "sum",
+        "mean",
+        "average",
+        "avg",
+        "median",
+        "count",
+        "min",
+        "max",
+        "std",
+        "stdev",
+        "summe",
+        "gesamt",
+        "mittelwert",
+        "somme",
+        "moyenne",
+        "totale",
+    ];
+    let is_marked = |cell: &str| {
+        cell.to_lowercase()
+            .split(|own: char| !own.is_alphanumeric())
+            .find(|own| !["", "grand"].contains(own))
+            .is_some_and(|own| WORDS.contains(&own))
+    };
+    let is_sum = |own: f64| values.len() > 2 && own != 0.0 && (values.iter().sum::<f64>() / own - 1.0).abs() < 1e-9;
+    let label = row.cells().take(place.max(1) + 1).find(|cell| !cell.is_empty()).unwrap_or_default();
+    match row.value(label) {
+        None => is_marked(label),
+        Some(_) => {
+            place > 0
+                && row.cell(0).is_empty()
+                && values.len() < 100_000
+                && row.value(row.cell(place)).is_some_and(is_sum)
+        }
+    }
 }
 
 fn from_rows(mut rows: Rows, column: Option<&str>) -> Result<Column> {
@@ -61,6 +118,7 @@ fn from_rows(mut rows: Rows, column: Option<&str>) -> Result<Column> {
     let (mut values, columns, blanks) = (Vec::new(), rows.columns, rows.is_blank_separated());
     // The line of a first row that reads 0,1,2, for as long as it may be the header that pandas makes up.
     let (mut numbered, unnamed, mut pythonic) = (None, rows.header.is_empty(), false);
+    let mut seeks_summaries = true;
     while let Some(row) = rows.next_row()? {
         if values.is_empty() && unnamed && counts_from(0, &row.cells().collect::<Vec<_>>()) {
             numbered = Some(row.line);
@@ -69,6 +127,22 @@ fn from_rows(mut rows: Rows, column: Option<&str>) -> Result<Column> {
         } else if numbered.is_some() {
             // A program that writes 2.0, or all 17 digits, would have written its own 0 as 0.0.
             pythonic |= row.cell(0).ends_with(".0") || row.cell(0).len() > 17;
+        }
+        // Where the first row has such a label too, they are the names of the data.
+        if seeks_summaries
+            && !row.cell(0).starts_with(|own: char| own.is_ascii_digit() || own == '-')
+            && is_summary(&row, place, &values)
+        {
+            seeks_summaries = !values.is_empty();
+            if seeks_summaries {
+                notes.extend((notes.len() < 20).then(|| {
+                    format!(
+                        "line {} is taken for a total or a summary, and left out; change its label if it is a datum",
+                        row.line
+                    )
+                }));
+                continue;
+            }
         }
         values.push(row.number(place)?);
         // With a cell too many, or between blanks one too few, there is no telling which column a number is in.

@@ -1,6 +1,7 @@
 //! Finds the separator and the decimal mark of a table from its first lines.
 
 use super::lines::{Line, Lines};
+use super::number::{is_lone_group, parse};
 use super::records::{Record, Splitter};
 use crate::error::Result;
 
@@ -13,11 +14,15 @@ pub struct Dialect {
     pub decimal_comma: bool,
     /// Whether the commas could as well be decimal marks of one column, or the other way round.
     pub ambiguous_comma: bool,
+    /// Whether `1,250` is over a thousand.
+    pub has_thousands: bool,
+    /// Which of its two readings was taken, where the file does not settle it.
+    pub doubt: Option<&'static str>,
 }
 
 /// All of `sample`, comments included.
-pub fn split_all(sample: &[Line], separator: u8) -> Result<Vec<Record>> {
-    let (mut lines, mut splitter) = (Lines::replay(sample), Splitter::new(separator));
+pub fn split_all(sample: &[Line], splitter: &mut Splitter) -> Result<Vec<Record>> {
+    let mut lines = Lines::replay(sample);
     let (mut records, mut record) = (Vec::new(), Record::default());
     while splitter.read(&mut lines, &mut record)? {
         records.push(std::mem::take(&mut record));
@@ -26,7 +31,10 @@ pub fn split_all(sample: &[Line], separator: u8) -> Result<Vec<Record>> {
 }
 
 fn rows_of(sample: &[Line], separator: u8) -> Result<Vec<Record>> {
-    Ok(split_all(sample, separator)?.into_iter().filter(|record| !record.spans.is_empty()).collect())
+    Ok(split_all(sample, &mut Splitter::new(separator, false))?
+        .into_iter()
+        .filter(|record| !record.spans.is_empty())
+        .collect())
 }
 
 /// The digits that are part of numbers.
@@ -39,14 +47,72 @@ fn score(record: &Record, dialect: Dialect) -> usize {
     row.cells().filter(|cell| row.value(cell).is_some()).flat_map(str::bytes).filter(u8::is_ascii_digit).count()
 }
 
-/// Takes the dialect under which the most digits are part of numbers. `decimal_comma` settles the mark.
+/// `decimal_comma` settles the mark.
 pub fn find(sample: &[Line], decimal_comma: Option<bool>) -> Result<Dialect> {
+    let dialect = by_digits(sample, decimal_comma)?;
+    let rows = rows_of(sample, dialect.separator)?;
+    let cells = || rows.iter().flat_map(|record| record.row(false).cells().enumerate());
+    let is_number = |cell: &str| [false, true].iter().any(|&comma| parse(cell, comma).is_some());
+    let with_comma = Vec::from_iter(cells().filter(|own| own.1.contains(',') && is_number(own.1)));
+    let lone = Vec::from_iter(with_comma.iter().filter(|own| is_lone_group(own.1)));
+    let thousands = Dialect { decimal_comma: false, has_thousands: true, ..dialect };
+    let may_be_thousands = with_comma.iter().all(|own| is_lone_group(own.1) || parse(own.1, false).is_some());
+    if decimal_comma == Some(false) || decimal_comma.is_none() && may_be_thousands && lone.len() < with_comma.len() {
+        return Ok(thousands);
+    }
+    if decimal_comma.is_some() || lone.is_empty() || !may_be_thousands {
+        return Ok(dialect);
+    }
+    // A program that pads 1,250 with a 0 would have written 980,000, and one that writes points has no decimal comma.
+    let beside = || cells().filter(|cell| lone.iter().any(|own| own.0 == cell.0) && cell.1.parse::<f64>().is_ok());
+    let is_padded = dialect.separator == b',' || lone.iter().any(|own| own.1.ends_with('0'));
+    Ok(match beside().any(|own| is_padded || own.1.contains('.')) {
+        true => Dialect {
+            doubt: Some("its commas are taken to mark thousands; if they are decimal marks, give --decimal comma"),
+            ..thousands
+        },
+        false if !dialect.decimal_comma => dialect,
+        false => Dialect {
+            doubt: Some("its commas are taken for decimal marks; if they mark thousands, give --decimal point"),
+            ..dialect
+        },
+    })
+}
+
+/// For a table whose first two cells may be names.
+pub fn find_with_names(sample: &[Line]) -> Result<Dialect> {
+    let dialect = find(sample, None)?;
+    let rows = rows_of(sample, dialect.separator)?;
+    if commonest(rows.iter().map(|record| record.row(dialect.decimal_comma).count_numbers())) > 1
+        && dialect.separator != b' '
+    {
+        return Ok(dialect);
+    }
+    for separator in SEPARATORS {
+        let rows = rows_of(sample, separator)?;
+        // In `0 1 0,5` the comma parts nothing.
+        let is_parted = |record: &&Record| {
+            record.spans.len() > 1
+                && !record.row(false).cell(0).split_once(' ').is_some_and(|own| {
+                    parse(own.0, false).is_some() && own.1.trim_start().starts_with(char::is_numeric)
+                })
+        };
+        if 2 * rows.iter().filter(is_parted).count() > rows.len() {
+            return Ok(Dialect { separator, decimal_comma: dialect.decimal_comma && separator != b',', ..dialect });
+        }
+    }
+    Ok(Dialect { separator: b' ', ..dialect })
+}
+
+/// Takes the dialect under which the most digits are part of numbers.
+fn by_digits(sample: &[Line], decimal_comma: Option<bool>) -> Result<Dialect> {
     let mut scores = Vec::new();
     for separator in SEPARATORS {
         let rows = rows_of(sample, separator)?;
         let width = commonest(rows.iter().map(|record| record.spans.len()));
         for comma in [false, true].into_iter().filter(|&comma| decimal_comma.is_none_or(|wanted| wanted == comma)) {
-            let dialect = Dialect { separator, decimal_comma: comma, ambiguous_comma: false };
+            let dialect =
+                Dialect { separator, decimal_comma: comma, ambiguous_comma: false, has_thousands: false, doubt: None };
             scores.push((rows.iter().map(|record| score(record, dialect)).sum::<usize>(), width, dialect));
         }
     }

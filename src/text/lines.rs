@@ -144,10 +144,19 @@ impl<'a> Lines<'a> {
 fn is_outside_log_tables(in_table: &mut Option<bool>, number: usize, text: &str) -> bool {
     if number == 1 && text.starts_with("LAMMPS (") || number > 1 && text.starts_with("Loop time of ") {
         *in_table = Some(false);
-    } else if *in_table == Some(false) && text.split_whitespace().any(|word| word == "Step") {
+    } else if *in_table == Some(false) && is_log_header(text) {
         *in_table = Some(true);
     }
     in_table.is_some_and(|inside| !inside || text.starts_with("WARNING"))
+}
+
+/// A log also echoes the input, with its comments and what it prints.
+fn is_log_header(text: &str) -> bool {
+    let is_name = |word: &str| {
+        let is_computed = word.get(1..2) == Some("_");
+        (word.starts_with(char::is_uppercase) || is_computed) && !word.contains(['#', ':', '"', '\'', '=', ','])
+    };
+    text.split_whitespace().any(|word| word == "Step") && text.split_whitespace().all(is_name)
 }
 
 pub fn unreadable(error: std::io::Error) -> Error {

@@ -15,9 +15,11 @@ mod row;
 mod signature;
 mod suggest;
 mod table;
+pub mod xml;
 
-pub use column::{Column, MOST_ROWS, read_column};
+pub use column::{Column, MOST_ROWS, is_by_columns, read_column};
 pub use decode::decode;
+pub use dialect::commonest;
 pub use header::is_index_name;
 pub use number::counts_from;
 pub use row::Row;

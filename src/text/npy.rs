@@ -70,6 +70,22 @@ fn extended(bits: u128) -> f64 {
     if bits >> 79 & 1 == 1 { -size } else { size }
 }
 
+/// Before version 3 a header is in Latin-1, which `npyz` does not read, so it is given one of that version.
+fn read_header(source: &mut impl Read) -> std::io::Result<NpyHeader> {
+    let (mut start, mut length) = ([0; 8], [0; 4]);
+    source.read_exact(&mut start)?;
+    source.read_exact(&mut length[..if start[6] == 1 { 2 } else { 4 }])?;
+    if u32::from_le_bytes(length) as usize > LONGEST_HEADER {
+        return Err(std::io::Error::other("it is longer than the limit of 1 MB"));
+    }
+    let mut text = vec![0; u32::from_le_bytes(length) as usize];
+    source.read_exact(&mut text)?;
+    if matches!(start[6], 1 | 2) {
+        (start[6], text) = (3, String::from_iter(text.into_iter().map(char::from)).into_bytes());
+    }
+    NpyHeader::from_reader(&[&start[..], &(text.len() as u32).to_le_bytes(), &text].concat()[..])
+}
+
 pub struct Array<R> {
     source: R,
     /// One for all columns, or one for each field of a structured array.
@@ -84,12 +100,7 @@ pub struct Array<R> {
 impl<R: BufRead> Array<R> {
     /// Dimensions of length 1 are dropped, so a lone row is a column.
     pub fn open(mut source: R) -> Result<Self> {
-        if let [_, _, _, _, _, _, 2..=255, _, a, b, c, d, ..] = *source.fill_buf().map_err(unreadable)?
-            && u32::from_le_bytes([a, b, c, d]) as usize > LONGEST_HEADER
-        {
-            return Err(Error::input("its .npy header is longer than the limit of 1 MB; save the array again"));
-        }
-        let header = NpyHeader::from_reader(&mut source)
+        let header = read_header(&mut source)
             .map_err(|error| Error::input(format!("its .npy header cannot be read: {error}; save the array again")))?;
         let dtype = header.dtype();
         let (elements, names): (Vec<Element>, Vec<String>) = match &dtype {

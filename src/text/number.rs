@@ -31,6 +31,13 @@ fn unusual(cell: &str, decimal_comma: bool) -> Option<f64> {
     text.parse().ok().filter(|value: &f64| value.is_finite())
 }
 
+/// `1,250`: a comma that may be a decimal mark, or may set off the thousands.
+pub fn is_lone_group(cell: &str) -> bool {
+    let Some((whole, group)) = cell.trim_start_matches(['-', '+']).split_once(',') else { return false };
+    let are_digits = whole.bytes().chain(group.bytes()).all(|byte| byte.is_ascii_digit());
+    are_digits && (1..=3).contains(&whole.len()) && !whole.starts_with('0') && group.len() == 3
+}
+
 /// Whether the cells count up in steps of one from `first`, as the labels do that pandas and R make up.
 pub fn counts_from<T: AsRef<str>>(first: usize, cells: &[T]) -> bool {
     !cells.is_empty() && (first..).zip(cells).all(|(number, cell)| cell.as_ref().parse() == Ok(number))

@@ -2,6 +2,7 @@
 //! quotes and line endings.
 
 use super::lines::{Line, Lines};
+use super::number::is_lone_group;
 use super::row::Row;
 use crate::error::Result;
 use csv_core::{ReadFieldResult, Reader, ReaderBuilder, Terminator};
@@ -37,6 +38,16 @@ impl Record {
             )
     }
 
+    fn join_groups(&mut self) {
+        let (mut text, mut spans) = (String::new(), Vec::new());
+        for cell in self.row(false).cells() {
+            let start = text.len();
+            text.extend(cell.chars().filter(|&own| own != ',' || !is_lone_group(cell)));
+            spans.push(start..text.len());
+        }
+        (self.unquoted, self.spans) = (text, spans);
+    }
+
     pub fn names(&self) -> Vec<String> {
         let row = self.row(false);
         row.cells().take(row.width()).map(str::to_string).collect()
@@ -46,15 +57,16 @@ impl Record {
 pub struct Splitter {
     /// A space stands for any run of blanks.
     pub separator: u8,
+    has_thousands: bool,
     parser: Box<Reader>,
     input: Vec<u8>,
     output: Vec<u8>,
 }
 
 impl Splitter {
-    pub fn new(separator: u8) -> Self {
+    pub fn new(separator: u8, has_thousands: bool) -> Self {
         let parser = Box::new(ReaderBuilder::new().delimiter(separator).terminator(Terminator::Any(b'\n')).build());
-        Self { separator, parser, input: Vec::new(), output: Vec::new() }
+        Self { separator, has_thousands, parser, input: Vec::new(), output: Vec::new() }
     }
 
     /// Fills `record` from the next line, and from further ones while a quote is open.
@@ -67,6 +79,9 @@ impl Splitter {
         record.unquoted.clear();
         if record.line.has_content() && !self.split(record) {
             self.close_quote(lines, record)?;
+        }
+        if self.has_thousands && record.row(false).cells().any(is_lone_group) {
+            record.join_groups();
         }
         Ok(true)
     }

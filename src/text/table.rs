@@ -58,8 +58,8 @@ pub struct Rows<'a> {
 impl<'a> Rows<'a> {
     /// `decimal_comma` settles the decimal mark, which is otherwise found.
     pub fn open(source: impl BufRead + 'a, decimal_comma: Option<bool>) -> Result<Self> {
-        let (mut rows, sample) = Self::sniff(source, decimal_comma)?;
-        let records = split_all(&sample, rows.dialect.separator)?;
+        let (mut rows, sample) = Self::sniff(source, |sample| dialect::find(sample, decimal_comma))?;
+        let records = split_all(&sample, &mut rows.splitter)?;
         let top = find_top(&records, rows.dialect.decimal_comma, &mut rows.splitter)?;
         rows.lines.put_back(sample.into_iter().filter(|line| line.number >= top.first_line));
         (rows.header, rows.header_is_comment) = (top.header.names, top.header.loose);
@@ -70,14 +70,21 @@ impl<'a> Rows<'a> {
 
     /// For formats that have no title or header, and whose rows may differ in length.
     pub fn open_bare(source: impl BufRead + 'a) -> Result<Self> {
-        let (mut rows, sample) = Self::sniff(source, None)?;
+        Self::sniff(source, |sample| dialect::find(sample, None)).map(Self::with_all_lines)
+    }
+
+    /// The same, for rows that may hold no numbers.
+    pub fn open_with_names(source: impl BufRead + 'a) -> Result<Self> {
+        Self::sniff(source, dialect::find_with_names).map(Self::with_all_lines)
+    }
+
+    fn with_all_lines((mut rows, sample): (Self, Vec<Line>)) -> Self {
         rows.lines.put_back(sample.into_iter());
-        rows.ragged = true;
-        Ok(rows)
+        Self { ragged: true, ..rows }
     }
 
     /// Also returns the lines that were read.
-    fn sniff(source: impl BufRead + 'a, decimal_comma: Option<bool>) -> Result<(Self, Vec<Line>)> {
+    fn sniff(source: impl BufRead + 'a, find: impl Fn(&[Line]) -> Result<Dialect>) -> Result<(Self, Vec<Line>)> {
         let (mut lines, mut line, mut sample, mut filled) = (Lines::open(source)?, Line::default(), Vec::new(), 0);
         while filled < SNIFFED && lines.read(&mut line)? {
             if line.text.contains('\0') {
@@ -86,10 +93,10 @@ impl<'a> Rows<'a> {
             filled += usize::from(line.has_content());
             sample.push(std::mem::take(&mut line));
         }
-        let dialect = dialect::find(&sample, decimal_comma)?;
+        let dialect = find(&sample)?;
         let rows = Self {
             lines,
-            splitter: Splitter::new(dialect.separator),
+            splitter: Splitter::new(dialect.separator, dialect.has_thousands),
             dialect,
             record: Record::default(),
             comments: Vec::new(),
@@ -106,7 +113,7 @@ impl<'a> Rows<'a> {
             header_is_comment: false,
             columns: 0,
             rows_seen: filled,
-            notes: Vec::new(),
+            notes: Vec::from_iter(dialect.doubt.map(String::from)),
         };
         Ok((rows, sample))
     }

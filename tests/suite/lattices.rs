@@ -153,7 +153,7 @@ fn edge_lists_read_as_their_programs_save_them() {
     assert!((solved(&folder, "") - exact).abs() < 1e-8);
     folder.write("edges.txt", "source,target,length\n0,1,2\n1,2,2\n3,4,1\n");
     folder.fails("exact c.toml", 0, &["`length` is not read"]);
-    for (text, cause) in [("0 1\n1 -2\n", "not a site"), ("0 1\n1 1\n", "itself"), ("0 1 1\n1 2 -1\n", "weight")] {
+    for (text, cause) in [("0 1\n1 -2\n", "not a site"), ("0 1 1\n1 2 -1\n", "weight")] {
         folder.write("edges.txt", text);
         folder.fails("run c.toml", 2, &["edges.txt", "line 2", cause]);
     }

@@ -54,3 +54,13 @@ fn a_fault_on_one_rank_ends_them_all() {
     folder.write("c.h5", "precious");
     complains(&mut on_ranks(&folder, 2, "run c.toml"), 2, &["exists"]);
 }
+
+#[test]
+fn ranks_with_different_configs_are_refused_and_tasks_may_take_shards() {
+    let folder = Folder::with(RING);
+    folder.write("other.toml", RING.replace("sites = 20", "sites = 22"));
+    let mut mixed = on_ranks(&folder, 1, "run c.toml --threads 1 : -n 1 fkclone run other.toml -o c.h5");
+    complains(&mut mixed, 2, &["rank 1 has another config"]);
+    // As under `srun --mpi=pmi2`.
+    ends_with(0, folder.command("run c.toml --shard 1/2").envs([("PMI_SIZE", "2"), ("PMI_RANK", "1")]));
+}

@@ -220,6 +220,6 @@ fn a_noise_that_turns_nan_is_named_with_its_remedy() {
         observable.kind = 'occupation'
         run = { k = -0.1, clones = 200, seed = 1 }",
     );
-    folder.fails("run c.toml", 1, &["noise of `x` is NaN", "sqrt(max(x, 0))"]);
+    folder.fails("run c.toml", 1, &["noise or drift of `x` is NaN", "sqrt(max(x, 0))"]);
     assert!(number(&folder.run("model.noise=sqrt(max(x,0))")[0], "scgf") < 0.0);
 }

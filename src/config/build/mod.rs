@@ -10,7 +10,7 @@ mod walk;
 
 pub use lattice::kmp::site_sum;
 pub use network::check_stored;
-pub use terms::Names;
+pub use terms::{Names, of_own_values};
 
 use super::files::Files;
 use super::model_spec::ModelSpec;
@@ -78,7 +78,7 @@ pub fn bare_model(spec: &mut Spec, files: &mut Files, state: Option<&str>, cappe
 pub fn guide_formula(spec: &Spec, files: &mut Files, width: usize) -> Result<Option<StateFunction>> {
     let Some(GuideSpec::Given { log }) = spec.run.as_ref().and_then(|run| run.guide.as_ref()) else { return Ok(None) };
     if spec.model.is_none() {
-        return super::program::formula("run.guide.log", log, width).map(Some);
+        return of_own_values("run.guide.log", log, width).map(Some);
     }
     let observable = ObservableSpec::of_state(log.clone());
     let built = model(&mut Spec { observable: Some(observable), observables: Vec::new(), ..spec.clone() }, files);

@@ -5,6 +5,7 @@ use crate::config::values::{Formula, Parameters, finite};
 use crate::error::{Error, Result};
 use crate::expr::{self, Expr, Extension};
 use crate::model::Observable;
+use crate::model::StateFunction;
 use crate::text::suggest;
 use std::collections::HashSet;
 
@@ -149,4 +150,13 @@ pub fn check_variables(key: &str, names: &[String]) -> Result<()> {
         true => Ok(()),
         false => Err(Error::at(key, format!("give from 1 to {MOST_VARIABLES} different names, none of them t"))),
     }
+}
+
+/// An expression in the values `x0`, `x1` and so on of a program's model.
+pub fn of_own_values(key: &str, term: &Term, width: usize) -> Result<StateFunction> {
+    let (Term::Single(formula), mut names) = (term, Names(Vec::new())) else {
+        return Err(Error::at(key, "expected an expression in quotes"));
+    };
+    names.add_coordinates(width);
+    names.compile(key, formula).map(StateFunction::Formula)
 }

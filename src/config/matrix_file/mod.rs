@@ -2,6 +2,7 @@
 
 mod array;
 mod dense;
+mod field;
 mod labels;
 mod market;
 mod remarks;
@@ -15,10 +16,11 @@ use crate::error::Result;
 use crate::text::Rows;
 use crate::text::npy::is_npy;
 
+pub use field::field;
 pub use remarks::Remarks;
 pub use sparse::{Entry, Format, Sparse};
 pub use states::States;
-pub use triplets::Role;
+pub use triplets::{Role, ends_of_header};
 
 fn has_extension(name: &str, extensions: &[&str]) -> bool {
     name.rsplit_once('.').is_some_and(|(_, own)| extensions.contains(&own.to_lowercase().as_str()))
@@ -32,7 +34,7 @@ pub fn matrix(name: &str, bytes: &[u8], role: Role, remarks: &mut Remarks) -> Re
     if let Some(banner) = market::banner(bytes) {
         return market::matrix(&banner, bytes);
     }
-    if let Some(matrix) = transitions::read(bytes, has_extension(name, &["tra", "trew", "rew"]))? {
+    if let Some(matrix) = transitions::read(bytes, has_extension(name, &["tra", "trew", "rew", "rewi"]))? {
         return Ok(matrix);
     }
     let mut rows = Rows::open(bytes, None)?;
@@ -45,16 +47,19 @@ pub fn matrix(name: &str, bytes: &[u8], role: Role, remarks: &mut Remarks) -> Re
     matrix
 }
 
-/// The numbers of a file that holds one row or one column, in the order of its index if it has one.
-pub fn vector(bytes: &[u8]) -> Result<Vec<f64>> {
-    let remarks = &mut Remarks::default();
-    let vector = vector::read(bytes, false, remarks)?;
-    States::counted(vector.values.len()).arrange_vector(vector, remarks)
+/// Whether the file is in a format that holds nothing else.
+pub fn is_only_a_matrix(name: &str, bytes: &[u8]) -> bool {
+    market::banner(bytes).is_some() || has_extension(name, &["tra"])
 }
 
 /// One number for each of a chain's `states`, from the file `name`.
 pub fn state_vector(name: &str, bytes: &[u8], states: &States, remarks: &mut Remarks) -> Result<Vec<f64>> {
-    states.arrange_vector(vector::read(bytes, has_extension(name, &["srew"]), remarks)?, remarks)
+    let form = match () {
+        _ if has_extension(name, &["srew"]) => vector::Form::Announced,
+        _ if has_extension(name, &["rew"]) => vector::Form::Pairs,
+        _ => vector::Form::Any,
+    };
+    states.arrange_vector(vector::read(bytes, form, remarks)?, remarks)
 }
 
 #[cfg(test)]
@@ -62,7 +67,8 @@ mod tests {
     #[test]
     fn a_list_follows_its_index() {
         for text in ["5\n6.5\n7\n", "5 6.5 7", ",0\n0,5\n1,6.5\n2,7\n", "site,h\n3,7\n1,5\n2,6.5\n"] {
-            assert_eq!(super::vector(text.as_bytes()).unwrap(), [5.0, 6.5, 7.0], "{text}");
+            let read = super::field(text.as_bytes(), &super::States::counted(3), None, &mut Default::default());
+            assert_eq!(read.unwrap(), [[5.0, 6.5, 7.0]], "{text}");
         }
     }
 }

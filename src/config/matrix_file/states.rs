@@ -30,6 +30,11 @@ impl States {
         Self { first: 0, size, numbered: false, labels: Vec::new(), sure: false }
     }
 
+    /// `names` may be empty.
+    pub fn named(size: usize, names: &[String]) -> Self {
+        Self { labels: names.to_vec(), sure: !names.is_empty(), ..Self::counted(size) }
+    }
+
     pub fn of(matrix: &Sparse, remarks: &mut Remarks) -> Self {
         let plain = Self::counted(matrix.size);
         match &matrix.keys {

@@ -57,7 +57,7 @@ impl Heading {
             match (&line[..], counts.as_deref()) {
                 (&[kind], _) if listed && place == 0 && heading.take_kind(kind)? => {}
                 (&["states", count], _) if listed => (heading.states, heading.from_one) = (count.parse().ok(), true),
-                (&["transitions", count], _) if heading.from_one => heading.transitions = count.parse().ok(),
+                (&["transitions", count], _) if heading.from_one || named => heading.transitions = count.parse().ok(),
                 (_, Some(&[states, transitions])) if listed && heading.states.is_none() => {
                     (heading.states, heading.transitions) = (Some(states), Some(transitions));
                 }
@@ -68,16 +68,18 @@ impl Heading {
             }
             heading.rows += 1;
         }
-        Ok((heading.rows > 0).then_some(heading))
+        // Storm's rewards have no heading.
+        Ok((heading.rows > 0 || named && lines.first().is_some_and(|own| is_transition(own))).then_some(heading))
     }
+}
+
+fn is_transition(words: &[&str]) -> bool {
+    let numbers = words.iter().take_while(|word| word.parse::<f64>().is_ok()).count();
+    numbers == 3 && words[..2].iter().all(|word| word.parse::<usize>().is_ok())
 }
 
 /// Whether the `lines` below the first are transitions. Fewer than four may be a dense matrix under a title.
 fn is_list(lines: &[Vec<&str>]) -> bool {
-    let is_transition = |words: &Vec<&str>| {
-        let numbers = words.iter().take_while(|word| word.parse::<f64>().is_ok()).count();
-        numbers == 3 && words[..2].iter().all(|word| word.parse::<usize>().is_ok())
-    };
     let has_header = lines.first().is_some_and(|words| words.len() > 2 && !is_transition(words));
     !has_header && lines.iter().take(5).filter(|words| is_transition(words)).count() >= 4
 }
@@ -115,8 +117,8 @@ pub fn read(bytes: &[u8], named: bool) -> Result<Option<Sparse>> {
 fn read_row(row: &Row, entries: &mut Vec<Entry>) -> Result<()> {
     let state = |value: f64| index(value, 0, MOST_STATES, row.line);
     let (from, line) = (state(row.number(0)?)?, row.line as u32);
-    if row.cell(1).contains(':') {
-        for cell in row.cells().skip(1) {
+    if row.cell(1).contains(':') || row.width() == 1 {
+        for cell in row.cells().take(row.width()).skip(1) {
             let mut numbers = cell.split(':').map(|part| row.value(part));
             let (Some(Some(value)), Some(Some(to))) = (numbers.next(), numbers.next()) else {
                 return Err(Error::input(format!("line {line}: `{cell}` is not of the form value:state")));

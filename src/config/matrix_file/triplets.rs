@@ -63,6 +63,19 @@ fn plain(name: &str) -> String {
     stem.strip_suffix("id").unwrap_or(&stem).to_string()
 }
 
+/// The columns of the two ends of a bond, if `header` names them.
+pub fn ends_of_header(header: &[String]) -> Option<[usize; 2]> {
+    let names = Vec::from_iter(header.iter().map(|name| if name.is_empty() { "?".into() } else { plain(name) }));
+    let place = |name: &str| names.iter().position(|own| own == name);
+    // A node may well be called s or v, but hardly in just these pairs.
+    let pairs = [["i", "j"], ["u", "v"], ["1", "2"], ["v1", "v2"], ["a", "b"], ["row", "col"]];
+    let is_marked = |at: &usize| !["a", "b"].contains(&header[*at].to_lowercase().as_str());
+    let is_word = |name: &&&str| name.len() > 2 || **name == "to";
+    let named = |known: &[&str]| known.iter().filter(is_word).find_map(|name| place(name));
+    let paired = || pairs.iter().find_map(|own| place(own[0]).filter(is_marked).zip(place(own[1])));
+    named(&FROM).zip(named(&TO)).or_else(paired).map(Into::into)
+}
+
 /// The columns of a list of entries.
 #[derive(Clone, Copy)]
 pub struct Layout {

@@ -23,16 +23,25 @@ impl Vector {
     }
 }
 
-/// `rewards` is whether the file's name says that it holds PRISM's rewards of states.
-pub fn read(bytes: &[u8], rewards: bool, remarks: &mut Remarks) -> Result<Vector> {
+/// What a file's name says about it.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Form {
+    Any,
+    /// PRISM's rewards of states, under a line with their number.
+    Announced,
+    /// Storm's and MRMC's: a state and its reward in each row, however few the rows are.
+    Pairs,
+}
+
+pub fn read(bytes: &[u8], form: Form, remarks: &mut Remarks) -> Result<Vector> {
     if is_npy(bytes) {
         from_array(Array::open(bytes)?)
     } else if let Some(banner) = market::banner(bytes) {
         from_market(market::read(&banner, bytes)?)
-    } else if rewards {
+    } else if form == Form::Announced {
         from_rewards(Rows::open_bare(bytes)?)
     } else {
-        from_table(Rows::open(bytes, None)?, remarks)
+        from_table(Rows::open(bytes, None)?, form, remarks)
     }
 }
 
@@ -80,7 +89,7 @@ struct Cells {
     numbers: Vec<Result<f64>>,
 }
 
-fn from_table(mut rows: Rows, remarks: &mut Remarks) -> Result<Vector> {
+fn from_table(mut rows: Rows, form: Form, remarks: &mut Remarks) -> Result<Vector> {
     rows.trusts_last_line = remarks.stored;
     let mut table = Vec::new();
     while let Some(row) = rows.next_row()? {
@@ -98,6 +107,7 @@ fn from_table(mut rows: Rows, remarks: &mut Remarks) -> Result<Vector> {
             let values = table.into_iter().flat_map(|cells| cells.numbers).collect::<Result<_>>()?;
             Ok(Vector { values, keys: Keys::Order, may_have_header })
         }
+        _ if form == Form::Pairs && width == 2 => beside_labels(table, (0, 1)),
         [only]
             if width > 2
                 || only.numbers[0].is_ok()

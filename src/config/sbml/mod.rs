@@ -11,28 +11,40 @@ mod xml;
 
 use self::math::{Definitions, Moment};
 use self::symbols::Symbols;
-use self::xml::{check_depth, child, flag, id, list, refusal};
+use self::xml::{child, flag, id, list, refusal};
 use super::model_spec::NetworkSpec;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::expr::Expr;
 use crate::model::network::Reactions;
-use roxmltree::{Document, Node};
+use roxmltree::Node;
 use std::collections::HashSet;
 
 fn refuse_unsupported(root: Node, model: Node) -> Result<()> {
     if !matches!(root.attribute("level"), Some("2" | "3")) {
         return Err(refusal(root, "only SBML levels 2 and 3 are supported"));
     }
-    if let Some(package) =
-        root.attributes().find(|attribute| attribute.name() == "required" && matches!(attribute.value(), "true" | "1"))
-    {
-        return Err(refusal(
-            root,
-            format!("the required package {} is not supported", package.namespace().unwrap_or_default()),
-        ));
+    // Ports only offer parts of the model to others, and constraints only state what should hold.
+    let is_idle = |node: &Node| {
+        node.tag_name().name().starts_with("listOf")
+            || node.ancestors().any(|own| matches!(own.tag_name().name(), "listOfPorts" | "annotation" | "notes"))
+    };
+    for package in root.attributes().filter(|own| own.name() == "required" && matches!(own.value(), "true" | "1")) {
+        let uses = |node: &Node| {
+            node.tag_name().namespace() == package.namespace()
+                || node.attributes().any(|own| own.namespace() == package.namespace())
+        };
+        if let Some(node) = model.descendants().filter(Node::is_element).find(|node| uses(node) && !is_idle(node)) {
+            let (package, element) = (package.namespace().unwrap_or_default(), node.tag_name().name());
+            return Err(refusal(
+                node,
+                format!(
+                    "the required package {package} is not supported, and <{element}> uses it; save a flattened model"
+                ),
+            ));
+        }
     }
     let rules = list(model, "listOfRules").filter(|rule| rule.tag_name().name() != "assignmentRule");
-    if let Some(node) = list(model, "listOfEvents").chain(rules).chain(list(model, "listOfConstraints")).next() {
+    if let Some(node) = list(model, "listOfEvents").chain(rules).next() {
         let kind = node.tag_name().name();
         let plain = kind.replace("Rule", " rule");
         return Err(refusal(node, format!("{plain}s are not supported (<{kind}> `{}`)", id(node))));
@@ -57,9 +69,7 @@ pub struct Split {
 /// `spec` may replace global parameters and initial counts. `observed` holds the names that the observable uses.
 pub fn read(bytes: &[u8], spec: &NetworkSpec, observed: &HashSet<&str>) -> Result<(Reactions, Vec<Split>)> {
     let text = crate::text::decode(bytes);
-    check_depth(&text)?;
-    let document =
-        Document::parse(text.trim_start()).map_err(|error| Error::input(format!("not valid XML: {error}")))?;
+    let document = crate::text::xml::parse(&text)?;
     let root = document.root_element();
     let model = child(root, "model").filter(|_| root.tag_name().name() == "sbml");
     let model = model.ok_or_else(|| refusal(root, "expected <sbml> with a <model> in it"))?;

@@ -36,10 +36,13 @@ pub fn reaction(node: Node, symbols: &Symbols, scheme: &Reactions) -> Result<Vec
     let equation = Equation { reactants: &reactants, products: &products, changes: &changes };
     let law = symbols.kinetic_law(node, Moment::AsWritten)?;
     let found = directions(&law, &equation, &scheme.initial).map_err(|why| refuse(&explain(why, &scheme.species)))?;
-    let Directions::Two { forward, backward } = found else { return Ok(vec![build(name.into(), rate, changes)]) };
+    let Directions::Two { forward, backward, may_be_one } = found else {
+        return Ok(vec![build(name.into(), rate, changes)]);
+    };
 
     let has_empty_side = ["listOfReactants", "listOfProducts"].iter().any(|side| list(node, side).next().is_none());
-    if !is_stated && has_empty_side && !symbols.is_scaled() && may_stop_at_a_whole_count(&law, &scheme.initial) {
+    let may_stop = has_empty_side && !symbols.is_scaled() && may_stop_at_a_whole_count(&law, &scheme.initial);
+    if !is_stated && (may_be_one || may_stop) {
         return Err(refuse(
             "its law may be the net rate of two directions or the rate of one that stops at a limit; for the first \
              set reversible=\"true\"",

@@ -12,6 +12,8 @@ pub enum Directions {
     Two {
         forward: Expr,
         backward: Expr,
+        /// Whether the law is as good a propensity of one reaction, which stops at a limit.
+        may_be_one: bool,
     },
 }
 
@@ -86,7 +88,11 @@ fn split(law: &Expr, rooms: Rooms, equation: &Equation) -> Result<Directions, Ob
         }
         if sum.size() > Expr::LARGEST { Err(Obstacle::NoDifference) } else { Ok(sum) }
     };
-    Ok(Directions::Two { forward: half(1.0, equation.reactants)?, backward: half(-1.0, equation.products)? })
+    Ok(Directions::Two {
+        forward: half(1.0, equation.reactants)?,
+        backward: half(-1.0, equation.products)?,
+        may_be_one: false,
+    })
 }
 
 /// `law` is as written, and `initial` holds the counts at the start.
@@ -102,7 +108,15 @@ pub fn directions(law: &Expr, equation: &Equation, initial: &[f64]) -> Result<Di
             || law.factors().take_signed().len() != 1
     };
     if has_one_sign && law.at(initial) >= 0.0 && !equation.changes.is_empty() && is_no_net_rate() {
-        return Ok(Directions::One);
+        // In autocatalysis both directions do: X·(1 − X/K) for A + X ⇌ 2X.
+        let is_on_both_sides =
+            |species: usize| equation.reactants.contains(&species) && equation.products.contains(&species);
+        return Ok(match split(law, Rooms::WithinTerms, equation) {
+            Ok(Directions::Two { forward, backward, .. }) if changed().any(is_on_both_sides) => {
+                Directions::Two { forward, backward, may_be_one: true }
+            }
+            _ => Directions::One,
+        });
     }
     split(law, Rooms::WithinTerms, equation).or_else(|_| split(law, Rooms::Nowhere, equation))
 }

@@ -1,15 +1,10 @@
 //! The elements and attributes of an SBML file.
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::model::network::LARGEST_COUNT;
 use roxmltree::Node;
 
-/// Levels of elements in a file. The XML parser recurses, so this is checked first.
-const DEEPEST: usize = 400;
-
-pub fn refusal(node: Node, message: impl std::fmt::Display) -> Error {
-    Error::input(format!("line {}: {message}", node.document().text_pos_at(node.range().start).row))
-}
+pub use crate::text::xml::refusal;
 
 pub fn elements<'a, 'i>(node: Node<'a, 'i>) -> impl Iterator<Item = Node<'a, 'i>> {
     node.children().filter(|child| {
@@ -37,25 +32,10 @@ pub fn number(node: Node, name: &str) -> Result<Option<f64>> {
 }
 
 pub fn id<'a>(node: Node<'a, '_>) -> &'a str {
-    ["id", "variable", "symbol"].into_iter().find_map(|name| node.attribute(name)).unwrap_or_default()
+    ["variable", "symbol", "id"].into_iter().find_map(|name| node.attribute(name)).unwrap_or_default()
 }
 
 /// The count that `value` is, up to the rounding of floats. Only 0 is 0: an amount in moles may be tiny.
 pub fn nearest_whole(value: f64) -> Option<f64> {
     ((0.0..=LARGEST_COUNT).contains(&value) && (value - value.round()).abs() <= 1e-9 * value).then(|| value.round())
-}
-
-pub fn check_depth(text: &str) -> Result<()> {
-    let mut depth = 0usize;
-    for tag in text.split('<').skip(1).map(|rest| rest.split('>').next().unwrap_or_default()) {
-        if tag.starts_with('/') {
-            depth = depth.saturating_sub(1);
-        } else if !tag.starts_with(['!', '?']) && !tag.ends_with('/') {
-            depth += 1;
-        }
-        if depth > DEEPEST {
-            return Err(Error::input(format!("its elements are nested deeper than the limit of {DEEPEST}")));
-        }
-    }
-    Ok(())
 }

@@ -51,6 +51,10 @@ impl Grid {
 #[derive(Clone)]
 pub struct Web {
     pub bonds: Vec<([u32; 2], f64)>,
+    /// Whether a site's neighbours are only those whose bonds lead to it.
+    pub is_directed: bool,
+    /// Of the sites; empty if they have none.
+    pub names: Vec<String>,
     /// The bonds that each site is an end of, site after site, and where each site's begin.
     ends: Vec<u32>,
     starts: Vec<u32>,
@@ -66,7 +70,11 @@ impl Web {
             ends[free[site] as usize] = index;
             free[site] += 1;
         }
-        Self { bonds, ends, starts }
+        Self { bonds, is_directed: false, names: Vec::new(), ends, starts }
+    }
+
+    pub fn described(self, names: Vec<String>, is_directed: bool) -> Self {
+        Self { names, is_directed, ..self }
     }
 
     /// The index, the two ends and the weight of each bond at a site.
@@ -94,6 +102,25 @@ impl Geometry {
 
     pub fn grid(&self) -> Option<&Grid> {
         if let Self::Grid(grid) = self { Some(grid) } else { None }
+    }
+
+    pub fn is_directed(&self) -> bool {
+        matches!(self, Self::Graph(web) if web.is_directed)
+    }
+
+    pub fn names(&self) -> &[String] {
+        if let Self::Graph(web) = self { &web.names } else { &[] }
+    }
+
+    /// Visits the neighbours that a site's rates read.
+    #[inline]
+    pub fn sources(&self, site: usize, mut visit: impl FnMut(Option<usize>)) {
+        match self {
+            Self::Graph(web) if web.is_directed => {
+                web.bonds_at(site).filter(|bond| bond.1[1] == site).for_each(|bond| visit(Some(bond.1[0])))
+            }
+            _ => self.neighbours(site, visit),
+        }
     }
 
     /// The offsets of the bonds; none on a graph.
@@ -130,7 +157,7 @@ impl Geometry {
     pub fn describe(&self, site: usize) -> String {
         match self.grid().filter(|grid| grid.axes > 1) {
             Some(grid) => format!("{site} at {:?}", &grid.coordinates(site)[..grid.axes]),
-            None => site.to_string(),
+            None => self.names().get(site).map_or(site.to_string(), |name| format!("{site} ({name})")),
         }
     }
 }

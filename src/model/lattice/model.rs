@@ -370,6 +370,10 @@ impl Model for Lattice {
         self.geometry().sites()
     }
 
+    fn names(&self) -> Vec<String> {
+        self.geometry().names().to_vec()
+    }
+
     fn shape(&self) -> Vec<usize> {
         self.geometry().grid().map_or(Vec::new(), |grid| grid.shape[..grid.axes].to_vec())
     }

@@ -58,7 +58,7 @@ impl Preset<'_> {
         let (up, down) = (Expr::constant(c), Expr::constant(1.0 - c));
         self.in_bulk("up", ["10", "11"], &up);
         self.in_bulk("down", ["11", "10"], &down);
-        if both_sides {
+        if both_sides && !self.geometry.is_directed() {
             self.in_bulk("up", ["01", "11"], &up);
             self.in_bulk("down", ["11", "01"], &down);
         }
@@ -71,7 +71,9 @@ impl Preset<'_> {
     /// `infection` is the rate of infecting the first site of a bond, and the second.
     pub fn contact(&mut self, [infection, of_second]: [Expr; 2], recovery: Expr, field: Expr) {
         self.in_bulk("infection", ["10", "11"], &of_second);
-        self.in_bulk("infection", ["01", "11"], &infection);
+        if !self.geometry.is_directed() {
+            self.in_bulk("infection", ["01", "11"], &infection);
+        }
         self.in_bulk("recovery", ["1", "0"], &recovery);
         self.in_bulk("field", ["0", "1"], &field);
         if let Some(outside) = self.outside_sum(false) {

@@ -67,7 +67,7 @@ impl Input {
         match self {
             Self::Value(site) => visit(site),
             Self::Sum(site) | Self::Count(site, _) => {
-                geometry.neighbours(site, |other| other.into_iter().for_each(&mut visit))
+                geometry.sources(site, |other| other.into_iter().for_each(&mut visit))
             }
         }
     }
@@ -125,7 +125,7 @@ impl Reads {
         };
         let ends = |site: usize| {
             let mut ends = [0.0; 2];
-            geometry.neighbours(site, |other| ends[usize::from(other.is_none())] += 1.0);
+            geometry.sources(site, |other| ends[usize::from(other.is_none())] += 1.0);
             ends
         };
         match self.slots[slot] {

@@ -36,7 +36,7 @@ pub fn numbers(value: &Value) -> Vec<f64> {
 /// Within five standard errors, of which none is above `precision`. Without errors it must be right to six digits.
 #[track_caller]
 pub fn assert_near(found: &Value, stderr: &Value, exact: &[f64], precision: f64) {
-    let errors = if stderr.is_null() { vec![0.0; exact.len()] } else { numbers(stderr) };
+    let errors = (0..exact.len()).map(|place| stderr.get(place).unwrap_or(stderr).as_f64().unwrap_or(0.0));
     assert_eq!(numbers(found).len(), exact.len(), "{found}");
     for ((own, error), exact) in numbers(found).into_iter().zip(errors).zip(exact) {
         let allowed = 5.0 * error + 1e-6 * (1.0 + exact.abs());

@@ -23,7 +23,7 @@ fn each_fault_is_refused_with_its_line_before_anything_runs() {
         (open, "scan.'model.site' = [4, 6]", "did you mean `sites`"),
         (open, "scan.model.sites = [4, 0]", "at least 1"),
         (open, "scan.model.parameters.c = [1]", "no `parameters`"),
-        (open, "scan.run.k = [1, 2]", "`run.k` itself"),
+        (open, "scan.run.k = [1, 2]", "in [run] itself"),
         (open, "scan.model.sites = 4", "expected a list"),
         (
             open,

@@ -54,7 +54,7 @@ fn a_flat_score_starves_and_a_list_then_gives_the_answer() {
     assert_eq!(codes(&folder.json("probability c.toml")), ["starved"]);
     let failure = "model = { kind = 'chain', initial = 0, rates = [[0, 1, 0], [1, 0, 1e-12], [0, 0, 0]] }";
     let answer = asking(failure, "reach = 'state == 2'").json("probability c.toml");
-    assert!((log10(&answer) - 2e12f64.log10()).abs() < 1e-9 && codes(&answer) == ["starved"], "{answer}");
+    assert!((log10(&answer) - 2e12f64.log10()).abs() < 1e-9 && answer["route"] == "exact", "{answer}");
 }
 
 #[test]
@@ -80,11 +80,11 @@ fn bad_sets_get_their_message_and_line() {
     let well = "model = { kind = 'diffusion', drift = '-x', noise = 1, step = 0.1 }";
     for (model, keys, words) in [
         (TANDEM, "reach = 'A + B'", &["event.reach", "expected a comparison"][..]),
-        (TANDEM, "reach = '1 < A < 5'", &["event.reach", "one comparison"]),
+        (TANDEM, "reach = '1 < A and B'", &["event.reach", "comparison"]),
         (TANDEM, "reach = 'A >= 5', before = 'C == 0'", &["event.before", "unknown name `C`"]),
         (TANDEM, "reach = 'A >= 5 +'", &["event.reach", "character 9"]),
         (TANDEM, "reach = '3 > 2'", &["does not depend on the state"]),
-        (TANDEM, "reach = 'A >= 5', before = 'A == 0', time = 3", &["event.time", "place of `before`"]),
+        (TANDEM, "stationary = 'A >= 5', time = 3", &["event.stationary", "takes no"]),
         (TANDEM, "reach = 'A >= 5', level = 3", &["event.level", "remove one"]),
         (TANDEM, "reach = 'A >= 5', time = -1", &["event.time", "above 0"]),
         (well, "reach = 'x >= t'", &["cannot depend on the time"]),
@@ -102,7 +102,7 @@ fn bad_sets_get_their_message_and_line() {
 
 #[test]
 fn a_stopped_run_keeps_its_estimate_and_its_paths() {
-    let folder = asking(&queue(1), "reach = 'Q >= 10', before = 'Q == 0', relative_error = 1e-7");
+    let folder = asking(&queue(1), "reach = 'Q >= 10', before = 'Q == 0', relative_error = 1e-7, method = 'cloned'");
     let answer = folder.json("probability c.toml --max-wall 1 -o c.h5");
     assert!(answer["complete"] == false && codes(&answer) == ["not-converged"], "{answer}");
     assert!((number(&answer, "probability") * 1023.0 - 1.0).abs() < 3.0 * number(&answer, "relative_error"));

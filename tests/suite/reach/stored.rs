@@ -72,5 +72,5 @@ fn the_least_action_and_sampled_paths_have_pages_too() {
     let folder = Folder::with(crate::support::TWO_STATES);
     let printed = folder.changed("metropolis", "run.time=1 run.k=0.2");
     assert!(folder.dataset("c.h5", "estimate/slope") == [printed["results"][0]["slope"].as_f64().unwrap()]);
-    assert_eq!(page(&folder).matches("<svg").count(), 2);
+    assert_eq!(page(&folder).matches("<svg").count(), 3);
 }

@@ -48,8 +48,9 @@ pub fn chain(spec: &mut ChainSpec, observable: &ObservableSpec, files: &mut File
         return Err(Error::at(format!("model.rates[{row}][{row}]"), "must be 0 in a row that depends on `t`"));
     }
     let discrete = spec.probabilities.is_some();
+    let are_loops_counted = observable.jump.is_some() && spec.period.is_none() && !files.are_read_literally();
     let (states, mut graph) = source.remarking(files, |remarks| {
-        transitions::tidy(&mut matrix, discrete, &source, remarks)?;
+        transitions::tidy(&mut matrix, (discrete, are_loops_counted), &source, remarks)?;
         let states = States::of(&matrix, remarks);
         let graph = transitions::graph(&matrix, (&states, false), discrete, &source, remarks)?;
         Ok((states, graph))

@@ -8,8 +8,14 @@ use crate::error::{Error, Result};
 use crate::model::Graph;
 use crate::text::format::short;
 
-/// Checks each entry, and leaves one for each transition.
-pub fn tidy(matrix: &mut Sparse, discrete: bool, source: &Source, remarks: &mut Remarks) -> Result<()> {
+/// Checks each entry, and leaves one for each transition. A model checker's jumps from a state to itself are kept if
+/// `are_loops_counted`, since a reward may lie on them.
+pub fn tidy(
+    matrix: &mut Sparse,
+    (discrete, are_loops_counted): (bool, bool),
+    source: &Source,
+    remarks: &mut Remarks,
+) -> Result<()> {
     match matrix.format {
         Format::Market { square: false } => {
             return Err(Error::input("the matrix must be square; give it its full shape before it is saved"));
@@ -18,7 +24,7 @@ pub fn tidy(matrix: &mut Sparse, discrete: bool, source: &Source, remarks: &mut 
             let (kind, key) = if own { ("DTMC", "probabilities") } else { ("CTMC", "rates") };
             return Err(Error::input(format!("it holds a {kind}; give it as `{key}`")));
         }
-        Format::Transitions { .. } if !discrete => {
+        Format::Transitions { .. } if !discrete && !are_loops_counted => {
             let before = matrix.entries.len();
             matrix.entries.retain(|entry| entry.row != entry.column || entry.value < 0.0);
             if matrix.entries.len() < before {
@@ -59,7 +65,11 @@ pub fn graph(
     for state in states.first..matrix.size {
         let row;
         (row, rest) = rest.split_at(rest.iter().take_while(|entry| entry.row as usize == state).count());
-        let is_jump = |entry: &&Entry| discrete || entry.column != entry.row;
+        let is_jump = |entry: &&Entry| {
+            discrete
+                || entry.column != entry.row
+                || matches!(matrix.format, Format::Transitions { .. }) && entry.value > 0.0
+        };
         let total = row.iter().filter(is_jump).map(|entry| entry.value).sum::<f64>() + 0.0;
         // In a dense matrix a 0 may have been rounded too.
         let terms = if matrix.format == Format::Dense { matrix.size } else { row.len() };

@@ -30,9 +30,9 @@ pub struct Draft {
 }
 
 impl Draft {
-    /// `outside` is the kind's default.
-    pub fn new(keys: &SiteKeys, outside: Option<f64>, files: &mut Files) -> Result<Self> {
-        let (geometry, names) = (geometry(keys, outside, files)?, Names::new([], keys.parameters)?);
+    /// `outside` is the kind's default, and `is_oriented` whether it tells a bond from its opposite.
+    pub fn new(keys: &SiteKeys, outside: Option<f64>, is_oriented: bool, files: &mut Files) -> Result<Self> {
+        let (geometry, names) = (geometry(keys, (outside, is_oriented), files)?, Names::new([], keys.parameters)?);
         let (mut reads, mut fields) = (Reads::default(), Vec::new());
         for (name, spec) in keys.fields.into_iter().flatten() {
             let key = format!("model.fields.{name}");

@@ -1,13 +1,11 @@
 //! `sites`, `boundary`, `bonds`, `graph` and `fields`.
 
-use crate::config::edge_list::EdgeList;
 use crate::config::files::Files;
-use crate::config::lattice_spec::{Boundaries, Boundary, FieldSpec, GraphSpec, SiteKeys};
-use crate::config::matrix_file;
+use crate::config::lattice_spec::{Boundaries, Boundary, FieldSpec, SiteKeys};
+use crate::config::matrix_file::{self, Remarks, States};
 use crate::config::values::{Count, Counts, Steps, finite};
 use crate::error::{Error, Result};
 use crate::model::lattice::{Geometry, Grid, MOST_BONDS, MOST_SITES, Offset};
-use crate::text::Rows;
 
 /// Offsets for one site, and the largest step in one.
 const MOST_OFFSETS: usize = 1000;
@@ -64,9 +62,12 @@ fn grid(keys: &SiteKeys, lengths: &[Count], outside: Option<f64>) -> Result<Grid
     Ok(Grid { axes, shape, periodic, bonds, outside })
 }
 
-/// `outside` is the kind's default.
-pub fn geometry(keys: &SiteKeys, outside: Option<f64>, files: &mut Files) -> Result<Geometry> {
+/// `outside` is the kind's default, and `is_oriented` whether it tells a bond from its opposite.
+pub fn geometry(keys: &SiteKeys, (outside, is_oriented): (Option<f64>, bool), files: &mut Files) -> Result<Geometry> {
     let Some(graph) = keys.graph else {
+        if let Some(key) = keys.directed.map(|_| "model.directed").or(keys.weight.map(|_| "model.weight")) {
+            return Err(Error::at(key, "belongs to a `graph`; remove it"));
+        }
         let missing = || Error::at("model.sites", "is missing; add `sites = …`");
         let outside = keys.outside.map(|value| value.0 as f64).or(outside);
         return grid(keys, keys.sites.ok_or_else(missing)?.items(), outside).map(Geometry::Grid);
@@ -84,19 +85,7 @@ pub fn geometry(keys: &SiteKeys, outside: Option<f64>, files: &mut Files) -> Res
         Some([sites]) => Some(sites.within("model.sites", 1..=MOST_SITES)?),
         Some(_) => return Err(Error::at("model.sites", "beside `graph`, give one number or none")),
     };
-    let mut edges = EdgeList::new(sites);
-    match graph {
-        GraphSpec::Bonds(bonds) => (0..).zip(bonds).try_for_each(|(index, bond): (usize, _)| {
-            edges.add(bond).map_err(|error| error.blaming(format!("model.graph[{index}]")))
-        })?,
-        GraphSpec::File(name) => {
-            let read = files.get(name).and_then(|bytes| edges.read(&bytes).map_err(|error| error.within(name)));
-            read.map_err(|error| error.blaming("model.graph"))?
-                .into_iter()
-                .for_each(|note| files.note(format!("{name}: {note}")));
-        }
-    }
-    edges.finish().map(Geometry::Graph).map_err(|error| error.blaming("model.graph"))
+    crate::config::graph::graph(graph, keys, sites, is_oriented, files).map(Geometry::Graph)
 }
 
 /// A number for each site, from a list, from the rows of a grid, or from a file of either.
@@ -106,11 +95,10 @@ pub fn field(key: &str, spec: &FieldSpec, geometry: &Geometry, files: &mut Files
         FieldSpec::Rows(rows) => rows.clone(),
         FieldSpec::File(name) => {
             let bytes = files.get(name).map_err(|error| error.blaming(key))?;
-            let as_vector = matrix_file::vector(&bytes).map(|numbers| vec![numbers]);
-            let as_rows = || {
-                rows_of_numbers(&bytes).ok().filter(|rows| rows.len() > 1 && rows.concat().len() == geometry.sites())
-            };
-            as_rows().map_or(as_vector, Ok).map_err(|error| error.within(name).blaming(key))?
+            let (states, remarks) = (States::named(geometry.sites(), geometry.names()), &mut Remarks::default());
+            let read = matrix_file::field(&bytes, &states, geometry.grid().map(|grid| grid.shape[0]), remarks);
+            remarks.notes.iter().for_each(|note| files.note(format!("{name}: {note}")));
+            read.map_err(|error| error.within(name).blaming(key))?
         }
     };
     let (numbers, across) = (rows.concat(), geometry.grid().map_or(1, |grid| grid.shape[0]));
@@ -127,12 +115,4 @@ pub fn field(key: &str, spec: &FieldSpec, geometry: &Geometry, files: &mut Files
         ));
     }
     numbers.into_iter().map(|number| finite(key, number)).collect()
-}
-
-fn rows_of_numbers(bytes: &[u8]) -> Result<Vec<Vec<f64>>> {
-    let (mut table, mut rows) = (Rows::open(bytes, None)?, Vec::new());
-    while let Some(row) = table.next_row()? {
-        rows.push((0..row.width()).map(|column| row.number(column)).collect::<Result<_>>()?);
-    }
-    Ok(rows)
 }

@@ -42,7 +42,10 @@ pub fn kmp(spec: &mut KmpSpec, around: &mut Surroundings) -> Result<Arc<dyn Mode
     if let Some((key, _)) = unused.into_iter().find(|key| key.1) {
         return Err(Error::at(key, "does not apply to the kind \"kmp\"; remove it"));
     }
-    let draft = Draft::new(&spec.keys(), None, around.files)?;
+    let draft = Draft::new(&spec.keys(), None, false, around.files)?;
+    if draft.geometry.is_directed() {
+        return Err(Error::at("model.directed", "a bond of the kind \"kmp\" acts both ways; give directed = false"));
+    }
     draft.check_wrapping("model.sites", draft.geometry.offsets(), 2)?;
     let faces = temperatures(spec, &draft)?;
     let initial = energies(spec.initial.get_or_insert(Reals::One(1.0)), draft.sites())?;
@@ -78,6 +81,6 @@ pub fn kmp(spec: &mut KmpSpec, around: &mut Surroundings) -> Result<Arc<dyn Mode
 
 /// The sites of the model with only a state term, which unlike that of the model itself may read other sites.
 pub fn site_sum(spec: &KmpSpec, observable: &ObservableSpec, files: &mut Files) -> Result<Lattice> {
-    let draft = Draft::new(&spec.keys(), None, files)?;
+    let draft = Draft::new(&spec.keys(), None, false, files)?;
     draft.observed(Vec::new(), None, Start::Scattered(2), &Surroundings { observable, max_count: None, files })
 }

@@ -72,7 +72,7 @@ pub fn exclusion(spec: &mut ExclusionSpec, around: &mut Surroundings) -> Result<
     if spec.graph.is_none() {
         spec.boundary.get_or_insert(Boundaries::All(Boundary::Ring));
     }
-    let mut draft = Draft::new(&spec.keys(), None, around.files)?;
+    let mut draft = Draft::new(&spec.keys(), None, spec.right != spec.left, around.files)?;
     let (sites, initial) = (draft.sites(), draft.given_start(spec.initial.as_ref(), 1)?);
     let reservoirs = draft.reservoirs([&mut spec.alpha, &mut spec.beta, &mut spec.gamma, &mut spec.delta])?;
     if spec.particles.is_some() && reservoirs.iter().any(|rate| rate.as_constant() != Some(0.0)) {
@@ -93,7 +93,7 @@ pub fn exclusion(spec: &mut ExclusionSpec, around: &mut Surroundings) -> Result<
 }
 
 pub fn facilitated(spec: &FacilitatedSpec, both_sides: bool, around: &mut Surroundings) -> Result<Arc<dyn Model>> {
-    let mut draft = Draft::new(&spec.keys(), Some(1.0), around.files)?;
+    let mut draft = Draft::new(&spec.keys(), Some(1.0), !both_sides, around.files)?;
     let c = draft.names.number("model.c", &spec.c)?;
     if !(c > 0.0 && c < 1.0) {
         return Err(Error::at("model.c", format!("is {c}; give a density strictly between 0 and 1")));
@@ -109,7 +109,7 @@ pub fn facilitated(spec: &FacilitatedSpec, both_sides: bool, around: &mut Surrou
 }
 
 pub fn contact(spec: &ContactSpec, around: &mut Surroundings) -> Result<Arc<dyn Model>> {
-    let mut draft = Draft::new(&spec.keys(), None, around.files)?;
+    let mut draft = Draft::new(&spec.keys(), None, false, around.files)?;
     let start = draft.given_start(spec.initial.as_ref(), 1)?.unwrap_or(Start::Pattern(vec![1.0]));
     let (infection, recovery) =
         (draft.rate("model.infection", &spec.infection, 1)?, draft.rate("model.recovery", &spec.recovery, 1)?);
@@ -120,11 +120,11 @@ pub fn contact(spec: &ContactSpec, around: &mut Surroundings) -> Result<Arc<dyn 
 }
 
 pub fn ising(spec: &IsingSpec, around: &mut Surroundings) -> Result<Arc<dyn Model>> {
-    let mut draft = Draft::new(&spec.keys(), None, around.files)?;
+    let mut draft = Draft::new(&spec.keys(), None, false, around.files)?;
     if matches!(&draft.geometry, Geometry::Graph(web) if web.bonds.iter().any(|bond| bond.1 != 1.0)) {
         return Err(Error::at(
             "model.graph",
-            "has weights, which multiply the rates of rules on bonds, and a flip is a rule on a site; remove them",
+            "has weights, which multiply the rates of rules on bonds, and a flip is a rule on a site; remove them, or give weight = \"none\"",
         ));
     }
     let start = draft.given_start(spec.initial.as_ref(), 1)?.unwrap_or(Start::Independent(0.5));
@@ -137,7 +137,7 @@ pub fn ising(spec: &IsingSpec, around: &mut Surroundings) -> Result<Arc<dyn Mode
         Observable::Magnetisation => lattice.state_term = spin,
         Observable::Energy => lattice.state_term = energy,
         // The formula stays finite where a rate underflows.
-        Observable::Entropy => {
+        Observable::Entropy if !lattice.geometry().is_directed() => {
             lattice.rules.list.iter_mut().for_each(|rule| rule.increment = entropy.clone());
             lattice.count(Counting::Formula)?;
         }
@@ -147,7 +147,7 @@ pub fn ising(spec: &IsingSpec, around: &mut Surroundings) -> Result<Arc<dyn Mode
 }
 
 pub fn zero_range(spec: &mut ZeroRangeSpec, around: &mut Surroundings) -> Result<Arc<dyn Model>> {
-    let mut draft = Draft::new(&spec.keys(), None, around.files)?;
+    let mut draft = Draft::new(&spec.keys(), None, spec.right != spec.left, around.files)?;
     let start = draft.scattered(spec.particles, spec.initial.as_ref())?;
     // A rate in n alone is checked for all the particles there are at the start.
     if let Ok(formula) = Names::new(["n"], spec.parameters.as_ref())?.compile("model.rate", &spec.rate) {
@@ -166,7 +166,7 @@ pub fn zero_range(spec: &mut ZeroRangeSpec, around: &mut Surroundings) -> Result
 }
 
 pub fn inclusion(spec: &mut InclusionSpec, around: &mut Surroundings) -> Result<Arc<dyn Model>> {
-    let mut draft = Draft::new(&spec.keys(), None, around.files)?;
+    let mut draft = Draft::new(&spec.keys(), None, spec.right != spec.left, around.files)?;
     let start = draft.scattered(spec.particles, spec.initial.as_ref())?;
     let d = Expr::constant(rate("model.d", draft.names.number("model.d", &spec.d)?)?);
     let hops = draft.hops(&spec.right, &spec.left)?;

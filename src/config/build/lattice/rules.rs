@@ -125,7 +125,7 @@ pub fn own_rules(spec: &mut LatticeSpec, around: &mut Surroundings) -> Result<Ar
         spec.boundary.get_or_insert(Boundaries::All(Boundary::Ring));
     }
     let (mut draft, has_counts) =
-        (Draft::new(&spec.keys(), None, around.files)?, spec.rule.iter().any(|rule| rule.change.is_some()));
+        (Draft::new(&spec.keys(), None, true, around.files)?, spec.rule.iter().any(|rule| rule.change.is_some()));
     let start = start(&spec.initial, draft.sites(), if has_counts { MOST_PARTICLES as u64 } else { 9 })?;
     let patterns = spec.rule.iter().flat_map(|rule| rule.from.iter().chain(&rule.to));
     let digits = patterns.flat_map(|pattern| pattern.chars()).filter_map(|c| c.to_digit(10)).map(|digit| digit as u8);
