@@ -21,7 +21,8 @@ def discs(count: int, density: float = 0.3, stiffness: float = 20, control: floa
             for j in range(i):
                 dx, dy = state[3 * i] - state[3 * j], state[3 * i + 1] - state[3 * j + 1]
                 dx, dy = dx - side * np.rint(dx / side), dy - side * np.rint(dy / side)
-                if 0 < (square := dx * dx + dy * dy) < 1:
+                square = dx * dx + dy * dy
+                if 0 < square < 1:
                     push = stiffness * (1 / math.sqrt(square) - 1)
                     force[2 * i], force[2 * i + 1] = force[2 * i] + push * dx, force[2 * i + 1] + push * dy
                     force[2 * j], force[2 * j + 1] = force[2 * j] - push * dx, force[2 * j + 1] - push * dy

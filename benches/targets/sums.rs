@@ -17,7 +17,8 @@ pub fn run_all() {
             Outcome::of(command("probability", config, &changes, 1)).number("cpu_seconds")
         };
         let [few, many] = [50, 800].map(seconds);
-        let (work, detail) = (format!("{name}: the power of n in the time to 2%"), format!("{few:.2} s at 50, {many:.2} s at 800"));
+        let (work, detail) =
+            (format!("{name}: the power of n in the time to 2%"), format!("{few:.2} s at 50, {many:.2} s at 800"));
         row(&work, (many / few).ln() / 16f64.ln(), "", &detail, AtMost(2.0));
     }
 }

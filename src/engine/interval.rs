@@ -96,6 +96,13 @@ fn mutate(
     let together = dynamics.kernel.block_size().min(segment);
     weights.resize(clones.len(), 0.0);
     potentials.resize(clones.len(), 0.0);
+    let mut steps_each = None;
+    if dynamics.kernel.takes_all_at_once() {
+        let (states, observables, noise) =
+            (&mut clones.states, &mut clones.observables, &mut Noise::new(&[key, first as u64]));
+        let all = &mut Interval { from, duration, states, observables, log_factors: weights, potentials, noise };
+        steps_each = Some(dynamics.kernel.mutate(all)? / clones.len() as u64);
+    }
     let mut log_guides = clones.log_guides.chunks_mut(segment);
     let log_guides: Vec<_> = weights.chunks(segment).map(|_| log_guides.next().unwrap_or_default()).collect();
     let own = (
@@ -112,8 +119,8 @@ fn mutate(
         .with_max_len(2)
         .map(|(index, (states, observables, log_weights, log_factors, potentials, log_guides))| {
             let mut noise = Noise::new(&[key, (first + index * segment) as u64]);
-            let mut jumps = 0;
-            for start in (0..log_factors.len()).step_by(together) {
+            let mut jumps = steps_each.unwrap_or(0) * log_factors.len() as u64;
+            for start in (0..log_factors.len()).step_by(together).filter(|_| steps_each.is_none()) {
                 let block = start..log_factors.len().min(start + together);
                 jumps += dynamics.kernel.mutate(&mut Interval {
                     from,

@@ -32,6 +32,11 @@ pub trait Kernel: Encoding {
         BLOCK
     }
 
+    /// Whether a call of [`Self::mutate`] is so dear that all clones go into one.
+    fn takes_all_at_once(&self) -> bool {
+        false
+    }
+
     /// Mutates clones without selection, and returns the number of jumps or steps.
     fn mutate(&self, interval: &mut Interval) -> Result<u64>;
 

@@ -307,7 +307,10 @@ pub fn probability_of(
     }
     found.set_estimate(tally.log_mean().min(0.0), tally.relative_error());
     found.warnings.extend(
-        (!found.complete).then(|| ended_early(tally.relative_error())).into_iter().chain(few_weights(&tally, event)),
+        (!found.complete)
+            .then(|| ended_early(tally.relative_error()))
+            .into_iter()
+            .chain(few_weights(&tally, event.relative_error)),
     );
     Ok(found)
 }

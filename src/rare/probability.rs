@@ -9,7 +9,7 @@ use super::level;
 use super::rounds::{ended_early, sample_in_rounds};
 use super::tally::{Batch, Tally};
 use super::tilt::{GOOD_ENOUGH, Point, Route, Sampler};
-use crate::config::{Bound, Event};
+use crate::config::Bound;
 use crate::engine::{Dynamics, Population};
 use crate::error::Result;
 use crate::kernels::kernel_for;
@@ -90,16 +90,13 @@ impl Probability {
     }
 }
 
-pub fn few_weights(tally: &Tally, event: &Event) -> Option<Warning> {
+pub fn few_weights(tally: &Tally, relative_error: f64) -> Option<Warning> {
     let share = Some(tally.largest_share()).filter(|&share| share > (8.0 / tally.units).clamp(0.01, 0.5))?;
     let message = format!(
         "one weight makes up {}% of the sum, so the error bar is too low; use 4 times run.clones, a guide, or a smaller relative_error",
         short(100.0 * share, 2)
     );
-    Some(
-        Warning::new("few-weights", message)
-            .with_remedy([("event.relative_error", (0.5 * event.relative_error).into())]),
-    )
+    Some(Warning::new("few-weights", message).with_remedy([("event.relative_error", (0.5 * relative_error).into())]))
 }
 
 /// Whether `value` passes `threshold`, when differences below `slack` are rounding.
@@ -370,7 +367,7 @@ impl Sampler<'_> {
             found.warnings.push(Warning::new("unresolved", message));
         }
         found.warnings.extend((!found.complete).then(|| ended_early(error)));
-        found.warnings.extend(few_weights(&main.tally, self.event));
+        found.warnings.extend(few_weights(&main.tally, self.event.relative_error));
         found
     }
 }

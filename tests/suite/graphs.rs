@@ -48,13 +48,22 @@ fn what_is_no_bond_and_no_weight_is_left_out_with_a_note() {
         (lines(|a, b, _| format!("{}\t{}", large(a), large(b))), "read 5 nodes and 5 bonds"),
         (bare.clone() + "3 3\n", "to itself"),
         (bare.clone() + "1 0\n2 3\n", "2 bonds repeated"),
-        (format!("# Undirected graph\n# FromNodeId\tToNodeId\n{}", lines(|a, b, _| format!("{a}\t{b}\n{b}\t{a}"))), "repeated"),
-        (format!("node_a,node_b,timestamp\n{}", numbered(|row, a, b| format!("{a},{b},{}", 20 * row))), "`timestamp` is not read"),
+        (
+            format!("# Undirected graph\n# FromNodeId\tToNodeId\n{}", lines(|a, b, _| format!("{a}\t{b}\n{b}\t{a}"))),
+            "repeated",
+        ),
+        (
+            format!("node_a,node_b,timestamp\n{}", numbered(|row, a, b| format!("{a},{b},{}", 20 * row))),
+            "`timestamp` is not read",
+        ),
         (numbered(|row, a, b| format!("{a} {b} {}", 1_600_000_000 + row)), "`timestamp` is not read"),
         (numbered(|row, a, b| format!("{} {a} {b}", 1_600_000_000 + row)), "`timestamp` is not read"),
         (format!("id,one,other\n{}", numbered(|row, a, b| format!("{row},{a},{b}"))), "5 bonds"),
         (format!(",0,1\n{}", numbered(|row, a, b| format!("{row},{a},{b}"))), "5 bonds"),
-        (format!("\"V1\" \"V2\"\n{}", numbered(|row, a, b| format!("\"{}\" {} {}", row + 1, a + 1, b + 1))), "count from 1"),
+        (
+            format!("\"V1\" \"V2\"\n{}", numbered(|row, a, b| format!("\"{}\" {} {}", row + 1, a + 1, b + 1))),
+            "count from 1",
+        ),
         (format!("person,friend\n{}", lines(|a, b, _| format!("{} tree,{} tree", NAMES[a], NAMES[b]))), "header"),
         (lines(|a, b, _| format!("{} {} {{}}", NAMES[a], NAMES[b])), "5 nodes"),
         ("%%MatrixMarket matrix coordinate pattern symmetric\n5 5 5\n2 1\n3 2\n3 1\n4 3\n5 4\n".into(), "adjacency"),
@@ -83,9 +92,18 @@ fn weights_are_found_in_every_format() {
         (gml, "weighted by `value`"),
         (format!("0,1,2\n{}", lines(|a, b, weight| format!("{a},{b},{weight:?}"))), "line 1 is taken for a header"),
         (lines(|a, b, weight| format!("{a} {b} {{'contact_rate': {weight}}}")), "`contact_rate` is taken"),
-        (format!("source,target,weight\n{}", lines(|a, b, weight| format!("{},{},{weight}", NAMES[a], NAMES[b]))), "5 nodes"),
-        (lines(|a, b, weight| format!("{a} {b} {weight} # strong")).replace("0 1 1 #", "0 1 #"), "line 1 has no weight"),
-        (format!("% sym positive\n{}", lines(|a, b, weight| format!("{} {} {weight} 1600000000", a + 1, b + 1))), "column 3"),
+        (
+            format!("source,target,weight\n{}", lines(|a, b, weight| format!("{},{},{weight}", NAMES[a], NAMES[b]))),
+            "5 nodes",
+        ),
+        (
+            lines(|a, b, weight| format!("{a} {b} {weight} # strong")).replace("0 1 1 #", "0 1 #"),
+            "line 1 has no weight",
+        ),
+        (
+            format!("% sym positive\n{}", lines(|a, b, weight| format!("{} {} {weight} 1600000000", a + 1, b + 1))),
+            "column 3",
+        ),
         (matrix(" ", |_| String::new()), "adjacency"),
         (format!(",{}\n{}", NAMES.join(","), matrix(",", |row| format!("{},", NAMES[row]))), "adjacency"),
     ] {
@@ -125,7 +143,10 @@ fn a_sites_neighbours_are_those_whose_bonds_lead_to_it() {
 fn names_label_the_results_and_a_plain_list_keeps_its_meaning() {
     let folder = epidemic();
     folder.write("g", lines(|a, b, _| format!("{} {}", NAMES[a], NAMES[b])));
-    assert_eq!(folder.run("measure.profile=true run.time=20 run.clones=50")[0]["measures"]["profile"]["names"], serde_json::json!(NAMES));
+    assert_eq!(
+        folder.run("measure.profile=true run.time=20 run.clones=50")[0]["measures"]["profile"]["names"],
+        serde_json::json!(NAMES)
+    );
     let solved = |changes: &str| number(&results(&folder.changed("exact", changes))[0], "scgf");
     folder.write("g", "0 1\n1 0\n1 3\n3 1\n");
     assert_eq!(solved("model.sites=4"), solved("model.graph=[[0,1,2],[1,3,2]]"));

@@ -64,7 +64,9 @@ fn assert_kept(name: &str, before: &[f64], after: &[f64], rows: usize) {
 fn assert_alike(name: &str, first: &Value, second: &Value) {
     for (first, second) in results(first).iter().zip(results(second)) {
         for (field, error) in [("scgf", "stderr"), ("slope", "slope_stderr")] {
-            let allowed = 6.0 * [first, &second].map(|own| own[error].as_f64().unwrap_or(0.0).powi(2)).iter().sum::<f64>().sqrt() + 1e-9;
+            let allowed = 6.0
+                * [first, &second].map(|own| own[error].as_f64().unwrap_or(0.0).powi(2)).iter().sum::<f64>().sqrt()
+                + 1e-9;
             assert!((number(first, field) - number(&second, field)).abs() < allowed, "{name}: {first}, {second}");
         }
     }
@@ -97,7 +99,9 @@ fn every_file_opens_whole_and_reports() {
                 let is_error = old.0.ends_with("stderr");
                 assert!(is_error || old.0.contains("structure_factor"), "{name}: {}", old.0);
                 let [old, new] = ["finished.h5", "again.h5"].map(|file| folder.dataset(file, &old.0));
-                let is_same = |(a, b): (&f64, f64)| (a - if is_error && b.is_nan() { 0.0 } else { b }).abs() < 1e-12 || a.is_nan() && b.is_nan();
+                let is_same = |(a, b): (&f64, f64)| {
+                    (a - if is_error && b.is_nan() { 0.0 } else { b }).abs() < 1e-12 || a.is_nan() && b.is_nan()
+                };
                 assert!(old.len() == new.len() && old.iter().zip(new.clone()).all(is_same), "{name}: {old:?}, {new:?}");
             }
         }

@@ -22,8 +22,11 @@ fn series() -> Vec<f64> {
 #[test]
 fn thousands_and_totals_are_no_data() {
     let (folder, values) = (Folder::with(""), series());
-    let grouped = |own: f64| if own < 1e3 { own.to_string() } else { format!("\"{},{:03}\"", (own / 1e3).floor(), own % 1e3) };
-    let rows = |cell: &dyn Fn(f64) -> String| String::from_iter((1..).zip(&values).map(|(row, &own)| format!("{row},{}\n", cell(own))));
+    let grouped =
+        |own: f64| if own < 1e3 { own.to_string() } else { format!("\"{},{:03}\"", (own / 1e3).floor(), own % 1e3) };
+    let rows = |cell: &dyn Fn(f64) -> String| {
+        String::from_iter((1..).zip(&values).map(|(row, &own)| format!("{row},{}\n", cell(own))))
+    };
     let total: f64 = values.iter().sum();
     for (rows, end, note) in [
         (rows(&grouped), String::new(), "thousands"),
@@ -57,7 +60,8 @@ fn arrays_are_read_by_columns_through_links_and_with_latin_names() {
     folder.write("x.npy", npy("[('Å', '<f8'), ('x', '<f8')]", "(40,)", &pairs));
     assert_series(&folder, "x.npy --column x", &values);
     let rows = String::from_iter((0..).zip(&values).map(|(step, own)| format!(" {step} {own} 1\n")));
-    let opening = "LAMMPS (2 Aug 2023)\n# Step 1: build the box\nlattice fcc 0.8442\nprint \"Step 2\"\nStep 2\nrun 40\n";
+    let opening =
+        "LAMMPS (2 Aug 2023)\n# Step 1: build the box\nlattice fcc 0.8442\nprint \"Step 2\"\nStep 2\nrun 40\n";
     folder.write("log", format!("{opening} Step Temp c_heat[1]\n{rows}Loop time of 1 on 1 procs\n"));
     assert_series(&folder, "log --column Temp", &values);
 }
@@ -80,7 +84,9 @@ fn rewards_of_model_checkers_are_read_however_short_and_on_loops() {
         assert!((number(&results(&folder.json("exact c.toml"))[0], "scgf") - exact).abs() < 1e-6, "{name}");
         crate::support::assert_agrees(&folder.run("run.clones=256")[0], exact, 0.03);
     }
-    let folder = Folder::with("model = { kind = 'chain', rates = 'm.tra' }\nobservable = { kind = 'custom', state = 'm.rew' }\nrun.k = 0.5");
+    let folder = Folder::with(
+        "model = { kind = 'chain', rates = 'm.tra' }\nobservable = { kind = 'custom', state = 'm.rew' }\nrun.k = 0.5",
+    );
     folder.write("m.tra", mrmc);
     folder.write("m.rew", "2 5\n");
     let solved = |changes: &str| results(&folder.changed("exact", changes))[0]["scgf"].clone();
@@ -95,18 +101,29 @@ fn network(root: &str, extra: &str, reversible: &str) -> Folder {
         exact.max_count = 70",
     );
     let math = |body: &str| format!("<math xmlns='http://www.w3.org/1998/Math/MathML'>{body}</math>");
-    let side = |list: &str, count: u8| format!("<listOf{list}><speciesReference species='X' stoichiometry='{count}'/></listOf{list}>");
-    let law = math("<apply><times/><ci>X</ci><apply><minus/><cn>1</cn><apply><divide/><ci>X</ci><ci>K</ci></apply></apply></apply>");
-    folder.write("m.xml", format!(
-        "<sbml level='3' version='2' xmlns:comp='comp' {root}><model>{extra}
+    let side = |list: &str, count: u8| {
+        format!("<listOf{list}><speciesReference species='X' stoichiometry='{count}'/></listOf{list}>")
+    };
+    let law = math(
+        "<apply><times/><ci>X</ci><apply><minus/><cn>1</cn><apply><divide/><ci>X</ci><ci>K</ci></apply></apply></apply>",
+    );
+    folder.write(
+        "m.xml",
+        format!(
+            "<sbml level='3' version='2' xmlns:comp='comp' {root}><model>{extra}
         <listOfCompartments><compartment id='c' size='1'/></listOfCompartments>
         <listOfSpecies><species id='X' compartment='c' initialAmount='5' hasOnlySubstanceUnits='true'/></listOfSpecies>
         <listOfParameters><parameter id='K'/></listOfParameters>
         <listOfRules><assignmentRule id='rule' variable='K'>{}</assignmentRule></listOfRules>
         <listOfReactions><reaction id='R' {reversible}>{}{}<kineticLaw>{law}</kineticLaw></reaction>
         <reaction id='in' reversible='false'>{}<kineticLaw>{}</kineticLaw></reaction></listOfReactions></model></sbml>",
-        math("<cn>10</cn>"), side("Reactants", 1), side("Products", 2), side("Products", 1), math("<cn>1</cn>")
-    ));
+            math("<cn>10</cn>"),
+            side("Reactants", 1),
+            side("Products", 2),
+            side("Products", 1),
+            math("<cn>1</cn>")
+        ),
+    );
     folder
 }
 

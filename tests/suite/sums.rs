@@ -22,7 +22,10 @@ fn integral([from, to]: [f64; 2], function: impl Fn(f64) -> f64) -> f64 {
 #[track_caller]
 fn assert_probability(found: &Value, exact: f64) {
     let error = number(found, "relative_error");
-    assert!((number(found, "probability") / exact - 1.0).abs() <= 2.0 * error + 1e-6 && error <= 0.05, "{exact}: {found}");
+    assert!(
+        (number(found, "probability") / exact - 1.0).abs() <= 2.0 * error + 1e-6 && error <= 0.05,
+        "{exact}: {found}"
+    );
     assert!(codes(found).is_empty(), "{found}");
 }
 
@@ -55,7 +58,8 @@ fn the_radiometer_is_right_up_to_the_edge_of_its_domain_and_refused_past_it() {
 #[test]
 fn the_photodiode_has_its_tail_curve() {
     for found in results(&of_text("photodiode").json("probability c.toml")) {
-        let missed = |photons: f64| above((10.0 * photons - 20.0 * number(&found, "bound")) / (9.0 * photons + 500.0).sqrt());
+        let missed =
+            |photons: f64| above((10.0 * photons - 20.0 * number(&found, "bound")) / (9.0 * photons + 500.0).sqrt());
         assert_probability(&found, poisson(60.0, missed));
     }
 }
@@ -73,7 +77,10 @@ fn the_sequential_test_solves_its_integral_equation() {
     let steps = Vec::from_iter((0..2 * cells).map(|own| density((own as f64 - 301.0) * 10.0 / 301.0) * 10.0 / 301.0));
     let system = Mat::from_fn(cells, cells, |from, to| f64::from(u8::from(from == to)) - steps[cells + to - from]);
     let at_once = Mat::from_fn(cells, 1, |from, _| poisson(2.0, |count| above(5.0 - place(from) + count)));
-    assert_probability(&of_text("sequential-test").json("probability c.toml"), system.partial_piv_lu().solve(at_once)[(150, 0)]);
+    assert_probability(
+        &of_text("sequential-test").json("probability c.toml"),
+        system.partial_piv_lu().solve(at_once)[(150, 0)],
+    );
 }
 
 #[test]
@@ -100,7 +107,8 @@ fn the_walk_on_a_torus_has_the_eigenvalue_of_its_matrix() {
             1 => 0.25 * if from / 7 < 3 && from % 7 < 3 { number(solved, "k").exp() } else { 1.0 },
             _ => 0.0,
         };
-        let exact = Mat::from_fn(49, 49, entry).eigenvalues().unwrap().iter().map(|own| own.re).fold(f64::MIN, f64::max);
+        let exact =
+            Mat::from_fn(49, 49, entry).eigenvalues().unwrap().iter().map(|own| own.re).fold(f64::MIN, f64::max);
         assert!((number(solved, "scgf") - exact).abs() < 1e-9);
         assert_agrees(&found, exact, 0.01);
     }
@@ -114,7 +122,10 @@ fn singular_and_narrow_terms_are_integrated_and_infinite_ones_refused() {
         run = { k = [0.25, 0.75], seed = 1, clones = 16, time = 10, replicas = 4 }
         event = { time = 20, above = 3, seed = 1 }",
     );
-    folder.run("").iter().for_each(|found| assert!((number(found, "scgf") + (1.0 - number(found, "k")).ln()).abs() < 1e-5));
+    folder
+        .run("")
+        .iter()
+        .for_each(|found| assert!((number(found, "scgf") + (1.0 - number(found, "k")).ln()).abs() < 1e-5));
     assert_probability(&folder.json("probability c.toml"), Gamma::new(20.0, 1.0).unwrap().sf(60.0));
     let narrow = &folder.run("observable.state=(x>0.5)*(x<0.5001) run.k=12")[0];
     assert!((number(narrow, "scgf") - (1e-4 * 12f64.exp_m1()).ln_1p()).abs() < 1e-5, "{narrow}");
@@ -126,7 +137,9 @@ fn events_on_two_sums_and_on_heavy_tails_have_their_closed_forms() {
     let two = "model = { kind = 'iid', draws = { p.distribution = 'normal', q.distribution = 'normal' } }
         observable = [{ name = 'a', kind = 'custom', state = 'p' }, { name = 'b', kind = 'custom', state = 'q' }]";
     let tail = above(20f64.sqrt());
-    for (region, exact) in [("a^2 + b^2 > 2.25", (-22.5f64).exp()), ("a > 1 or b < -1", 2.0 * tail), ("a > 1 and not b > -1", tail * tail)] {
+    for (region, exact) in
+        [("a^2 + b^2 > 2.25", (-22.5f64).exp()), ("a > 1 or b < -1", 2.0 * tail), ("a > 1 and not b > -1", tail * tail)]
+    {
         assert_probability(&asked(&format!("{two}\nevent = {{ time = 20, where = '{region}' }}")), exact);
     }
     // Levy's law is stable: a sum of n such terms is n² times one.
@@ -141,13 +154,16 @@ fn events_on_two_sums_and_on_heavy_tails_have_their_closed_forms() {
 #[test]
 fn sets_take_labels_a_time_beside_a_set_to_avoid_and_a_stationary_share() {
     let folder = Folder::with("model = { kind = 'chain', probabilities = 'p.csv', initial = 'ok' }\nevent.seed = 1");
-    folder.write("p.csv", ",ok,worn,bad,dead\nok,0.9,0.1,0,0\nworn,0.3,0.6,0.1,0\nbad,0,0.3,0.6,0.1\ndead,0,0,0.5,0.5\n");
+    folder
+        .write("p.csv", ",ok,worn,bad,dead\nok,0.9,0.1,0,0\nworn,0.3,0.6,0.1,0\nbad,0,0.3,0.6,0.1\ndead,0,0,0.5,0.5\n");
     assert!((number(&folder.changed("exact", "event.reach=state==dead"), "mean_time") - 180.0).abs() < 1e-6);
     assert_probability(&folder.changed("probability", "event.stationary=state==dead"), 1.0 / 66.0);
     folder.write("p.csv", ",1,2,3,4\n1,0.9,0.1,0,0\n2,0.3,0.6,0.1,0\n3,0,0.3,0.6,0.1\n4,0,0,0.5,0.5\n");
     assert_eq!(codes(&folder.changed("exact", "model.initial=0 event.reach=state==3")), ["index-or-label"]);
-    let chain = "model = { kind = 'chain', rates = [[0, 1, 0, 0], [2, 0, 1, 0], [0, 2, 0, 1], [0, 0, 2, 0]], initial = 1 }";
-    let folder = Folder::with(format!("{chain}\nevent = {{ reach = 'state == 3', before = 'state == 0', time = 1, seed = 1 }}"));
+    let chain =
+        "model = { kind = 'chain', rates = [[0, 1, 0, 0], [2, 0, 1, 0], [0, 2, 0, 1], [0, 0, 2, 0]], initial = 1 }";
+    let folder =
+        Folder::with(format!("{chain}\nevent = {{ reach = 'state == 3', before = 'state == 0', time = 1, seed = 1 }}"));
     ["exact", "probability"].iter().for_each(|verb| assert_probability(&folder.changed(verb, ""), 0.0981691));
 }
 
@@ -171,7 +187,8 @@ fn steps_keep_an_oscillator_cool_and_a_coarse_one_is_counted() {
         run = { k = 0, time = 500, clones = 64, seed = 1 }",
     );
     assert!((number(&folder.run("")[0], "slope") - 1.0).abs() < 0.05);
-    let (well, exact) = ("model={kind='diffusion',drift='-x',noise=1,step=0.5} run.k=-2 run.clones=1024", 0.5 * (1.0 - 5f64.sqrt()));
+    let (well, exact) =
+        ("model={kind='diffusion',drift='-x',noise=1,step=0.5} run.k=-2 run.clones=1024", 0.5 * (1.0 - 5f64.sqrt()));
     assert!(codes(&folder.run(well)[0]).contains(&"coarse-step"));
     let aimed = &folder.run(&format!("{well} run={{k=-2,target_error=1e-3,seed=1}}"))[0];
     assert!((number(aimed, "scgf") - exact).abs() < 1.5e-3 && number(aimed, "step") < 0.5, "{aimed}");
@@ -185,6 +202,24 @@ fn noise_may_be_correlated_or_depend_on_the_state() {
     let feller = "model = { kind = 'diffusion', drift = '2 - x', noise = 'sqrt(max(x, 0))', initial = 2, step = 0.05 }
         observable = { kind = 'custom', state = 'x' }";
     for (model, exact) in [(correlated, 1.6 * 0.25), (feller, 2.0 * (1.0 - SQRT_2))] {
-        assert_agrees(&Folder::with(format!("{model}\nrun = {{ k = -0.5, target_error = 2e-3, seed = 1 }}")).run("")[0], exact, 8e-3);
+        assert_agrees(
+            &Folder::with(format!("{model}\nrun = {{ k = -0.5, target_error = 2e-3, seed = 1 }}")).run("")[0],
+            exact,
+            8e-3,
+        );
+    }
+}
+
+#[test]
+fn rates_six_decades_apart_converge_where_the_states_are_too_many_to_list() {
+    // The number of failed parts is a chain of its own, which `exact` solves.
+    let parts = "model = { kind = 'lattice', sites = 30, initial = '0', rule = [{ from = '0', to = '1', rate = 1e-6 }, { from = '1', to = '0', rate = 1 }] }";
+    let counted = "model = { kind = 'network', species.N = 0, reaction = [{ equation = '0 -> N', propensity = '1e-6 * (30 - N)' }, { equation = 'N -> 0', rate = 1 }] }";
+    for event in ["reach = 'N >= 9'", "stationary = 'N >= 9'", "reach = 'N >= 9', time = 2"] {
+        let exact = Folder::with(format!("{counted}\nevent = {{ {event} }}")).json("exact c.toml");
+        let found = asked(&format!("{parts}\nevent = {{ {} }}", event.replace('N', "value(0)")));
+        let field = if exact["mean_time"].is_null() { "probability" } else { "mean_time" };
+        assert!((number(&found, field) / number(&exact, field) - 1.0).abs() < 0.1, "{exact}\n{found}");
+        assert_eq!(found["route"], "biased-jumps");
     }
 }

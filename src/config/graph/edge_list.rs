@@ -162,7 +162,7 @@ pub fn read(text: &str, is_literal: bool) -> Result<Listing> {
     let has_commas = !rows.is_blank_separated() && !is_literal;
     let Layout { first_line, ends, names, has_header } = layout(&sample, &comments, has_commas, &mut listing.notes)?;
     let said = comments.iter().flat_map(|line| line.split(|own: char| !own.is_alphabetic())).map(str::to_lowercase);
-    let said = Vec::from_iter(said.filter(|_| !is_literal).take(40));
+    let said = Vec::from_iter(said.filter(|word| !is_literal && !word.is_empty()).take(40));
     let says = |words: [&str; 2]| said.iter().any(|own| words.contains(&own.as_str()));
     // KONECT numbers each of the two kinds of node from 1.
     let is_bipartite = said.first().is_some_and(|own| own == "bip");

@@ -169,7 +169,11 @@ impl Kernel for Steps {
 
     fn block_size(&self) -> usize {
         let numbers = 2 * self.width + self.process.normals() + self.process.uniforms();
-        if self.process.is_batched() { usize::MAX } else { (CACHED / numbers).next_power_of_two().min(BLOCK) }
+        (CACHED / numbers).next_power_of_two().min(BLOCK)
+    }
+
+    fn takes_all_at_once(&self) -> bool {
+        self.process.is_batched()
     }
 
     fn mutate(&self, interval: &mut Interval) -> Result<u64> {

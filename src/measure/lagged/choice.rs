@@ -88,10 +88,12 @@ pub fn settle(
 ) -> Settled {
     // Blocks that all descend from a few states can agree by chance, and then show no change that can be believed.
     let can_tell = |parts: &[Block]| {
-        of_blocks.is_empty() || ancestors_of(parts) * parts.iter().map(|part| part.readings).sum::<f64>() >= AMPLE_ANCESTORS
+        of_blocks.is_empty()
+            || ancestors_of(parts) * parts.iter().map(|part| part.readings).sum::<f64>() >= AMPLE_ANCESTORS
     };
     let changes = |level: usize, chance: f64| {
-        can_tell(&levels[level + 1]) && differ(&estimates[level], &estimates[level + 1], of_blocks.get(level + 1), chance)
+        can_tell(&levels[level + 1])
+            && differ(&estimates[level], &estimates[level + 1], of_blocks.get(level + 1), chance)
     };
     let still_changes = |&level: &usize| {
         let [own, before, alone] = FALSE_LATER_CHANGES;

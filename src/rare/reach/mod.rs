@@ -3,8 +3,10 @@
 //! Splitting is a Feynman–Kac system with the levels of a score in place of time. `walker` moves one clone, `stage`
 //! takes a `pool` of them to the next level of a `ladder`, `pilot` places the levels and learns the `lookahead`, and
 //! `sampling` runs independent populations until the error is met. `cycles` turns a mean time into such a chance.
+//! Where single jumps are too rare for that, `biased` takes its place.
 
 mod answer;
+mod biased;
 mod committor;
 mod course;
 mod cycles;

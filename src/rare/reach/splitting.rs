@@ -1,6 +1,7 @@
 //! A question about a set from beginning to end: the score, the pilot runs, and populations until the error is met.
 
 use super::answer::Answer;
+use super::biased;
 use super::committor::{Committor, lists};
 use super::course::{Course, Home};
 use super::cycles::{Habit, habit};
@@ -66,6 +67,13 @@ fn with_one_step(reach: &Reach, paths: usize, control: &Control) -> Result<Vec<A
         let solved = (reach.method == Method::Tilted).then(|| solve_at_once(reach, limit, control)).flatten();
         if let Some(solved) = solved.clone().filter(|own| own.is_stationary) {
             return Ok(solved);
+        }
+        if reach.method == Method::Tilted && solved.is_none() {
+            match biased::estimate(reach, limit, seed, control) {
+                Ok(Some(found)) => return Ok(found),
+                Err(error) if !control.stopped() => return Err(error),
+                _ => {}
+            }
         }
         let allowance = if solved.is_some() { MOVES_BEFORE_THE_LIST } else { i64::MAX };
         let outcome =
