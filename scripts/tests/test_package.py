@@ -111,8 +111,9 @@ def test_taylors_exponent_in_time_is_within_five_percent():
     assert np.abs(found / script["exponents"](*exact) - 1).max() < 0.05
 
 
-@pytest.mark.parametrize("page", ["docs/python.md", "docs/tutorial.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/tutorial.md"])
 def test_the_python_of_the_manual_runs(page):
+    fkclone.run(ring(), "ring.h5")
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
     exec("\n".join(blocks), {})
     assert list(Path().glob("*.pdf"))
