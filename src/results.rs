@@ -491,7 +491,17 @@ impl Estimate {
 
     /// Says which result this is.
     pub(crate) fn place(&self) -> String {
-        [self.scanned(), Vec::from_iter(self.tilts.is_empty().then(|| format!("k = {}", self.k)))].concat().join(", ")
+        [
+            self.scanned(),
+            Vec::from_iter(self.tilts.is_empty().then(|| {
+                format!(
+                    "k = {}",
+                    if self.a.is_some() { crate::text::format::short(self.k, 6) } else { self.k.to_string() }
+                )
+            })),
+        ]
+        .concat()
+        .join(", ")
     }
 
     /// Sets the exact value to compare with.

@@ -1,4 +1,4 @@
-"""Models in Python: `own_models.py queue|batched|particles|discs|bare-discs` prints the steps made and their CPU time."""
+"""Models in Python: `own_models.py queue|batched|particles|discs|bare-discs` prints its steps and CPU time."""
 
 import json
 import runpy

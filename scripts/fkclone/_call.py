@@ -97,7 +97,9 @@ def _warn_of(line: str, printed: dict[str, Any]) -> None:
     """With the remedy that the results hold for it."""
     known = [warning for row in [*printed.get("results", []), printed] for warning in row.get("warnings", [])]
     found = next((own for own in known if own["message"] in line), None)
-    warn(line, line.partition("[")[2].partition("]")[0], found and found.get("remedy"))
+    remedy = found.get("remedy") if found else None
+    text = f"{line.partition(': --set')[0]}; in the config, set {remedy}" if remedy else line
+    warn(text, line.partition("[")[2].partition("]")[0], remedy)
 
 
 def call(words: list[str], config: Config | None, limits: Limits) -> Said:

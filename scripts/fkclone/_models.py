@@ -1,5 +1,6 @@
 """Models that are written in Python."""
 
+import contextlib
 import inspect
 import operator
 from collections.abc import Callable
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from ._callbacks import Callback, Function, plain
-from ._errors import FkcloneError
+from ._errors import FkcloneError, warn
 
 Wrap = Callable[[Function], Function]
 
@@ -38,7 +39,8 @@ def _parameters(name: str, function: Function, counts: tuple[int, ...], expected
         raise TypeError(f"`{name}` must be a function {expected}")
     own = inspect.signature(plain(function)).parameters.values()
     needed = [one.name for one in own if one.default is one.empty and one.kind <= one.POSITIONAL_OR_KEYWORD]
-    if len(needed) > max(counts):
+    takes = sum(one.kind <= one.POSITIONAL_OR_KEYWORD for one in own)
+    if len(needed) > max(counts) or takes < min(counts) and all(one.kind != one.VAR_POSITIONAL for one in own):
         raise TypeError(f"`{name}` must be a function {expected}")
     return needed
 
@@ -78,6 +80,15 @@ def of_state(name: str, function: Function) -> Callback:
     return Callback(name, "pifp", make)
 
 
+def _tried(name: str, function: Function, **arguments: Any) -> Any:
+    try:
+        return plain(function)(*arguments.values())
+    except Exception as error:
+        shapes = ", ".join(f"`{key}` {own.shape}" for key, own in arguments.items() if isinstance(own, np.ndarray))
+        error.add_note(f"in `{name}`, in the state {arguments['state'].tolist()}, with the shapes {shapes}")
+        raise
+
+
 class Model:
     """What the two kinds share. The functions are compiled when the model is first used."""
 
@@ -96,7 +107,13 @@ class Model:
 
     @cached_property
     def callbacks(self) -> dict[str, Callback]:
+        # A call by the interpreter says more about a mistake than compiled code can. The run reports any other fault.
+        with np.errstate(all="ignore"), contextlib.suppress(ArithmeticError):
+            self._try_once()
         return self._dynamics() | ({"log_guide": of_state("log_guide", self.log_guide)} if self.log_guide else {})
+
+    def _try_once(self) -> None:
+        raise NotImplementedError
 
     def _dynamics(self) -> dict[str, Callback]:
         raise NotImplementedError
@@ -131,6 +148,21 @@ class JumpModel(Model):
     @property
     def offers_guide(self) -> bool:
         return super().offers_guide or self.features is not None
+
+    def _try_once(self) -> None:
+        start, (rate, increment) = self.initial[0], np.zeros((2, self.channels))
+        if (
+            _tried("rates", self.rates, state=start.copy(), rate=rate, increment=increment) is not None
+            and not rate.any()
+        ):
+            raise FkcloneError("`rates` must fill `rate` and `increment` in place; what it returns is not read")
+        after = {int(channel): start.copy() for channel in np.flatnonzero(rate > 0)}
+        found = [_tried("jump", self.jump, state=state, channel=channel) for channel, state in after.items()]
+        if all((state == start).all() for state in after.values()):
+            if any(own is not None for own in found):
+                raise FkcloneError("`jump` must change `state` in place; what it returns is not read")
+            name = "`jump` changes nothing" if after else "`rates` leaves every rate 0"
+            warn(f"{name} in the initial state; write to the arrays in place, as in state[0] += 1", "never-moves")
 
     def _dynamics(self) -> dict[str, Callback]:
         width, channels, count, features = self.initial.shape[1], self.channels, self.feature_count, self.features
@@ -210,6 +242,23 @@ class StepModel(Model):
             raise WrongShape(f"`dt` is {dt}; give a number above 0")
         self.step, self.dt, self.batched = step, float(dt), bool(batched)
         self.normals, self.uniforms = _count("normals", normals, 0), _count("uniforms", uniforms, 0)
+
+    def _try_once(self) -> None:
+        random, rows = np.random.default_rng(0), (2,) if self.batched else ()
+        normal, uniform = random.normal(size=(*rows, self.normals)), random.random((*rows, self.uniforms))
+        first, second = (np.tile(self.initial[0], (*rows, 1)) for _ in range(2))
+        gains = []
+        for state in first, second:
+            found = _tried("step", self.step, state=state, normal=normal.copy(), uniform=uniform.copy(), k=0.0)
+            try:
+                gains.append(_outcome(found, rows)[0])
+            except WrongShape as error:
+                raise WrongShape(f"{error}, in the state {self.initial[0].tolist()}") from None
+        if not (np.allclose(first, second, 1e-9, 0, True) and np.allclose(gains[0], gains[1], 1e-9, 0, True)):
+            warn("`step` draws random numbers of its own, so a seed will not repeat; use `normal`", "own-noise")
+        elif (first == self.initial[0]).all() and np.any(_outcome(found, rows)[1]):
+            message = "`step` leaves the state as it was, and returns a pair, which is read as (gain, log ratio)"
+            warn(f"{message}; change the state in place", "never-moves")
 
     def _dynamics(self) -> dict[str, Callback]:
         width, normals, uniforms = self.initial.shape[1], self.normals, self.uniforms

@@ -119,7 +119,7 @@ def negative(state, rate, increment):
 
 
 def outside(state, rate, increment):
-    rate[2] = 1.0
+    rate[0 if state[0] < 11 else 2] = 1.0
 
 
 @pytest.mark.parametrize("has_numba", [True, False])
@@ -128,7 +128,9 @@ def test_faults_come_back_as_they_are_with_their_function_and_state(has_numba, m
         monkeypatch.setitem(sys.modules, "numba", None)
     for model, kind, words in [
         (queue(rates=raising), Unwell, r"(?s)too many.*`rates`.*\[15.0\]"),
-        (queue(rates=outside), IndexError, "`rates`"),
+        (queue(rates=outside), IndexError, r"(?s)`rates`.*\[11.0\]"),
+        (queue(jump=lambda state, channel: state + 1), fkclone.FkcloneError, "`jump` must change `state` in place"),
+        (noise(normals=0), IndexError, r"`normal` \(0,\)"),
         (queue(rates=negative), fkclone.FkcloneError, r"`rates` gives channel 1 the negative rate -0.5.*\[13.0\]"),
         (noise(step=lambda state, normal, uniform, k: np.nan), fkclone.FkcloneError, r"`step`.*NaN.*\[0.0\]"),
         (noise(step=lambda state, normal, uniform, k: state, batched=True), ValueError, r"(?s)`step`.*shape.*\[0.0\]"),

@@ -1,4 +1,4 @@
-//! The command line: a small file for each command.
+//! The command line: a small file for each command, or for a few that are alike.
 
 mod answer;
 mod arguments;

@@ -33,10 +33,8 @@ impl Program {
             _ => {}
         }
         if family.is_some() && (spec.model.is_some() || spec.observable.is_some() || !spec.observables.is_empty()) {
-            return Err(Error::at(
-                "model",
-                "the program gives the model and its observable; remove [model] and [observable]",
-            ));
+            let key = if spec.model.is_some() { "model" } else { "observable" };
+            return Err(Error::at(key, "the program gives the model and its observable; remove this section"));
         }
         Ok(match (family, spec.exact.as_ref().and_then(|exact| exact.max_count)) {
             (Some(Family::OwnChannels(own)), Some(cap)) => Some(Arc::new(own.with_cap(cap.0 as f64))),

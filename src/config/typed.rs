@@ -30,6 +30,7 @@ pub fn typed<T: DeserializeOwned>(section: &str, value: Value) -> Result<T> {
                     ("a sequence", "a list"),
                     ("sequence", "a list"),
                     ("found map", "found a table"),
+                    ("expected a map", "expected a table, such as { name = 0.01 }"),
                     ("floating point", "the number"),
                     ("a string", "text in quotes"),
                     ("string only", "a word in quotes"),

@@ -40,8 +40,8 @@ pub fn add_lagged(finding: &mut Finding, jobs: &[&JobRecord], header: &Header, t
         _ => smooth(
             &sums,
             &header.quantities,
-            CORRELATION_TIMES * relaxation_time(&jobs, &header.times, run),
-            measure.lag,
+            (CORRELATION_TIMES * relaxation_time(&jobs, &header.times, run), measure.lag),
+            header.lags_by_blocks,
         ),
     };
     estimate.phases = sums.iter().map(|own| own.phases).min().filter(|&count| count > 1);

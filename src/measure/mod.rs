@@ -8,7 +8,7 @@ mod combine;
 mod counting;
 pub mod exact;
 mod lagged;
-pub mod of_chain;
+pub mod of_mps;
 mod plan;
 mod quantity;
 mod state;

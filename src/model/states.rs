@@ -123,8 +123,8 @@ impl StateIndex {
 
 fn too_many(size: &str) -> Error {
     Error::input(format!(
-        "the model has {size}, too many to list; use a plain `fkclone run`, or for a network \
-         cap the counts with [exact] max_count"
+        "the model has {size}, too many to list; use a plain `fkclone run`, or \
+         cap any unbounded counts with [exact] max_count"
     ))
 }
 

@@ -23,7 +23,8 @@ fn guess(known: &[Point], wanted: f64, unit: f64, bisects: bool) -> (f64, bool) 
     let derivative = nearest.derivative.or(secant).filter(|&own| own > 0.0);
     let newton = derivative.map(|own| nearest.x + (wanted - nearest.y) / own);
     if distance(nearest) <= nearest.noise {
-        return (newton.filter(|x| (x - nearest.x).abs() < unit).unwrap_or(nearest.x), true);
+        // A step that small is rounding.
+        return (newton.filter(|x| (1e-11 * unit..unit).contains(&(x - nearest.x).abs())).unwrap_or(nearest.x), true);
     }
     let below = known.iter().rfind(|own| own.y < wanted).map(|own| own.x);
     match (below, known.iter().find(|own| own.y > wanted).map(|own| own.x)) {

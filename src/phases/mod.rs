@@ -5,8 +5,8 @@
 //! them under their guides.
 
 mod budget;
-mod chain;
 mod climb;
+mod mps;
 mod prepare;
 mod prepared;
 mod race;

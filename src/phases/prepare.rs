@@ -5,7 +5,7 @@ use super::prepared::{Evidence, Growth, Prepared, Prospects, Start};
 use super::race::{Candidate, ceiling_of, race};
 use super::request::{Request, Wanted};
 use super::search::Search;
-use super::{chain, relaxation, sectors};
+use super::{mps, relaxation, sectors};
 use crate::error::Result;
 use crate::guide::{CLONES, Guide, Learned, Learner, Origin, Pilot, PilotPlan, PlannedRun, Subject};
 use crate::guide::{affordable_states, eigenvector_guide, guided_law};
@@ -144,7 +144,7 @@ fn attempt(subject: &Subject, request: &Request) -> Result<Prepared> {
     let Some(first) = &first else { return Ok(Prepared { evidence, ..Prepared::default() }) };
     let mut claim = None;
     if let Some(phases) = survey.as_ref().filter(|_| tries_chain(subject, request)).and_then(|own| search.phases(own)) {
-        match chain::solve(&learner, request, first, phases) {
+        match mps::solve(&learner, request, first, phases) {
             Ok(own) if own.stands || request.wanted == Wanted::Chain => {
                 return Ok(Prepared {
                     evidence: Evidence { prospects: evidence.prospects, ..own.prepared.evidence },

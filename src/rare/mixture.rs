@@ -28,6 +28,9 @@ const FITTING_PATHS: usize = 1024;
 /// The paths of one sample from the whole mixture, and the fewest that a tilt gets of them.
 const SAMPLE_PATHS: f64 = 2048.0;
 const FEWEST_PATHS: f64 = 32.0;
+/// The log of a component's share of the event, and the length and direction of its next move.
+type Aim = Option<(f64, f64, Vec<f64>)>;
+
 const MOST_PROBES: usize = 60;
 const MOST_FITS: u64 = 24;
 /// The most that a fit moves a tilt, in standard deviations of the sums.
@@ -204,7 +207,7 @@ impl Search<'_> {
         };
         let aims: Vec<_> = all.par_iter().map(aim).collect();
         let total = log_sum_exp(&Vec::from_iter(aims.iter().flatten().map(|own| own.0)));
-        let moved = |(place, (own, aim)): (usize, (Component, Option<(f64, f64, Vec<f64>)>))| {
+        let moved = |(place, (own, aim)): (usize, (Component, Aim))| {
             let (log, length, step) = aim?;
             // One that is still far from its nearest point may yet come to matter.
             let (is_moving, mut share) = (length > 1.0, (LONGEST_MOVE / length).min(1.0));

@@ -70,6 +70,8 @@ pub struct Probability {
 /// One side, sampled.
 struct Side {
     point: Point,
+    /// The same at long times.
+    lasting: Point,
     route: Route,
     tally: Tally,
     /// The bound or level, in A.
@@ -162,12 +164,16 @@ impl Sampler<'_> {
                 sides.push(Side { route: Route::LargestTerm, ..side });
                 continue;
             }
-            let point = self.search(sense, time, |point| sense * point.slope >= sense * value)?;
+            let typical =
+                |settling: f64| self.search(sense, [settling, time], |point| sense * point.slope >= sense * value);
+            let point = typical(0.0)?;
             let hit = |observable: f64| passes(sense * observable, sense * threshold, strict, slack);
             let labels = [time.to_bits(), sense.to_bits()];
-            sides.push(self.sample(point, time, threshold, labels, &|dynamics, count, stream| {
-                self.batch(dynamics, count, time, stream, &hit)
-            })?);
+            let batch = |dynamics: &Dynamics, count, stream| self.batch(dynamics, count, time, stream, &hit);
+            let side = self.sample(point, time, threshold, labels, &batch)?;
+            // The rate belongs to long times, and a population's growth from time 0 still holds the start.
+            let lasting = matches!(self.route, Route::Cloned).then(|| typical(time).ok()).flatten();
+            sides.push(Side { lasting: lasting.filter(|_| !self.control.stopped()).unwrap_or(point), ..side });
         }
         Ok(if sides.is_empty() {
             self.settled(0.0, Some(time), "impossible", reasons.join(", and "))
@@ -238,7 +244,7 @@ impl Sampler<'_> {
         let horizon = Some(steps / plain.local_at(&state, 0.0).rate).filter(|time| time.is_finite()).unwrap_or(1.0);
         // An error in the root is multiplied by the time to cross, so exact routes search far more finely.
         let precision = if matches!(self.route, Route::Cloned) { horizon } else { 1e9 * horizon };
-        let point = self.search(1.0, precision, |point| point.slope > 0.0 && point.scgf >= 0.0)?;
+        let point = self.search(1.0, [0.0, precision], |point| point.slope > 0.0 && point.scgf >= 0.0)?;
         let spread = self.subject.model.diffusion().map(|own| own.spread_along(|slot| own.axes[slot].current.clone()));
         let batch = |dynamics: &Dynamics, count: usize, stream: Stream| {
             level::batch(dynamics, count, (level + slack, spread.as_ref()), stream, self.control)
@@ -262,7 +268,15 @@ impl Sampler<'_> {
         let (mut tally, mut reached) = (Tally::EMPTY, false);
         let (kernel, route) = match self.kernel(point.k, time) {
             Err(_) if self.control.stopped() => {
-                return Ok(Side { point, route: self.route.clone(), tally, threshold, reached, horizon: time });
+                return Ok(Side {
+                    point,
+                    lasting: point,
+                    route: self.route.clone(),
+                    tally,
+                    threshold,
+                    reached,
+                    horizon: time,
+                });
             }
             found => found?,
         };
@@ -283,13 +297,13 @@ impl Sampler<'_> {
                 tally.log_unresolved() > tally.log_mean() + self.event.relative_error.ln() && tally.hits > 0;
             (!hopeless && !unresolved).then_some(shortfall)
         })?;
-        Ok(Side { point, route, tally, threshold, reached, horizon: time })
+        Ok(Side { point, lasting: point, route, tally, threshold, reached, horizon: time })
     }
 
     fn rate_error(&self, main: &Side, time: Option<f64>) -> f64 {
         // In the log of the probability, which for a level is k times that.
         let of_log = match main.route {
-            Route::Cloned if matches!(self.route, Route::Cloned) => main.point.noise.hypot(1.0),
+            Route::Cloned if matches!(self.route, Route::Cloned) => main.lasting.noise.hypot(1.0),
             Route::LargestTerm => 0.0,
             _ => GOOD_ENOUGH,
         };
@@ -314,7 +328,7 @@ impl Sampler<'_> {
             hit_rate: (paths > 0).then(|| hits as f64 / paths as f64),
             tilt: Some(main.point.k),
             rate: (!direct).then(|| {
-                time.map_or(main.point.k, |time| (main.point.k * main.threshold / time - main.point.scgf).max(0.0))
+                time.map_or(main.point.k, |time| (main.lasting.k * main.threshold / time - main.lasting.scgf).max(0.0))
             }),
             rate_stderr: (!direct).then(|| self.rate_error(main, time)),
             time,

@@ -145,7 +145,7 @@ impl<'a> Sampler<'a> {
     }
 
     /// Fails where k lies outside what the model allows. `most_jumps` bounds a cloned probe, and grows with each.
-    fn probe(&self, k: f64, time: f64, most_jumps: &mut f64) -> Result<Point> {
+    fn probe(&self, k: f64, [settling, time]: [f64; 2], most_jumps: &mut f64) -> Result<Point> {
         let tilted = |k: f64| kernel_for(&self.subject.model, k);
         let mut noise = 0.0;
         let (scgf, slope) = match &self.route {
@@ -167,22 +167,28 @@ impl<'a> Sampler<'a> {
                 let kernel = tilted(k)?;
                 let dynamics = self.dynamics(&*kernel, k, &self.route);
                 let mut population = Population::start(&dynamics, PROBE_CLONES, stream(&[self.event.seed, u64::MAX]))?;
-                let end = self.run_until(&mut population, &dynamics, time, *most_jumps)?;
+                let start = if settling > 0.0 {
+                    self.run_until(&mut population, &dynamics, settling, *most_jumps)?
+                } else {
+                    Sample::default()
+                };
+                let end = self.run_until(&mut population, &dynamics, settling + time, *most_jumps)?;
                 *most_jumps = 1e6 + 30.0 * population.progress.jumps as f64;
                 noise = (end.coalescence + 1.0 / end.effective).sqrt();
-                (end.log_z / time, end.observable / time)
+                ((end.log_z - start.log_z) / time, (end.observable - start.observable) / time)
             }
         };
         Ok(Point { k, scgf, slope, noise })
     }
 
-    /// The tilt of the sign `sense` at which `beyond` turns true, or the last that still gained something.
-    pub fn search(&self, sense: f64, time: f64, beyond: impl Fn(&Point) -> bool) -> Result<Point> {
+    /// The tilt of the sign `sense` at which `beyond` turns true, or the last that still gained something. Cloned probes
+    /// look at the `time` after some `settling`.
+    pub fn search(&self, sense: f64, [settling, time]: [f64; 2], beyond: impl Fn(&Point) -> bool) -> Result<Point> {
         if matches!(self.route, Route::Direct) || self.control.stopped() {
             return Ok(Point::default());
         }
         let mut most_jumps = f64::INFINITY;
-        let origin = match self.probe(0.0, time, &mut most_jumps) {
+        let origin = match self.probe(0.0, [settling, time], &mut most_jumps) {
             Err(_) if self.control.stopped() => Point::default(),
             probed => probed?,
         };
@@ -190,7 +196,7 @@ impl<'a> Sampler<'a> {
         let (mut best, mut far_slope) = (origin, None);
         for _ in (0..MOST_PROBES).take_while(|_| !beyond(&origin) && !self.control.stopped()) {
             let k = far.map_or(if near.k == 0.0 { sense * 1e-3 } else { 2.0 * near.k }, |far| 0.5 * (near.k + far));
-            let Ok(point) = self.probe(k, time, &mut most_jumps) else {
+            let Ok(point) = self.probe(k, [settling, time], &mut most_jumps) else {
                 (far, far_slope) = (Some(k), None);
                 if (k - near.k).abs() < 1e-6 * k.abs() {
                     break;

@@ -91,7 +91,12 @@ impl Study<'_> {
                 break;
             }
             let shorter = self.growth_with(diffusion, times * step, at, control);
-            if let Some((longer, shorter)) = longer.zip(shorter) {
+            // Steps that are too long to be stable give noise, which would hide any change.
+            let is_stable = |(longer, shorter): &([Measured; 2], [Measured; 2])| {
+                longer[1].stderr.unwrap_or(0.0)
+                    <= 4.0 * shorter[1].stderr.unwrap_or(0.0) + 1e-9 * shorter[1].value.abs()
+            };
+            if let Some((longer, shorter)) = longer.zip(shorter).filter(is_stable) {
                 let changes = [0, 1].map(|own| Measured {
                     value: (longer[own].value - shorter[own].value) / (3.0 * times * times),
                     stderr: longer[own]

@@ -89,6 +89,7 @@ impl<'a> Study<'a> {
             quantities: config.plan.quantities.clone(),
             point: config.point.clone(),
             rough: Vec::new(),
+            lags_by_blocks: true,
             cpu_seconds: 0.0,
             wall_seconds: 0.0,
         };

@@ -1,6 +1,6 @@
 //! Which of the two exact solvers takes a config.
 
-use super::chain::LongChain;
+use super::mps::LongChain;
 use super::solved::Solved;
 use crate::config::{Config, ExactMethod};
 use crate::error::Result;

@@ -1,8 +1,8 @@
 //! The exact slope at any tilts, for finding those of `run.a`.
 
-use super::chain::LongChain;
 use super::means::unit_of_k;
 use super::method::long_chain;
+use super::mps::LongChain;
 use super::solved::{Solved, solve_at};
 use crate::config::Config;
 use crate::error::Result;

@@ -151,6 +151,7 @@ pub fn record(bytes: &[u8]) -> Result<Record> {
         quantities: Vec::new(),
         point: None,
         rough: Vec::new(),
+        lags_by_blocks: false,
         cpu_seconds,
         wall_seconds,
     };

@@ -146,7 +146,8 @@ fn first_part<'a>(records: &'a [Record], decimal_comma: bool, splitter: &mut Spl
 /// `(s), [m], -`.
 fn are_units(cells: &[String]) -> bool {
     let is_unit = |cell: &String| cell.starts_with(['(', '[']) && cell.ends_with([')', ']']);
-    cells.iter().any(is_unit) && cells.iter().all(|cell| is_unit(cell) || cell.is_empty() || cell == "-")
+    (cells.iter().any(is_unit) || cells.len() > 1)
+        && cells.iter().all(|cell| is_unit(cell) || cell.is_empty() || cell == "-")
 }
 
 /// The last row or comment `above` the data that has a name for each of their columns.

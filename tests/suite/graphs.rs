@@ -47,6 +47,7 @@ fn what_is_no_bond_and_no_weight_is_left_out_with_a_note() {
         (lines(|a, b, _| format!("{},{}", 3 * a, 3 * b)), "gaps"),
         (lines(|a, b, _| format!("{}\t{}", large(a), large(b))), "read 5 nodes and 5 bonds"),
         (bare.clone() + "3 3\n", "to itself"),
+        (lines(|a, b, _| format!("(0, {a}) (0, {b}) {{}}")), "5 nodes"),
         (bare.clone() + "1 0\n2 3\n", "2 bonds repeated"),
         (
             format!("# Undirected graph\n# FromNodeId\tToNodeId\n{}", lines(|a, b, _| format!("{a}\t{b}\n{b}\t{a}"))),
@@ -66,6 +67,10 @@ fn what_is_no_bond_and_no_weight_is_left_out_with_a_note() {
         ),
         (format!("person,friend\n{}", lines(|a, b, _| format!("{} tree,{} tree", NAMES[a], NAMES[b]))), "header"),
         (lines(|a, b, _| format!("{} {} {{}}", NAMES[a], NAMES[b])), "5 nodes"),
+        (
+            format!("from,to,weight\n,,-\n{}Total,,5\n", lines(|a, b, _| format!("{},{},1", NAMES[a], NAMES[b]))),
+            "5 nodes",
+        ),
         ("%%MatrixMarket matrix coordinate pattern symmetric\n5 5 5\n2 1\n3 2\n3 1\n4 3\n5 4\n".into(), "adjacency"),
     ] {
         assert_reads(text, "", PLAIN, note);
@@ -136,7 +141,7 @@ fn a_sites_neighbours_are_those_whose_bonds_lead_to_it() {
     folder.write("g", "1 2\n2 3\n3 1\n3 4\n4 5\n2 1\n4 3\n");
     assert!((number(&results(&folder.changed("exact", &model))[0], "scgf") - 0.209954).abs() < 1e-6);
     let found = &folder.run(&format!("{model} run.target_error=1e-3 run.seed=1"))[0];
-    crate::support::assert_agrees(found, 0.209954, 4e-3);
+    assert!((number(found, "scgf") - 0.209954).abs() < 1e-6, "{found}");
 }
 
 #[test]

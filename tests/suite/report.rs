@@ -13,7 +13,8 @@ fn a_page_has_each_section_that_its_file_can_fill() {
     let folder = Folder::with(RING);
     folder.run("model.sites=12 run.guide=auto run.k=[0.5,1] run.time=100");
     let full = page(&folder);
-    for part in [">exact<", "The rate function", "end of the burn-in", "Rare trajectories", "Pair terms", "sites = 12"]
+    for part in
+        [">\nexact\n<", "The rate function", "end of the burn-in", "Rare trajectories", "Pair terms", "sites = 12"]
     {
         assert!(full.contains(part), "{part}");
     }

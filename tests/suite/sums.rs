@@ -191,7 +191,8 @@ fn steps_keep_an_oscillator_cool_and_a_coarse_one_is_counted() {
         ("model={kind='diffusion',drift='-x',noise=1,step=0.5} run.k=-2 run.clones=1024", 0.5 * (1.0 - 5f64.sqrt()));
     assert!(codes(&folder.run(well)[0]).contains(&"coarse-step"));
     let aimed = &folder.run(&format!("{well} run={{k=-2,target_error=1e-3,seed=1}}"))[0];
-    assert!((number(aimed, "scgf") - exact).abs() < 1.5e-3 && number(aimed, "step") < 0.5, "{aimed}");
+    assert!((number(aimed, "scgf") - exact).abs() < 1.5e-3, "{aimed}");
+    assert!((number(aimed, "slope") - number(aimed, "slope_bias") - 0.5 / 5f64.sqrt()).abs() < 0.03, "{aimed}");
 }
 
 #[test]
@@ -222,4 +223,15 @@ fn rates_six_decades_apart_converge_where_the_states_are_too_many_to_list() {
         assert!((number(&found, field) / number(&exact, field) - 1.0).abs() < 0.1, "{exact}\n{found}");
         assert_eq!(found["route"], "biased-jumps");
     }
+}
+
+#[test]
+fn the_rate_of_a_cloned_event_is_that_of_long_times() {
+    let found = asked(
+        "model = { kind = 'network', species.X = 0, reaction = [{ equation = '0 -> X', rate = 10 }, { equation = 'X -> 0', rate = 1 }] }
+        observable.kind = 'activity'
+        event = { time = 5, above = 28 }",
+    );
+    let exact = 14.0 * 1.4f64.ln() - 4.0;
+    assert!((number(&found, "rate") - exact).abs() < number(&found, "rate_stderr"), "{found}");
 }

@@ -12,6 +12,7 @@ const SAMPLED: usize = 2000;
 const EARLIEST_TIMESTAMP: f64 = 1e8;
 
 type Cells = (usize, Vec<String>);
+type Attributes<'a> = Vec<(&'a str, f64)>;
 
 fn number(cell: &str) -> Option<f64> {
     cell.parse().or_else(|_| cell.replacen(',', ".", 1).parse()).ok().filter(|own: &f64| own.is_finite())
@@ -28,7 +29,7 @@ pub fn may_be_square(text: &str) -> bool {
 }
 
 /// Takes off what ends a line: a comment, or the dictionary that NetworkX writes. The lines stay in their places.
-fn bare(text: &str) -> (String, HashMap<usize, Vec<(&str, f64)>>) {
+fn bare(text: &str) -> (String, HashMap<usize, Attributes<'_>>) {
     let (mut kept, mut dictionaries) = (String::with_capacity(text.len()), HashMap::new());
     for (place, mut line) in text.split('\n').flat_map(|own| own.trim_end_matches('\r').split('\r')).enumerate() {
         if let Some((ends, inner)) = line.split_once('{').filter(|own| !is_comment(line) && own.1.contains('}')) {
@@ -41,6 +42,10 @@ fn bare(text: &str) -> (String, HashMap<usize, Vec<(&str, f64)>>) {
             dictionaries.insert(place + 1, named.collect());
             line = ends.trim_end_matches(['"', ' ', ',', ';', '\t']);
         }
+        // NetworkX writes the nodes of a grid as (0, 1), without quotes.
+        let quoted =
+            (line.starts_with('(') && !line.contains('"')).then(|| line.replace('(', "\"(").replace(')', ")\""));
+        let line = quoted.as_deref().unwrap_or(line);
         let is_remark = |&(at, _): &(usize, &str)| {
             at > 0
                 && line[..at].ends_with([' ', '\t'])
@@ -84,10 +89,12 @@ fn top(rows: &[Cells], has_commas: bool, notes: &mut Vec<String>) -> (usize, Opt
         rows[at].1.len() > 1
             && ends_of_header(&rows[at].1).is_none()
             && (is_alike && (begins_alike || rows[at].1.len() == width)
-                || usual < 2 && rows[at].1[..2].iter().any(|own| is_node(own, at + 1)))
+                || usual < 2 && rows[at].1[..2].iter().any(|own| !own.is_empty() && is_node(own, at + 1)))
     };
     let Some(first) = (0..rows.len()).find(|&at| is_bond(at)) else { return (rows.len(), None) };
-    let above = first.checked_sub(1).map(|at| &rows[at].1).filter(|own| own.len() + 1 >= width.max(3));
+    // A row of units may stand between the names and the bonds.
+    let named = rows[..first].iter().map(|own| &own.1).rfind(|own| ends_of_header(own).is_some());
+    let above = named.or(first.checked_sub(1).map(|at| &rows[at].1).filter(|own| own.len() + 1 >= width.max(3)));
     let ((line, cells), rest) = (&rows[first], &rows[first + 1..]);
     let is_header = match above {
         Some(_) => return (first, above.cloned()),
@@ -138,7 +145,9 @@ fn layout(rows: &[Cells], comments: &[&str], has_commas: bool, notes: &mut Vec<S
 /// `1.0` and `1` are one node. Ids too long for a float are kept as they are written.
 fn id(cell: &str, is_numbered: bool, line: usize) -> Result<String> {
     match number(cell) {
-        _ if cell.is_empty() => Err(Error::input(format!("line {line}: a bond needs two nodes"))),
+        _ if ["", "NaN", "nan", "n/a", "N/A", "#N/A"].contains(&cell) => {
+            Err(Error::input(format!("line {line}: a bond needs two nodes")))
+        }
         _ if cell.bytes().all(|own| own.is_ascii_digit()) && (!cell.starts_with('0') || !is_numbered) => {
             Ok(cell.into())
         }
@@ -177,7 +186,8 @@ pub fn read(text: &str, is_literal: bool) -> Result<Listing> {
     let mut rows = Rows::open_with_names(text.as_bytes())?;
     while let Some(row) = rows.next_row()? {
         let is_header_again = has_header && ends.iter().all(|&at| row.cell(at) == names[at]);
-        if row.line < first_line || is_header_again {
+        let is_total = row.cell(ends[1]).is_empty() && row.cell(0).to_lowercase().contains("total");
+        if row.line < first_line || is_header_again || is_total {
             continue;
         }
         if row.width() > names.len().max(3) || !has_header && row.width() > 4 {

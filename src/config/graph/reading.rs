@@ -8,7 +8,7 @@ use crate::model::lattice::{MOST_SITES, Web};
 use crate::text::format::grouped;
 use crate::text::suggest;
 use indexmap::IndexMap;
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 
 const WEIGHTS: [&str; 6] = ["weight", "weights", "w", "rate", "value", "strength"];
 /// A column with one of these in its name is no weight, wherever it stands.
@@ -32,6 +32,20 @@ pub fn weight_fault(weight: f64) -> Option<String> {
 
 fn counted(count: usize, thing: &str) -> String {
     format!("{} {thing}{}", grouped(count as f64), if count == 1 { "" } else { "s" })
+}
+
+/// A slip in a name makes a node of its own.
+fn odd_name(names: &[&String]) -> Option<String> {
+    let words = Vec::from_iter(names.iter().filter(|name| name.parse::<u128>().is_err()));
+    if 2 * words.len() < names.len() {
+        return words
+            .first()
+            .map(|word| format!("`{word}` is taken for the name of a node, among ids that are numbers"));
+    }
+    let mut seen = HashMap::new();
+    let (first, second) =
+        names.iter().find_map(|name| Some((seen.insert(name.trim_end_matches('.').to_lowercase(), name)?, name)))?;
+    Some(format!("`{first}` and `{second}` are taken for two nodes; if they are one, spell them alike"))
 }
 
 impl Listing {
@@ -69,6 +83,11 @@ impl Wishes<'_> {
         }
         let is_plain = names.is_empty() && loops == 0 && !listing.is_declared;
         let bonds = self.without_repeats(bonds, (directed, listing.is_declared), is_plain, &mut notes);
+        if self.is_oriented && directed != Some(true) && !self.is_literal {
+            notes.push(
+                "this model tells a bond's two ends apart, and each bond points from the first to the second".into(),
+            );
+        }
         let is_weighted = bonds.iter().any(|own| own.1 != 1.0);
         let weighted = weight.filter(|_| is_weighted).map_or(String::new(), |name| format!(", weighted by `{name}`"));
         let kind = if directed == Some(true) { "directed bond" } else { "bond" };
@@ -158,6 +177,7 @@ impl Wishes<'_> {
                 )
             }));
         }
+        notes.extend(odd_name(&names));
         if let Some(sites) = self.sites.filter(|&sites| sites != count) {
             return Err(Error::at("model.sites", format!("is {sites}, and the graph has {count} nodes; remove it")));
         }

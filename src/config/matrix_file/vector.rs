@@ -102,6 +102,9 @@ fn from_table(mut rows: Rows, form: Form, remarks: &mut Remarks) -> Result<Vecto
     let sure = !(rows.header_is_comment || rows.is_blank_separated());
     let has_index = rows.header.first().is_some_and(|name| is_index_name(name));
     match &table[..] {
+        _ if width == 1 && sure && rows.header.len() > 1 => {
+            Err(Error::input(format!("its column `{}` holds no numbers", rows.header[1])))
+        }
         _ if width == 1 => {
             let may_have_header = rows.header.is_empty() && table[0].texts[0] == "0";
             let values = table.into_iter().flat_map(|cells| cells.numbers).collect::<Result<_>>()?;

@@ -42,11 +42,19 @@ pub fn column(rows: &Rows, place: usize) -> Vec<f64> {
 /// Whether the numbers differ between two lags, one of them by much or all by a little. The parts are the same replicas,
 /// unless the longer lag comes with its `blocks`. The two lags see the same paths, so the noise of their difference is
 /// then about that of the longer one's blocks alone.
-fn differ(shorter: &Rows, longer: &Rows, blocks: Option<&Rows>, chance: f64) -> bool {
+fn differ(shorter: &Rows, longer: &Rows, (blocks, are_apart): (Option<&Rows>, bool), chance: f64) -> bool {
     let scale = shorter[0].iter().fold(0.0, |scale: f64, own| scale.max(own.abs()));
     let distance = |place: usize| {
         let (before, after) = (column(shorter, place), column(longer, place));
         let change = match blocks {
+            None if are_apart => {
+                let (before, after) = (Measured::of(&before), Measured::of(&after));
+                Measured {
+                    value: after.value - before.value,
+                    stderr: Some(before.stderr?.hypot(after.stderr?)),
+                    ..after
+                }
+            }
             None => Measured::of(&after.iter().zip(&before).map(|(after, before)| after - before).collect::<Vec<_>>()),
             Some(blocks) => Measured { value: mean(&after) - mean(&before), ..Measured::of(&column(blocks, place)) },
         };
@@ -75,6 +83,8 @@ pub struct Demand {
     pub least: f64,
     /// Whether the user has fixed it at that.
     pub is_fixed: bool,
+    /// Whether the parts at two lags count as independent.
+    pub are_apart: bool,
     /// Whether to double it once more.
     pub is_cautious: bool,
 }
@@ -84,7 +94,7 @@ pub struct Demand {
 pub fn settle(
     levels: &[Vec<Block>],
     (estimates, of_blocks): (&[Rows], &[Rows]),
-    Demand { least, is_fixed, is_cautious }: Demand,
+    Demand { least, is_fixed, are_apart, is_cautious }: Demand,
 ) -> Settled {
     // Blocks that all descend from a few states can agree by chance, and then show no change that can be believed.
     let can_tell = |parts: &[Block]| {
@@ -93,7 +103,7 @@ pub fn settle(
     };
     let changes = |level: usize, chance: f64| {
         can_tell(&levels[level + 1])
-            && differ(&estimates[level], &estimates[level + 1], of_blocks.get(level + 1), chance)
+            && differ(&estimates[level], &estimates[level + 1], (of_blocks.get(level + 1), are_apart), chance)
     };
     let still_changes = |&level: &usize| {
         let [own, before, alone] = FALSE_LATER_CHANGES;

@@ -101,9 +101,9 @@ struct Gathered {
 type Estimates = [Option<Rows>; 3];
 
 impl Gathered {
-    fn of(replicas: &[&Series]) -> Self {
+    fn of(replicas: &[&Series], has_blocks: bool) -> Self {
         let levels = Series::parts(replicas);
-        let blocks = Series::shortest_blocks(replicas, if replicas.len() < ENOUGH_REPLICAS { levels.len() } else { 0 });
+        let blocks = Series::shortest_blocks(replicas, if has_blocks { levels.len() } else { 0 });
         Self { levels, blocks, histories: Series::histories(replicas), replicas: replicas.len() }
     }
 
@@ -129,10 +129,16 @@ impl Gathered {
     }
 }
 
-/// No lag shorter than `least` is used; `fixed` is the user's own.
-pub fn smooth(replicas: &[&Lagged], quantities: &[Quantity], least: f64, fixed: Option<f64>) -> Smoothed {
-    let mut demand = Demand { least: fixed.unwrap_or(least), is_fixed: fixed.is_some(), is_cautious: false };
-    let all = Gathered::of(&Vec::from_iter(replicas.iter().map(|own| &own.growth)));
+/// No lag shorter than `least` is used; `fixed` is the user's own. Few replicas choose it `by_blocks` of time.
+pub fn smooth(
+    replicas: &[&Lagged],
+    quantities: &[Quantity],
+    (least, fixed): (f64, Option<f64>),
+    by_blocks: bool,
+) -> Smoothed {
+    let [has_blocks, are_apart] = [by_blocks, !by_blocks].map(|own| own && replicas.len() < ENOUGH_REPLICAS);
+    let mut demand = Demand { least: fixed.unwrap_or(least), is_fixed: fixed.is_some(), are_apart, is_cautious: false };
+    let all = Gathered::of(&Vec::from_iter(replicas.iter().map(|own| &own.growth)), has_blocks);
     let mut smoothed =
         Smoothed { has_control: all.levels.iter().flatten().any(growth::has_control), ..Smoothed::default() };
     if let Some((estimates, settled)) = all.settled(&growth::slopes, demand) {
@@ -149,8 +155,10 @@ pub fn smooth(replicas: &[&Lagged], quantities: &[Quantity], least: f64, fixed: 
     smoothed.curvatures =
         curvatures.and_then(|(own, settled)| all.derived(own.each_ref().map(Option::as_ref), settled));
 
-    let (channels, all) =
-        (Quantity::channels(quantities), Gathered::of(&Vec::from_iter(replicas.iter().map(|own| &own.states))));
+    let (channels, all) = (
+        Quantity::channels(quantities),
+        Gathered::of(&Vec::from_iter(replicas.iter().map(|own| &own.states)), has_blocks),
+    );
     if let Some((estimates, settled)) =
         all.settled(&|parts| states::means(parts, channels), Demand { is_cautious: true, ..demand })
     {

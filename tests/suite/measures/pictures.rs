@@ -9,10 +9,13 @@ fn the_page_has_a_picture_of_each_measure_and_names_stay_text() {
     for (changes, parts) in [
         (measures, &["The profile", "distance d", "S(q)", "Pairs", "probability of the bin", "The curvature"][..]),
         ("model.sites=[4,3] measure.correlation=true", &["S(q), at k = 0.3", "qx"]),
-        (hostile, &["The rate factor", "&lt;script&gt;</text>"]),
-        (&format!("{hostile} scan.model.rule.0.name=['<i>','<script>']"), &["name = &lt;script&gt;</text>"]),
-        (two, &["Λ against both tilts", "The joint rate function", "k.a = 0.1</text>"]),
-        ("scan.model.sites=[4,6] measure.profile=true", &["model.sites = 4</text>", "The profile, at model.sites = 6"]),
+        (hostile, &["The rate factor", "&lt;script&gt;\n</text>"]),
+        (&format!("{hostile} scan.model.rule.0.name=['<i>','<script>']"), &["name = &lt;script&gt;\n</text>"]),
+        (two, &["Λ against both tilts", "The joint rate function", "k.a = 0.1\n</text>"]),
+        (
+            "scan.model.sites=[4,6] measure.profile=true",
+            &["model.sites = 4\n</text>", "The profile, at model.sites = 6"],
+        ),
     ] {
         let folder = Folder::with(RING);
         folder.run(&format!("run.clones=40 run.time=20 output={{trajectories=0}} {changes}"));

@@ -4,7 +4,7 @@ use crate::config::{Config, Tilting};
 use crate::error::{Error, Result};
 use crate::exact::Solution;
 use crate::exact::mps::{Goal, LARGEST_BOND, Limits, Means, OpenChain, Refinement};
-use crate::measure::of_chain;
+use crate::measure::of_mps;
 use crate::phases::Phases;
 use crate::results::{Estimate, Warning};
 use crate::stop::unless_overdue;
@@ -48,7 +48,7 @@ impl<'a> LongChain<'a> {
 
     /// Refuses the measures that it cannot give.
     pub fn check(&self) -> Result<()> {
-        of_chain::check(&self.config.plan, &self.chain.windows).map_err(|error| self.config.locate(error))
+        of_mps::check(&self.config.plan, &self.chain.windows).map_err(|error| self.config.locate(error))
     }
 
     fn tilts(&self, k: f64) -> Vec<f64> {
@@ -161,7 +161,7 @@ impl<'a> LongChain<'a> {
         let Some(slopes) = unless_overdue(means.slopes(windows, &tilts, |_, _| {}))? else { return Ok(estimate) };
         estimate = estimate.with_slope(slopes[0], None);
         estimate.set_measures(
-            unless_overdue(of_chain::measures(&self.config.plan, &means, windows, &tilts))?.unwrap_or_default(),
+            unless_overdue(of_mps::measures(&self.config.plan, &means, windows, &tilts))?.unwrap_or_default(),
         );
         self.weight_at_cap(&means).inspect(|&weight| super::solved::note_cap(&mut estimate, weight, self.config));
         let curvatures =

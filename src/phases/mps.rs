@@ -9,7 +9,7 @@ use super::search::Phases;
 use crate::error::{Error, Result};
 use crate::exact::mps::{Goal, Limits};
 use crate::guide::{CLONES, Function, Guide, Learned, Learner, Origin, Pilot, PilotPlan};
-use crate::kernels::guided::chain::ChainKernel;
+use crate::kernels::guided::mps::ChainKernel;
 use crate::stats::{mean, variance};
 use std::sync::Arc;
 
