@@ -159,7 +159,14 @@ fn add_rate_errors(
 }
 
 fn add_measures(estimate: &mut Estimate, found: Vec<(String, Measure, Derived)>) {
-    let filled = |(name, measure, Derived { parts, .. }): (String, Measure, Derived)| {
+    let filled = |(name, measure, Derived { mut parts, .. }): (String, Measure, Derived)| {
+        // Bins, channels and wave numbers share their states, so one that stood still is as sure as the surest that
+        // moved. A site may be stuck on its own.
+        let finest = parts.iter().filter_map(|own| own.measured.stderr).reduce(f64::min).filter(|_| name != "profile");
+        for own in parts.iter_mut().filter(|own| own.measured.value.is_finite()) {
+            own.measured.stderr = own.measured.stderr.or(finest);
+        }
+
         let numbers = |read: &dyn Fn(&Part) -> Option<f64>| {
             measure.mean.alike(parts.iter().map(|own| read(own).unwrap_or(f64::NAN)))
         };

@@ -28,9 +28,6 @@ const FITTING_PATHS: usize = 1024;
 /// The paths of one sample from the whole mixture, and the fewest that a tilt gets of them.
 const SAMPLE_PATHS: f64 = 2048.0;
 const FEWEST_PATHS: f64 = 32.0;
-/// The log of a component's share of the event, and the length and direction of its next move.
-type Aim = Option<(f64, f64, Vec<f64>)>;
-
 const MOST_PROBES: usize = 60;
 const MOST_FITS: u64 = 24;
 /// The most that a fit moves a tilt, in standard deviations of the sums.
@@ -38,6 +35,9 @@ const LONGEST_MOVE: f64 = 2.0;
 /// A walk ends where the log of the chance has fallen this low, and a tilt goes whose share is below the next.
 const DEEPEST: f64 = -3000.0;
 const NEGLIGIBLE: f64 = -12.0;
+
+/// The log of a component's share of the event, and the length and direction of its next move.
+type Aim = Option<(f64, f64, Vec<f64>)>;
 
 /// One tilt, with what its last population showed.
 struct Component {

@@ -148,6 +148,10 @@ fn what_never_changed_has_no_error_and_a_reason() {
     assert!(found["slope_stderr"].is_null() && codes(found).contains(&"never-seen"), "{found}");
     let errors = &found["measures"]["profile"]["stderr"];
     assert!(errors[0].is_number() && errors[1].is_null() && found["reasons"]["profile"].is_string(), "{found}");
+    // A fixed number of particles holds S(0) at zero.
+    let found = &Folder::with(RING).run("run.k=0.1 measure.correlation=true")[0]["measures"]["structure_factor"];
+    assert!(found["mean"][0] == 0.0 && found["stderr"][0].as_f64() <= found["stderr"][1].as_f64(), "{found}");
+    assert!(found["stderr"][0].is_number(), "{found}");
 }
 
 #[test]

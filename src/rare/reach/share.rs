@@ -11,6 +11,8 @@ use crate::stats::{Measured, mean};
 use rayon::prelude::*;
 
 const PATHS: u64 = 64;
+/// Paths with up to this much of the wanted error nearly always reach it when they are twice as long.
+const FORESEEN: f64 = 1.1;
 
 /// The paths grow until their later parts give the share to `relative_error`, and their earlier parts agree with that.
 pub fn plain_share(course: &Course, mut answer: Answer, seed: u64, relative_error: f64) -> Result<Answer> {
@@ -48,7 +50,9 @@ pub fn plain_share(course: &Course, mut answer: Answer, seed: u64, relative_erro
         };
         let error = share.ci95().map_or(f64::INFINITY, |own| own[1] / share.value - 1.0);
         (answer.found.samples, answer.jumps) = (PATHS, Some(answer.jumps.unwrap_or(0) + 4 * PATHS * moves));
-        if share.value > 0.0 && error <= relative_error && !drift.stands_out(0.01) {
+        // Paths that were taken as soon as their own error looked small would have too small a one.
+        let was_foreseen = found.is_some_and(|(_, earlier)| earlier <= FORESEEN * relative_error);
+        if was_foreseen && share.value > 0.0 && error <= relative_error && !drift.stands_out(0.01) {
             return Ok(answer.with_log(libm::log(share.value), Some(error)));
         }
         (found, moves) = (Some((share.value, error)), 2 * moves);
