@@ -17,6 +17,9 @@ const CORRELATION_TIMES: f64 = 3.0;
 /// do so by chance.
 const LEAST_ERROR: f64 = 0.8;
 
+/// The rounding of a conserved number.
+const CONSERVED_TO: f64 = 1e-12;
+
 const NEVER_CHANGED: &str = "it never changed in any clone, so it has no measured error";
 
 /// The slope and the curvature of each observable, with their errors.
@@ -160,11 +163,16 @@ fn add_rate_errors(
 
 fn add_measures(estimate: &mut Estimate, found: Vec<(String, Measure, Derived)>) {
     let filled = |(name, measure, Derived { mut parts, .. }): (String, Measure, Derived)| {
-        // Bins, channels and wave numbers share their states, so one that stood still is as sure as the surest that
-        // moved. A site may be stuck on its own.
-        let finest = parts.iter().filter_map(|own| own.measured.stderr).reduce(f64::min).filter(|_| name != "profile");
+        // What stands still among parts that move: a site may be stuck, a sum over all sites is conserved, and a bin or
+        // a channel is rarer than the run resolves.
+        let finest = parts.iter().filter_map(|own| own.measured.stderr).reduce(f64::min);
+        let of_still = finest.and_then(|finest| match name.as_str() {
+            "profile" => None,
+            "correlation" | "structure_factor" => Some(finest.min(CONSERVED_TO)),
+            _ => Some(finest),
+        });
         for own in parts.iter_mut().filter(|own| own.measured.value.is_finite()) {
-            own.measured.stderr = own.measured.stderr.or(finest);
+            own.measured.stderr = own.measured.stderr.or(of_still);
         }
 
         let numbers = |read: &dyn Fn(&Part) -> Option<f64>| {

@@ -5,7 +5,7 @@ use super::attributes::describe;
 use crate::error::{Error, Result};
 use crate::kernels::foreign::null_terminated;
 use hdf5::types::{FixedAscii, VarLenArray, VarLenUnicode};
-use hdf5::{Dataset, Datatype, Group, H5Type, ObjectReference1};
+use hdf5::{Dataset, Datatype, Group, H5Type, LocationType, ObjectReference1};
 use indexmap::IndexMap;
 
 /// The datasets of the groups above that hold the values along a dimension, by its name.
@@ -53,9 +53,16 @@ pub fn attach_scales(group: &Group, above: &Coordinates) -> Result<()> {
     let name_of = |dataset: &Dataset| dataset.name().rsplit('/').next().unwrap_or_default().to_string();
     let (mut known, mut scales, mut others) =
         (above.clone(), IndexMap::<String, (Dataset, Vec<Attachment>)>::new(), Vec::new());
-    for (labels, dataset) in
-        group.datasets()?.into_iter().map(|own| (labels(&own), own)).filter(|own| !own.0.is_empty())
-    {
+    // To name an object that was not opened by its name, HDF5 searches the whole file.
+    let (mut datasets, mut groups) = (Vec::new(), Vec::new());
+    for name in group.member_names()? {
+        match group.loc_type_by_name(&name)? {
+            LocationType::Dataset => datasets.push(group.dataset(&name)?),
+            LocationType::Group => groups.push(group.group(&name)?),
+            _ => {}
+        }
+    }
+    for (labels, dataset) in datasets.into_iter().map(|own| (labels(&own), own)).filter(|own| !own.0.is_empty()) {
         if labels == [name_of(&dataset)] {
             mark(&dataset, &labels[0])?;
             known.insert(labels[0].clone(), dataset.clone());
@@ -88,5 +95,5 @@ pub fn attach_scales(group: &Group, above: &Coordinates) -> Result<()> {
     for (scale, attached) in scales.values().filter(|own| !own.1.is_empty() && own.0.attr("REFERENCE_LIST").is_err()) {
         scale.new_attr_builder().with_data(attached).create("REFERENCE_LIST")?;
     }
-    group.groups()?.iter().try_for_each(|inner| attach_scales(inner, &known))
+    groups.iter().try_for_each(|inner| attach_scales(inner, &known))
 }

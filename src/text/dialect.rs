@@ -90,9 +90,14 @@ pub fn find_with_names(sample: &[Line]) -> Result<Dialect> {
     }
     for separator in SEPARATORS {
         let rows = rows_of(sample, separator)?;
-        // In `0 1 0,5` the comma parts nothing.
+        // In `0 1 0,5` and in `"Lee, A" "Roy, B"` the comma parts nothing.
         let is_parted = |record: &&Record| {
+            let after_name = record.line.text.strip_prefix('"').and_then(|own| own.split_once('"'));
             record.spans.len() > 1
+                && (separator == b' '
+                    || !after_name.is_some_and(|own| {
+                        own.1.starts_with(' ') && !own.1.trim_start_matches(' ').starts_with(char::from(separator))
+                    }))
                 && !record.row(false).cell(0).split_once(' ').is_some_and(|own| {
                     parse(own.0, false).is_some() && own.1.trim_start().starts_with(char::is_numeric)
                 })

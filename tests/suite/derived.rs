@@ -150,8 +150,7 @@ fn what_never_changed_has_no_error_and_a_reason() {
     assert!(errors[0].is_number() && errors[1].is_null() && found["reasons"]["profile"].is_string(), "{found}");
     // A fixed number of particles holds S(0) at zero.
     let found = &Folder::with(RING).run("run.k=0.1 measure.correlation=true")[0]["measures"]["structure_factor"];
-    assert!(found["mean"][0] == 0.0 && found["stderr"][0].as_f64() <= found["stderr"][1].as_f64(), "{found}");
-    assert!(found["stderr"][0].is_number(), "{found}");
+    assert!(found["mean"][0] == 0.0 && found["stderr"][0].as_f64().is_some_and(|own| own < 1e-9), "{found}");
 }
 
 #[test]

@@ -12,6 +12,9 @@ use crate::stats::{Measured, mean};
 /// A few blocks that agree to within this share of the error that many short ones imply do so by chance.
 const LEAST_ERROR: f64 = 0.5;
 
+/// Fewer blocks of time give no error.
+const FEWEST_BLOCKS: usize = 4;
+
 /// One number. One that never changed has no error.
 #[derive(Clone, Copy)]
 pub struct Part {
@@ -102,7 +105,8 @@ type Estimates = [Option<Rows>; 3];
 
 impl Gathered {
     fn of(replicas: &[&Series], has_blocks: bool) -> Self {
-        let levels = Series::parts(replicas);
+        let levels = Series::parts(replicas, if has_blocks { FEWEST_BLOCKS } else { 2 });
+
         let blocks = Series::shortest_blocks(replicas, if has_blocks { levels.len() } else { 0 });
         Self { levels, blocks, histories: Series::histories(replicas), replicas: replicas.len() }
     }

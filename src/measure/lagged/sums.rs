@@ -8,8 +8,7 @@ use serde::{Deserialize, Serialize};
 
 /// The sums at the shortest lag are kept in at most so many blocks of time, and with few replicas those at every lag.
 pub const MOST_BLOCKS: usize = 32;
-/// Fewer independent parts give no error, and fewer blocks no test for drift.
-const FEWEST_PARTS: usize = 4;
+/// Fewer blocks give no test for drift.
 const FEWEST_IN_A_HISTORY: usize = 8;
 /// Blocks of this many frames span several lags, and so are nearly independent.
 const LONG_BLOCK: f64 = 16.0;
@@ -114,8 +113,8 @@ impl Series {
     }
 
     /// For each lag that all of `replicas` have, rising, its independent parts: the replicas, or if those are few,
-    /// blocks of time.
-    pub fn parts(replicas: &[&Self]) -> Vec<Vec<Block>> {
+    /// blocks of time. Lags with under `fewest` parts are left out.
+    pub fn parts(replicas: &[&Self], fewest: usize) -> Vec<Vec<Block>> {
         let first = replicas.iter().map(|own| own.exponent).max().unwrap_or(0);
         let parts_of = |own: &&Self, level: usize| {
             let blocks = own.levels.get(level + (first - own.exponent) as usize)?;
@@ -125,7 +124,7 @@ impl Series {
             (readings >= FEWEST_READINGS).then(|| own.split(blocks, count))
         };
         let level = |level: usize| replicas.iter().map(|own| parts_of(own, level)).collect::<Option<Vec<_>>>();
-        (0..).map_while(level).map(|parts| parts.concat()).take_while(|parts| parts.len() >= FEWEST_PARTS).collect()
+        (0..).map_while(level).map(|parts| parts.concat()).take_while(|parts| parts.len() >= fewest).collect()
     }
 }
 
