@@ -18,7 +18,7 @@ const CORRELATION_TIMES: f64 = 3.0;
 const LEAST_ERROR: f64 = 0.8;
 
 /// The rounding of a conserved number.
-const CONSERVED_TO: f64 = 1e-12;
+const CONSERVED_TO: f64 = 1e-13;
 
 const NEVER_CHANGED: &str = "it never changed in any clone, so it has no measured error";
 

@@ -109,8 +109,10 @@ pub fn curvatures(parts: &[Block]) -> Vec<Vec<f64>> {
         let moments =
             |part: &Block| (part.sums.as_chunks::<MOMENTS>().0[observable], pooled - offset(&part.offsets, observable));
         // The constant in E X(s) cancels over all parts, but would add to their scatter.
-        let excess = parts.iter().map(|part| (moments(part), part.lag)).map(|((own, slope), lag)| own[0] - slope * lag);
-        let constant = excess.sum::<f64>() / parts.iter().map(|part| part.readings).sum::<f64>();
+        let sum = |of: &dyn Fn(&Block) -> f64| parts.iter().map(of).sum::<f64>();
+        let first = moments(&parts[0]).1;
+        let expected = first * sum(&|part| part.lag) + sum(&|part| (moments(part).1 - first) * part.lag);
+        let constant = (sum(&|part| moments(part).0[0]) - expected) / sum(&|part| part.readings);
         for ((part, slopes), curvatures) in parts.iter().zip(&slopes).zip(&mut curvatures) {
             let (own, slope) = moments(part);
             let spread = |[square, product, span]: [f64; 3]| square - 2.0 * slope * product + slope * slope * span;
