@@ -52,16 +52,16 @@ fn bytes_for_each_site(model: &str, sites: f64) -> f64 {
 pub fn run_all() {
     heading();
     let models = [
-        ("Fredrickson–Andersen, 16 × 16", FA, 60, 256.0, 6.0),
-        ("Ising, 16 × 16, β = 0.3", ISING, 200, 256.0, 6.0),
-        ("a user's rules with three values, 63 sites", THREE_VALUES, 1500, 63.0, 6.0),
-        ("symmetric exclusion, 16 × 16", EXCLUSION, 60, 256.0, 4.0),
-        ("zero-range, 64 sites", ZERO_RANGE, 400, 64.0, 4.0),
+        ("Fredrickson–Andersen, 16 × 16", FA, 200, 256.0),
+        ("Ising, 16 × 16, β = 0.3", ISING, 400, 256.0),
+        ("a user's rules with three values, 63 sites", THREE_VALUES, 3000, 63.0),
+        ("symmetric exclusion, 16 × 16", EXCLUSION, 150, 256.0),
+        ("zero-range, 64 sites", ZERO_RANGE, 600, 64.0),
     ];
-    for (work, model, time, _, least) in models {
+    for (work, model, time, _) in models {
         let pair = |seed| [baseline("tasep", 0.2, 2, seed).nanoseconds(), jump(model, time)];
         let work = format!("{work}: jumps per second over the baseline's");
-        ratio(&work, median_pair(ROUNDS, pair), "ns", AtLeast(least));
+        ratio(&work, median_pair(ROUNDS, pair), "ns", AtLeast(7.0));
     }
     let (large, graph) = (FA.replace("16", "64"), random_graph(4096));
     for (work, model, time, most) in [
@@ -71,7 +71,7 @@ pub fn run_all() {
     ] {
         ratio(work, median_pair(ROUNDS, |_| [jump(model, time), jump(FA, 60)]), "ns", AtMost(most));
     }
-    for (work, model, _, sites, _) in models {
+    for (work, model, _, sites) in models {
         row(&format!("{work}: a clone's bytes for each site"), bytes_for_each_site(model, sites), "", "", Target::None);
     }
 }

@@ -26,7 +26,7 @@ const ROTOR: &str = "model = { kind = 'diffusion', drift = '12.5 + 2 * sin(x)', 
 observable.kind = 'current'";
 
 fn config(model: &str) -> String {
-    format!("{model}\nrun = {{ k = 0.01, clones = 256, time = 60, replicas = 4, selection = 'resample', seed = 1 }}")
+    format!("{model}\nrun = {{ k = 0.01, clones = 256, time = 200, replicas = 4, selection = 'resample', seed = 1 }}")
 }
 
 fn jump(model: &str, changes: &str) -> f64 {
@@ -70,7 +70,7 @@ pub fn run_all() {
         ("`kmp`, 50 sites, k = −0.0118", ENERGIES, "run.k=-0.0118 run.time=4000 run.clones=64", 20.0),
         ("`kmp`, a ring of 32, k = 0.125", ENERGY_RING, "run.k=0.125 run.time=2000 run.clones=64", 20.0),
         ("a periodic variable, tilted by 12.5 ∫dx at k = 0.25", ROTOR, "run.k=3.125 run.time=20", 20.0),
-        ("periodic exclusion, k = 0.5", PERIODIC, "run.k=0.5 run.time=200", 10.0),
+        ("periodic exclusion, k = 0.5", PERIODIC, "run.k=0.5 run.time=1000", 10.0),
     ] {
         let effort =
             |guide: &str| run(&config(model), &format!("{changes} run.replicas=16 run.guide={guide}")).effort();
