@@ -49,8 +49,17 @@ pub struct Tested {
 /// A guide to start from.
 pub struct Warm {
     pub fitted: Fitted,
-    /// Whether to keep it as it is. Steps would spoil the long waves of a ring that no pilot can relax.
-    pub is_final: bool,
+    pub standing: Standing,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Standing {
+    /// The fit goes on from it.
+    Guess,
+    /// It is kept as it is. Steps would spoil the long waves of a ring that no pilot can relax.
+    Final,
+    /// The same, and it need not lower Var V_u, of which it removes only the slow part.
+    Solved,
 }
 
 pub struct Descent<'a> {
@@ -213,7 +222,7 @@ impl Descent<'_> {
         let leeway = if zero.coefficients.iter().all(|&own| own == 0.0) { 10.0 } else { 100.0 };
         let widest = leeway * flow.variance.max(self.first.variance);
         let mut best = Tested { fitted: zero, pilot, flow, prices };
-        let is_final = warm.as_ref().is_some_and(|warm| warm.is_final);
+        let standing = warm.as_ref().map_or(Standing::Guess, |warm| warm.standing);
         let (mut warm, mut setbacks, mut done, mut has_moved) = (warm.map(|warm| warm.fitted), 0, 0, false);
         for step in 0.. {
             let (left, each) =
@@ -233,9 +242,9 @@ impl Descent<'_> {
                 Ok(tried)
                     if !tried.pilot.strays_from(&best.pilot)
                         && tried.flow.variance <= widest
-                        && (!is_warm || tried.flow.variance < best.flow.variance) =>
+                        && (!is_warm || standing == Standing::Solved || tried.flow.variance < best.flow.variance) =>
                 {
-                    if is_warm && is_final {
+                    if is_warm && standing != Standing::Guess {
                         return Ok(Some(tried));
                     }
                     let steps = if is_warm { APPROACHING as i32 / 2 } else { 1 };

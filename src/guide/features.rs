@@ -1,6 +1,6 @@
 //! The families of guides that suit a model.
 
-use super::energies::Profiles;
+use super::energies::profiles::Profiles;
 use super::offered::Offered;
 use super::polynomial::Polynomial;
 use super::sites::OnSites;

@@ -1,6 +1,6 @@
 //! `guide = "auto"`: learns a guide from pilot populations, and decides by counted work whether it pays.
 
-use super::descent::{Descent, Tested, Warm};
+use super::descent::{Descent, Standing, Tested, Warm};
 use super::eigenvector::{affordable_states, eigenvector_guide};
 
 use super::gain::{Prices, guided_noise, unguided_noise};
@@ -84,7 +84,7 @@ impl Learner<'_> {
         let (labels, caps) = (features.labels(), features.caps(&first.states));
         let zero = Fitted { coefficients: vec![0.0; labels.len()], labels, caps, ..Fitted::default() };
         let transitions = features.survey(self.planned.k, &zero, &[&first.states[0]])?[0].transitions;
-        let warm = (!is_scout).then(|| self.warm_start(&zero)).flatten();
+        let warm = (!is_scout).then(|| self.warm_start(features, &zero)).flatten();
         if warm.is_none() && Descent::least_cost(features, zero.labels.len(), transitions) > MOST_OVERDRAFT * budget {
             return unfitted(Guide::unused(first, "the run is too short to repay a fit"));
         }
@@ -92,7 +92,7 @@ impl Learner<'_> {
             (!is_scout && budget > DEAR_RUN).then(|| self.of_pairs(features, first, warm.as_ref(), budget)).flatten();
         let warm = match pairs {
             Some((tested, true)) => return Ok(self.judge(features, first, false, tested)),
-            Some((tested, false)) => Some(Warm { fitted: tested.fitted, is_final: false }),
+            Some((tested, false)) => Some(Warm { fitted: tested.fitted, standing: Standing::Guess }),
             None => warm,
         };
         let tested = self.fit(self.descent(features, (first, is_scout), 6), (zero, warm), budget);
@@ -116,7 +116,7 @@ impl Learner<'_> {
         if warm.as_ref().is_some_and(|(own, whole)| own.relabelled(labels.clone()) != **whole) {
             return None;
         }
-        let warm = warm.map(|(fitted, _)| Warm { fitted, is_final: false });
+        let warm = warm.map(|(fitted, _)| Warm { fitted, standing: Standing::Guess });
         let tested = self
             .fit(self.descent(&*pairs, (first, false), 17), (zero, warm), 0.5 * budget)
             .filter(|own| !own.flow.is_narrow)?;
@@ -168,18 +168,23 @@ impl Learner<'_> {
         self.planned.price(pilot.pace, self.tilted.plain.cost())
     }
 
-    /// The guide of a short ring of the same kind, or else that of the next k.
-    fn warm_start(&self, zero: &Fitted) -> Option<Warm> {
-        let warm =
-            |fitted: Fitted, is_final: bool| Warm { fitted: Fitted { caps: zero.caps.clone(), ..fitted }, is_final };
+    /// The guide that the family works out, or that of a short ring of the same kind, or else that of the next k.
+    fn warm_start(&self, features: &dyn Features, zero: &Fitted) -> Option<Warm> {
+        let warm = |fitted: Fitted, standing| Warm { fitted: Fitted { caps: zero.caps.clone(), ..fitted }, standing };
+        if let Some(fitted) = features.solved(self.planned.k) {
+            return Some(warm(fitted, Standing::Solved));
+        }
         if let Some(fitted) = self.of_a_short_ring(zero) {
-            return Some(warm(fitted, true));
+            return Some(warm(fitted, Standing::Final));
         }
         let (nearer, Guide { function: Function::Fitted(fitted), .. }) = self.planned.neighbour? else {
             return None;
         };
         let factor = Some(self.planned.k / nearer).filter(|factor| (0.5..=2.0).contains(factor))?;
-        Some(warm(Fitted { form: Form::Full, ..fitted.scaled(factor).relabelled(zero.labels.clone()) }, false))
+        Some(warm(
+            Fitted { form: Form::Full, ..fitted.scaled(factor).relabelled(zero.labels.clone()) },
+            Standing::Guess,
+        ))
     }
 
     fn of_a_short_ring(&self, zero: &Fitted) -> Option<Fitted> {

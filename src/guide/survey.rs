@@ -47,6 +47,10 @@ pub trait Features: Send + Sync {
     fn nearby(&self, _k: f64, _fitted: &Fitted, _states: &[Vec<f64>]) -> Option<(Nearby, f64)> {
         None
     }
+    /// The guide at k, for a family that can work it out with no pilot.
+    fn solved(&self, _k: f64) -> Option<Fitted> {
+        None
+    }
     /// For a family that cannot be fitted from 0: the guides to start from, for a population in these states. Unless
     /// those are known to be ordered, there are none if they look uniform.
     fn first_guesses(&self, _k: f64, _states: &[Vec<f64>], _are_ordered: bool) -> Vec<Fitted> {

@@ -96,7 +96,7 @@ pub fn why_plain(model: &Arc<dyn Model>) -> String {
         (Family::Network(network), Some(_)) if network.scheme.reactions.len() <= MOST_REACTIONS => {
             "t enters g, or a propensity other than as a factor".into()
         }
-        (Family::Network(_), _) => format!("the network has over {MOST_REACTIONS} reactions, or too many species"),
+        (Family::Network(_), _) => format!("the network has over {MOST_REACTIONS} reactions or species"),
         (Family::Walk(_), _) => format!("the walk has over {MOST_LISTED_WALK} states"),
         (Family::General, _) => "these observables are tilted together by listing the transitions of each".into(),
         _ => "this kind of model has no other".into(),

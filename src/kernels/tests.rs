@@ -129,7 +129,7 @@ fn other_kinds_follow_their_lists() {
 
 #[test]
 fn networks_of_every_size_follow_their_lists() {
-    for species in [1, 3, 7, 15, 20] {
+    for species in [1, 3, 7, 15, 20, 40] {
         let counts = (0..species).map(|own| format!("X{own} = {}", 4090 * (own % 2) + 3));
         let pair = |own: usize| {
             let next = (own + 1) % species;

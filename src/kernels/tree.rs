@@ -21,7 +21,6 @@ pub type Stale = SmallVec<[usize; 16]>;
 
 /// The units of a tilted model. They see a state as its values, followed by any cache of their own.
 pub trait Leaves: Send + Sync {
-    const NAME: &str = PLAIN;
     fn count(&self) -> usize {
         1
     }
@@ -116,7 +115,7 @@ impl<L: Leaves> Tree<L> {
 
 impl<L: Leaves> Encoding for Tree<L> {
     fn name(&self) -> &'static str {
-        L::NAME
+        PLAIN
     }
     fn words(&self) -> usize {
         self.seen + 3 * (self.levels[self.levels.len() - 1] + 1)

@@ -102,9 +102,18 @@ impl Kmp {
     /// The reach of each reservoir. It is infinite if energy can add to A again and again by going round a loop, or
     /// add to f without bound by staying on a site.
     pub fn reaches(&self) -> Vec<Reach> {
+        self.explore().0
+    }
+
+    /// What a unit of energy adds to A on its way to each node, from the first reservoir that it is joined to; NaN if
+    /// there is none.
+    pub fn heights(&self) -> Vec<f64> {
+        self.explore().1
+    }
+
+    fn explore(&self) -> (Vec<Reach>, Vec<f64>) {
         let (sites, mut reaches) = (self.width(), Vec::new());
         let per_energy = if self.counted == Counted::Firings { 0.0 } else { 1.0 };
-        // What a unit of energy adds to A on its way to each node, from the first reservoir that it is joined to.
         let mut heights = vec![f64::NAN; sites + self.temperatures.len()];
         for first in sites..heights.len() {
             if !heights[first].is_nan() {
@@ -135,7 +144,7 @@ impl Kmp {
                 most: span[1] - heights[node],
             }));
         }
-        reaches
+        (reaches, heights)
     }
 }
 

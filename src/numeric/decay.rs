@@ -1,6 +1,6 @@
 //! The laws on [0, 1] whose density is in proportion to e^{−λv}/(1 + μv).
 
-use super::math::{exp, minus_log};
+use super::math::{exp, lesser, minus_log};
 use super::random::{Stream, unit};
 use rand::Rng;
 
@@ -24,6 +24,12 @@ fn scaled_exponential_integral(z: f64) -> f64 {
 /// ∫₀¹ (e^{xv} − 1) dv, which keeps its digits near x = 0.
 #[inline(always)]
 pub fn mean_expm1(x: f64) -> f64 {
+    means_of_expm1([x])[0]
+}
+
+/// The same side by side. No lane's bits depend on another's.
+#[inline(always)]
+pub fn means_of_expm1<const N: usize>(all: [f64; N]) -> [f64; N] {
     /// 1/(n + 2)!
     const C: [f64; 12] = {
         let (mut terms, mut n) = ([0.5; 12], 1);
@@ -33,17 +39,21 @@ pub fn mean_expm1(x: f64) -> f64 {
         }
         terms
     };
-    if x.abs() < 0.7 {
-        // Four sums side by side, which take one vector register.
-        let (square, fourth) = (x * x, (x * x) * (x * x));
-        let mut sums = [0.0; 4];
-        for (n, sum) in sums.iter_mut().enumerate() {
-            *sum = C[n] + fourth * (C[n + 4] + fourth * C[n + 8]);
-        }
-        x * ((sums[0] + x * sums[1]) + square * (sums[2] + x * sums[3]))
-    } else {
-        (exp(x.min(700.0)) - 1.0) / x - 1.0
+    const NEAR: f64 = 0.7;
+    let (mut means, mut are_near) = ([0.0; N], true);
+    for (mean, x) in means.iter_mut().zip(all) {
+        let square = x * x;
+        let part = |n: usize| (C[n] + x * C[n + 1]) + square * (C[n + 2] + x * C[n + 3]);
+        *mean = x * (part(0) + (square * square) * (part(4) + (square * square) * part(8)));
+        are_near &= x.abs() < NEAR;
     }
+    if !are_near {
+        for (mean, x) in means.iter_mut().zip(all) {
+            let far = (exp(lesser(x, 700.0)) - 1.0) / x - 1.0;
+            *mean = if x.abs() < NEAR { *mean } else { far };
+        }
+    }
+    means
 }
 
 /// The mean of a function that is smooth well beyond [0, 1], by Gauss–Legendre quadrature at six points.
@@ -71,20 +81,28 @@ impl Decay {
         (scaled_exponential_integral(z) - exp(-lambda) * scaled_exponential_integral(z + lambda)) / mu
     }
 
-    /// Draws from the factor that falls faster, and accepts by the other.
     #[inline(always)]
     pub fn draw(&self, stream: &mut Stream) -> f64 {
         let Self { lambda, mu } = *self;
+        if lambda + mu >= 0.7 {
+            return self.draw_steep(stream);
+        }
+        loop {
+            // The law is nearly flat, and nearly always the tangent at 0 decides.
+            let uniform = unit(stream.random());
+            let height = unit(stream.random()) * (1.0 + mu * uniform);
+            if height < 1.0 - lambda * uniform || height < exp(-lambda * uniform) {
+                return uniform;
+            }
+        }
+    }
+
+    /// Draws from the factor that falls faster, and accepts by the other.
+    #[inline(never)]
+    fn draw_steep(&self, stream: &mut Stream) -> f64 {
+        let Self { lambda, mu } = *self;
         loop {
             let uniform = unit(stream.random());
-            if lambda + mu < 0.7 {
-                // The law is nearly flat, and nearly always the tangent at 0 decides.
-                let height = unit(stream.random()) * (1.0 + mu * uniform);
-                if height < 1.0 - lambda * uniform || height < exp(-lambda * uniform) {
-                    return uniform;
-                }
-                continue;
-            }
             let (v, acceptance) = if lambda >= mu {
                 let v = minus_log(1.0 - uniform * (1.0 - exp(-lambda))) / lambda;
                 (v, 1.0 / (1.0 + mu * v))

@@ -41,6 +41,14 @@ struct Piece {
     before: f64,
 }
 
+impl Piece {
+    #[inline(always)]
+    fn integral_to(&self, phase: f64) -> f64 {
+        let s = (phase - self.middle) * self.steepness;
+        self.before + s * polynomial(&self.integral, s)
+    }
+}
+
 #[derive(Clone, Default)]
 pub struct Curve {
     period: f64,
@@ -247,6 +255,39 @@ impl Curve {
         cycles * self.total + self.integral(phase)
     }
 
+    /// Replaces each of some `times` by the integral to it. In stages, so that the processor overlaps them.
+    #[inline(always)]
+    pub fn integrate_to(&self, times: &mut [f64]) {
+        const TOGETHER: usize = 32;
+        for times in times.chunks_mut(TOGETHER) {
+            let (mut phases, mut pieces) = ([0.0; TOGETHER], [&self.pieces[0]; TOGETHER]);
+            for (time, phase) in times.iter_mut().zip(&mut phases) {
+                let (cycles, rest) = self.split(*time);
+                (*time, *phase) = (cycles * self.total, rest);
+            }
+            pieces.iter_mut().zip(&phases[..times.len()]).for_each(|(piece, &phase)| *piece = self.piece(phase));
+            times.iter_mut().zip(pieces).zip(phases).for_each(|((sum, piece), phase)| *sum += piece.integral_to(phase));
+        }
+    }
+
+    /// For each of `N` equal parts of the period, a range that holds its values.
+    pub fn ranges<const N: usize>(&self) -> [[f64; 2]; N] {
+        let (mut ranges, width, mut start) = ([[f64::INFINITY, f64::NEG_INFINITY]; N], self.period / N as f64, 0.0);
+        for piece in &self.pieces {
+            let steepest: f64 = piece.value.iter().zip(0..).map(|(term, power)| f64::from(power) * term.abs()).sum();
+            for (part, [low, high]) in
+                ranges.iter_mut().enumerate().take((piece.end / width) as usize + 1).skip((start / width) as usize)
+            {
+                let [from, to] = [part, part + 1]
+                    .map(|end| ((end as f64 * width).clamp(start, piece.end) - piece.middle) * piece.steepness);
+                let (middle, reach) = (polynomial(&piece.value, 0.5 * (from + to)), 0.5 * (to - from) * steepest);
+                (*low, *high) = (low.min(middle - reach), high.max(middle + reach));
+            }
+            start = piece.end;
+        }
+        ranges
+    }
+
     /// `phase` lies within the period, here and below.
     #[inline(always)]
     pub fn at(&self, phase: f64) -> f64 {
@@ -263,9 +304,7 @@ impl Curve {
     /// From time 0.
     #[inline(always)]
     pub fn integral(&self, phase: f64) -> f64 {
-        let piece = self.piece(phase);
-        let s = (phase - piece.middle) * piece.steepness;
-        piece.before + s * polynomial(&piece.integral, s)
+        self.piece(phase).integral_to(phase)
     }
 
     /// No value of the piece that holds at `inside` is larger in size.
@@ -310,6 +349,11 @@ mod tests {
             let curve = rate(text).unwrap_or_else(|_| panic!("{text} has no curve"));
             assert!((curve.total / exact - 1.0).abs() < 1e-8, "{text}: {}", curve.total);
             assert!((curve.integral(3.0) / exact - 1.0).abs() < 1e-8, "{text}");
+            let ranges = curve.ranges::<7>();
+            for time in (0..3000).map(|step| (f64::from(step) + 0.5) * 1e-3) {
+                let [low, high] = ranges[(time * 7.0 / 3.0) as usize];
+                assert!((low - 1e-12..=high + 1e-12).contains(&curve.at(time)), "{text} at {time}");
+            }
             assert!((0..3000).all(|step| curve.at(f64::from(step) * 1e-3) <= curve.bound * (1.0 + 1e-15)), "{text}");
         }
     }

@@ -51,6 +51,17 @@ fn one_site_has_the_eigenvalue_of_its_integral_operator() {
 }
 
 #[test]
+fn the_guide_between_reservoirs_keeps_the_value_and_cuts_the_error() {
+    let folder = Folder::with(CHAIN);
+    let [coarse, fine] = [200, 400].map(|points| one_site(-0.2, points));
+    let found = &folder.run("model.sites=1 run.k=-0.2 run.guide=auto")[0];
+    assert_agrees(found, fine + (fine - coarse) / 3.0, 0.005);
+    let long = "model.sites=12 observable.kind=current run.k=-0.04 run.time=300 run.burn_in=100";
+    let [plain, guided] = ["none", "auto"].map(|guide| folder.run(&format!("{long} run.guide={guide}")).remove(0));
+    assert!(number(&guided, "stderr") < 0.4 * number(&plain, "stderr"), "{guided} {plain}");
+}
+
+#[test]
 fn two_sites_have_their_closed_forms() {
     let (folder, current) = (Folder::with(PAIR), 0.75f64.sinh() / 0.75 - 1.0);
     assert_agrees(&folder.run("")[0], current, 0.008);

@@ -11,7 +11,7 @@
 use crate::error::{Error, Result};
 use crate::model::Model;
 use crate::model::kmp::{Counted, Kmp};
-use crate::numeric::decay::{Decay, mean_expm1, smooth_mean};
+use crate::numeric::decay::{Decay, mean_expm1, means_of_expm1, smooth_mean};
 use crate::numeric::math::{exp, greater, minus_log};
 use crate::numeric::random::{Stream, unit};
 use crate::tilt::{Local, Tilt, Tilted};
@@ -40,16 +40,30 @@ fn reservoir_excess(theta: f64, temperature: f64, energy: f64) -> f64 {
     let (law, tau) = (reservoir_law(theta, temperature, energy), theta * temperature);
     // Here the closed form would cancel, and six points give twelve digits.
     if law.lambda <= 2.0 && law.mu <= 0.5 {
-        let expm1 = |x: f64| x * (1.0 + mean_expm1(x));
-        return smooth_mean(|u| (expm1(-theta * energy * u) + tau * (1.0 - u)) / (1.0 - tau * (1.0 - u)));
+        return smooth_mean(
+            #[inline(always)]
+            |u| {
+                let x = -theta * energy * u;
+                (x * (1.0 + mean_expm1(x)) + tau * (1.0 - u)) / (1.0 - tau * (1.0 - u))
+            },
+        );
     }
     law.mass() * if theta > 0.0 { 1.0 / (1.0 - tau) } else { exp(law.lambda.min(700.0)) } - 1.0
 }
 
-/// The same between two sites.
+/// The same between two sites, for several bonds side by side.
 #[inline(always)]
-pub fn shared_excess(theta: f64, a: f64, b: f64) -> f64 {
-    (a * mean_expm1(theta * a) + b * mean_expm1(-theta * b)) / greater(a + b, f64::MIN_POSITIVE)
+pub fn shared_excesses<const N: usize>(thetas: [f64; N], [a, b]: [[f64; N]; 2]) -> [f64; N] {
+    let (mut given, mut taken) = ([0.0; N], [0.0; N]);
+    for lane in 0..N {
+        (given[lane], taken[lane]) = (thetas[lane] * a[lane], -thetas[lane] * b[lane]);
+    }
+    let (given, taken, mut excesses) = (means_of_expm1(given), means_of_expm1(taken), [0.0; N]);
+    for lane in 0..N {
+        excesses[lane] =
+            (a[lane] * given[lane] + b[lane] * taken[lane]) / greater(a[lane] + b[lane], f64::MIN_POSITIVE);
+    }
+    excesses
 }
 
 impl Bond {
@@ -75,7 +89,7 @@ impl Bond {
     pub fn excess(&self, theta: f64, energies: &[f64]) -> f64 {
         let b = energies[self.ends[1] as usize];
         match energies.get(self.ends[0] as usize) {
-            Some(&a) => shared_excess(theta, a, b),
+            Some(&a) => shared_excesses([theta], [[a], [b]])[0],
             None => reservoir_excess(theta, self.temperature, b),
         }
     }

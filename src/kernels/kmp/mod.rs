@@ -1,5 +1,10 @@
 //! The KMP model, whose sites hold energies.
 
 pub mod bonds;
+pub mod domain;
 pub mod kernel;
+mod sums;
 pub mod waves;
+
+#[cfg(test)]
+mod tests;

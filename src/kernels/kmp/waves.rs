@@ -1,9 +1,10 @@
 //! A guide for a travelling wave on a ring: u = Σ_s exp Σᵢ φᵢ₊ₛeᵢ, summed over the shifts s. It acts in the weights.
 
-use super::bonds::Bond;
+use super::bonds::{Bond, shared_excesses};
 use crate::error::Result;
+use crate::kernels::cpu;
 use crate::model::kmp::Kmp;
-use crate::numeric::math::{dot, exp, log_sum_exp};
+use crate::numeric::math::{LANES, dot, exp, log_sum_exp};
 use crate::tilt::Tilt;
 use std::sync::Arc;
 
@@ -15,6 +16,18 @@ pub struct Waves {
     tilt: Tilt,
     /// For each shift, its fields and the bonds under them.
     pub shifts: Vec<(Vec<f64>, Vec<Bond>)>,
+    /// For each shift, the θ and the tilted rate of those bonds, side by side.
+    lanes: Vec<Vec<[[f64; LANES]; 2]>>,
+}
+
+/// Two numbers of each bond, with zeros after the last.
+fn side_by_side(bonds: &[Bond], numbers: impl Fn(&Bond) -> [f64; 2]) -> Vec<[[f64; LANES]; 2]> {
+    let mut all = vec![[[0.0; LANES]; 2]; bonds.len().div_ceil(LANES)];
+    for (place, bond) in bonds.iter().enumerate() {
+        let [first, second] = &mut all[place / LANES];
+        [first[place % LANES], second[place % LANES]] = numbers(bond);
+    }
+    all
 }
 
 impl Waves {
@@ -25,7 +38,9 @@ impl Waves {
             let own = [&fields[shift..], &fields[..shift]].concat();
             Bond::all(&model, &tilt, Some(&own)).map(|bonds| (own, bonds))
         };
-        Ok(Self { shifts: (0..shifts).map(shifted).collect::<Result<_>>()?, model, tilt })
+        let shifts: Vec<_> = (0..shifts).map(shifted).collect::<Result<_>>()?;
+        let lanes = shifts.iter().map(|own| side_by_side(&own.1, |bond| [bond.theta, bond.tilted.rate])).collect();
+        Ok(Self { shifts, lanes, model, tilt })
     }
 
     /// log u, and each shift that counts with its share of u.
@@ -35,26 +50,36 @@ impl Waves {
         (total, logs.iter().map(|log| exp(log - total)).enumerate().filter(|own| own.1 > NEGLIGIBLE).collect())
     }
 
-    /// The share of the bonds in V under one shift.
-    pub fn of_bonds(&self, shift: usize, energies: &[f64]) -> f64 {
-        self.shifts[shift].1.iter().map(|bond| bond.local(bond.excess(bond.theta, energies)).potential).sum()
-    }
-
     /// k·f.
     pub fn of_sites(&self, energies: &[f64]) -> Result<f64> {
         let sites = energies.iter().enumerate().filter(|_| self.model.has_state_term());
         self.tilt.state_term(sites.map(|(site, &energy)| self.model.site_term(site, energy)).sum::<Result<f64>>()?)
     }
 
-    /// V_u and log u.
+    /// V_u and log u, on a ring.
     pub fn examine(&self, energies: &[f64]) -> Result<(f64, f64)> {
-        let (log_guide, shares) = self.shares(energies);
-        let of_bonds: f64 = shares.into_iter().map(|(shift, share)| share * self.of_bonds(shift, energies)).sum();
+        let ((log_guide, shares), bonds) = (self.shares(energies), &self.shifts[0].1);
+        let ends = side_by_side(bonds, |bond| bond.ends.map(|end| energies[end as usize]));
+        let mut sums = [0.0; LANES];
+        cpu::wide(
+            #[inline(always)]
+            |_| {
+                for &(shift, share) in &shares {
+                    for (&[thetas, rates], &ends) in self.lanes[shift].iter().zip(&ends) {
+                        let excesses = shared_excesses(thetas, ends);
+                        for lane in 0..LANES {
+                            sums[lane] += share * rates[lane] * excesses[lane];
+                        }
+                    }
+                }
+            },
+        );
+        let of_bonds: f64 = bonds.iter().map(|bond| bond.tilted.excess).chain(sums).sum();
         Ok((of_bonds + self.of_sites(energies)?, log_guide))
     }
 
     /// In nominal nanoseconds.
     pub fn cost(&self) -> f64 {
-        self.shifts.len() as f64 * (20.0 + 4.0 * self.model.worths.len() as f64)
+        self.shifts.len() as f64 * (20.0 + 2.0 * self.model.worths.len() as f64)
     }
 }

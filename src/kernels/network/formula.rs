@@ -1,6 +1,7 @@
 //! A formula in the counts, whose parts that read one species are looked up. A Hill function is then one load.
 
 use crate::expr::Expr;
+use crate::numeric::math::ROUNDER;
 
 /// Counts below this are tabulated.
 const TABULATED: usize = 4096;
@@ -15,6 +16,17 @@ pub struct Formula {
     /// Its slots are the parts.
     outer: Expr,
     parts: Vec<Part>,
+    /// Whether it is its one part.
+    is_whole: bool,
+}
+
+impl Part {
+    #[inline(always)]
+    fn at(&self, counts: &[f64]) -> f64 {
+        let count = counts[self.species];
+        let place = (count + ROUNDER).to_bits().wrapping_sub(ROUNDER.to_bits());
+        self.values.get(place as usize).copied().unwrap_or_else(|| self.formula.reading(&|_| count))
+    }
 }
 
 impl Formula {
@@ -25,16 +37,12 @@ impl Formula {
             let counts = 0..if formula.size() > 1 { TABULATED } else { 0 };
             Part { species, values: counts.map(|count| formula.reading(&|_| count as f64)).collect(), formula }
         };
-        Self { outer, parts: parts.into_iter().map(part).collect() }
+        Self { is_whole: outer == Expr::slot(0), outer, parts: parts.into_iter().map(part).collect() }
     }
 
     #[inline(always)]
     pub fn at(&self, counts: &[f64]) -> f64 {
-        self.outer.reading(&|part| {
-            let Part { species, formula, values } = &self.parts[part];
-            let count = counts[*species];
-            values.get(count as i64 as usize).copied().unwrap_or_else(|| formula.reading(&|_| count))
-        })
+        if self.is_whole { self.parts[0].at(counts) } else { self.outer.reading(&|part| self.parts[part].at(counts)) }
     }
 
     /// In nominal nanoseconds.

@@ -2,3 +2,4 @@
 
 mod formula;
 pub mod kernel;
+mod plan;

@@ -32,14 +32,6 @@ pub struct Driven<M> {
 }
 
 impl<M: Drive> Driven<M> {
-    /// The parts of V and f that vary, or their integrals, from a number for each curve.
-    fn combine(&self, state: &[u64], numbers: impl Iterator<Item = f64>) -> [f64; 2] {
-        numbers.enumerate().fold([0.0; 2], |sums, (curve, number)| {
-            let weights = self.kernel.weights(state, curve);
-            [sums[0] + weights[0] * number, sums[1] + weights[1] * number]
-        })
-    }
-
     fn follow(&self, interval: &mut Interval, mut watch: Option<Watch>) -> Result<u64> {
         let (count, curves, from) = (interval.log_factors.len(), self.kernel.curves(), interval.from);
         let (stride, start) = (interval.states.len() / count.max(1), phase_of(from, self.period));
@@ -53,15 +45,23 @@ impl<M: Drive> Driven<M> {
                 states.map(|state| self.kernel.weights(state, place)).map(|own| [own, own.map(|own| own * ahead)]),
             );
         }
+        let (mut rises, mut ends) = ([(0, [0.0; 2]); BLOCK], [0.0; BLOCK]);
         let mut book = |jumps: Jumps| {
             for (place, ((curve, total), books)) in
                 curves.iter().zip(&totals).zip(books.chunks_exact_mut(count)).enumerate()
             {
+                // Many proposals leave the weights as they are.
+                let mut changed = 0;
                 for (&clone, &time) in jumps.clones.iter().zip(jumps.times) {
                     let now = self.kernel.weights(&jumps.states[clone as usize * stride..], place);
-                    let ([before, sums], ahead) = (&mut books[clone as usize], total - curve.integral_to(start + time));
-                    *sums = [sums[0] + (now[0] - before[0]) * ahead, sums[1] + (now[1] - before[1]) * ahead];
-                    *before = now;
+                    let before = std::mem::replace(&mut books[clone as usize][0], now);
+                    (rises[changed], ends[changed]) = ((clone, [now[0] - before[0], now[1] - before[1]]), start + time);
+                    changed += usize::from((now[0] != before[0]) | (now[1] != before[1]));
+                }
+                curve.integrate_to(&mut ends[..changed]);
+                for (&(clone, rise), passed) in rises.iter().zip(&ends[..changed]) {
+                    let sums = &mut books[clone as usize][1];
+                    *sums = [sums[0] + rise[0] * (total - passed), sums[1] + rise[1] * (total - passed)];
                 }
             }
             watch.as_mut().map_or(Ok(()), |watch| watch(jumps))
@@ -105,9 +105,13 @@ impl<M: Drive> Encoding for Driven<M> {
 
 impl<M: Drive> Kernel for Driven<M> {
     fn local_at(&self, state: &[u64], time: f64) -> Local {
-        let (local, phase) = (self.kernel.local(state), phase_of(time, self.period));
-        let [potential, state_term] = self.combine(state, self.kernel.curves().iter().map(|curve| curve.at(phase)));
-        Local { potential: local.potential + potential, state_term: local.state_term + state_term, ..local }
+        let (mut local, phase) = (self.kernel.local(state), phase_of(time, self.period));
+        for (place, curve) in self.kernel.curves().iter().enumerate() {
+            let ([potential, state_term], value) = (self.kernel.weights(state, place), curve.at(phase));
+            local.potential += potential * value;
+            local.state_term += state_term * value;
+        }
+        local
     }
 
     fn mutate(&self, interval: &mut Interval) -> Result<u64> {

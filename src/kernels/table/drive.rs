@@ -1,12 +1,12 @@
 //! The end of a jump under periodic rates.
 
-use super::schedule::Schedule;
+use super::schedule::{PARTS, Schedule};
 use super::scripts::steps_of;
 use super::state::{Search, Table};
-use super::tables::Outcome;
 use crate::kernels::cpu::Cpu;
 use crate::kernels::mutation::{REJECTED, Round};
 use crate::kernels::periodic::driven::Drive;
+use crate::numeric::math::ROUNDER;
 use crate::periodic::Curve;
 
 impl<const LEVELS: usize> Table<LEVELS> {
@@ -20,32 +20,47 @@ impl<const LEVELS: usize> Table<LEVELS> {
         round: &mut Round,
     ) -> [f64; MOST] {
         let (outcomes, mut increments) = (&self.tables.outcomes, [REJECTED; MOST]);
-        let (mut accepted, mut count): ([(usize, &Outcome); MOST], _) = ([(0, &outcomes[0]); MOST], 0);
-        for (index, search) in searches.iter().enumerate() {
-            let outcome = self.outcome(cpu, search);
-            let gate = &schedule.gates[outcome.number as usize];
-            let rate = gate.scale * schedule.curves[gate.curve].at_any(round.from + round.times[search.place as usize]);
-            accepted[count % MOST] = (index, outcome);
-            count += usize::from(outcome.end - search.point() > gate.bound - rate);
+        let (mut found, mut accepted, mut count) = ([&outcomes[0]; MOST], [0; MOST], 0);
+        for (outcome, search) in found.iter_mut().zip(searches) {
+            *outcome = self.outcome(cpu, search);
         }
-        for &(index, outcome) in &accepted[..count] {
+        for (index, (search, outcome)) in searches.iter().zip(found).enumerate() {
+            let (gate, time) =
+                (&schedule.gates[outcome.number as usize], round.from + round.times[search.place as usize]);
+            let part = (time * schedule.parts_per_time - 0.5 + ROUNDER).to_bits() as usize % PARTS;
+            let ([low, high], depth) = (schedule.ranges[gate.curve][part], gate.bound - (outcome.end - search.point()));
+            let mut is_due = gate.scale * low > depth;
+            if is_due != (gate.scale * high > depth) {
+                is_due = gate.scale * schedule.curves[gate.curve].at_any(time) > depth;
+            }
+            accepted[count % MOST] = index;
+            count += usize::from(is_due);
+        }
+        for &index in &accepted[..count] {
+            let outcome = found[index];
             let (search, size) = (&searches[index], schedule.basis.len());
-            let (script, place) = (self.script(search.node, outcome), search.place as usize);
+            let script = self.script(search.node, outcome);
             // SAFETY: a lattice with a schedule has scripts, whose steps name units, and its states have the weights.
             unsafe {
                 let sums = std::slice::from_raw_parts_mut(search.state.add(2 * self.weights).cast::<[f64; 2]>(), size);
                 for (member, sums) in sums.iter_mut().enumerate() {
+                    let mut own = *sums;
                     for step in steps_of(script).map_or(&[][..], |(_, codes)| codes) {
                         let code = *search.state.add(self.codes + step.place as usize);
                         let old = schedule.weights.get_unchecked(code as usize * size + member);
                         let new = schedule
                             .weights
                             .get_unchecked(code.wrapping_add_signed(step.amount) as usize * size + member);
-                        *sums = [sums[0] + (new[0] - old[0]), sums[1] + (new[1] - old[1])];
+                        own = [own[0] + (new[0] - old[0]), own[1] + (new[1] - old[1])];
                     }
+                    *sums = own;
                 }
             }
-            self.make(cpu, search.state, search.node, outcome, script);
+        }
+        for &index in &accepted[..count] {
+            let (search, outcome) = (&searches[index], found[index]);
+            let place = search.place as usize;
+            self.make(cpu, search.state, search.node, outcome, self.script(search.node, outcome));
             let varying = schedule.gates[outcome.number as usize].increment.as_ref();
             let phase = || schedule.curves[0].phase(round.from + round.times[place]);
             increments[place % MOST] = varying.map_or(outcome.increment, |increment| increment.at(&[phase()]) + 0.0);

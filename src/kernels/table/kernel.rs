@@ -176,6 +176,7 @@ impl<const LEVELS: usize> Mutation for Table<LEVELS> {
                 searches.push(self.begin(cpu, place, start.cast(), target));
             }
         }
+        searches.iter_mut().for_each(|search| self.pass_root(search));
         for level in (0..LEVELS).rev() {
             let mut starts = ArrayVec::<Block, TOGETHER>::new();
             for search in &mut searches {
@@ -200,12 +201,13 @@ impl<const LEVELS: usize> Mutation for Table<LEVELS> {
             }
             return Ok(());
         }
-        let mut jumps = ArrayVec::<_, TOGETHER>::new();
-        for search in &searches {
-            let outcome = self.outcome(cpu, search);
-            let script = self.script(search.node, outcome);
-            prefetch_at(script);
-            jumps.push((outcome, script));
+        let mut jumps = [(&self.tables.outcomes[0], std::ptr::null()); TOGETHER];
+        for (search, jump) in searches.iter().zip(&mut jumps) {
+            jump.0 = self.outcome(cpu, search);
+        }
+        for (search, jump) in searches.iter().zip(&mut jumps) {
+            jump.1 = self.script(search.node, jump.0);
+            prefetch_at(jump.1);
         }
         if LEVELS > 1 {
             searches.iter().zip(&jumps).for_each(|(search, jump)| self.fetch_readers(search.state, jump.1));

@@ -13,6 +13,8 @@ use indexmap::IndexSet;
 const MOST_CURVES: usize = 24;
 const MOST_ENTRIES: usize = 1 << 16;
 const MOST_CURVE_BYTES: usize = 32 << 20;
+/// The parts of a period in which a curve's range is kept.
+pub const PARTS: usize = 128;
 
 /// In steps, an outcome takes up `bound`. It is accepted if the target lies in the first `scale` × its curve of that.
 pub struct Gate {
@@ -27,6 +29,9 @@ pub struct Schedule {
     /// One for each outcome.
     pub gates: Vec<Gate>,
     pub curves: Vec<Curve>,
+    /// Those of each curve. They decide nearly every proposal, so that the curve itself is seldom worked out.
+    pub ranges: Vec<[[f64; 2]; PARTS]>,
+    pub parts_per_time: f64,
     pub basis: Vec<Curve>,
     /// For each entry and each curve of the basis, its weights in V and f. They are multiples of a step, so sums are exact.
     pub weights: Vec<[f64; 2]>,
@@ -106,6 +111,8 @@ impl Schedule {
             .iter_mut()
             .for_each(|gate| [gate.bound, gate.scale] = [gate.bound, gate.scale].map(|own| own / tables.steps[0]));
         let basis = basis.members.iter().map(|&member| curves.list[used[member]].clone()).collect();
-        (!curves.list.is_empty()).then_some((tables, Self { gates, curves: curves.list, basis, weights }))
+        let (ranges, parts_per_time) = (curves.list.iter().map(Curve::ranges).collect(), PARTS as f64 / period);
+        (!curves.list.is_empty())
+            .then_some((tables, Self { gates, curves: curves.list, ranges, parts_per_time, basis, weights }))
     }
 }

@@ -119,13 +119,14 @@ impl<const LEVELS: usize> Table<LEVELS> {
             )
         };
         let node = place_among(cpu, &root.starts, whole);
-        Search {
-            state,
-            fraction: point - f64::from(whole),
-            whole: whole - root.starts[node],
-            place: place as u32,
-            node,
-        }
+        Search { state, fraction: point - f64::from(whole), whole, place: place as u32, node }
+    }
+
+    /// Leaves behind the sixteenths before that one.
+    #[inline(always)]
+    pub fn pass_root(&self, search: &mut Search) {
+        // SAFETY: a state has a root.
+        search.pass(unsafe { &(*self.root(search.state)).starts });
     }
 
     /// Goes to the child on `level` that holds the target, and returns the starts that [`Search::pass`] then needs.
@@ -157,6 +158,7 @@ impl<const LEVELS: usize> Table<LEVELS> {
     #[inline(always)]
     pub fn search(&self, cpu: Cpu, state: *mut u32, target: f64) -> (usize, &Outcome) {
         let mut search = self.begin(cpu, 0, state, target);
+        self.pass_root(&mut search);
         for level in (0..LEVELS).rev() {
             let starts = self.descend(cpu, level, &mut search);
             search.pass(&starts);

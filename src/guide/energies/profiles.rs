@@ -1,15 +1,16 @@
-//! Guides for the KMP model: u = exp Σ φᵢeᵢ with a smooth profile φ, under which every rate keeps its closed form.
+//! The guides u = exp Σ φᵢeᵢ with a smooth profile φ, under which every rate keeps its closed form.
 //! On a ring no place is special, so u is summed over the shifts of the profile.
 
-use super::stored::{Fitted, Form, SHIFTED};
-use super::survey::{Features, Survey};
+use super::local_equilibrium::LocalEquilibrium;
 use crate::error::Result;
+use crate::guide::stored::{Fitted, Form, SHIFTED};
+use crate::guide::survey::{Features, Survey};
 use crate::kernels::guided::choose::{Acts, Guidable};
 use crate::kernels::{Kernel, Waves, kmp_kernel};
 use crate::model::Model;
 use crate::model::kmp::{Counted, Kmp};
+use crate::numeric::linear::solve;
 use crate::numeric::math::{add_scaled, dot};
-
 use std::f64::consts::TAU;
 use std::sync::Arc;
 
@@ -26,6 +27,16 @@ pub struct Profiles {
     shifts: usize,
 }
 
+/// What no sum of the `terms` holds of a `profile`, unless that is only rounding.
+fn beyond(terms: &[(String, Vec<f64>)], profile: &[f64]) -> Option<Vec<f64>> {
+    let row = |own: &[f64]| terms.iter().map(|other| dot(own, &other.1)).chain([dot(own, profile)]).collect();
+    let mut rest = profile.to_vec();
+    for (term, factor) in terms.iter().zip(solve(terms.iter().map(|term| row(&term.1)).collect())) {
+        add_scaled(&mut rest, -factor, &term.1);
+    }
+    (dot(&rest, &rest) > 1e-12 * dot(profile, profile)).then_some(rest)
+}
+
 impl Profiles {
     /// A profile along the first axis of a model with reservoirs, or one that is summed over the shifts of a ring.
     pub fn of(model: Arc<Kmp>, form: &Form) -> Option<Self> {
@@ -38,7 +49,10 @@ impl Profiles {
                 let chebyshev = |degree: usize| {
                     term(format!("energy {degree}"), &|x| libm::cos(degree as f64 * libm::acos(2.0 * x - 1.0)))
                 };
-                ((0..DEGREES.min(length)).map(chebyshev).collect(), 1)
+                let mut terms = Vec::from_iter((0..DEGREES.min(length)).map(chebyshev));
+                // A current through one bond is that through all, but for a step in φ.
+                terms.extend(beyond(&terms, &model.heights()[..sites]).map(|rest| ("energy step".into(), rest)));
+                (terms, 1)
             }
             Form::Shifted if model.is_a_ring() && (3..=LONGEST_RING).contains(&sites) => {
                 let harmonics = (1..=HARMONICS.min((sites - 1) / 2)).flat_map(|n| [(n, "cos", 0.0), (n, "sin", 0.25)]);
@@ -126,6 +140,12 @@ impl Features for Profiles {
             1 => kmp_kernel(self.model.clone(), tilted.k, Some(self.fields(fitted))),
             shifts => Ok(tilted.in_waves(Waves::new(self.model.clone(), tilted.k, &self.fields(fitted), shifts)?)),
         }
+    }
+
+    fn solved(&self, k: f64) -> Option<Fitted> {
+        let terms = self.terms.iter().map(|term| &term.1[..]).collect();
+        let coefficients = (self.shifts == 1).then(|| LocalEquilibrium { model: &self.model, terms }.fields(k))??;
+        Some(Fitted { coefficients, labels: self.labels(), ..Fitted::default() })
     }
 
     /// A flat profile is at rest in the fit. It starts from the one crest whose steepest slope cancels the tilt.

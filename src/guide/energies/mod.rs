@@ -1,0 +1,4 @@
+//! Guides for the KMP model.
+
+mod local_equilibrium;
+pub mod profiles;
