@@ -151,6 +151,8 @@ def test_ctrl_c_returns_a_checkpoint_that_resumes_to_the_same_numbers(model):
             sent.append(threading.Thread(target=os.kill, args=(os.getpid(), signal.SIGINT)).start())
 
     sent = []
+    # A job in the background of a shell inherits a SIGINT that is ignored.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
     assert not fkclone.run(config, "stopped.h5", progress=interrupt).attrs["complete"]
     assert sorted(os.listdir()) == ["configs", "stopped.h5"] and command("show", "stopped.h5")
     with pytest.raises(fkclone.FkcloneError, match="model="):
