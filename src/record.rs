@@ -79,7 +79,7 @@ pub struct Rough {
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Header {
-    /// False in the files of runs that chose the lag of few replicas in another way. They keep their numbers.
+    /// False in the files of runs that chose the lag and bounded its errors in another way. They keep their numbers.
     #[serde(default)]
     pub lags_by_blocks: bool,
     #[serde(rename = "config")]

@@ -13,8 +13,8 @@ use crate::stats::Measured;
 /// The shortest lag, in correlation times of the population's mean potential.
 const CORRELATION_TIMES: f64 = 3.0;
 
-/// Independent tilted paths would give the slope an error of √(Λ″/NRT). Replicas that agree to within this share of it
-/// do so by chance.
+/// Independent tilted paths would give the slope an error of √(Λ″/NRT). Under a control variate, short stretches of the
+/// run imply one. Replicas that agree to within this share of it do so by chance.
 const LEAST_ERROR: f64 = 0.8;
 
 /// The rounding of a conserved number.
@@ -93,7 +93,7 @@ pub fn add_lagged(finding: &mut Finding, jobs: &[&JobRecord], header: &Header, t
     let watched = has_ended.then_some((clones * jobs.len()) as f64 * (run.time - run.burn_in));
     let slopes = match slopes {
         Some(own) => {
-            let slopes = with_least_errors(own, &found, estimate, watched);
+            let slopes = with_least_errors(own, &found, estimate, watched, header.lags_by_blocks);
             if !is_several {
                 estimate.set_slope(slopes[0]);
             }
@@ -121,14 +121,21 @@ pub fn add_lagged(finding: &mut Finding, jobs: &[&JobRecord], header: &Header, t
 }
 
 /// `watched` is the time after the burn-in, over all clones of a run that has ended.
-fn with_least_errors(slopes: &Derived, found: &Smoothed, whole: &Estimate, watched: Option<f64>) -> Vec<Measured> {
+fn with_least_errors(
+    slopes: &Derived,
+    found: &Smoothed,
+    whole: &Estimate,
+    watched: Option<f64>,
+    by_stretches: bool,
+) -> Vec<Measured> {
     let is_noisy =
         has_spread(&Measured { value: whole.slope.unwrap_or(0.0), stderr: whole.slope_stderr, freedom: 1.0 });
     let raised = |(observable, Part { measured, .. }): (usize, &Part)| {
         let stderr = match watched.zip(found.curvatures.as_ref().map(|own| own.parts[observable].measured)) {
             // The control may leave no noise at all, where one more jump would still be seen.
             Some((watched, _)) if observable == 0 && found.has_control => {
-                measured.stderr.or(is_noisy.then_some(1.0 / watched))
+                let least = slopes.stderr_by_stretches(observable).filter(|_| by_stretches).unwrap_or(0.0);
+                measured.stderr.map(|own| own.max(LEAST_ERROR * least)).or(is_noisy.then_some(1.0 / watched))
             }
             Some((watched, curvature)) => {
                 let surely = curvature.value - 2.0 * curvature.stderr.unwrap_or(f64::INFINITY);

@@ -72,6 +72,12 @@ impl Derived {
         self.parts.iter().filter_map(|part| part.measured.stderr).reduce(f64::max)
     }
 
+    /// The error that the many short stretches of a part imply. It is too large for a current that flows back and
+    /// forth.
+    pub fn stderr_by_stretches(&self, part: usize) -> Option<f64> {
+        Measured::of(&self.histories.get(part)?.0.concat()).stderr
+    }
+
     /// A drift below `tolerance` and the errors does no harm. `false_alarm` is the chance that noise passes for a fault.
     pub fn unsteady(&self, tolerance: f64, false_alarm: f64) -> Option<Unsteady> {
         let (chance, least) = (false_alarm / self.parts.len() as f64, tolerance.max(0.25 * self.stderr()?));

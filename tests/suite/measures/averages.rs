@@ -153,6 +153,15 @@ fn intervals_cover_the_exact_values() {
 }
 
 #[test]
+fn replicas_that_agree_by_chance_give_the_slope_no_narrow_error() {
+    let changes = "model={kind='ising',sites=16,beta=0.2} observable={kind='activity'} run={k=0.1,clones=64,time=200,selection='resample'} output={trajectories=0,extendable=false} scan.run.seed={from=1,to=60,points=60}";
+    let mut errors = Vec::from_iter(Folder::with(RING).run(changes).iter().map(|own| number(own, "slope_stderr")));
+    errors.sort_by(f64::total_cmp);
+    // The scatter of 8 replicas alone is below this in one run of 12.
+    assert!(errors[0] > 0.6 * errors[30], "{errors:?}");
+}
+
+#[test]
 fn one_replica_takes_its_errors_from_blocks() {
     let (folder, changes) =
         (Folder::with(CHAIN), "run.replicas=1 run.time=900 output.samples=600 run.selection=resample");
