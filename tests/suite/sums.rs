@@ -142,13 +142,24 @@ fn events_on_two_sums_and_on_heavy_tails_have_their_closed_forms() {
     {
         assert_probability(&asked(&format!("{two}\nevent = {{ time = 20, where = '{region}' }}")), exact);
     }
-    // Levy's law is stable: a sum of n such terms is n² times one.
-    let found = asked(
-        "model = { kind = 'iid', distribution = 'normal' }
-        observable = { kind = 'custom', state = '1 / x^2' }
-        event = { time = 10, above = 1e11 }",
+    // One over the square of a normal draw has Levy's law, which is stable: a sum of n such terms is n² times one.
+    let heavy = |law: &str, term: &str, exact: f64| {
+        let found = asked(&format!(
+            "model = {{ kind = 'iid', {law} }}
+            observable = {{ kind = 'custom', state = '{term}' }}
+            event = {{ time = 10, above = 1e21, relative_error = 0.05 }}"
+        ));
+        assert_probability(&found, exact);
+        assert!(number(&found, "samples") < 1e5, "{found}");
+    };
+    heavy("distribution = 'gamma', shape = 0.5, scale = 2", "1 / x", libm::erf(1e-10 / SQRT_2));
+    // So far out, a sum is large through one term alone.
+    heavy("distribution = 'pareto', shape = 1.5", "x", 10.0 * 1e22f64.powf(-1.5));
+    heavy(
+        "distribution = 'gamma', shape = 2, scale = 0.5",
+        "exp(x)",
+        10.0 * Gamma::new(2.0, 2.0).unwrap().sf(1e22f64.ln()),
     );
-    assert_probability(&found, libm::erf(1e-5 / SQRT_2));
 }
 
 #[test]

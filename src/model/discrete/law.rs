@@ -5,11 +5,30 @@ use crate::numeric::random::{Stream, unit};
 use libm::{exp, expm1, lgamma, log, log1p, pow};
 use rand::Rng;
 use rand_distr::{Binomial, Exp1, Gamma, Poisson, StandardNormal};
+use statrs::function::gamma::{gamma_lr, gamma_ur};
 use std::f64::consts::{SQRT_2, TAU};
 use std::sync::Arc;
 
 /// The largest count that is still exact.
 const LARGEST_COUNT: f64 = 1e15;
+
+/// By bisection in log x, which keeps its digits far out in both tails, as the quantile of `statrs` does not.
+fn gamma_quantile(shape: f64, tail: f64, is_upper: bool) -> f64 {
+    let lies_below = |x: f64| {
+        // `statrs` takes a small x for 0.
+        let near_zero = (x < 1e-12).then(|| exp(shape * log(x) - lgamma(shape + 1.0)));
+        if is_upper {
+            near_zero.map_or_else(|| gamma_ur(shape, x), |lower| 1.0 - lower) > tail
+        } else {
+            near_zero.unwrap_or_else(|| gamma_lr(shape, x)) < tail
+        }
+    };
+    let halved = |[low, high]: [f64; 2], _| {
+        let middle = 0.5 * (low + high);
+        if lies_below(exp(middle)) { [middle, high] } else { [low, middle] }
+    };
+    exp((0..50).fold([-700.0, log(2e3 + 4.0 * shape)], halved)[0])
+}
 
 /// The numbers that pick one law of a family, in the order of [`Law::keys`]. The uniform and Laplace's laws have the
 /// tilt θ as a third.
@@ -191,8 +210,8 @@ impl Law {
         }
     }
 
-    /// The value that a draw exceeds with the chance `tail`, or if not `is_upper` falls short of. `None` where that has
-    /// no closed form.
+    /// The value that a draw exceeds with the chance `tail`, or if not `is_upper` falls short of. `None` for a
+    /// discrete law.
     pub fn quantile(&self, [first, second, _]: Keys, tail: f64, is_upper: bool) -> Option<f64> {
         let (sign, exponential) = if is_upper { (1.0, -log(tail)) } else { (-1.0, -log1p(-tail)) };
         let gauss = || first + sign * second * SQRT_2 * statrs::function::erf::erfc_inv(2.0 * tail);
@@ -207,7 +226,8 @@ impl Law {
             Self::Laplace => first - sign * second * log(2.0 * tail),
             Self::Weibull => second * pow(exponential, 1.0 / first),
             Self::Pareto => second * exp(exponential / first),
-            Self::Bernoulli | Self::Poisson | Self::Gamma | Self::Binomial | Self::Data(_) => return None,
+            Self::Gamma => second * gamma_quantile(first, tail, is_upper),
+            Self::Bernoulli | Self::Poisson | Self::Binomial | Self::Data(_) => return None,
         })
     }
 
