@@ -6,8 +6,8 @@ set -euo pipefail
 source "$(dirname "$0")/tools.sh"
 
 tools=${1:-$target/arm}
-{ command -v qemu-aarch64 && command -v aarch64-linux-gnu-gcc; } >/dev/null ||
-    install_packages qemu-user gcc-aarch64-linux-gnu libc6-dev-arm64-cross
+{ command -v qemu-aarch64 && command -v aarch64-linux-gnu-gcc && command -v clang; } >/dev/null ||
+    install_packages clang qemu-user gcc-aarch64-linux-gnu libc6-dev-arm64-cross
 fetch() { [[ -d $tools/$1 ]] || micromamba create --quiet --yes --channel conda-forge --prefix "$tools/$1" "${@:2}"; }
 fetch rust rust=1.90.0 rust-std-aarch64-{apple-darwin,unknown-linux-gnu}=1.90.0
 fetch hdf5 "hdf5=1.14.6=nompi*"
@@ -19,5 +19,6 @@ export CARGO_TARGET_X86_64_UNKNOWN_LINUX_GNU_LINKER=cc CARGO_TARGET_AARCH64_UNKN
 export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUSTFLAGS="-L $tools/hdf5-arm/lib -C link-arg=-Wl,--allow-shlib-undefined"
 export CARGO_TARGET_AARCH64_UNKNOWN_LINUX_GNU_RUNNER="qemu-aarch64 -L /usr/aarch64-linux-gnu -E LD_LIBRARY_PATH=$tools/hdf5-arm/lib"
 cd "$root"
-"$tools/rust/bin/cargo" check --locked --target aarch64-apple-darwin --features python
+# One dependency assembles a file, which needs no SDK.
+CC_aarch64_apple_darwin=clang SDKROOT=/ "$tools/rust/bin/cargo" check --locked --target aarch64-apple-darwin --features python
 CARGO_PROFILE_TEST_OPT_LEVEL=1 "$tools/rust/bin/cargo" test --locked --target aarch64-unknown-linux-gnu --lib kernels::

@@ -1,7 +1,6 @@
 //! Picks instructions at run time. A kernel is written once, as plain loops, and compiled for each instruction set.
 
 use crate::expr::Program;
-use std::sync::OnceLock;
 
 /// What the code now running may use. Only this module makes one, after checking the processor.
 #[derive(Clone, Copy, Debug)]
@@ -89,7 +88,7 @@ struct Sets {
 #[cfg(target_arch = "x86_64")]
 #[inline(always)]
 fn sets() -> Sets {
-    static SETS: OnceLock<Sets> = OnceLock::new();
+    static SETS: std::sync::OnceLock<Sets> = std::sync::OnceLock::new();
     *SETS.get_or_init(|| {
         let cap = std::env::var("FKCLONE_INSTRUCTIONS").unwrap_or_default().to_lowercase();
         Sets {

@@ -1,5 +1,6 @@
 //! Four SFC64 generators side by side, and the arrays that they fill. PCG's 128-bit product has no vector instruction.
 
+#[cfg(target_arch = "x86_64")]
 use super::cpu::{self, Cpu};
 use crate::numeric::math::{exponential_of_bits, share_of_bits};
 use crate::numeric::random::unit;
