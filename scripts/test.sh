@@ -13,9 +13,12 @@ if [[ ${1:-} == quick ]]; then
     project_cargo test --release --lib --test suite -- "${skipped[@]/#/--skip=}"
     exit
 fi
-project_cargo test --release
-use_engine
-
-python_tools
-cd "$root"
-pytest --quiet
+project_cargo test --release --no-run
+# Side by side, since the Python tests leave a core idle. Cargo must not see their PATH, or it builds again.
+(use_engine && python_tools && cd "$root" && pytest --quiet) >"$target/pytest.log" 2>&1 &
+python_tests=$!
+status=0
+project_cargo test --release || status=$?
+wait "$python_tests" || status=$?
+cat "$target/pytest.log"
+exit "$status"

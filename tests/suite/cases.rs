@@ -33,7 +33,7 @@ fn check_runs(group: &str, changes: &str, share: f64) {
 
 #[test]
 fn core_by_mean_field() {
-    check_runs("core", "", 0.0);
+    check_runs("core", "run.replicas=8", 0.0);
 }
 
 #[test]
@@ -43,7 +43,7 @@ fn core_by_resampling() {
 
 #[test]
 fn other_kinds_of_model() {
-    check_runs("models", "", 5e-3);
+    check_runs("models", "run.replicas=8", 5e-3);
 }
 
 #[test]

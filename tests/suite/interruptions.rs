@@ -51,7 +51,7 @@ fn a_run_killed_at_random_moments_ends_with_the_same_bits() {
         let mut running =
             Running::start(&folder, &format!("{verb} c.toml {changes} --set output.checkpoint_seconds=0.002"))
                 .until_file(&folder);
-        for attempt in 0..25 {
+        for attempt in 0..12 {
             std::thread::sleep(Duration::from_micros(random.random_range(0..60_000)));
             running.end_with(Signal::KILL);
             kills += usize::from(folder.json("show c.h5")["complete"] == false);

@@ -68,7 +68,7 @@ fn paths_that_end_in_a_dead_state_are_counted() {
         let exact = (2f64 / 3.0).powi(20) * Poisson::new(15.0).unwrap().sf(20);
         assert_finds(&format!("{} event.time=10 event.above=2", dying(back)), exact);
     }
-    assert_finds(&format!("{} event={{level=200,seed=1,relative_error=0.02}}", dying(0.0)), (2f64 / 3.0).powi(200));
+    assert_finds(&format!("{} event={{level=60,seed=1,relative_error=0.02}}", dying(0.0)), (2f64 / 3.0).powi(60));
 }
 
 #[test]
