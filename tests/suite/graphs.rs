@@ -171,6 +171,8 @@ fn a_field_on_two_axes_reads_with_or_without_labels() {
         ",0,1,2\n0,0.25,-1.5,0.5\n1,1.25,-0.75,2.5\n",
         "0,1,2\n0.25,-1.5,0.5\n1.25,-0.75,2.5\n",
         "y,x,h\n1,0,1.25\n0,0,0.25\n0,1,-1.5\n1,1,-0.75\n0,2,0.5\n1,2,2.5\n",
+        "x,y,g,H,remark\n0,1,9,1.25,a\n0,0,9,0.25,b\n1,0,9,-1.5,c\n1,1,9,-0.75,d\n2,0,9,0.5,e\n2,1,9,2.5,f\n",
+        ",x,y,z,value\n0,0,1,0,1.25\n1,0,0,0,0.25\n2,1,0,0,-1.5\n3,1,1,0,-0.75\n4,2,0,0,0.5\n5,2,1,0,2.5\n",
     ];
     for bytes in texts.map(str::as_bytes).into_iter().chain([&array[..]]) {
         folder.write("h", bytes);
@@ -178,4 +180,6 @@ fn a_field_on_two_axes_reads_with_or_without_labels() {
     }
     folder.write("h", "1 2\n3 4\n5 6\n");
     folder.fails("exact c.toml", 2, &["a row runs along x"]);
+    folder.write("h", "x,y,h\n0,0,1\n1,0,n/a\n2,0,3\n0,1,4\n1,1,5\n2,1,6\n");
+    folder.fails("exact c.toml", 2, &["line 3", "n/a"]);
 }

@@ -67,7 +67,7 @@ mod tests {
     #[test]
     fn a_list_follows_its_index() {
         for text in ["5\n6.5\n7\n", "5 6.5 7", ",0\n0,5\n1,6.5\n2,7\n", "site,h\n3,7\n1,5\n2,6.5\n"] {
-            let read = super::field(text.as_bytes(), &super::States::counted(3), None, &mut Default::default());
+            let read = super::field(text.as_bytes(), "h", &super::States::counted(3), None, &mut Default::default());
             assert_eq!(read.unwrap(), [[5.0, 6.5, 7.0]], "{text}");
         }
     }

@@ -96,7 +96,8 @@ pub fn field(key: &str, spec: &FieldSpec, geometry: &Geometry, files: &mut Files
         FieldSpec::File(name) => {
             let bytes = files.get(name).map_err(|error| error.blaming(key))?;
             let (states, remarks) = (States::named(geometry.sites(), geometry.names()), &mut Remarks::default());
-            let read = matrix_file::field(&bytes, &states, geometry.grid().map(|grid| grid.shape[0]), remarks);
+            let own = key.rsplit('.').next().unwrap_or(key);
+            let read = matrix_file::field(&bytes, own, &states, geometry.grid().map(|grid| grid.shape[0]), remarks);
             remarks.notes.iter().for_each(|note| files.note(format!("{name}: {note}")));
             read.map_err(|error| error.within(name).blaming(key))?
         }
