@@ -188,27 +188,24 @@ impl Symmetries {
         self.mirrors.len().max(1) * self.shifts.iter().product::<usize>()
     }
 
-    /// Visits each place with the one that the member `number` takes it to.
-    fn each_place(&self, number: usize, mut visit: impl FnMut(usize, usize)) {
+    /// Moves `values` to the places that the member `number` takes them to.
+    fn arrange(&self, number: usize, values: impl Iterator<Item = f64>, image: &mut [f64]) {
         let (mirror, mut rest) = (&self.mirrors[number % self.mirrors.len()], number / self.mirrors.len());
-        let mut steps = [0; 3];
-        for (step, count) in steps.iter_mut().zip(&self.shifts) {
-            (*step, rest) = (rest % count, rest / count);
-        }
-        let wrapped = |axis: usize, at: usize| {
-            let at = at + steps[axis];
-            if at < self.shape[axis] { at } else { at - self.shape[axis] }
-        };
-        let shifted = (steps != [0; 3]).then(|| moved_sites(&self.shape, wrapped));
-        for (from, &to) in mirror.places.iter().enumerate() {
-            visit(from, shifted.as_ref().map_or(to, |sites| sites[to]));
+        mirror.places.iter().zip(values).for_each(|(&to, value)| image[to] = value);
+        let mut stride = 1;
+        for (length, count) in self.shape.iter().zip(&self.shifts) {
+            image.chunks_exact_mut(stride * length).for_each(|line| line.rotate_right(stride * (rest % count)));
+            (stride, rest) = (stride * length, rest / count);
         }
     }
 
     /// The image of a `state` under the member `number`, which may be any number if there are several.
     pub fn apply(&self, number: usize, state: &[f64], image: &mut [f64]) {
         let mirror = &self.mirrors[number % self.mirrors.len()];
-        self.each_place(number, |from, to| image[to] = mirror.value(state[from]));
+        match mirror.values.is_sorted() {
+            true => self.arrange(number, state.iter().copied(), image),
+            false => self.arrange(number, state.iter().map(|&value| mirror.value(value)), image),
+        }
     }
 
     /// How many different images the phase has whose mean values were these, in two halves of a run.
@@ -218,13 +215,14 @@ impl Symmetries {
         let means = Vec::from_iter(early.iter().zip(late).map(|(a, b)| 0.5 * (a + b)));
         // Shifts of a large grid would take too long to try.
         let tried = if self.count() * means.len() < 1 << 26 { self.count() } else { self.mirrors.len() };
+        let mut image = vec![0.0; means.len()];
         let keeps = |&number: &usize| {
-            let (values, mut distance) = (&self.mirrors[number % self.mirrors.len()].values, 0.0);
+            let values = &self.mirrors[number % self.mirrors.len()].values;
             // An exchange of values acts on a mean as far as it is linear.
             let is_reversed = values.len() > 1 && values.is_sorted_by(|a, b| a > b);
             let moved = |mean: f64| if is_reversed { values[0] - mean } else { mean };
-            self.each_place(number, |from, to| distance += squared(moved(means[from]), means[to]));
-            distance <= 10.0 * noise + 0.01 * variance
+            self.arrange(number, means.iter().copied().map(moved), &mut image);
+            image.iter().zip(&means).map(|(&a, &b)| squared(a, b)).sum::<f64>() <= 10.0 * noise + 0.01 * variance
         };
         tried / (0..tried).filter(keeps).count().max(1)
     }

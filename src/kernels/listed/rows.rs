@@ -59,16 +59,16 @@ pub fn listed_kernel(
     let few = (graph.discrete && graph.rates.len() <= FEW).then(Few::default);
     let increment_mask = if constant { 0 } else { usize::MAX };
     let mut table = Table {
-        rows: Vec::new(),
-        slots: Vec::new(),
-        seconds: Vec::new(),
+        rows: Vec::with_capacity(graph.states()),
+        slots: Vec::with_capacity(graph.rates.len()),
+        seconds: Vec::with_capacity(if index.is_none() { graph.rates.len() } else { 0 }),
         increments,
         increment_mask,
         few,
         index,
         log_guide,
     };
-    let (mut tilted, tilt) = (Vec::new(), Tilt::new(k));
+    let (mut tilted, tilt, mut aliases) = (Vec::new(), Tilt::new(k), alias::Workspace::default());
     for state in 0..graph.states() {
         let (edges, state_term) = (graph.row(state), graph.state_terms[state]);
         let mut potential = tilt.state_term(state_term)?;
@@ -98,7 +98,7 @@ pub fn listed_kernel(
                 edges.clone().zip(&tilted).map(|(edge, own)| (own / rate, graph.targets[edge], graph.increments[edge]));
             few.add(state, potential, transitions);
         }
-        for (own, (keep, other)) in edges.clone().zip(alias::table(&tilted)) {
+        for (own, &(keep, other)) in edges.clone().zip(aliases.table(&tilted)) {
             let pair = [own, edges.start + other];
             table
                 .slots

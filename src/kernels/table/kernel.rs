@@ -1,7 +1,7 @@
 //! Builds the table kernel, and takes many clones through the steps of a jump together.
 
 use super::schedule::Schedule;
-use super::search::{Block, FANOUT, Root};
+use super::search::{Block, Root};
 use super::state::{Search, TAIL, Table, ancestor};
 use super::tables::{Entries, Tables, Totals, evaluate};
 use super::units::{Layout, Steering};
@@ -173,7 +173,9 @@ impl<const LEVELS: usize> Mutation for Table<LEVELS> {
                 round.moves.get_mut(place).into_iter().for_each(|own| *own = made);
                 done(place, increment, self.settle(state_at(start))?);
             } else {
-                searches.push(self.begin(cpu, place, start.cast(), target));
+                let search = self.begin(cpu, place, start.cast(), target);
+                self.fetch_below(LEVELS, &search);
+                searches.push(search);
             }
         }
         searches.iter_mut().for_each(|search| self.pass_root(search));
@@ -181,14 +183,9 @@ impl<const LEVELS: usize> Mutation for Table<LEVELS> {
             let mut starts = ArrayVec::<Block, TOGETHER>::new();
             for search in &mut searches {
                 starts.push(self.descend(cpu, level, search));
+                self.fetch_below(level, search);
             }
-            for (search, starts) in searches.iter_mut().zip(&starts) {
-                search.pass(starts);
-                if LEVELS > 1 && level == 1 {
-                    prefetch_at(search.state.wrapping_add(self.levels[0] + FANOUT * search.node));
-                    prefetch_at(search.state.wrapping_add(self.codes + FANOUT * search.node + FANOUT / 2));
-                }
-            }
+            searches.iter_mut().zip(&starts).for_each(|(search, starts)| search.pass(starts));
         }
         if let Some(schedule) = &self.schedule {
             let increments: [f64; TOGETHER] = self.make_on_schedule(cpu, schedule, &searches, round);

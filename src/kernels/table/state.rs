@@ -8,7 +8,7 @@ use super::scripts::{Scripts, Step, steps_of};
 use super::search::{Block, FANOUT, Root, passed, place_among, starts_of};
 use super::tables::{COMPARED, Outcome, Tables, Totals};
 use super::units::{Dependent, Layout};
-use crate::kernels::cpu::{self, Cpu, prefetch_at};
+use crate::kernels::cpu::{self, Cpu, prefetch, prefetch_at};
 use crate::kernels::mutation::NO_MOVE;
 use crate::model::Packing;
 use crate::model::lattice::{Lattice, LocalSum};
@@ -16,8 +16,8 @@ use crate::numeric::math::lesser;
 use crate::tilt::{Local, Tilt};
 use std::sync::Arc;
 
-/// A state is the packed values, each unit's code, `LEVELS` levels of rates from the units' up, the weights of any curves, and its [`Root`]. While
-/// the tables do not cover a state, its [`Local`] stands at its end.
+/// A state is the packed values, each unit's code, `LEVELS` levels of rates from the units' up, the weights of any
+/// curves, and its [`Root`]. While the tables do not cover a state, its [`Local`] stands at its end.
 pub struct Table<const LEVELS: usize> {
     pub lattice: Arc<Lattice>,
     pub tilt: Tilt,
@@ -138,6 +138,24 @@ impl<const LEVELS: usize> Table<LEVELS> {
         starts
     }
 
+    /// Asks for what a search reads next, once it has found its node on `level`. Small states are in the cache already.
+    #[inline(always)]
+    pub fn fetch_below(&self, level: usize, search: &Search) {
+        // A block may lie across two cache lines.
+        let fetch_block = |start: usize| {
+            let first = search.state.wrapping_add(start + FANOUT * search.node);
+            prefetch_at(first);
+            prefetch_at(first.wrapping_add(FANOUT - 1));
+        };
+        match (level, &self.scripts) {
+            _ if LEVELS == 1 => {}
+            (0, None) => {}
+            (0, Some(Scripts { steps, strides })) => prefetch(steps, search.node * strides[0]),
+            (1, _) => [self.levels[0], self.codes].into_iter().for_each(fetch_block),
+            _ => fetch_block(self.levels[level - 1]),
+        }
+    }
+
     /// The outcome of the unit that a search has come down to.
     #[inline(always)]
     pub fn outcome(&self, cpu: Cpu, search: &Search) -> &Outcome {
@@ -241,11 +259,13 @@ impl<const LEVELS: usize> Table<LEVELS> {
         self.make_site_by_site(state, unit, outcome);
     }
 
-    /// Asks for the codes and rates that a script will change.
+    /// Asks for the values, codes and rates that a script will change.
     #[inline(always)]
     pub fn fetch_readers(&self, state: *mut u32, script: *const Step) {
         // SAFETY: every action of a unit has a script.
-        for step in unsafe { steps_of(script) }.map_or(&[][..], |(_, codes)| codes) {
+        let (values, codes) = unsafe { steps_of(script) }.unwrap_or_default();
+        values.iter().for_each(|step| prefetch_at(state.wrapping_add(step.place as usize / 32)));
+        for step in codes {
             prefetch_at(state.wrapping_add(self.codes + step.place as usize));
             prefetch_at(state.wrapping_add(self.levels[0] + step.place as usize));
         }
