@@ -219,12 +219,13 @@ impl<C: Count, const RULES: usize, const SPAN: usize> Long<C, RULES, SPAN> {
 
     #[inline(always)]
     fn flip(&self, states: &mut [u64], base: usize, word: usize, flip: u64) {
-        let bits = &mut states[base * Self::NODE_WORDS + word];
-        let old = std::mem::replace(bits, *bits ^ flip);
+        let old = states[base * Self::NODE_WORDS + word];
         for rule in 0..self.rules().len() {
             let count = |bits: u64| self.matches(rule, word, bits).count_ones() as i32;
             self.add(states, base, rule, word, count(old ^ flip) - count(old));
         }
+        // Last, since the rules are read again after every store.
+        states[base * Self::NODE_WORDS + word] = old ^ flip;
     }
 
     /// Flips the copies that the neighbours of a word hold.
@@ -315,10 +316,11 @@ impl<C: Count, const RULES: usize, const SPAN: usize> Mutation for Long<C, RULES
                 }
             }
             let mut echoing = 0u64;
-            for (own, ((&base, &search), flip)) in bases.iter().zip(&searches).zip(&mut flips).enumerate() {
-                *flip = self.flipped(cpu, states, base, search);
-                self.flip(states, base, search.place as usize, *flip);
-                echoing |= u64::from(self.layout.has_copies(search.place as usize, *flip)) << own;
+            for (own, ((&base, &search), kept)) in bases.iter().zip(&searches).zip(&mut flips).enumerate() {
+                let flip = self.flipped(cpu, states, base, search);
+                echoing |= u64::from(self.layout.has_copies(search.place as usize, flip)) << own;
+                self.flip(states, base, search.place as usize, flip);
+                *kept = flip;
             }
             while echoing != 0 {
                 let own = echoing.trailing_zeros() as usize;

@@ -66,9 +66,11 @@ impl<const LEVELS: usize> Table<LEVELS> {
     /// The [`Local`] after a jump.
     #[inline(always)]
     fn settle(&self, state: &mut [u64]) -> Result<Local> {
-        if self.totals(state).0[3] != 0 {
-            self.settle_beyond(state)?;
+        let totals = self.totals(state);
+        if totals.0[3] == 0 {
+            return Ok(self.scaled(totals));
         }
+        self.settle_beyond(state)?;
         Ok(self.local(state))
     }
 }
