@@ -2,6 +2,7 @@
 //!
 //! It is our own because diffusions need derivatives and evaluation by the array, and SBML builds trees directly.
 
+mod column;
 mod derivative;
 mod enclosure;
 mod evaluate;
@@ -13,6 +14,7 @@ mod program;
 mod range;
 mod tree;
 
+pub use column::Column;
 pub use factors::Product;
 pub use parse::{Extension, calls_of, is_name, parse};
 pub use polynomial::{Factors, Polynomial};

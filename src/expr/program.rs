@@ -1,12 +1,17 @@
 //! Several expressions for a block of states, one operation at a time. What they have in common is worked out once.
 
+use super::column::Column;
 use super::tree::{Binary, Expr, Node, Unary};
-use crate::numeric::math::{exp, minus_log};
+use crate::numeric::math::{BLOCK, exp, minus_log};
 use crate::numeric::waves::{LARGEST_ANGLE, cos, sin};
 use std::collections::HashMap;
 
 /// e^x is a normal number within this.
 const LARGEST_EXPONENT: f64 = 708.0;
+/// The columns of a block hold between one and two times as many numbers.
+const CACHED: usize = 2048;
+/// With fewer states in a block, picking each operation would cost more than doing it.
+const FEWEST: usize = 128;
 
 /// Its operands are numbers of earlier operations, and later of columns.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -17,6 +22,8 @@ enum Operation {
     Unary(Unary, usize),
     Binary(Binary, usize, usize),
     Power(usize, u64),
+    /// a·b + c, rounded as two operations, with one pass over memory.
+    ProductPlus(usize, usize, usize),
 }
 
 impl Operation {
@@ -25,6 +32,7 @@ impl Operation {
             Self::Input | Self::Constant(_) => vec![],
             Self::Unary(_, a) | Self::Power(a, _) => vec![a],
             Self::Binary(_, a, b) => vec![a, b],
+            Self::ProductPlus(a, b, c) => vec![a, b, c],
         }
     }
 }
@@ -38,9 +46,6 @@ pub struct Program {
     outputs: Vec<usize>,
 }
 
-/// One number for each state of a block, in each of several columns.
-pub type Columns = Vec<Vec<f64>>;
-
 struct Compiler {
     operations: Vec<Operation>,
     known: HashMap<Operation, usize>,
@@ -49,6 +54,10 @@ struct Compiler {
 }
 
 impl Compiler {
+    fn product_plus(&mut self, [a, b, c]: [&Expr; 3]) -> Operation {
+        Operation::ProductPlus(self.number(a), self.number(b), self.number(c))
+    }
+
     fn number(&mut self, expr: &Expr) -> usize {
         if let Some(&known) = self.visited.get(&std::ptr::from_ref(&*expr.node)) {
             return known;
@@ -57,6 +66,11 @@ impl Compiler {
             Node::Slot(index) => return *index,
             Node::Constant(value) => Operation::Constant(value.to_bits()),
             Node::Unary(op, inner) => Operation::Unary(*op, self.number(inner)),
+            Node::Binary(Binary::Add, left, right) => match (&*left.node, &*right.node) {
+                (Node::Binary(Binary::Multiply, a, b), _) => self.product_plus([a, b, right]),
+                (_, Node::Binary(Binary::Multiply, a, b)) => self.product_plus([a, b, left]),
+                _ => Operation::Binary(Binary::Add, self.number(left), self.number(right)),
+            },
             Node::Binary(op, left, right) => match right.as_constant() {
                 Some(power) if *op == Binary::Power => Operation::Power(self.number(left), power.to_bits()),
                 _ => Operation::Binary(*op, self.number(left), self.number(right)),
@@ -136,6 +150,11 @@ fn binary(op: Binary, out: &mut [f64], a: &[f64], b: &[f64]) {
     apart!(Add, Subtract, Multiply, Divide, Power, Min, Max, Less, AtMost, Equal, Where);
 }
 
+#[inline(always)]
+fn product_plus(out: &mut [f64], a: &[f64], b: &[f64], c: &[f64]) {
+    out.iter_mut().zip(a).zip(b).zip(c).for_each(|(((out, a), b), c)| *out = a * b + c);
+}
+
 impl Program {
     /// The expressions read no more than so many `slots`.
     pub fn new(outputs: &[&Expr], slots: usize) -> Self {
@@ -168,19 +187,25 @@ impl Program {
         Self { steps, constants, outputs: outputs.iter().map(|&number| columns[number]).collect() }
     }
 
+    /// How many states should go through it together, so that their columns stay in the nearest cache.
+    pub fn block_size(&self) -> usize {
+        (CACHED / self.constants.len().max(1)).next_power_of_two().clamp(FEWEST, BLOCK)
+    }
+
     /// For a block of so many states. The caller fills the first columns with their slots.
-    pub fn columns(&self, states: usize) -> Columns {
-        self.constants.iter().map(|&constant| vec![constant; states]).collect()
+    pub fn columns(&self, states: usize) -> Vec<Column> {
+        self.constants.iter().map(|&constant| Column::filled(constant, states)).collect()
     }
 
     #[inline(always)]
-    pub fn run(&self, columns: &mut Columns) {
+    pub fn run(&self, columns: &mut [Column]) {
         for &(operation, column) in &self.steps {
             let mut out = std::mem::take(&mut columns[column]);
             match operation {
                 Operation::Unary(op, a) => unary(op, &mut out, &columns[a]),
                 Operation::Binary(op, a, b) => binary(op, &mut out, &columns[a], &columns[b]),
                 Operation::Power(a, bits) => power(f64::from_bits(bits), &mut out, &columns[a]),
+                Operation::ProductPlus(a, b, c) => product_plus(&mut out, &columns[a], &columns[b], &columns[c]),
                 Operation::Input | Operation::Constant(_) => {}
             }
             columns[column] = out;
@@ -189,7 +214,7 @@ impl Program {
 
     /// The values of one of its expressions, after [`Self::run`].
     #[inline(always)]
-    pub fn output<'a>(&self, index: usize, columns: &'a Columns) -> &'a [f64] {
+    pub fn output<'a>(&self, index: usize, columns: &'a [Column]) -> &'a [f64] {
         &columns[self.outputs[index]]
     }
 
@@ -199,6 +224,7 @@ impl Program {
             Operation::Unary(Unary::Atan | Unary::Factorial, _) | Operation::Binary(Binary::Power, ..) => 25.0,
             Operation::Unary(Unary::Exp | Unary::Log | Unary::Sin | Unary::Cos | Unary::Tanh, _) => 1.5,
             Operation::Power(..) => 2.0,
+            Operation::ProductPlus(..) => 0.3,
             _ => 0.2,
         };
         self.steps.iter().map(cost).sum()

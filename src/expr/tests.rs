@@ -79,7 +79,7 @@ proptest! {
         let (slope, points) = (expr.derivative(0), [X, -2.5, 0.0, 1e-5, 900.0, f64::NAN]);
         let program = super::Program::new(&[&expr, &slope], 1);
         let mut columns = program.columns(points.len());
-        columns[0] = points.into();
+        columns[0].copy_from_slice(&points);
         program.run(&mut columns);
         for (index, own) in [&expr, &slope].into_iter().enumerate() {
             for (x, found) in points.into_iter().zip(program.output(index, &columns)) {

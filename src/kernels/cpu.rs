@@ -1,6 +1,6 @@
 //! Picks instructions at run time. A kernel is written once, as plain loops, and compiled for each instruction set.
 
-use crate::expr::Program;
+use crate::expr::{Column, Program};
 
 /// What the code now running may use. Only this module makes one, after checking the processor.
 #[derive(Clone, Copy, Debug)]
@@ -123,7 +123,7 @@ pub fn wide<T>(work: impl FnOnce(Cpu) -> T) -> T {
 }
 
 /// [`Program::run`] with the widest vectors.
-pub fn run(program: &Program, columns: &mut Vec<Vec<f64>>) {
+pub fn run(program: &Program, columns: &mut [Column]) {
     wide(
         #[inline(always)]
         |_| program.run(columns),

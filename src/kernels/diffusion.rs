@@ -8,7 +8,7 @@ use super::cpu;
 use super::encoding::{Encoding, Interval};
 use super::kernel::Kernel;
 use crate::error::{Error, Result};
-use crate::expr::{Expr, Program};
+use crate::expr::{Column, Expr, Program};
 use crate::model::{along, phase_of};
 use crate::numeric::math::{BLOCK, add_scaled, sum};
 use crate::numeric::random::Stream;
@@ -142,7 +142,7 @@ impl Integrator {
         let steps = (interval.duration / self.diffusion.step - 1e-9).ceil().max(1.0);
         let (step, states) = (interval.duration / steps, bytemuck::cast_slice_mut::<_, f64>(interval.states));
         let (mut columns, mut moves, mut normals) =
-            (program.columns(count), vec![vec![0.0; count]; width], [0.0; BLOCK]);
+            (program.columns(count), vec![Column::filled(0.0, count); width], [0.0; BLOCK]);
         for (slot, column) in columns[..width].iter_mut().enumerate() {
             column.iter_mut().zip(states.chunks_exact(width)).for_each(|(value, state)| *value = state[slot]);
         }
@@ -227,6 +227,10 @@ impl Kernel for Integrator {
         let own = &self.diffusion;
         let slots = [bytemuck::cast_slice(state), &[own.shown(time)]].concat();
         Local { rate: 1.0 / own.step, potential: own.potential.at(&slots), state_term: own.flow.at(&slots) }
+    }
+
+    fn block_size(&self) -> usize {
+        self.program.block_size()
     }
 
     fn mutate(&self, interval: &mut Interval) -> Result<u64> {

@@ -48,7 +48,8 @@ pub fn means_of_expm1<const N: usize>(all: [f64; N]) -> [f64; N] {
         are_near &= x.abs() < NEAR;
     }
     if !are_near {
-        for (mean, x) in means.iter_mut().zip(all) {
+        // Or the compiler would work this out every time, to save the branch.
+        for (mean, x) in means.iter_mut().zip(std::hint::black_box(all)) {
             let far = (exp(lesser(x, 700.0)) - 1.0) / x - 1.0;
             *mean = if x.abs() < NEAR { *mean } else { far };
         }

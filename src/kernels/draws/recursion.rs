@@ -2,7 +2,7 @@
 
 use super::tilting::{Source, Tilting, outside_domain};
 use crate::error::Result;
-use crate::expr::{Expr, Program};
+use crate::expr::{Column, Expr, Program};
 use crate::kernels::cpu;
 use crate::kernels::encoding::{Encoding, Interval};
 use crate::kernels::kernel::Kernel;
@@ -13,8 +13,6 @@ use crate::numeric::random::Stream;
 use crate::stop;
 use crate::tilt::Local;
 use std::sync::Arc;
-
-type Columns = Vec<Vec<f64>>;
 
 pub struct TiltedRecursion {
     pub model: Arc<Recursion>,
@@ -52,8 +50,8 @@ impl TiltedRecursion {
     /// Fills the columns of the draws. `scratch` has the columns of each program of keys.
     fn draw(
         &self,
-        columns: &mut Columns,
-        scratch: &mut [Option<Columns>],
+        columns: &mut [Column],
+        scratch: &mut [Option<Vec<Column>>],
         step: f64,
         stream: &mut Stream,
     ) -> Result<()> {
@@ -118,7 +116,7 @@ impl Kernel for TiltedRecursion {
     fn mutate(&self, interval: &mut Interval) -> Result<u64> {
         let (count, steps, width) = (interval.log_factors.len(), interval.duration.round() as u64, self.words());
         let (variables, states) = (self.model.variables.len(), bytemuck::cast_slice_mut::<_, f64>(interval.states));
-        let (mut columns, mut next) = (self.step.columns(count), vec![vec![0.0; count]; variables]);
+        let (mut columns, mut next) = (self.step.columns(count), vec![Column::filled(0.0, count); variables]);
         let mut scratch =
             Vec::from_iter(self.keys.iter().map(|own| own.as_ref().map(|program| program.columns(count))));
         for (slot, column) in columns[..variables].iter_mut().enumerate() {

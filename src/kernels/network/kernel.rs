@@ -178,35 +178,30 @@ impl<const N: usize, const S: usize> Small<N, S> {
         Local { rate: tree(state, rates)[0][1], potential, state_term }
     }
 
-    /// A round for a network with no formula and no period, whose loops call nothing and so stay in registers.
+    /// False if a propensity may have passed its limit.
     #[inline(always)]
-    fn jump_by_mass_action(&self, round: &mut Round, mut done: impl FnMut(usize, f64, Local)) -> Result<()> {
-        let (mut made, mut is_safe, stride) = ([0; BLOCK], true, round.stride);
-        for ((made, &clone), &target) in made.iter_mut().zip(round.clones).zip(round.targets) {
-            *made = self.find(Rows::of(&round.states[clone as usize * stride..]), target).0 as u32;
-        }
-        for (place, (&reaction, &clone)) in made.iter().zip(round.clones).enumerate() {
-            let state = Rows::of_mut(&mut round.states[clone as usize * stride..]);
-            self.make(state, reaction as usize);
-            let local = self.local_with(state, self.plan.fixed_term);
-            is_safe &= local.rate <= self.plan.safe_rate;
-            done(place, self.increments[reaction as usize % N], local);
-        }
-        round.moves.iter_mut().zip(&made).for_each(|(own, made)| *own = *made);
-        for &clone in if is_safe { &[] } else { round.clones } {
-            self.check(bytemuck::cast_slice(&round.states[clone as usize * stride..]))?;
-        }
-        Ok(())
+    fn is_safe(&self, local: Local) -> bool {
+        (local.rate <= self.plan.safe_rate) & local.state_term.is_finite()
     }
 
-    /// The g of a reaction that has been made, and the [`Local`] after it and [`Self::evaluate`].
+    /// Makes the reactions of a round, and then works out each formula for all its clones. Returns f if it is one.
     #[inline(always)]
-    fn settle(&self, state: &[u64], reaction: u32) -> Result<(f64, Local)> {
-        let local = self.local(state);
-        if !(local.rate <= self.plan.safe_rate && local.state_term.is_finite()) {
-            self.check(bytemuck::cast_slice(state))?;
+    fn make_with_formulas(&self, round: &mut Round, made: &[u32; BLOCK]) -> Result<Vec<f64>> {
+        let start = |clone: u32| clone as usize * round.stride;
+        for (&reaction, &clone) in made.iter().zip(round.clones).filter(|own| *own.0 != NO_MOVE) {
+            self.make(Rows::of_mut(&mut round.states[start(clone)..]), reaction as usize);
         }
-        Ok((self.increments.get(reaction as usize).copied().unwrap_or(REJECTED), local))
+        for operand in &self.plan.formulas {
+            for &clone in round.clones {
+                self.evaluate(Rows::of_mut(&mut round.states[start(clone)..]), operand)?;
+            }
+        }
+        let mut terms = Vec::new();
+        if let Some(term) = &self.plan.term {
+            terms
+                .extend(round.clones.iter().map(|&clone| term.at(bytemuck::cast_slice(&round.states[start(clone)..]))));
+        }
+        Ok(terms)
     }
 
     /// Fails if the formula is negative or NaN, or would let its reaction take a count below 0.
@@ -280,35 +275,51 @@ impl<const N: usize, const S: usize> Mutation for Small<N, S> {
         for operand in &self.plan.formulas {
             self.evaluate(rows, operand)?;
         }
-        self.settle(state, reaction as u32)
+        let local = self.local(state);
+        if !self.is_safe(local) {
+            self.check(bytemuck::cast_slice(state))?;
+        }
+        Ok((self.increments[reaction % N], local))
     }
 
-    /// In passes, since reading a state back at once would wait for its store.
+    /// In short passes that call nothing, so that the processor overlaps many clones.
     #[inline(always)]
     fn jump_all(&self, _: Cpu, round: &mut Round, mut done: impl FnMut(usize, f64, Local)) -> Result<()> {
-        if self.plan.formulas.is_empty() && self.plan.term.is_none() && self.plan.curves.is_empty() {
-            return self.jump_by_mass_action(round, done);
-        }
-        let (mut made, is_driven, stride) = ([0; BLOCK], !self.plan.curves.is_empty(), round.stride);
-        for (place, ((made, &clone), &target)) in made.iter_mut().zip(round.clones).zip(round.targets).enumerate() {
-            let state = Rows::of(&round.states[clone as usize * stride..]);
-            let found = self.find(state, target);
-            let is_due = !is_driven || self.is_due(state, found, round.from + round.times[place]);
-            *made = if is_due { found.0 as u32 } else { NO_MOVE };
-        }
-        for (&reaction, &clone) in made.iter().zip(round.clones).filter(|own| *own.0 != NO_MOVE) {
-            self.make(Rows::of_mut(&mut round.states[clone as usize * stride..]), reaction as usize);
-        }
-        for operand in &self.plan.formulas {
-            for &clone in round.clones {
-                self.evaluate(Rows::of_mut(&mut round.states[clone as usize * stride..]), operand)?;
+        let (mut made, plan, stride) = ([0; BLOCK], &self.plan, round.stride);
+        let each = made.iter_mut().zip(round.clones).zip(round.targets);
+        if plan.curves.is_empty() {
+            for ((made, &clone), &target) in each {
+                *made = self.find(Rows::of(&round.states[clone as usize * stride..]), target).0 as u32;
+            }
+        } else {
+            for (((made, &clone), &target), time) in each.zip(round.times) {
+                let state = Rows::of(&round.states[clone as usize * stride..]);
+                let found = self.find(state, target);
+                *made = if self.is_due(state, found, round.from + time) { found.0 as u32 } else { NO_MOVE };
             }
         }
-        for (place, (&reaction, &clone)) in made.iter().zip(round.clones).enumerate() {
-            let (increment, local) = self.settle(&round.states[clone as usize * stride..], reaction)?;
-            done(place, increment, local);
+        let mut is_safe = true;
+        if plan.formulas.is_empty() && plan.term.is_none() && plan.curves.is_empty() {
+            for (place, (&reaction, &clone)) in made.iter().zip(round.clones).enumerate() {
+                let state = Rows::of_mut(&mut round.states[clone as usize * stride..]);
+                self.make(state, reaction as usize);
+                let local = self.local_with(state, plan.fixed_term);
+                is_safe &= local.rate <= plan.safe_rate;
+                done(place, self.increments[reaction as usize % N], local);
+            }
+        } else {
+            let terms = self.make_with_formulas(round, &made)?;
+            for (place, (&reaction, &clone)) in made.iter().zip(round.clones).enumerate() {
+                let state = Rows::of(&round.states[clone as usize * stride..]);
+                let local = self.local_with(state, *terms.get(place).unwrap_or(&plan.fixed_term));
+                is_safe &= self.is_safe(local);
+                done(place, *self.increments.get(reaction as usize).unwrap_or(&REJECTED), local);
+            }
         }
         round.moves.iter_mut().zip(&made).for_each(|(own, made)| *own = *made);
+        for &clone in if is_safe { &[] } else { round.clones } {
+            self.check(bytemuck::cast_slice(&round.states[clone as usize * stride..]))?;
+        }
         Ok(())
     }
 }

@@ -16,8 +16,8 @@ use rand::Rng;
 use smallvec::SmallVec;
 use std::sync::Arc;
 
-/// The numbers of one block of clones, which should stay in the nearest cache.
-const CACHED: usize = 2048;
+/// The numbers of one block of clones. A large state then steps on its own, and the processor learns its branches.
+const CACHED: usize = 256;
 
 /// A state is its values, log u, and the growth of its log weight over the last interval, which stands for V.
 pub struct Steps {
