@@ -13,6 +13,6 @@ venv=$target/venv-peers python_packages scipy particles physics-tenpy numba h5py
 export FKCLONE_BASELINE=$target/textbook
 c++ -O3 -march=native -o "$FKCLONE_BASELINE" "$root/benches/baseline/textbook.cpp"
 features+=(python)
-project_cargo build --release
+project_cargo bench --bench targets --no-run
 use_engine
 project_cargo bench --bench targets -- "$@"

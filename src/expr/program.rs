@@ -3,7 +3,7 @@
 use super::column::Column;
 use super::tree::{Binary, Expr, Node, Unary};
 use crate::numeric::math::{BLOCK, exp, minus_log};
-use crate::numeric::waves::{LARGEST_ANGLE, cos, sin};
+use crate::numeric::waves::{LARGEST_ANGLE, folded, sine_of_folded};
 use std::collections::HashMap;
 
 /// e^x is a normal number within this.
@@ -100,6 +100,11 @@ fn mostly(
     general: impl Fn(f64) -> f64,
 ) {
     each(out, a, fast);
+    mend(out, a, holds, general);
+}
+
+#[inline(always)]
+fn mend(out: &mut [f64], a: &[f64], holds: impl Fn(f64) -> bool, general: impl Fn(f64) -> f64) {
     if a.iter().fold(0, |misses, &a| misses | u64::from(!holds(a))) != 0 {
         out.iter_mut().zip(a).filter(|own| !holds(*own.1)).for_each(|(out, &a)| *out = general(a));
     }
@@ -120,8 +125,12 @@ fn unary(op: Unary, out: &mut [f64], a: &[f64]) {
         Unary::Floor => each(out, a, f64::floor),
         Unary::Exp => mostly(out, a, |x| x.abs() < LARGEST_EXPONENT, exp, general),
         Unary::Log => mostly(out, a, |x| (f64::MIN_POSITIVE..=f64::MAX).contains(&x), |x| -minus_log(x), general),
-        Unary::Sin => mostly(out, a, is_angle, sin, general),
-        Unary::Cos => mostly(out, a, is_angle, cos, general),
+        Unary::Sin | Unary::Cos => {
+            // In two passes, since one chain of operations would be too long for the processor to overlap.
+            each(out, a, |x| folded(x, if op == Unary::Cos { 0.5 } else { 0.0 }));
+            out.iter_mut().for_each(|angle| *angle = sine_of_folded(*angle));
+            mend(out, a, is_angle, general);
+        }
         Unary::Tanh => mostly(out, a, |x| x.abs() > 1e-3, tanh, general),
         Unary::Atan | Unary::Factorial => each(out, a, general),
     }

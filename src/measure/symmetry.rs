@@ -100,6 +100,9 @@ fn connects(jumps: &dyn JumpModel, from: &[f64], to: &[f64], random: &mut Stream
     let mut distance: f64 = from.iter().zip(to).map(|(a, b)| (a - b).abs()).sum();
     // At this inverse temperature, the whole state has less than one stray value.
     let coldness = libm::log(width as f64) + 1.0;
+    // Values are whole, so no rise has a better chance than that of 1.
+    let best_chance = libm::exp(-coldness);
+    let passes = |draw: f64, rise: f64| draw < best_chance && draw < libm::exp(-coldness * rise);
     let mut chosen = Vec::new();
     for _ in (0..MOST_MOVES.min(10_000 + 400 * width * width)).take_while(|_| crate::stop::check().is_ok()) {
         if distance == 0.0 {
@@ -108,13 +111,13 @@ fn connects(jumps: &dyn JumpModel, from: &[f64], to: &[f64], random: &mut Stream
         let (unit_index, mut offered) = (random.random_range(0..jumps.units().max(1)), 0);
         let _ = jumps.transitions(&state, unit_index, 0.0, &mut |own| {
             offered += 1;
-            if random.random_range(0..offered) == 0 {
+            if offered == 1 || random.random_range(0..offered) == 0 {
                 own.changes.clone_into(&mut chosen);
             }
         });
         let further = |&(place, value): &(usize, f64)| (value - to[place]).abs() - (state[place] - to[place]).abs();
         let rise: f64 = chosen.iter().map(further).sum();
-        if offered > 0 && (rise <= 0.0 || unit(random.random()) < libm::exp(-coldness * rise)) {
+        if offered > 0 && (rise <= 0.0 || passes(unit(random.random()), rise)) {
             chosen.iter().for_each(|&(place, value)| state[place] = value);
             distance += rise;
         }

@@ -27,27 +27,23 @@ const SERIES: [f64; 9] = {
     terms
 };
 
-/// sin(x + `shift`·π).
+/// The angle within ±π/2 whose sine is that of x + `shift`·π.
 #[inline(always)]
-fn shifted_sine(x: f64, shift: f64) -> f64 {
+pub fn folded(x: f64, shift: f64) -> f64 {
     let rounded = (x * FRAC_1_PI + shift) + ROUNDER;
     let turns = (rounded - ROUNDER) - shift;
-    let r = PARTS_OF_PI.iter().fold(x, |rest, part| rest - turns * part);
+    let rest = PARTS_OF_PI.iter().fold(x, |rest, part| rest - turns * part);
+    f64::from_bits(rest.to_bits() ^ rounded.to_bits() << 63)
+}
+
+/// The sine of a [`folded`] angle.
+#[inline(always)]
+pub fn sine_of_folded(r: f64) -> f64 {
     let (c, z) = (SERIES, r * r);
     let z2 = z * z;
     let (low, high) =
         ((c[0] + z * c[1]) + z2 * (c[2] + z * c[3]), (c[4] + z * c[5]) + z2 * (c[6] + z * c[7] + z2 * c[8]));
-    f64::from_bits((r + r * z * (low + z2 * z2 * high)).to_bits() ^ rounded.to_bits() << 63)
-}
-
-#[inline(always)]
-pub fn sin(x: f64) -> f64 {
-    shifted_sine(x, 0.0)
-}
-
-#[inline(always)]
-pub fn cos(x: f64) -> f64 {
-    shifted_sine(x, 0.5)
+    r + r * z * (low + z2 * z2 * high)
 }
 
 /// The cosine and sine of the angle 2π·(`share` − ½), to 10⁻⁶, for a share from 0 to 1.
@@ -69,8 +65,8 @@ mod tests {
     fn they_match_the_library() {
         for i in -100_000..100_000 {
             for x in [1e-9, 1e-4, 0.37, 1999.3].map(|step| step * f64::from(i)) {
-                assert!((sin(x) - x.sin()).abs() < 1e-15 * x.abs().min(1.0) + 1e-300, "{x}");
-                assert!((cos(x) - x.cos()).abs() < 1e-15, "{x}");
+                assert!((sine_of_folded(folded(x, 0.0)) - x.sin()).abs() < 1e-15 * x.abs().min(1.0) + 1e-300, "{x}");
+                assert!((sine_of_folded(folded(x, 0.5)) - x.cos()).abs() < 1e-15, "{x}");
             }
             let (angle, found) = (PI * f64::from(i) / 1e5, on_the_circle(0.5 + i as f32 / 2e5));
             assert!((f64::from(found[0]) - angle.cos()).hypot(f64::from(found[1]) - angle.sin()) < 2e-6, "{angle}");

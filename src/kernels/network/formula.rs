@@ -20,12 +20,16 @@ pub struct Formula {
     is_whole: bool,
 }
 
+#[inline(always)]
+pub fn look_up(values: &[f64], count: f64) -> Option<f64> {
+    values.get((count + ROUNDER).to_bits().wrapping_sub(ROUNDER.to_bits()) as usize).copied()
+}
+
 impl Part {
     #[inline(always)]
     fn at(&self, counts: &[f64]) -> f64 {
         let count = counts[self.species];
-        let place = (count + ROUNDER).to_bits().wrapping_sub(ROUNDER.to_bits());
-        self.values.get(place as usize).copied().unwrap_or_else(|| self.formula.reading(&|_| count))
+        look_up(&self.values, count).unwrap_or_else(|| self.formula.reading(&|_| count))
     }
 }
 
@@ -43,6 +47,14 @@ impl Formula {
     #[inline(always)]
     pub fn at(&self, counts: &[f64]) -> f64 {
         if self.is_whole { self.parts[0].at(counts) } else { self.outer.reading(&|part| self.parts[part].at(counts)) }
+    }
+
+    /// If it reads one species: which, and its values for [`look_up`].
+    pub fn table(&self) -> Option<(usize, &[f64])> {
+        self.parts
+            .first()
+            .filter(|part| self.is_whole && !part.values.is_empty())
+            .map(|own| (own.species, &own.values[..]))
     }
 
     /// In nominal nanoseconds.

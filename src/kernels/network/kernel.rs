@@ -1,8 +1,9 @@
-//! A state is three rows of numbers: the counts, and the two operands of each reaction's propensity. A reaction adds a
-//! constant to each, so all propensities follow in a few vector instructions. That costs less than looking up which ones
-//! have changed.
+//! The kernel for small networks. A reaction adds a constant to a state's [`Rows`], so all propensities follow in a few
+//! vector instructions. That costs less than looking up which ones have changed.
 
+use super::formula::look_up;
 use super::plan::{Channel, Operand, Plan};
+use super::rows::Rows;
 use crate::error::Result;
 use crate::kernels::cpu::Cpu;
 use crate::kernels::encoding::{Encoding, encode_reals};
@@ -15,39 +16,13 @@ use crate::numeric::math::BLOCK;
 use crate::numeric::random::Stream;
 use crate::periodic::Curve;
 use crate::tilt::{Local, Tilt};
-use bytemuck::{Pod, Zeroable};
+use bytemuck::Zeroable;
 use std::sync::Arc;
 
 /// And the most species.
 pub const MOST_REACTIONS: usize = 64;
 /// The states that take turns to jump hold between one and two times as many, and so stay in the fastest cache.
 const CACHED_WORDS: usize = 1024;
-
-/// For `N` reactions and `S` species.
-#[derive(Clone, Copy, Zeroable)]
-#[repr(C)]
-struct Rows<const N: usize, const S: usize> {
-    counts: [f64; S],
-    first: [f64; N],
-    second: [f64; N],
-}
-
-// SAFETY: it holds nothing but `f64`, with no padding between.
-unsafe impl<const N: usize, const S: usize> Pod for Rows<N, S> {}
-
-impl<const N: usize, const S: usize> Rows<N, S> {
-    const WORDS: usize = S + 2 * N;
-
-    #[inline(always)]
-    fn of(state: &[u64]) -> &Self {
-        bytemuck::from_bytes(bytemuck::cast_slice(&state[..Self::WORDS]))
-    }
-
-    #[inline(always)]
-    fn of_mut(state: &mut [u64]) -> &mut Self {
-        bytemuck::from_bytes_mut(bytemuck::cast_slice_mut(&mut state[..Self::WORDS]))
-    }
-}
 
 /// `None` if the network does not fit this kernel.
 pub fn network_kernel(network: &Arc<Network>, k: f64) -> Result<Option<Box<dyn Kernel>>> {
@@ -63,7 +38,7 @@ pub fn network_kernel(network: &Arc<Network>, k: f64) -> Result<Option<Box<dyn K
     }))
 }
 
-/// `N` and `S` are powers of two. Reactions past the plan's are idle.
+/// Reactions past the plan's are idle.
 struct Small<const N: usize, const S: usize> {
     network: Arc<Network>,
     k: f64,
@@ -75,33 +50,6 @@ struct Small<const N: usize, const S: usize> {
     increments: [f64; N],
     /// For each curve, the reactions under it that add to V, and how much for unit operands.
     excesses: Vec<Vec<(usize, f64)>>,
-}
-
-/// The propensities times some `constants`, and a tree of their sums. Its level of w nodes lies from w to 2w, and node i
-/// there adds the nodes i and i + w of the level below. So the second row is the leaves, and place 1 the total.
-#[inline(always)]
-fn tree<const N: usize, const S: usize>(
-    Rows { first, second, .. }: &Rows<N, S>,
-    constants: &[f64; N],
-) -> [[f64; N]; 2] {
-    let mut tree = [[0.0; N]; 2];
-    for reaction in 0..N {
-        tree[1][reaction] = first[reaction] * second[reaction] * constants[reaction];
-    }
-    let nodes = tree.as_flattened_mut();
-    // Written out, so that each level has a known width.
-    let mut sum_level = |width: usize| {
-        for node in (0..width).filter(|_| width < N) {
-            nodes[width + node] = nodes[2 * width + node] + nodes[3 * width + node];
-        }
-    };
-    sum_level(32);
-    sum_level(16);
-    sum_level(8);
-    sum_level(4);
-    sum_level(2);
-    sum_level(1);
-    tree
 }
 
 impl<const N: usize, const S: usize> Small<N, S> {
@@ -127,28 +75,6 @@ impl<const N: usize, const S: usize> Small<N, S> {
         }
     }
 
-    /// The reaction that `target` falls on, and what is left of the target. Rounding never leads to one without a rate.
-    #[inline(always)]
-    fn find(&self, state: &Rows<N, S>, target: f64) -> (usize, f64) {
-        let tree = tree(state, &self.constants[0]);
-        // The top two levels go by counting, since a choice between two registers would be compiled as a branch.
-        let nodes = tree.as_flattened();
-        let starts = match N {
-            2 => [0.0, 0.0, nodes[2], f64::INFINITY],
-            _ => [0.0, nodes[4], nodes[2], nodes[2] + nodes[5]],
-        };
-        let passed =
-            usize::from(starts[1] <= target) + usize::from(starts[2] <= target) + usize::from(starts[3] <= target);
-        let (mut node, mut target) = ((0b11_01_10_00 >> (2 * passed)) % 4 % N, target - starts[passed]);
-        for width in (2..N.ilog2()).map(|level| 1 << level) {
-            let children = &tree.as_flattened()[2 * width..4 * width];
-            let (left, right) = (children[node % width], children[node % width + width]);
-            let is_past = u8::from((left <= target) & (right > 0.0));
-            (node, target) = (node + width * usize::from(is_past), target - f64::from(is_past) * left);
-        }
-        (node, target)
-    }
-
     /// Whether a reaction that the `rest` of a target falls in happens at this `time`.
     #[inline(always)]
     fn is_due(&self, Rows { first, second, .. }: &Rows<N, S>, (reaction, rest): (usize, f64), time: f64) -> bool {
@@ -158,24 +84,9 @@ impl<const N: usize, const S: usize> Small<N, S> {
     }
 
     #[inline(always)]
-    fn make(&self, state: &mut Rows<N, S>, reaction: usize) {
-        #[inline(always)]
-        fn add<const WIDTH: usize>(row: &mut [f64; WIDTH], changes: &[f64; WIDTH]) {
-            let mut sums = *row;
-            sums.iter_mut().zip(changes).for_each(|(sum, change)| *sum += change);
-            *row = sums;
-        }
-        let changes = &self.changes[reaction % N];
-        add(&mut state.counts, &changes.counts);
-        add(&mut state.first, &changes.first);
-        add(&mut state.second, &changes.second);
-    }
-
-    #[inline(always)]
-    fn local_with(&self, state: &Rows<N, S>, state_term: f64) -> Local {
-        let [rates, excesses] = &self.constants;
-        let potential = self.k * state_term + tree(state, excesses)[0][1];
-        Local { rate: tree(state, rates)[0][1], potential, state_term }
+    fn local_with(&self, cpu: Cpu, state: &Rows<N, S>, state_term: f64) -> Local {
+        let [rate, excess] = state.totals(cpu, &self.constants);
+        Local { rate, potential: self.k * state_term + excess, state_term }
     }
 
     /// False if a propensity may have passed its limit.
@@ -187,12 +98,23 @@ impl<const N: usize, const S: usize> Small<N, S> {
     /// Makes the reactions of a round, and then works out each formula for all its clones. Returns f if it is one.
     #[inline(always)]
     fn make_with_formulas(&self, round: &mut Round, made: &[u32; BLOCK]) -> Result<Vec<f64>> {
-        let start = |clone: u32| clone as usize * round.stride;
+        let stride = round.stride;
+        let start = |clone: u32| clone as usize * stride;
         for (&reaction, &clone) in made.iter().zip(round.clones).filter(|own| *own.0 != NO_MOVE) {
-            self.make(Rows::of_mut(&mut round.states[start(clone)..]), reaction as usize);
+            Rows::of_mut(&mut round.states[start(clone)..]).add(&self.changes[reaction as usize % N]);
         }
         for operand in &self.plan.formulas {
-            for &clone in round.clones {
+            let mut is_done = false;
+            if let (Some((species, values)), true) = (operand.formula.table(), operand.needs.is_empty()) {
+                let reaction = operand.reaction % N;
+                is_done = true;
+                for &clone in round.clones {
+                    let state = Rows::<N, S>::of_mut(&mut round.states[start(clone)..]);
+                    let value = look_up(values, state.counts[species % S]).unwrap_or(f64::NAN) + 0.0;
+                    (state.first[reaction], is_done) = (value, is_done & (value >= 0.0));
+                }
+            }
+            for &clone in if is_done { &[] } else { round.clones } {
                 self.evaluate(Rows::of_mut(&mut round.states[start(clone)..]), operand)?;
             }
         }
@@ -260,7 +182,11 @@ impl<const N: usize, const S: usize> Mutation for Small<N, S> {
     #[inline(always)]
     fn local(&self, state: &[u64]) -> Local {
         let state = Rows::of(state);
-        self.local_with(state, self.plan.term.as_ref().map_or(self.plan.fixed_term, |term| term.at(&state.counts)))
+        self.local_with(
+            Cpu::PLAIN,
+            state,
+            self.plan.term.as_ref().map_or(self.plan.fixed_term, |term| term.at(&state.counts)),
+        )
     }
 
     fn running_at_once(&self) -> usize {
@@ -269,9 +195,9 @@ impl<const N: usize, const S: usize> Mutation for Small<N, S> {
 
     #[inline(always)]
     fn jump(&self, _: Cpu, state: &mut [u64], target: f64, _: &mut Stream) -> Result<(f64, Local)> {
-        let rows = Rows::of_mut(state);
-        let reaction = self.find(rows, target).0;
-        self.make(rows, reaction);
+        let rows = Rows::<N, S>::of_mut(state);
+        let reaction = rows.find(&self.constants[0], target).0;
+        rows.add(&self.changes[reaction % N]);
         for operand in &self.plan.formulas {
             self.evaluate(rows, operand)?;
         }
@@ -284,17 +210,18 @@ impl<const N: usize, const S: usize> Mutation for Small<N, S> {
 
     /// In short passes that call nothing, so that the processor overlaps many clones.
     #[inline(always)]
-    fn jump_all(&self, _: Cpu, round: &mut Round, mut done: impl FnMut(usize, f64, Local)) -> Result<()> {
+    fn jump_all(&self, cpu: Cpu, round: &mut Round, mut done: impl FnMut(usize, f64, Local)) -> Result<()> {
         let (mut made, plan, stride) = ([0; BLOCK], &self.plan, round.stride);
         let each = made.iter_mut().zip(round.clones).zip(round.targets);
         if plan.curves.is_empty() {
             for ((made, &clone), &target) in each {
-                *made = self.find(Rows::of(&round.states[clone as usize * stride..]), target).0 as u32;
+                let state = Rows::<N, S>::of(&round.states[clone as usize * stride..]);
+                *made = state.find(&self.constants[0], target).0 as u32;
             }
         } else {
             for (((made, &clone), &target), time) in each.zip(round.times) {
-                let state = Rows::of(&round.states[clone as usize * stride..]);
-                let found = self.find(state, target);
+                let state = Rows::<N, S>::of(&round.states[clone as usize * stride..]);
+                let found = state.find(&self.constants[0], target);
                 *made = if self.is_due(state, found, round.from + time) { found.0 as u32 } else { NO_MOVE };
             }
         }
@@ -302,8 +229,8 @@ impl<const N: usize, const S: usize> Mutation for Small<N, S> {
         if plan.formulas.is_empty() && plan.term.is_none() && plan.curves.is_empty() {
             for (place, (&reaction, &clone)) in made.iter().zip(round.clones).enumerate() {
                 let state = Rows::of_mut(&mut round.states[clone as usize * stride..]);
-                self.make(state, reaction as usize);
-                let local = self.local_with(state, plan.fixed_term);
+                state.add(&self.changes[reaction as usize % N]);
+                let local = self.local_with(cpu, state, plan.fixed_term);
                 is_safe &= local.rate <= plan.safe_rate;
                 done(place, self.increments[reaction as usize % N], local);
             }
@@ -311,7 +238,7 @@ impl<const N: usize, const S: usize> Mutation for Small<N, S> {
             let terms = self.make_with_formulas(round, &made)?;
             for (place, (&reaction, &clone)) in made.iter().zip(round.clones).enumerate() {
                 let state = Rows::of(&round.states[clone as usize * stride..]);
-                let local = self.local_with(state, *terms.get(place).unwrap_or(&plan.fixed_term));
+                let local = self.local_with(cpu, state, *terms.get(place).unwrap_or(&plan.fixed_term));
                 is_safe &= self.is_safe(local);
                 done(place, *self.increments.get(reaction as usize).unwrap_or(&REJECTED), local);
             }

@@ -3,3 +3,4 @@
 mod formula;
 pub mod kernel;
 mod plan;
+mod rows;
