@@ -1,7 +1,9 @@
 //! Every fast kernel against the plain list of a model's transitions.
 
 use super::choose::kernel_for;
+use super::encoding::Interval;
 use super::mutation::REJECTED;
+use super::noise::Noise;
 
 use crate::config::Config;
 use crate::model::Packing;
@@ -142,6 +144,43 @@ fn networks_of_every_size_follow_their_lists() {
             counts.collect::<Vec<_>>().join(", "),
             (0..species).map(pair).collect::<Vec<_>>().join(", ")
         ));
+    }
+}
+
+#[test]
+fn rounds_of_a_network_leave_what_its_counts_would_load() {
+    // B passes the end of the formula's table.
+    let births = ["rate = 30", "propensity = '30 + sqrt(B)'"];
+    let (jumps, count) = ("kind = 'activity'", "kind = 'custom', state = 'A'");
+    for (birth, others, term) in births.into_iter().flat_map(|own| [(own, 0, jumps), (own, 2, count), (own, 9, jumps)])
+    {
+        let more = ", { equation = 'A + B -> 2 B', rate = 1e-4 }".repeat(others.min(1))
+            + &String::from_iter((1..others).map(|own| format!(", {{ equation = '{own} A -> 0', rate = 0.01 }}")));
+        let reactions = format!("{{ equation = '0 -> A', {birth} }}, {{ equation = '0 -> B', rate = 6 }}{more}");
+        let text = format!(
+            "model = {{ kind = 'network', species = {{ A = 0, B = 4090, C = 1 }}, reaction = [{reactions}] }}
+            observable = {{ {term} }}"
+        );
+        let model = Config::from_toml(&text).unwrap().model;
+        let kernel = kernel_for(&model, K).unwrap();
+        assert_eq!(kernel.name(), "small network");
+        let mut states = kernel.state(&[0.0, 4090.0, 1.0]).unwrap().repeat(40);
+        let [observables, log_factors, potentials] = &mut [[0.0; 40]; 3];
+        let noise = &mut Noise::new(&[1]);
+        let all = &mut Interval {
+            from: 0.0,
+            duration: 1.0,
+            states: &mut states,
+            observables,
+            log_factors,
+            potentials,
+            noise,
+        };
+        assert!(kernel.mutate(all).unwrap() > 400, "{text}");
+        for (state, &potential) in states.chunks(kernel.words()).zip(&*potentials) {
+            assert_eq!(state, kernel.state(&kernel.values(Packing::of(&*model), state)).unwrap(), "{text}");
+            assert_eq!(potential, kernel.local_at(state, 0.0).potential, "{text}");
+        }
     }
 }
 

@@ -104,6 +104,7 @@ impl<const N: usize, const S: usize> Small<N, S> {
             Rows::of_mut(&mut round.states[start(clone)..]).add(&self.changes[reaction as usize % N]);
         }
         for operand in &self.plan.formulas {
+            // A table with no count to check needs no call. Past its end, all are worked out again.
             let mut is_done = false;
             if let (Some((species, values)), true) = (operand.formula.table(), operand.needs.is_empty()) {
                 let reaction = operand.reaction % N;
@@ -120,8 +121,8 @@ impl<const N: usize, const S: usize> Small<N, S> {
         }
         let mut terms = Vec::new();
         if let Some(term) = &self.plan.term {
-            terms
-                .extend(round.clones.iter().map(|&clone| term.at(bytemuck::cast_slice(&round.states[start(clone)..]))));
+            let at = |&clone: &u32| term.at(bytemuck::cast_slice(&round.states[start(clone)..]));
+            terms.extend(round.clones.iter().map(at));
         }
         Ok(terms)
     }
