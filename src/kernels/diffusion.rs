@@ -8,7 +8,7 @@ use super::cpu;
 use super::encoding::{Encoding, Interval};
 use super::kernel::Kernel;
 use crate::error::{Error, Result};
-use crate::expr::{Column, Expr, Program};
+use crate::expr::{Expr, Program};
 use crate::model::{along, phase_of};
 use crate::numeric::math::{BLOCK, add_scaled, sum};
 use crate::numeric::random::Stream;
@@ -18,8 +18,9 @@ use indexmap::IndexSet;
 use rand::Rng;
 use smallvec::SmallVec;
 
-/// After the variables come the slots of the times at both ends of a step, its length, the root of that, and one over it.
-const OF_THE_STEP: usize = 5;
+/// After the variables come the slots of the times at both ends of a step, its length, the root of that, one over the
+/// root, and half the length.
+const OF_THE_STEP: usize = 6;
 
 pub struct Integrator {
     pub diffusion: TiltedDiffusion,
@@ -58,11 +59,10 @@ impl Scheme<'_> {
 
     /// The change of a variable with this `drift` and these factors of the `noises`.
     fn change(&mut self, drift: &Expr, noises: &[(usize, Expr)]) -> Expr {
-        let (number, axes, [length, root, inverse]) =
-            (Expr::constant, &self.diffusion.axes, [2, 3, 4].map(|own| self.of_step(own)));
+        let (number, axes, [length, root, inverse, half]) =
+            (Expr::constant, &self.diffusion.axes, [2, 3, 4, 5].map(|own| self.of_step(own)));
         let later = self.at_end(drift, &|slot| self.predicted[slot].clone());
-        let mut change =
-            length.clone() * if drift.slots().is_empty() { later } else { number(0.5) * (drift.clone() + later) };
+        let mut change = if drift.slots().is_empty() { length.clone() * later } else { half * (drift.clone() + later) };
         for (noise, factor) in noises {
             let (kick, read) = (self.kick(*noise), factor.slots());
             if read.is_empty() {
@@ -119,7 +119,7 @@ impl Integrator {
     fn slots_of_step(&self, from: f64, step: f64) -> [f64; OF_THE_STEP] {
         // A step that ends a period sees that end, and not the start of the next.
         let start = self.diffusion.shown(from + 0.5 * step) - 0.5 * step;
-        [start.max(0.0), start + step * (1.0 - 1e-9), step, step.sqrt(), 1.0 / step.sqrt()]
+        [start.max(0.0), start + step * (1.0 - 1e-9), step, step.sqrt(), 1.0 / step.sqrt(), 0.5 * step]
     }
 
     /// Takes one state through one step, and returns the growth of A.
@@ -141,8 +141,7 @@ impl Integrator {
         let (count, width, program) = (interval.log_factors.len(), self.diffusion.axes.len(), &self.program);
         let steps = (interval.duration / self.diffusion.step - 1e-9).ceil().max(1.0);
         let (step, states) = (interval.duration / steps, bytemuck::cast_slice_mut::<_, f64>(interval.states));
-        let (mut columns, mut moves, mut normals) =
-            (program.columns(count), vec![Column::filled(0.0, count); width], [0.0; BLOCK]);
+        let (mut columns, mut normals) = (program.columns(count), [0.0; BLOCK]);
         for (slot, column) in columns[..width].iter_mut().enumerate() {
             column.iter_mut().zip(states.chunks_exact(width)).for_each(|(value, state)| *value = state[slot]);
         }
@@ -160,8 +159,7 @@ impl Integrator {
                 column.iter_mut().filter(|_| place >= self.noises).for_each(|own| *own = own.signum());
             }
             cpu::run(program, &mut columns);
-            for (slot, moves) in moves.iter_mut().enumerate() {
-                moves.copy_from_slice(program.output(slot, &columns));
+            for (slot, moves) in (0..width).map(|slot| (slot, program.output(slot, &columns))) {
                 if !sum(moves).is_finite() {
                     let clone = moves.iter().position(|change| !change.is_finite()).unwrap_or_default();
                     return Err(
@@ -174,7 +172,12 @@ impl Integrator {
             if done + 1 == steps as u64 {
                 interval.potentials.copy_from_slice(program.output(width + 2, &columns));
             }
-            columns.iter_mut().zip(&moves).for_each(|(column, moves)| add_scaled(column, 1.0, moves));
+            for slot in 0..width {
+                // A change has the step or a kick as a factor, so its column is not that of a variable.
+                let mut column = std::mem::take(&mut columns[slot]);
+                add_scaled(&mut column, 1.0, program.output(slot, &columns));
+                columns[slot] = column;
+            }
         }
         for (slot, column) in columns[..width].iter().enumerate() {
             column.iter().zip(states.chunks_exact_mut(width)).for_each(|(&value, state)| state[slot] = value);
