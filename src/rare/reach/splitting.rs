@@ -24,6 +24,7 @@ use crate::results::Warning;
 use crate::text::format::{grouped, power_of_ten, short};
 use rayon::prelude::*;
 use std::f64::consts::LN_10;
+use std::sync::atomic::Ordering;
 
 /// The error bar of fewer populations is itself too noisy to go by.
 const FEWEST_POPULATIONS: u64 = 32;
@@ -80,7 +81,10 @@ fn with_one_step(reach: &Reach, paths: usize, control: &Control) -> Result<Vec<A
             Splitting { reach, seed, answer: answer.clone(), moves: 0 }.run(limit, (paths, allowance), control);
         match (outcome, solved) {
             (Ok(answer), _) if !answer.is_starved && answer.found.complete => Ok(answer),
-            (outcome, Some(solved)) => Ok(Answer { paths: outcome.map_or(Vec::new(), |own| own.paths), ..solved }),
+            (outcome, Some(solved)) => {
+                let Answer { paths, score, levels, clones, populations, jumps, .. } = outcome.unwrap_or_default();
+                Ok(Answer { paths, score, levels, clones, populations, jumps, ..solved })
+            }
             (Err(_), _) if control.stopped() => Ok(answer.warning(cut_short())),
             (outcome, _) => outcome,
         }
@@ -162,9 +166,17 @@ impl Splitting<'_> {
                            more than its error; start from one state, or ask about a longer time";
             self.answer.found.warnings.push(Warning::new("few-weights", message));
         }
+        let left = course.allowance.swap(allowance, Ordering::Relaxed);
         self.keep_paths(&climb, if course.lingers { 0 } else { paths })?;
-        let samples = self.sample(&mut climb, is_direct)?;
-        Ok(self.conclude(&climb, &samples, is_direct))
+        course.allowance.store(left, Ordering::Relaxed);
+        match self.sample(&mut climb, is_direct) {
+            // The list has the answer, and the paths are kept.
+            Err(_) if course.allowance.load(Ordering::Relaxed) < 0 => {
+                let (clones, jumps) = (Some(climb.clones), Some(allowance as u64));
+                Ok(Answer { clones, jumps, populations: Some(0), ..self.answer })
+            }
+            samples => Ok(self.conclude(&climb, &samples?, is_direct)),
+        }
     }
 
     /// Each from a small population of its own, so that they are independent. They come first, so that a run that

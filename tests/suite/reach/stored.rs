@@ -39,6 +39,15 @@ fn stored_paths_go_from_the_start_to_the_set_by_the_models_own_jumps() {
 }
 
 #[test]
+fn an_answer_from_the_list_keeps_the_paths_and_the_count_of_jumps() {
+    let folder = asking(TANDEM, "reach = 'A + B >= 15', before = 'A + B < 1', relative_error = 1e-4");
+    let answer = folder.changed("probability", "");
+    assert!(answer["route"] == "exact" && answer["jumps"].as_u64() > Some(0), "{answer}");
+    let ends = paths(&folder).into_iter().map(|(_, rows)| rows.last().unwrap().iter().sum::<f64>());
+    assert_eq!(Vec::from_iter(ends), [15.0; 6]);
+}
+
+#[test]
 fn a_long_path_is_thinned_and_keeps_its_ends() {
     let drifting = "model = { kind = 'diffusion', drift = 1, noise = 0.1, step = 1e-4 }\nrun.clones = 4";
     let folder = asking(drifting, "reach = 'x >= 1', relative_error = 0.5");
