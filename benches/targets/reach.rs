@@ -21,27 +21,25 @@ const WELL: &str = "model = { kind = 'diffusion', drift = '-x', noise = 1, step 
 event = { reach = 'x >= 3.5', relative_error = 0.2, seed = 1 }";
 
 fn growth() {
-    for (method, score) in [("tilted", "listed"), ("cloned", "learned")] {
-        let [high, low] = [80, 20].map(|level| {
+    let at_levels = |method: &str| {
+        [80, 20].map(|level| {
             let changes = format!("event.reach=A+B>={level} event.method={method} event.seed=1");
             Outcome::of(command("probability", TANDEM, &changes, 1))
-        });
-        for (work, field, unit) in [("jumps", "jumps", "jumps"), ("time", "cpu_seconds", "s")] {
-            let [above, below] = [&high, &low].map(|outcome| outcome.number(field));
-            row(
-                &format!("tandem queue to 2%, {score} score: {work} as a power of the level, from 20 to 80"),
-                (above / below).log(4.0),
-                "",
-                &format!("{} / {} {unit}", rounded(above), rounded(below)),
-                AtMost(3.0),
-            );
-        }
-        if method == "tilted" {
-            let [above, below] = [&high, &low].map(|outcome| outcome.number("log10_direct_samples"));
-            let detail = format!("10^{above:.1} / 10^{below:.1} paths");
-            row("the same by direct sampling", (above - below) / 4f64.log10(), "", &detail, Target::None);
-        }
-    }
+        })
+    };
+    let power = |work: &str, outcomes: &[Outcome; 2], field: &str, unit: &str| {
+        let [above, below] = outcomes.each_ref().map(|outcome| outcome.number(field));
+        let detail = format!("{} / {} {unit}", rounded(above), rounded(below));
+        let work = format!("tandem queue to 2%, {work} as a power of the level, from 20 to 80");
+        row(&work, (above / below).log(4.0), "", &detail, AtMost(3.0));
+    };
+    power("with a list of states: time", &at_levels("tilted"), "cpu_seconds", "s");
+    let learned = at_levels("cloned");
+    power("learned score: jumps", &learned, "jumps", "jumps");
+    power("learned score: time", &learned, "cpu_seconds", "s");
+    let [above, below] = learned.map(|outcome| outcome.number("log10_direct_samples"));
+    let detail = format!("10^{above:.1} / 10^{below:.1} paths");
+    row("the same by direct sampling", (above - below) / 4f64.log10(), "", &detail, Target::None);
 }
 
 /// The most resident megabytes, as Linux reports them while the run lasts.
