@@ -186,11 +186,11 @@ impl Trial {
         })
     }
 
-    /// The cheapest size for `target` that is nowhere below the one that was tried, with at least so many `clones`.
-    fn size(&self, given: &Run, open: Open, (clones, replicas): (f64, f64), target: f64) -> Size {
-        let (needed, tried) = (self.needed(replicas, target), self.tried);
-        // A smaller error shows a longer tail of the start.
-        let is_sharper = open.burn_in && needed > 4.0 * self.replicas * tried.work();
+    /// The cheapest size for the error `aim` that is nowhere below the one that was tried, with at least so many `clones`.
+    fn size(&self, given: &Run, open: Open, (clones, replicas): (f64, f64), [aim, target]: [f64; 2]) -> Size {
+        let (needed, tried) = (self.needed(replicas, aim), self.tried);
+        // A smaller error shows a longer tail of the start. That tail is held against the target, whatever the aim.
+        let is_sharper = open.burn_in && self.needed(replicas, target) > 4.0 * self.replicas * tried.work();
         let burn_in = if is_sharper { given.rounded(1.5 * tried.burn_in) } else { tried.burn_in };
         let clones = clones.max((needed / replicas / tried.watched.max(WATCHED * burn_in)).min(AMPLE_CLONES));
         let least =
@@ -226,8 +226,8 @@ impl Plan {
         self.trials.iter().zip(&sizes.clones).map(of_tilt).fold(0.0, f64::max)
     }
 
-    /// `aims` holds the error that is wanted at each k.
-    fn with_replicas(&self, replicas: usize, aims: &[f64]) -> Sizes {
+    /// `aims` holds the error that is wanted at each k, which is above the `target` where time is short.
+    fn with_replicas(&self, replicas: usize, aims: &[f64], target: f64) -> Sizes {
         let (given, open, each) = (&self.given, self.open, || self.trials.iter().zip(aims));
         let price: f64 = self.trials.iter().map(|own| own.price).sum();
         let longest = self.trials.iter().map(|own| own.tried.burn_in + own.tried.watched).fold(0.0, f64::max);
@@ -235,7 +235,7 @@ impl Plan {
         let fewest = if open.clones { cheap } else { given.clones as f64 };
         let fewest = fewest.max(given.trajectories.div_ceil(replicas) as f64);
         let least = |own: &Trial, aim: f64| fewest.max(own.tried.clones).max(1.3 * own.bias / (BIAS_SHARE * aim));
-        let shared = each().map(|(own, &aim)| own.size(given, open, (least(own, aim), replicas as f64), aim));
+        let shared = each().map(|(own, &aim)| own.size(given, open, (least(own, aim), replicas as f64), [aim, target]));
         let shared = shared.fold(Size { clones: 0.0, burn_in: 0.0, watched: 0.0 }, |most, own| Size {
             burn_in: most.burn_in.max(own.burn_in),
             watched: most.watched.max(own.watched),
@@ -250,15 +250,15 @@ impl Plan {
         Sizes::new(given, shared, each().map(clones).collect(), replicas)
     }
 
-    fn for_aims(&self, aims: &[f64]) -> Sizes {
-        let usual = self.with_replicas(self.given.replicas, aims);
-        let more = self.open.replicas.then(|| self.with_replicas(16, aims));
+    fn for_aims(&self, aims: &[f64], target: f64) -> Sizes {
+        let usual = self.with_replicas(self.given.replicas, aims, target);
+        let more = self.open.replicas.then(|| self.with_replicas(16, aims, target));
         more.filter(|more| more.work() <= usual.work()).unwrap_or(usual)
     }
 
     /// The cheapest sizes for `target` that are nowhere below those that were given or tried.
     pub fn sizes(&self, target: f64) -> Sizes {
-        self.for_aims(&vec![target; self.trials.len()])
+        self.for_aims(&vec![target; self.trials.len()], target)
     }
 
     /// Those sizes, and then sizes that give up ever more precision. The dearest k gives up first, so that it does not
@@ -268,7 +268,28 @@ impl Plan {
         let costs: Vec<f64> = self.trials.iter().map(cost).collect();
         let most = std::iter::successors(Some(costs.iter().copied().fold(0.0, f64::max)), |most| Some(most / 1.2));
         most.take(400).map(move |most| {
-            self.for_aims(&Vec::from_iter(costs.iter().map(|cost| target * (cost / most).sqrt().max(1.0))))
+            self.for_aims(&Vec::from_iter(costs.iter().map(|cost| target * (cost / most).sqrt().max(1.0))), target)
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::config::Config;
+
+    #[test]
+    fn a_shortage_of_time_costs_precision_and_not_burn_in() {
+        let text = "model = { kind = 'exclusion', sites = 8 }\nobservable.kind = 'current'\nrun.k = 1";
+        let given = Run { replicas: 8, ..Config::from_toml(text).unwrap().run().unwrap() };
+        let tried = Size { clones: 256.0, burn_in: 10.0, watched: 10.0 };
+        let (price, seconds, variance, bias, replicas, needs_time, is_solved) =
+            (1e3, 1e-6, 1.0, 0.0, 8.0, false, false);
+        let trials =
+            vec![Trial { price, seconds, variance, bias, replicas, tried, asked: tried, needs_time, is_solved }];
+        let plan = Plan { trials, given, open: Open { clones: true, time: true, burn_in: true, ..Open::default() } };
+        let (whole, least) = (plan.sizes(1e-3), plan.ever_cheaper(1e-3).last().unwrap());
+        assert!(whole.burn_in > tried.burn_in && least.work() < 0.1 * whole.work());
+        assert_eq!(least.burn_in, whole.burn_in);
     }
 }
