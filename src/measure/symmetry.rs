@@ -6,6 +6,7 @@
 use crate::model::{Family, JumpModel, Model, Transition};
 use crate::numeric::random::{Stream, key, stream, unit};
 use rand::Rng;
+use std::f64::consts::E;
 use std::sync::Arc;
 
 /// All orders are tried of at most so many species, and of so many values.
@@ -18,8 +19,8 @@ const TRIED_STATES: [usize; 2] = [24, 4096];
 const WIDEST: usize = 100_000;
 /// Counts that have no bound are tried up to this.
 const LARGEST_COUNT: u64 = 10_000;
-/// The most moves on the way from a state to its image.
-const MOST_MOVES: usize = 2_000_000;
+/// The most times that a unit's transitions are listed on the way from a state to its image.
+const MOST_LISTINGS: usize = 2_000_000;
 
 /// The value v at the place i becomes `values[v]` at `places[i]`. Without `values` it stays v.
 #[derive(Clone)]
@@ -94,35 +95,61 @@ fn trial_states(model: &dyn Model, random: &mut Stream) -> Vec<(Vec<f64>, f64)> 
     (0..count).map(state).collect()
 }
 
-/// Whether the model's own moves were found to lead from one state to the other, by annealing their distance.
-fn connects(jumps: &dyn JumpModel, from: &[f64], to: &[f64], random: &mut Stream) -> bool {
-    let (mut state, width) = (from.to_vec(), from.len());
-    let mut distance: f64 = from.iter().zip(to).map(|(a, b)| (a - b).abs()).sum();
-    // At this inverse temperature, the whole state has less than one stray value.
-    let coldness = libm::log(width as f64) + 1.0;
-    // Values are whole, so no rise has a better chance than that of 1.
-    let best_chance = libm::exp(-coldness);
-    let passes = |draw: f64, rise: f64| draw < best_chance && draw < libm::exp(-coldness * rise);
-    let mut chosen = Vec::new();
-    for _ in (0..MOST_MOVES.min(10_000 + 400 * width * width)).take_while(|_| crate::stop::check().is_ok()) {
-        if distance == 0.0 {
-            return true;
+/// Whether a transition leads from `state` to the one with these `changes`. `asked` counts the units that were listed.
+fn leads(jumps: &dyn JumpModel, state: &[f64], changes: &[(usize, f64)], asked: &mut usize) -> bool {
+    let mut is_found = false;
+    let Some(&(first, _)) = changes.first() else { return true };
+    jumps.dependents(first, &mut |unit| {
+        if !is_found {
+            *asked += 1;
+            let _ = jumps.transitions(state, unit, 0.0, &mut |own| {
+                let real = own.changes.iter().filter(|&&(place, value)| value != state[place]);
+                is_found |= real.clone().count() == changes.len() && real.clone().all(|own| changes.contains(own));
+            });
         }
+    });
+    is_found
+}
+
+/// Whether the model's own moves were found to lead from one state to the other. The two are coupled: a move of the
+/// first is made in the second too, if a move leads back from there. That stirs both, and so frees the values that a
+/// constraint holds. Other moves of the first are kept if they bring the two nearer, and seldom otherwise.
+fn connects(jumps: &dyn JumpModel, from: &[f64], to: &[f64], random: &mut Stream) -> bool {
+    let (mut state, mut goal, width) = (from.to_vec(), to.to_vec(), from.len());
+    let mut distance: f64 = from.iter().zip(to).map(|(a, b)| (a - b).abs()).sum();
+    // With this chance for a rise of 1, the whole state has less than one stray value.
+    let chance = 1.0 / (E * width as f64);
+    let (mut chosen, mut undone, mut asked) = (Vec::new(), Vec::new(), 0);
+    while distance > 0.0 && asked < MOST_LISTINGS.min(10_000 + 400 * width * width) && crate::stop::check().is_ok() {
         let (unit_index, mut offered) = (random.random_range(0..jumps.units().max(1)), 0);
+        chosen.clear();
+        asked += 1;
         let _ = jumps.transitions(&state, unit_index, 0.0, &mut |own| {
             offered += 1;
             if offered == 1 || random.random_range(0..offered) == 0 {
                 own.changes.clone_into(&mut chosen);
             }
         });
-        let further = |&(place, value): &(usize, f64)| (value - to[place]).abs() - (state[place] - to[place]).abs();
+        chosen.retain(|&(place, value)| value != state[place]);
+        let make = |changes: &[(usize, f64)], state: &mut [f64]| changes.iter().for_each(|own| state[own.0] = own.1);
+        if chosen.iter().all(|&(place, _)| state[place] == goal[place]) {
+            undone.clear();
+            undone.extend(chosen.iter().map(|&(place, _)| (place, goal[place])));
+            make(&chosen, &mut goal);
+            if leads(jumps, &goal, &undone, &mut asked) {
+                make(&chosen, &mut state);
+                continue;
+            }
+            make(&undone, &mut goal);
+        }
+        let further = |&(place, value): &(usize, f64)| (value - goal[place]).abs() - (state[place] - goal[place]).abs();
         let rise: f64 = chosen.iter().map(further).sum();
-        if offered > 0 && (rise <= 0.0 || passes(unit(random.random()), rise)) {
-            chosen.iter().for_each(|&(place, value)| state[place] = value);
+        if rise <= 0.0 || unit(random.random()) < chance.powi(rise as i32) {
+            make(&chosen, &mut state);
             distance += rise;
         }
     }
-    false
+    distance == 0.0
 }
 
 /// A group, whose members are numbered.
@@ -228,5 +255,35 @@ impl Symmetries {
             image.iter().zip(&means).map(|(&a, &b)| squared(a, b)).sum::<f64>() <= 10.0 * noise + 0.01 * variance
         };
         tried / (0..tried).filter(keeps).count().max(1)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::config::Config;
+
+    #[test]
+    fn a_group_is_kept_as_far_as_the_start_reaches_its_images() {
+        for (model, members) in [
+            ("kind = 'fa', sites = [32, 32], c = 0.1", 4 * 1024),
+            ("kind = 'fa', sites = 100, c = 0.1", 2 * 100),
+            ("kind = 'east', sites = 40, c = 0.3", 40),
+            ("kind = 'ising', sites = [8, 8], beta = 0.6", 2 * 4 * 64),
+            ("kind = 'exclusion', sites = 200, particles = 50", 200),
+            ("kind = 'exclusion', sites = 40, left = 1", 2 * 40),
+            ("kind = 'exclusion', sites = [12, 12], left = 1", 2 * 4 * 144),
+            ("kind = 'zero-range', sites = 32, particles = 64, rate = '1 + 2/n'", 32),
+            ("kind = 'contact', sites = 120, infection = 3.5, field = 0.1", 2 * 120),
+            // Hops over two sites keep a particle on the even ones.
+            (
+                "kind = 'lattice', sites = 8, initial = '10000000', rule = [
+                  { from = '100', to = '001', rate = 1 }, { from = '001', to = '100', rate = 1 }]",
+                1,
+            ),
+        ] {
+            let config = Config::from_toml(&format!("model = {{ {model} }}\nobservable.kind = 'activity'")).unwrap();
+            assert_eq!(Symmetries::of(&config.model).count(), members, "{model}");
+        }
     }
 }
