@@ -192,26 +192,34 @@ impl CountingKernel {
             counts.iter_mut().zip(terms).for_each(|(count, term)| *count += *term * duration);
         }
         let jumps = self.inner.mutate_watched(interval, &mut |Jumps { states, clones, times, moves }| {
-            let mut pen = is_writing.then(|| self.journal.pen());
-            for ((&clone, &time), &made) in clones.iter().zip(times).zip(moves).filter(|own| *own.1 != NO_MOVE) {
-                let (row, own) = states[clone as usize * words..][..words].split_at_mut(words - carried);
-                let (made, (own, last)) = (made as usize, own.split_at_mut(carried - 1));
-                let (terms, counts) = bytemuck::cast_slice_mut::<_, f64>(own).split_at_mut(watched);
-                if self.counter.fluxes > 0 {
-                    counts[watched + ledger.channels[made] as usize] += 1.0;
-                }
-                let read = |slot| {
-                    if slot < self.packing.width { self.packing.get(row, slot) } else { self.shown(from + time) }
-                };
-                for ((term, count), effect) in terms.iter_mut().zip(counts).zip(made * watched..) {
-                    let [increment, rise] = match ledger.varying.get(effect) {
-                        Some([increment, rise]) => [increment.reading(&read), rise.reading(&read)],
-                        None => ledger.fixed[effect],
+            let each = || {
+                let made = clones.iter().zip(times).zip(moves).filter(|own| *own.1 != NO_MOVE);
+                made.map(|((&clone, &time), &made)| (clone as usize * words, time, made as usize))
+            };
+            if self.counter.fluxes > 0 {
+                let counts: &mut [f64] = bytemuck::cast_slice_mut(&mut states[words - carried + 2 * watched..]);
+                each().for_each(|(start, _, made)| counts[start + ledger.channels[made] as usize] += 1.0);
+            }
+            if watched > 0 {
+                for (start, time, made) in each() {
+                    let (row, own) = states[start..][..words].split_at_mut(words - carried);
+                    let (terms, counts) = bytemuck::cast_slice_mut::<_, f64>(own).split_at_mut(watched);
+                    let read = |slot| {
+                        if slot < self.packing.width { self.packing.get(row, slot) } else { self.shown(from + time) }
                     };
-                    *count += increment + rise * (duration - time);
-                    *term += rise;
+                    for ((term, count), effect) in terms.iter_mut().zip(counts).zip(made * watched..) {
+                        let [increment, rise] = match ledger.varying.get(effect) {
+                            Some([increment, rise]) => [increment.reading(&read), rise.reading(&read)],
+                            None => ledger.fixed[effect],
+                        };
+                        *count += increment + rise * (duration - time);
+                        *term += rise;
+                    }
                 }
-                if let Some(pen) = &mut pen {
+            }
+            if let Some(mut pen) = is_writing.then(|| self.journal.pen()) {
+                for (start, time, made) in each() {
+                    let (row, last) = states[start..][..words].split_at_mut(words - 1);
                     for &(place, amount) in &ledger.amounts[made] {
                         let after = self.packing.get(row, place);
                         pen(&mut last[0], Change { time: from + time, place, before: after - amount, after });
