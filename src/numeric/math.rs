@@ -38,7 +38,7 @@ pub fn greater(a: f64, b: f64) -> f64 {
 #[inline(always)]
 pub fn minus_log(x: f64) -> f64 {
     const HALF_ROOT: u64 = FRAC_1_SQRT_2.to_bits();
-    let shifted = x.to_bits() + (1f64.to_bits() - HALF_ROOT);
+    let shifted = x.to_bits().wrapping_add(1f64.to_bits() - HALF_ROOT);
     let minus_exponent = (TWO_TO_52 + 1023.0) - f64::from_bits(TWO_TO_52.to_bits() | shifted >> 52);
     let mantissa = f64::from_bits((shifted & ((1 << 52) - 1)) + HALF_ROOT);
     // log m = 2 atanh s; the coefficients interpolate 2 atanh(s)/s at Chebyshev points of s².
