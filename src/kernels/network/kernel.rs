@@ -104,20 +104,7 @@ impl<const N: usize, const S: usize> Small<N, S> {
             Rows::of_mut(&mut round.states[start(clone)..]).add(&self.changes[reaction as usize % N]);
         }
         for operand in &self.plan.formulas {
-            // A table with no count to check needs no call. Past its end, all are worked out again.
-            let mut is_done = false;
-            if let (Some((species, values)), true) = (operand.formula.table(), operand.needs.is_empty()) {
-                let reaction = operand.reaction % N;
-                is_done = true;
-                for &clone in round.clones {
-                    let state = Rows::<N, S>::of_mut(&mut round.states[start(clone)..]);
-                    let value = look_up(values, state.counts[species % S]).unwrap_or(f64::NAN) + 0.0;
-                    (state.first[reaction], is_done) = (value, is_done & (value >= 0.0));
-                }
-            }
-            for &clone in if is_done { &[] } else { round.clones } {
-                self.evaluate(Rows::of_mut(&mut round.states[start(clone)..]), operand)?;
-            }
+            self.evaluate_all(round, operand)?;
         }
         let mut terms = Vec::new();
         if let Some(term) = &self.plan.term {
@@ -125,6 +112,28 @@ impl<const N: usize, const S: usize> Small<N, S> {
             terms.extend(round.clones.iter().map(at));
         }
         Ok(terms)
+    }
+
+    /// [`Self::evaluate`] for the clones of a round. Most need only a look into a table, which is a loop with no call.
+    #[inline(always)]
+    fn evaluate_all(&self, round: &mut Round, operand: &Operand) -> Result<()> {
+        let (stride, reaction, mut is_settled) = (round.stride, operand.reaction % N, false);
+        let table = operand.formula.table().filter(|_| operand.needs.is_empty());
+        if let Some((species, values)) = table {
+            is_settled = true;
+            for &clone in round.clones {
+                let state = Rows::<N, S>::of_mut(&mut round.states[clone as usize * stride..]);
+                let value = look_up(values, state.counts[species % S]).unwrap_or(f64::NAN) + 0.0;
+                (state.first[reaction], is_settled) = (value, is_settled & (value >= 0.0));
+            }
+        }
+        for &clone in if is_settled { &[] } else { round.clones } {
+            let state = Rows::of_mut(&mut round.states[clone as usize * stride..]);
+            if !(table.is_some() && state.first[reaction] >= 0.0) {
+                self.evaluate(state, operand)?;
+            }
+        }
+        Ok(())
     }
 
     /// Fails if the formula is negative or NaN, or would let its reaction take a count below 0.
