@@ -9,10 +9,12 @@ pub struct Cpu {
     avx2: bool,
     #[cfg_attr(not(target_arch = "x86_64"), allow(dead_code))]
     pdep: bool,
+    #[cfg_attr(not(target_arch = "x86_64"), allow(dead_code))]
+    avx512: bool,
 }
 
 impl Cpu {
-    pub const PLAIN: Self = Self { avx2: false, pdep: false };
+    pub const PLAIN: Self = Self { avx2: false, pdep: false, avx512: false };
 
     /// The place of the `nth` set bit of `mask`, counted from 0. The mask must have one.
     #[inline(always)]
@@ -29,6 +31,12 @@ impl Cpu {
     #[inline(always)]
     pub fn has_avx2(self) -> bool {
         self.avx2
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    #[inline(always)]
+    pub fn has_avx512(self) -> bool {
+        self.avx512
     }
 }
 
@@ -116,10 +124,16 @@ pub fn wide<T>(work: impl FnOnce(Cpu) -> T) -> T {
     if let Some(avx512) = sets().avx512 {
         return avx512.vectorize(
             #[inline(always)]
-            || work(Cpu { avx2: true, pdep: true }),
+            || work(Cpu { avx2: true, pdep: true, avx512: true }),
         );
     }
     narrow(work)
+}
+
+/// [`wide`] if `is_wide`, which is a constant, and otherwise [`narrow`].
+#[inline(always)]
+pub fn wide_if<T>(is_wide: bool, work: impl FnOnce(Cpu) -> T) -> T {
+    if is_wide { wide(work) } else { narrow(work) }
 }
 
 /// [`Program::run`] with the widest vectors.
@@ -137,7 +151,7 @@ pub fn narrow<T>(work: impl FnOnce(Cpu) -> T) -> T {
     if let Sets { avx2: Some(avx2), fast_pdep, .. } = sets() {
         return avx2.vectorize(
             #[inline(always)]
-            move || work(Cpu { avx2: true, pdep: fast_pdep }),
+            move || work(Cpu { avx2: true, pdep: fast_pdep, avx512: false }),
         );
     }
     work(Cpu::PLAIN)

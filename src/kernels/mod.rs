@@ -14,6 +14,7 @@ mod kernel;
 mod mutation;
 mod noise;
 mod rounds;
+mod stage;
 
 // The kernels.
 mod bits;

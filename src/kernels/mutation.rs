@@ -28,6 +28,8 @@ pub trait Mutation: Encoding {
     fn jumps_made(increment: f64) -> u64 {
         u64::from(!Self::THINS || increment.to_bits() != REJECTED.to_bits())
     }
+    /// Whether its rounds gain from AVX-512.
+    const IS_WIDE: bool = false;
     /// How many clones take turns to jump: enough to overlap their work, and few enough to stay in the cache.
     fn running_at_once(&self) -> usize {
         BLOCK

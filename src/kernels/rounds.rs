@@ -12,46 +12,22 @@ use crate::numeric::math::{BLOCK, LANES, lesser};
 use crate::stop;
 use crate::tilt::Local;
 
-/// The places in a block whose time is up, one bit for each.
-struct Finished([u64; BLOCK / 64]);
+/// The clones whose times are looked at together.
+const SCANNED: usize = 32;
 
-impl Finished {
-    /// Of the first `count` places.
-    #[inline(always)]
-    fn among(time_left: &[f64; BLOCK], count: usize) -> Self {
-        let mut running = [0; BLOCK / 64];
-        for (word, times) in running.iter_mut().zip(time_left.as_chunks::<64>().0).take(count.div_ceil(64)) {
-            for (bit, &time) in times.iter().enumerate() {
-                *word |= u64::from(time > 0.0) << bit;
-            }
-        }
-        Self(std::array::from_fn(|word| {
-            !running[word] & !u64::MAX.unbounded_shl(count.saturating_sub(64 * word) as u32)
-        }))
-    }
+/// The [`Local`] at each place.
+#[derive(bytemuck::Zeroable)]
+struct Locals {
+    rates: [f64; BLOCK],
+    potentials: [f64; BLOCK],
+    state_terms: [f64; BLOCK],
+}
 
-    /// Each of the first `count` places that has not finished, in rising order.
+impl Locals {
     #[inline(always)]
-    fn each_other(&self, count: usize, mut visit: impl FnMut(usize)) {
-        for (index, word) in self.0.iter().enumerate() {
-            let mut rest = !word & !u64::MAX.unbounded_shl(count.saturating_sub(64 * index) as u32);
-            while rest != 0 {
-                visit(64 * index + rest.trailing_zeros() as usize % 64);
-                rest &= rest - 1;
-            }
-        }
-    }
-
-    /// In falling order, so that the last running clone can take each place in turn.
-    #[inline(always)]
-    fn each_from_last(self, mut visit: impl FnMut(usize)) {
-        for (index, word) in self.0.into_iter().enumerate().rev() {
-            let mut rest = word.reverse_bits();
-            while rest != 0 {
-                visit(64 * index + (63 - rest.trailing_zeros() as usize) % 64);
-                rest &= rest - 1;
-            }
-        }
+    fn set(&mut self, place: usize, local: Local) {
+        (self.rates[place], self.potentials[place], self.state_terms[place]) =
+            (local.rate, local.potential, local.state_term);
     }
 }
 
@@ -62,9 +38,7 @@ struct Running {
     time_left: [f64; BLOCK],
     log_factors: [f64; BLOCK],
     observables: [f64; BLOCK],
-    rates: [f64; BLOCK],
-    potentials: [f64; BLOCK],
-    state_terms: [f64; BLOCK],
+    locals: Locals,
     targets: [f64; BLOCK],
     waits: [f32; BLOCK],
     clones: [u32; BLOCK],
@@ -72,121 +46,99 @@ struct Running {
 
 impl Running {
     #[inline(always)]
-    fn set(&mut self, place: usize, local: Local) {
-        (self.rates[place], self.potentials[place], self.state_terms[place]) =
-            (local.rate, local.potential, local.state_term);
-    }
-
-    #[inline(always)]
     fn admit<M: Mutation>(&mut self, place: usize, clone: usize, (mutation, stride): (&M, usize), interval: &Interval) {
-        self.set(place, mutation.local(&interval.states[clone * stride..][..mutation.words()]));
+        self.locals.set(place, mutation.local(&interval.states[clone * stride..][..mutation.words()]));
         (self.clones[place], self.time_left[place]) = (clone as u32, interval.duration);
         (self.log_factors[place], self.observables[place]) = (0.0, interval.observables[clone]);
     }
 
+    /// Hands back those of the first `count` whose time is up, and returns how many are left. The last clone takes each
+    /// free place, without its [`Local`], since it is about to jump.
     #[inline(always)]
-    fn shift(&mut self, from: usize, to: usize) {
-        self.clones[to] = self.clones[from];
-        let Self { time_left, log_factors, observables, rates, potentials, state_terms, .. } = self;
-        for column in [time_left, log_factors, observables, rates, potentials, state_terms] {
-            column[to] = column[from];
+    fn retire(&mut self, mut count: usize, interval: &mut Interval) -> usize {
+        let Self { time_left, log_factors, observables, locals, targets, clones, .. } = self;
+        for part in (0..count.min(BLOCK).div_ceil(SCANNED)).rev() {
+            let mut running = 0u32;
+            for (bit, &time) in time_left.as_chunks::<SCANNED>().0[part].iter().enumerate() {
+                running |= u32::from(time > 0.0) << bit;
+            }
+            let mut finished = !running & !u32::MAX.unbounded_shl((count - SCANNED * part) as u32);
+            while finished != 0 {
+                let place = (SCANNED * part + finished.ilog2() as usize) % BLOCK;
+                let clone = clones[place] as usize;
+                (interval.log_factors[clone], interval.observables[clone]) = (log_factors[place], observables[place]);
+                interval.potentials[clone] = locals.potentials[place];
+                (count, finished) = (count - 1, finished ^ 1 << finished.ilog2());
+                clones[place] = clones[count % BLOCK];
+                for column in [&mut *time_left, log_factors, observables, targets] {
+                    column[place] = column[count % BLOCK];
+                }
+            }
         }
+        count
     }
 
     #[inline(always)]
     fn wait(&mut self, noise: &mut Noise, count: usize) {
         noise.exponentials(&mut self.waits[..count]);
         noise.uniforms(&mut self.targets[..count]);
+        let Locals { rates, potentials, state_terms } = &self.locals;
         for place in 0..count.min(BLOCK) {
-            let stay = lesser(f64::from(self.waits[place]) / self.rates[place], self.time_left[place]);
-            self.log_factors[place] += self.potentials[place] * stay;
-            self.observables[place] += self.state_terms[place] * stay;
+            let stay = lesser(f64::from(self.waits[place]) / rates[place], self.time_left[place]);
+            self.log_factors[place] += potentials[place] * stay;
+            self.observables[place] += state_terms[place] * stay;
             self.time_left[place] -= stay;
-            self.targets[place] *= self.rates[place];
+            self.targets[place] *= rates[place];
         }
     }
 }
 
 /// Under a `watch`, each state may be followed by words that are not the kernel's.
 pub fn mutate_in_rounds<M: Mutation>(mutation: &M, interval: &mut Interval, mut watch: Option<Watch>) -> Result<u64> {
-    cpu::narrow(
+    cpu::wide_if(
+        M::IS_WIDE,
         #[inline(always)]
         |cpu| {
             let (all, running) = (interval.log_factors.len(), &mut <Running as bytemuck::Zeroable>::zeroed());
-            let mut count = all.min(mutation.running_at_once()).min(BLOCK);
-            let (mut admitted, mut jumps, mut rejected) = (count, 0, 0);
-            let (mut places, mut clones, mut targets) = ([0u8; BLOCK], [0; BLOCK], [0.0; BLOCK]);
+            let room = mutation.running_at_once().min(BLOCK);
+            let (mut count, mut admitted, mut jumps, mut rejected) = (0, 0, 0, 0);
             let stride = if M::NUMBERS_MOVES { interval.states.len() / all.max(1) } else { mutation.words() };
-            let (mut times, mut moves) = (Vec::new(), Vec::new());
-            for clone in 0..count {
-                running.admit(clone, clone, (mutation, stride), interval);
-            }
+            let is_watched = M::NUMBERS_MOVES && watch.is_some();
+            let watched = if is_watched { room } else { 0 };
+            let (mut times, mut moves) = (vec![0.0; watched], vec![NO_MOVE; watched]);
             for round in 0.. {
+                while count < room && admitted < all {
+                    running.admit(count % BLOCK, admitted, (mutation, stride), interval);
+                    (count, admitted) = (count + 1, admitted + 1);
+                }
                 if count == 0 {
                     break;
                 }
                 stop::check_at(round)?;
                 running.wait(interval.noise, count.next_multiple_of(LANES));
-                let (finished, mut jumping) = (Finished::among(&running.time_left, count), 0);
-                finished.each_other(
-                    count,
-                    #[inline(always)]
-                    |place| {
-                        let next = jumping % BLOCK;
-                        (places[next], clones[next]) = (place as u8, running.clones[place]);
-                        targets[next] = running.targets[place];
-                        jumping += 1;
-                    },
-                );
-                if M::NUMBERS_MOVES && watch.is_some() {
-                    times.clear();
-                    times.extend(
-                        places[..jumping].iter().map(|&own| interval.duration - running.time_left[usize::from(own)]),
-                    );
-                    moves.clear();
-                    moves.resize(jumping, NO_MOVE);
+                count = running.retire(count, interval);
+                let watched = if is_watched { count } else { 0 };
+                let (times, moves, duration) = (&mut times[..watched], &mut moves[..watched], interval.duration);
+                if watched > 0 {
+                    times.iter_mut().zip(&running.time_left).for_each(|(time, left)| *time = duration - left);
+                    moves.fill(NO_MOVE);
                 }
                 let (states, stream, from) = (&mut *interval.states, &mut interval.noise.stream, interval.from);
-                let clones = &clones[..jumping];
+                let (clones, targets) = (&running.clones[..count], &running.targets);
                 mutation.jump_all(
                     cpu,
-                    &mut Round {
-                        states,
-                        stride,
-                        clones,
-                        targets: &targets,
-                        stream,
-                        from,
-                        times: &times,
-                        moves: &mut moves,
-                    },
+                    &mut Round { states, stride, clones, targets, stream, from, times, moves },
                     #[inline(always)]
-                    |own, increment, local| {
-                        running.observables[usize::from(places[own])] += increment;
-                        running.set(places[own].into(), local);
+                    |place, increment, local| {
+                        running.observables[place % BLOCK] += increment;
+                        running.locals.set(place % BLOCK, local);
                         rejected += 1 - M::jumps_made(increment);
                     },
                 )?;
-                if let Some(watch) = watch.as_mut().filter(|_| M::NUMBERS_MOVES) {
-                    watch(Jumps { states: interval.states, clones, times: &times, moves: &moves })?;
+                if let Some(watch) = watch.as_mut().filter(|_| is_watched) {
+                    watch(Jumps { states: interval.states, clones, times, moves })?;
                 }
-                jumps += jumping as u64;
-                finished.each_from_last(
-                    #[inline(always)]
-                    |place| {
-                        let clone = running.clones[place] as usize;
-                        (interval.log_factors[clone], interval.observables[clone]) =
-                            (running.log_factors[place], running.observables[place]);
-                        interval.potentials[clone] = running.potentials[place];
-                        if admitted < all {
-                            running.admit(place, admitted, (mutation, stride), interval);
-                            admitted += 1;
-                        } else {
-                            count -= 1;
-                            running.shift(count % BLOCK, place);
-                        }
-                    },
-                );
+                jumps += count as u64;
             }
             Ok(jumps - rejected)
         },

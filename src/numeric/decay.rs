@@ -21,13 +21,7 @@ fn scaled_exponential_integral(z: f64) -> f64 {
     1.0 / (z + 1.0 - depths.fold(0.0, |tail, n| n * n / (z + 2.0 * n + 1.0 - tail)))
 }
 
-/// ∫₀¹ (e^{xv} − 1) dv, which keeps its digits near x = 0.
-#[inline(always)]
-pub fn mean_expm1(x: f64) -> f64 {
-    means_of_expm1([x])[0]
-}
-
-/// The same side by side. No lane's bits depend on another's.
+/// ∫₀¹ (e^{xv} − 1) dv for each x, which keeps its digits near x = 0. No lane's bits depend on another's.
 #[inline(always)]
 pub fn means_of_expm1<const N: usize>(all: [f64; N]) -> [f64; N] {
     /// 1/(n + 2)!
@@ -57,15 +51,25 @@ pub fn means_of_expm1<const N: usize>(all: [f64; N]) -> [f64; N] {
     means
 }
 
-/// The mean of a function that is smooth well beyond [0, 1], by Gauss–Legendre quadrature at six points.
+/// The points and weights of Gauss–Legendre quadrature on [0, 1].
+pub const GAUSS: [[f64; 8]; 2] = {
+    const POINTS: [f64; 4] =
+        [0.183_434_642_495_649_8, 0.525_532_409_916_329, 0.796_666_477_413_626_7, 0.960_289_856_497_536_3];
+    const WEIGHTS: [f64; 4] =
+        [0.362_683_783_378_362, 0.313_706_645_877_887_3, 0.222_381_034_453_374_5, 0.101_228_536_290_376_3];
+    let (mut rule, mut place) = ([[0.0; 8]; 2], 0);
+    while place < 8 {
+        rule[0][place] = 0.5 + if place < 4 { -0.5 } else { 0.5 } * POINTS[place % 4];
+        rule[1][place] = 0.5 * WEIGHTS[place % 4];
+        place += 1;
+    }
+    rule
+};
+
+/// The mean of a function that is smooth well beyond [0, 1].
 #[inline(always)]
 pub fn smooth_mean(function: impl Fn(f64) -> f64) -> f64 {
-    const POINTS: [(f64, f64); 3] = [
-        (0.238_619_186_083_196_9, 0.467_913_934_572_691),
-        (0.661_209_386_466_264_5, 0.360_761_573_048_138_6),
-        (0.932_469_514_203_152, 0.171_324_492_379_170_3),
-    ];
-    POINTS.iter().map(|(x, weight)| 0.5 * weight * (function(0.5 - 0.5 * x) + function(0.5 + 0.5 * x))).sum()
+    GAUSS[0].iter().zip(GAUSS[1]).map(|(&point, weight)| weight * function(point)).sum()
 }
 
 /// Neither number is negative.
@@ -143,7 +147,7 @@ mod tests {
     #[test]
     fn the_mean_of_expm1_keeps_its_digits() {
         for x in [-1.0, -0.699, -1e-12, 1e-5, 0.699, 0.701, 1.0] {
-            assert!((mean_expm1(x) / smooth_mean(|v| (x * v).exp_m1()) - 1.0).abs() < 1e-10, "{x}");
+            assert!((means_of_expm1([x])[0] / smooth_mean(|v| (x * v).exp_m1()) - 1.0).abs() < 1e-10, "{x}");
         }
     }
 }

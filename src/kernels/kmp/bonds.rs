@@ -9,9 +9,10 @@
 //! ```
 
 use crate::error::{Error, Result};
+use crate::kernels::cpu;
 use crate::model::Model;
 use crate::model::kmp::{Counted, Kmp};
-use crate::numeric::decay::{Decay, mean_expm1, means_of_expm1, smooth_mean};
+use crate::numeric::decay::{Decay, GAUSS, means_of_expm1};
 use crate::numeric::math::{exp, greater, minus_log};
 use crate::numeric::random::{Stream, unit};
 use crate::tilt::{Local, Tilt, Tilted};
@@ -27,6 +28,13 @@ pub struct Bond {
     pub tilted: Tilted,
 }
 
+/// Two random numbers that a kernel has at hand: one is uniform below 1, and the `rest` of a target below its bond's `rate`.
+pub struct Chance {
+    pub uniform: f64,
+    pub rest: f64,
+    pub rate: f64,
+}
+
 /// The integrand above as a law of the distance from its peak, which lies at u = 0 if θ > 0 and otherwise at u = 1.
 #[inline(always)]
 fn reservoir_law(theta: f64, temperature: f64, energy: f64) -> Decay {
@@ -38,13 +46,19 @@ fn reservoir_law(theta: f64, temperature: f64, energy: f64) -> Decay {
 #[inline(never)]
 fn reservoir_excess(theta: f64, temperature: f64, energy: f64) -> f64 {
     let (law, tau) = (reservoir_law(theta, temperature, energy), theta * temperature);
-    // Here the closed form would cancel, and six points give twelve digits.
+    // Here the closed form would cancel, and quadrature gives twelve digits.
     if law.lambda <= 2.0 && law.mu <= 0.5 {
-        return smooth_mean(
+        return cpu::narrow(
             #[inline(always)]
-            |u| {
-                let x = -theta * energy * u;
-                (x * (1.0 + mean_expm1(x)) + tau * (1.0 - u)) / (1.0 - tau * (1.0 - u))
+            |_| {
+                let (mut exponents, mut terms) = ([0.0; 8], [0.0; 8]);
+                exponents.iter_mut().zip(GAUSS[0]).for_each(|(exponent, u)| *exponent = -theta * energy * u);
+                let means = means_of_expm1(exponents);
+                for (lane, term) in terms.iter_mut().enumerate() {
+                    let given = tau * (1.0 - GAUSS[0][lane]);
+                    *term = GAUSS[1][lane] * (exponents[lane] * (1.0 + means[lane]) + given) / (1.0 - given);
+                }
+                ((terms[0] + terms[4]) + (terms[2] + terms[6])) + ((terms[1] + terms[5]) + (terms[3] + terms[7]))
             },
         );
     }
@@ -110,32 +124,53 @@ impl Bond {
 
     /// Draws from the tilted law, and returns q.
     #[inline(always)]
-    pub fn fire(&self, energies: &mut [f64], stream: &mut Stream) -> f64 {
-        let (first, second, theta) = (self.ends[0] as usize, self.ends[1] as usize, self.theta);
-        let b = energies[second];
-        // The share u of the sum that the first end is left with.
-        let share = |distance: f64| if theta > 0.0 { distance } else { 1.0 - distance };
-        if let Some(&a) = energies.get(first) {
-            energies[first] = (a + b) * share(Decay { lambda: theta.abs() * (a + b), mu: 0.0 }.draw(stream));
-            energies[second] = (a + b) - energies[first];
-        } else {
-            let taken = 1.0 - share(reservoir_law(theta, self.temperature, b).draw(stream));
-            let a = minus_log(unit(stream.random())) * self.temperature / (1.0 - theta * self.temperature * taken);
-            energies[second] = taken * (a + b);
+    pub fn fire(&self, energies: &mut [f64], Chance { uniform, rest, rate }: Chance, stream: &mut Stream) -> f64 {
+        let (first, second) = (self.ends[0] as usize, self.ends[1] as usize);
+        let (Some(&a), b) = (energies.get(first), energies[second]) else {
+            return self.fire_reservoir(energies, stream);
+        };
+        // The law is mostly flat, so that its tangent at 0 accepts a uniform draw.
+        let (lambda, mut distance) = (self.theta.abs() * (a + b), uniform);
+        if rest >= rate * (1.0 - lambda * distance) {
+            distance = Self::accept_or_draw(lambda, distance, rest / rate, stream);
         }
-        energies[second] - b
+        let kept = (a + b) * self.share(distance);
+        (energies[first], energies[second]) = (kept, (a + b) - kept);
+        ((a + b) - kept) - b
+    }
+
+    /// The share u of the sum that the first end is left with.
+    #[inline(always)]
+    fn share(&self, distance: f64) -> f64 {
+        if self.theta > 0.0 { distance } else { 1.0 - distance }
+    }
+
+    #[inline(never)]
+    fn accept_or_draw(lambda: f64, distance: f64, height: f64, stream: &mut Stream) -> f64 {
+        if height < exp(-lambda * distance) { distance } else { Decay { lambda, mu: 0.0 }.draw(stream) }
+    }
+
+    #[inline(never)]
+    fn fire_reservoir(&self, energies: &mut [f64], stream: &mut Stream) -> f64 {
+        let (energy, theta) = (&mut energies[self.ends[1] as usize], self.theta);
+        let (b, taken) = (*energy, 1.0 - self.share(reservoir_law(theta, self.temperature, *energy).draw(stream)));
+        let a = minus_log(unit(stream.random())) * self.temperature / (1.0 - theta * self.temperature * taken);
+        *energy = taken * (a + b);
+        *energy - b
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::numeric::decay::smooth_mean;
 
     #[test]
     fn a_reservoirs_tilted_rate_is_the_mean_over_its_energy() {
         for (theta, energy) in [(1e-9, 0.7), (0.1, 3.0), (0.4, 0.0), (0.4, 9.0), (-0.2, 1.0), (-0.2, 30.0), (-3.0, 1.0)]
         {
             // In the other order: the share in closed form, and the reservoir's energy by quadrature.
+            let mean_expm1 = |x: f64| means_of_expm1([x])[0];
             let given = |a: f64| (a * mean_expm1(theta * a) + energy * mean_expm1(-theta * energy)) / (a + energy);
             let piece = |start: f64| smooth_mean(|v| 0.25 * (-0.25 * (start + v)).exp() * given(0.5 * (start + v)));
             let expected: f64 = (0..800).map(f64::from).map(piece).sum();

@@ -1,48 +1,33 @@
 //! The kernel of the KMP model. A state is its energies, the sums of the bonds' tilted rates, and those of f if it has
 //! one. The untilted rates never change, so V follows from the total.
 
-use super::bonds::{Bond, shared_excesses};
+use super::bonds::{Bond, Chance};
 use super::domain::check_finite;
+use super::links::{Readers, Stale};
 use super::sums::Sums;
 use crate::error::{Error, Result};
-use crate::kernels::cpu::Cpu;
+use crate::kernels::cpu::{self, Cpu};
 use crate::kernels::encoding::{Encoding, encode_reals};
 use crate::kernels::kernel::Kernel;
 use crate::kernels::mutation::{Mutation, Round};
+use crate::kernels::stage::Stage;
 use crate::model::kmp::{Counted, Kmp};
 use crate::model::{LARGEST_RATE, Model};
-use crate::numeric::math::{dot, greater};
-use crate::numeric::random::Stream;
+use crate::numeric::math::dot;
+use crate::numeric::random::{Stream, unit};
 use crate::tilt::{Local, Tilt};
 use bytemuck::{cast_slice, cast_slice_mut};
+use rand::Rng;
+use std::slice::from_raw_parts_mut;
 use std::sync::Arc;
 
 /// The clones that go through each stage of a jump together.
 const TOGETHER: usize = 32;
 
-/// A bond between two sites, with its place in a state.
+/// A jump under way. Its `node` ends as the bond that fires.
 #[derive(Clone, Copy)]
-struct Link {
-    place: usize,
-    ends: [u32; 2],
-    theta: f64,
-    rate: f64,
-}
-
-/// The bonds whose rates change with the energy of one site.
-#[derive(Default)]
-struct Readers {
-    /// In pairs, so that those of both ends of a bond fill a vector register.
-    links: Vec<[Link; 2]>,
-    reservoirs: Vec<usize>,
-    /// One of them under each node of the sums.
-    stale: Vec<usize>,
-}
-
-/// A jump under way, in the state that begins at `start`. Its `node` ends as the bond that fires.
-#[derive(Clone, Copy, Default)]
 struct Search {
-    start: usize,
+    state: *mut f64,
     node: usize,
     target: f64,
     increment: f64,
@@ -52,8 +37,7 @@ struct TiltedKmp {
     model: Arc<Kmp>,
     tilt: Tilt,
     bonds: Vec<Bond>,
-    /// For each node.
-    readers: Vec<Readers>,
+    readers: Readers,
     fields: Option<Vec<f64>>,
     rates: Sums,
     terms: Option<Sums>,
@@ -68,24 +52,7 @@ pub fn kmp_kernel(model: Arc<Kmp>, k: f64, fields: Option<Vec<f64>>) -> Result<B
     let bonds = Bond::all(&model, &tilt, fields.as_deref())?;
     let rates = Sums::new(sites, bonds.len());
     let terms = model.has_state_term().then(|| Sums::new(rates.root() + 1, sites));
-    let of_site = |site: usize| {
-        // The rate of a bond without a tilt never changes.
-        let mut stale =
-            Vec::from_iter(model.web.bonds_at(site).map(|own| own.0).filter(|&own| bonds[own].theta != 0.0));
-        let (shared, reservoirs): (Vec<_>, _) = stale.iter().partition(|&&own| (bonds[own].ends[0] as usize) < sites);
-        let link = |own: usize| {
-            let Bond { ends, theta, tilted, .. } = bonds[own];
-            Link { place: rates.leaves() + own, ends, theta, rate: tilted.rate }
-        };
-        stale.sort_unstable();
-        stale.dedup_by_key(|own| Sums::parent(*own));
-        Readers {
-            links: shared.chunks(2).map(|own| [own[0], own[own.len() - 1]].map(link)).collect(),
-            reservoirs,
-            stale,
-        }
-    };
-    let readers = (0..sites).map(of_site).chain(model.temperatures.iter().map(|_| Readers::default())).collect();
+    let readers = Readers::new(&model, &bonds);
     let words = terms.as_ref().unwrap_or(&rates).root() + 1;
     // Summed in the same order, so that V is exactly 0 without a tilt.
     let mut untilted = vec![0.0; words];
@@ -96,6 +63,7 @@ pub fn kmp_kernel(model: Arc<Kmp>, k: f64, fields: Option<Vec<f64>>) -> Result<B
 }
 
 impl TiltedKmp {
+    #[inline(always)]
     fn set_rate(&self, state: &mut [f64], bond: usize) {
         let own = &self.bonds[bond];
         state[self.rates.leaves() + bond] = own.local(own.excess(own.theta, &state[..self.model.width()])).rate;
@@ -107,96 +75,83 @@ impl TiltedKmp {
         self.tilt.state_term(term).map(drop)
     }
 
-    /// Returns g.
+    /// Makes at most `MOST` jumps stage by stage, with room for so many `STALE` bonds at once.
+    ///
+    /// # Safety
+    /// Each search has a whole state, to which nothing else refers.
     #[inline(always)]
-    fn fire(&self, state: &mut [f64], bond: usize, stream: &mut Stream) -> f64 {
-        let carried = self.bonds[bond].fire(&mut state[..self.rates.leaves()], stream);
-        self.model.worths[bond] * if self.model.counted == Counted::Firings { 1.0 } else { carried } + 0.0
-    }
-
-    #[inline(always)]
-    fn readers(&self, bond: usize) -> [&Readers; 2] {
-        let [first, second] = self.bonds[bond].ends;
-        [&self.readers[first as usize], &self.readers[second as usize]]
-    }
-
-    /// Of the links at both ends of `bond`, those in the `pair`th pairs.
-    #[inline(always)]
-    fn links(&self, bond: usize, pair: usize) -> Option<[&Link; 4]> {
-        let [first, second] = self.readers(bond);
-        let one = first.links.get(pair).or(second.links.get(pair))?;
-        let other = second.links.get(pair).unwrap_or(one);
-        Some([&one[0], &one[1], &other[0], &other[1]])
-    }
-
-    /// After the bonds of at most `MOST` searches have fired.
-    #[inline(always)]
-    fn refresh_rates<const MOST: usize>(&self, states: &mut [f64], searches: &[Search]) {
-        let (mut rows, mut places) = ([[[0.0; 4]; 4]; MOST], [[0; 4]; MOST]);
-        for pair in 0.. {
-            let (mut count, mut most) = (0, 0);
-            for &Search { start, node, .. } in searches {
-                let [first, second] = self.readers(node);
-                most = most.max(first.links.len()).max(second.links.len());
-                let Some(links) = self.links(node, pair) else { continue };
-                let ([rates, thetas, a, b], places) = (&mut rows[count % MOST], &mut places[count % MOST]);
-                for (lane, link) in links.into_iter().enumerate() {
-                    (rates[lane], thetas[lane], places[lane]) = (link.rate, link.theta, start + link.place);
-                    (a[lane], b[lane]) = (states[start + link.ends[0] as usize], states[start + link.ends[1] as usize]);
-                }
-                count += 1;
-            }
-            for [rates, thetas, a, b] in &mut rows[..count] {
-                for (rate, excess) in rates.iter_mut().zip(shared_excesses(*thetas, [*a, *b])) {
-                    *rate *= greater(1.0 + excess, 0.0);
+    unsafe fn make<const MOST: usize, const STALE: usize>(
+        &self,
+        cpu: Cpu,
+        searches: &mut [Search],
+        stream: &mut Stream,
+    ) {
+        let (rates, bonds, worths) = (&self.rates, &self.bonds[..], &self.model.worths[..]);
+        let (sites, counts_firings) = (rates.leaves(), self.model.counted == Counted::Firings);
+        // SAFETY: a descent ends at one of the bonds.
+        unsafe {
+            for level in (1..=rates.height()).rev().map(|level| rates.level(level)) {
+                let mut starts = Stage::<_, MOST>::new();
+                let starts = starts.fill(
+                    searches.len(),
+                    #[inline(always)]
+                    |place| level.starts(cpu, searches[place].state, searches[place].node),
+                );
+                for (own, starts) in searches.iter_mut().zip(starts) {
+                    (own.node, own.target) = level.descend(cpu, starts, (own.node, own.target));
                 }
             }
-            for ([rates, ..], places) in rows[..count].iter().zip(&places) {
-                for (&rate, &place) in rates.iter().zip(places) {
-                    states[place] = rate;
-                }
+            let mut uniforms = Stage::<_, MOST>::new();
+            let uniforms = uniforms.fill(searches.len(), |_| unit(stream.random()));
+            for (own, &uniform) in searches.iter_mut().zip(&*uniforms) {
+                let chance = Chance { uniform, rest: own.target, rate: *own.state.add(sites + own.node) };
+                let carried = bonds.get_unchecked(own.node).fire(from_raw_parts_mut(own.state, sites), chance, stream);
+                own.increment = worths.get_unchecked(own.node) * if counts_firings { 1.0 } else { carried } + 0.0;
             }
-            if pair + 1 >= most {
-                break;
-            }
-        }
-        for &Search { start, node, .. } in searches {
-            for own in self.readers(node) {
-                own.reservoirs.iter().for_each(|&bond| self.set_rate(&mut states[start..], bond));
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn refresh_sums(&self, states: &mut [f64], searches: &[Search]) {
-        for level in (1..self.rates.height()).map(|level| self.rates.level(level)) {
-            for &Search { start, node, .. } in searches {
-                for own in self.readers(node) {
-                    for &leaf in &own.stale {
-                        level.refresh(&mut states[start..], leaf);
+            let (mut stale, mut count, mut at_reservoirs) = (Stale::<STALE>::new(), 0, 0u64);
+            for (place, &Search { state, node, .. }) in searches.iter().enumerate() {
+                let (ends, has_reservoirs) = self.readers.of(node);
+                at_reservoirs |= u64::from(has_reservoirs) << place;
+                for links in ends {
+                    for link in links {
+                        if count >= STALE {
+                            count = 0;
+                            self.make_room(&mut stale);
+                        }
+                        stale.set(count, state, link);
+                        count += 1;
                     }
                 }
             }
-        }
-        let root = self.rates.level(self.rates.height());
-        for search in searches {
-            root.refresh(&mut states[search.start..], 0);
+            while at_reservoirs != 0 {
+                let Search { state, node, .. } = searches[at_reservoirs.trailing_zeros() as usize];
+                self.refresh_reservoirs(from_raw_parts_mut(state, self.words), node);
+                at_reservoirs &= at_reservoirs - 1;
+            }
+            stale.refresh(cpu, count, rates);
+            rates.level(rates.height()).refresh_each(cpu, searches, |own| (own.state, 0));
         }
     }
 
-    /// Makes at most `MOST` jumps, stage by stage.
+    /// All of `stale` must have been set.
+    #[inline(never)]
+    unsafe fn make_room<const STALE: usize>(&self, stale: &mut Stale<STALE>) {
+        cpu::narrow(
+            #[inline(always)]
+            // SAFETY: as above.
+            |cpu| unsafe { stale.refresh(cpu, STALE, &self.rates) },
+        );
+    }
+
+    /// Those at the ends of a bond that has fired.
     #[inline(always)]
-    fn make<const MOST: usize>(&self, states: &mut [f64], searches: &mut [Search], stream: &mut Stream) {
-        for level in (1..=self.rates.height()).rev().map(|level| self.rates.level(level)) {
-            for own in searches.iter_mut() {
-                (own.node, own.target) = level.descend(&states[own.start..], (own.node, own.target));
+    fn refresh_reservoirs(&self, state: &mut [f64], fired: usize) {
+        for end in self.bonds[fired].ends {
+            for &bond in &self.readers.reservoirs[end as usize] {
+                self.set_rate(state, bond);
+                self.rates.refresh_above(state, bond);
             }
         }
-        for own in searches.iter_mut() {
-            own.increment = self.fire(&mut states[own.start..], own.node, stream);
-        }
-        self.refresh_rates::<MOST>(states, searches);
-        self.refresh_sums(states, searches);
     }
 
     /// Brings f up to date too.
@@ -207,7 +162,7 @@ impl TiltedKmp {
                 self.bonds[bond].ends.map(|end| end as usize).into_iter().filter(|&end| end < self.rates.leaves())
             {
                 self.set_term(state, terms, site)?;
-                (1..=terms.height()).for_each(|level| terms.level(level).refresh(state, site));
+                terms.refresh_above(state, site);
             }
         }
         self.checked(state)
@@ -273,22 +228,40 @@ impl Mutation for TiltedKmp {
     }
 
     #[inline(always)]
-    fn jump(&self, _: Cpu, state: &mut [u64], target: f64, stream: &mut Stream) -> Result<(f64, Local)> {
-        let (state, mut search) = (cast_slice_mut(state), [Search { target, ..Search::default() }]);
-        self.make::<1>(state, &mut search, stream);
+    fn jump(&self, cpu: Cpu, state: &mut [u64], target: f64, stream: &mut Stream) -> Result<(f64, Local)> {
+        let state = cast_slice_mut(&mut state[..self.words]);
+        let mut search = [Search { state: state.as_mut_ptr(), node: 0, target, increment: 0.0 }];
+        // SAFETY: that is a whole state.
+        unsafe { self.make::<1, 16>(cpu, &mut search, stream) };
         Ok((search[0].increment, self.settle(state, search[0].node)?))
     }
 
     #[inline(always)]
-    fn jump_all(&self, _: Cpu, round: &mut Round, mut done: impl FnMut(usize, f64, Local)) -> Result<()> {
-        let (states, mut searches) = (cast_slice_mut(round.states), [Search::default(); TOGETHER]);
-        let searches = &mut searches[..round.clones.len()];
-        for ((search, &clone), &target) in searches.iter_mut().zip(round.clones).zip(round.targets) {
-            (search.start, search.target) = (clone as usize * round.stride, target);
-        }
-        self.make::<TOGETHER>(states, searches, round.stream);
-        for (place, own) in searches.iter().enumerate() {
-            done(place, own.increment, self.settle(&mut states[own.start..], own.node)?);
+    fn jump_all(&self, cpu: Cpu, round: &mut Round, mut done: impl FnMut(usize, f64, Local)) -> Result<()> {
+        let (states, mut searches) = (cast_slice_mut::<_, f64>(round.states), Stage::<_, TOGETHER>::new());
+        let (clones, targets, words, first) = (round.clones, round.targets, self.words, states.as_mut_ptr());
+        assert!(clones.iter().max().is_none_or(|&last| (last as usize + 1) * words <= states.len()));
+        let searches = searches.fill(clones.len(), |place| {
+            let state = first.wrapping_add(clones[place] as usize * words);
+            Search { state, node: 0, target: targets[place], increment: 0.0 }
+        });
+        // SAFETY: the states lie within the slice, and a round has each clone once.
+        unsafe { self.make::<TOGETHER, { 4 * TOGETHER }>(cpu, searches, round.stream) };
+        // SAFETY: as above.
+        let state_of = |own: &Search| unsafe { from_raw_parts_mut(own.state, words) };
+        let (root, untilted_rate) = (self.rates.root(), self.untilted_rate);
+        if self.terms.is_none() {
+            for (place, own) in searches.iter().enumerate() {
+                let rate = state_of(own)[root];
+                if rate > LARGEST_RATE || rate.is_nan() {
+                    return Err(self.overflow(state_of(own)));
+                }
+                done(place, own.increment, Local { rate, potential: rate - untilted_rate, state_term: 0.0 });
+            }
+        } else {
+            for (place, own) in searches.iter().enumerate() {
+                done(place, own.increment, self.settle(state_of(own), own.node)?);
+            }
         }
         Ok(())
     }

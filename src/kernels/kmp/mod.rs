@@ -3,6 +3,7 @@
 pub mod bonds;
 pub mod domain;
 pub mod kernel;
+mod links;
 mod sums;
 pub mod waves;
 

@@ -1,8 +1,8 @@
 //! States with counts beyond the tables, as in a condensate. The few units that read those counts are evaluated from
 //! their formulas, and all others still jump by the tables.
 
-use super::scripts::Step;
-use super::state::Table;
+use super::scripts::{CODE_UNIT, Step};
+use super::state::{Choice, Table};
 use super::tables::{Totals, evaluate};
 use crate::error::{Error, Result};
 use crate::kernels::cpu::Cpu;
@@ -32,11 +32,10 @@ impl<const LEVELS: usize> Table<LEVELS> {
     }
 
     fn beyond(&self, state: &[u64]) -> Beyond {
-        let (mut found, field) = (Beyond::default(), u64::MAX >> (64 - self.packing.bits));
-        let (high_bits, together) = ((field & !u64::from(self.scripted)) * (u64::MAX / field), 64 / self.packing.bits);
+        let (mut found, together) = (Beyond::default(), 64 / self.packing.bits);
         let codes: &[u32] = &bytemuck::cast_slice(state)[self.codes..];
         for (index, words) in state[..self.packing.words()].chunks(SCANNED).enumerate() {
-            if words.iter().fold(0, |all, word| all | word) & high_bits == 0 {
+            if words.iter().fold(0, |all, word| all | word) & self.high_bits == 0 {
                 continue;
             }
             for site in (index * SCANNED * together..self.packing.width).take(SCANNED * together) {
@@ -86,7 +85,7 @@ impl<const LEVELS: usize> Table<LEVELS> {
             let own = self.evaluate_unit(state, unit, |_, _, _| {});
             let own: [f64; 3] = bytemuck::must_cast(own.or_else(|error| self.ask_the_model(state).and(Err(error)))?);
             (0..3).for_each(|part| local[part] += own[part]);
-            (0..4).for_each(|part| rest[part] -= self.tables.totals[code as usize].0[part]);
+            (0..4).for_each(|part| rest[part] -= self.tables.totals[(code / CODE_UNIT) as usize].0.0[part]);
         }
         if rest[3] != beyond.sites || beyond.highest >= NEARLY_FULL {
             self.ask_the_model(state)?;
@@ -94,7 +93,7 @@ impl<const LEVELS: usize> Table<LEVELS> {
         if rest[3] != beyond.sites {
             return Err(Error::run("a rate or a term of the observable is not a finite number"));
         }
-        let tabled: [f64; 3] = bytemuck::must_cast(self.scaled(Totals(rest)));
+        let tabled: [f64; 3] = bytemuck::must_cast(Totals(rest).scaled(self.tables.steps));
         (0..3).for_each(|part| state[self.words - 3 + part] = (local[part] + tabled[part]).to_bits());
         Ok(())
     }
@@ -122,7 +121,7 @@ impl<const LEVELS: usize> Table<LEVELS> {
             return Ok((increment + 0.0, self.move_number(unit, action as u32)));
         }
         // For the search, those units are set to the last entry, which has no rate.
-        let idle = (self.tables.totals.len() - 1) as i32;
+        let idle = (self.tables.totals.len() - 1) as i32 * CODE_UNIT as i32;
         let steps = |sign: i32| {
             beyond.units.iter().map(move |&(place, code)| Step { place, amount: sign * (idle - code as i32) })
         };
@@ -130,7 +129,7 @@ impl<const LEVELS: usize> Table<LEVELS> {
         let (has_rate, halves) = (self.totals(state).0[0] > 0, state.as_mut_ptr().cast());
         let found = has_rate.then(|| self.search(Cpu::PLAIN, halves, target.max(0.0)));
         self.add_to_codes(Cpu::PLAIN, halves, steps(-1));
-        let Some((unit, outcome)) = found else { return Ok((REJECTED, NO_MOVE)) };
+        let Some((unit, Choice { outcome, .. })) = found else { return Ok((REJECTED, NO_MOVE)) };
         self.make_site_by_site(halves, unit, outcome);
         Ok((outcome.increment, self.move_number(unit, outcome.action)))
     }

@@ -1,72 +1,81 @@
 //! The end of a jump under periodic rates.
 
 use super::schedule::{PARTS, Schedule};
-use super::scripts::steps_of;
-use super::state::{Search, Table};
+use super::scripts::{CODE_UNIT, steps_of};
+use super::state::{Choice, Search, Table};
 use crate::kernels::cpu::Cpu;
 use crate::kernels::mutation::{REJECTED, Round};
 use crate::kernels::periodic::driven::Drive;
+use crate::kernels::stage::Stage;
 use crate::numeric::math::ROUNDER;
 use crate::periodic::Curve;
+use crate::tilt::Local;
 
 impl<const LEVELS: usize> Table<LEVELS> {
-    /// Ends the jumps of a round that have come down to their units. Returns g, or [`REJECTED`], at each one's place.
+    /// Ends the at most `MOST` jumps of a round, or turns them down.
     #[inline(always)]
     pub fn make_on_schedule<const MOST: usize>(
         &self,
         cpu: Cpu,
         schedule: &Schedule,
-        searches: &[Search],
+        (searches, choices): (&[Search], &[Choice]),
         round: &mut Round,
-    ) -> [f64; MOST] {
-        let (outcomes, mut increments) = (&self.tables.outcomes, [REJECTED; MOST]);
-        let (mut found, mut accepted, mut count) = ([&outcomes[0]; MOST], [0; MOST], 0);
-        for (outcome, search) in found.iter_mut().zip(searches) {
-            *outcome = self.outcome(cpu, search);
-        }
-        for (index, (search, outcome)) in searches.iter().zip(found).enumerate() {
-            let (gate, time) =
-                (&schedule.gates[outcome.number as usize], round.from + round.times[search.place as usize]);
-            let part = (time * schedule.parts_per_time - 0.5 + ROUNDER).to_bits() as usize % PARTS;
-            let ([low, high], depth) = (schedule.ranges[gate.curve][part], gate.bound - (outcome.end - search.point()));
+        mut done: impl FnMut(usize, f64, Local),
+    ) {
+        let (mut parts, mut increments) = (Stage::<_, MOST>::new(), [REJECTED; MOST]);
+        let (from, times, parts_per_time) = (round.from, round.times, schedule.parts_per_time);
+        let part = |place: usize| ((from + times[place]) * parts_per_time - 0.5 + ROUNDER).to_bits() as usize % PARTS;
+        let (parts, mut accepted, mut count) = (parts.fill(times.len(), part), [0u8; MOST], 0);
+        let (gates, ranges) = (&schedule.gates[..], &schedule.ranges[..]);
+        for (index, (search, Choice { outcome, .. })) in searches.iter().zip(choices).enumerate() {
+            let (gate, place) = (&gates[outcome.number as usize], search.place as usize);
+            let [low, high] = ranges[gate.curve][parts[place] % PARTS];
+            let depth = gate.bound - (outcome.end - search.point) as f64;
             let mut is_due = gate.scale * low > depth;
             if is_due != (gate.scale * high > depth) {
-                is_due = gate.scale * schedule.curves[gate.curve].at_any(time) > depth;
+                is_due = gate.scale * schedule.curves[gate.curve].at_any(from + times[place]) > depth;
             }
-            accepted[count % MOST] = index;
+            accepted[count % MOST] = index as u8;
             count += usize::from(is_due);
         }
-        for &index in &accepted[..count] {
-            let outcome = found[index];
-            let (search, size) = (&searches[index], schedule.basis.len());
-            let script = self.script(search.node, outcome);
-            // SAFETY: a lattice with a schedule has scripts, whose steps name units, and its states have the weights.
-            unsafe {
-                let sums = std::slice::from_raw_parts_mut(search.state.add(2 * self.weights).cast::<[f64; 2]>(), size);
-                for (member, sums) in sums.iter_mut().enumerate() {
+        let each =
+            || accepted[..count].iter().map(|&own| usize::from(own)).map(|own| (own, &searches[own], choices[own]));
+        let (row, codes) = (schedule.basis.len() * size_of::<[f64; 2]>() / CODE_UNIT as usize, self.codes);
+        for member in 0..schedule.basis.len() {
+            let (weights, place) = (schedule.weights[member..].as_ptr(), 2 * self.weights + 4 * member);
+            for (_, search, choice) in each() {
+                // SAFETY: a lattice with a schedule has scripts, whose steps name units, and its states have the weights.
+                unsafe {
+                    let sums = search.state.add(place).cast::<[f64; 2]>();
                     let mut own = *sums;
-                    for step in steps_of(script).map_or(&[][..], |(_, codes)| codes) {
-                        let code = *search.state.add(self.codes + step.place as usize);
-                        let old = schedule.weights.get_unchecked(code as usize * size + member);
-                        let new = schedule
-                            .weights
-                            .get_unchecked(code.wrapping_add_signed(step.amount) as usize * size + member);
+                    for step in steps_of(choice.script).map_or(&[][..], |(_, codes)| codes) {
+                        let code = *search.state.add(codes + step.place as usize);
+                        let of = |code: u32| *weights.byte_add(code as usize * row);
+                        let (old, new) = (of(code), of(code.wrapping_add_signed(step.amount)));
                         own = [own[0] + (new[0] - old[0]), own[1] + (new[1] - old[1])];
                     }
                     *sums = own;
                 }
             }
         }
-        for &index in &accepted[..count] {
-            let (search, outcome) = (&searches[index], found[index]);
-            let place = search.place as usize;
-            self.make(cpu, search.state, search.node, outcome, self.script(search.node, outcome));
-            let varying = schedule.gates[outcome.number as usize].increment.as_ref();
-            let phase = || schedule.curves[0].phase(round.from + round.times[place]);
-            increments[place % MOST] = varying.map_or(outcome.increment, |increment| increment.at(&[phase()]) + 0.0);
-            round.moves[place] = self.move_number(search.node, outcome.action);
+        for (index, search, choice) in each() {
+            self.make(cpu, search.state, search.node as usize, choice);
+            increments[index % MOST] = choice.outcome.increment;
         }
-        increments
+        if schedule.has_timed_increments || !self.layout.moves.is_empty() {
+            for (index, search, Choice { outcome, .. }) in each() {
+                let place = search.place as usize;
+                if let Some(increment) = &gates[outcome.number as usize].increment {
+                    increments[index] = increment.at(&[schedule.curves[0].phase(from + times[place])]) + 0.0;
+                }
+                round.moves[place] = self.move_number(search.node as usize, outcome.action);
+            }
+        }
+        let steps = self.tables.steps;
+        for (search, &increment) in searches.iter().zip(&increments) {
+            // SAFETY: a state has a root. The tables of a schedule cover every state.
+            done(search.place as usize, increment, unsafe { (*self.root(search.state)).totals }.scaled(steps));
+        }
     }
 }
 

@@ -1,8 +1,9 @@
 //! Builds the table kernel, and takes many clones through the steps of a jump together.
 
 use super::schedule::Schedule;
-use super::search::{Block, Root};
-use super::state::{Search, TAIL, Table, ancestor};
+use super::scripts::CODE_UNIT;
+use super::search::Root;
+use super::state::{TAIL, Table, ancestor};
 use super::tables::{Entries, Tables, Totals, evaluate};
 use super::units::{Layout, Steering};
 use crate::error::Result;
@@ -12,12 +13,12 @@ use crate::kernels::encoding::{Encoding, cached_local, encode_reals};
 use crate::kernels::kernel::{Duty, Kernel};
 use crate::kernels::mutation::{Mutation, Round};
 use crate::kernels::periodic::driven::Driven;
+use crate::kernels::stage::Stage;
 use crate::model::Model;
 use crate::model::lattice::{Lattice, LocalSum};
 use crate::numeric::math::{add_scaled, largest};
 use crate::numeric::random::Stream;
 use crate::tilt::{Local, Tilt};
-use arrayvec::ArrayVec;
 use std::slice::from_raw_parts_mut;
 use std::sync::Arc;
 
@@ -68,7 +69,7 @@ impl<const LEVELS: usize> Table<LEVELS> {
     fn settle(&self, state: &mut [u64]) -> Result<Local> {
         let totals = self.totals(state);
         if totals.0[3] == 0 {
-            return Ok(self.scaled(totals));
+            return Ok(totals.scaled(self.tables.steps));
         }
         self.settle_beyond(state)?;
         Ok(self.local(state))
@@ -78,7 +79,7 @@ impl<const LEVELS: usize> Table<LEVELS> {
 /// Whether the tables do not cover a state, or give it no rate.
 #[inline(always)]
 fn is_beyond(totals: Totals) -> bool {
-    totals.0[3] != 0 || totals.0[0] == 0
+    (totals.0[3] != 0) | (totals.0[0] == 0)
 }
 
 impl<const LEVELS: usize> Encoding for Table<LEVELS> {
@@ -104,7 +105,8 @@ impl<const LEVELS: usize> Encoding for Table<LEVELS> {
             }
         }
         for unit in 0..layout.first_entries.len() {
-            let entry = &self.tables.totals[halves[self.codes + unit] as usize];
+            let entry = &self.tables.totals[halves[self.codes + unit] as usize].0;
+            halves[self.codes + unit] *= CODE_UNIT;
             root.exchange(Cpu::PLAIN, ancestor(unit, LEVELS), &Totals::default(), entry);
             for (level, start) in self.levels.iter().enumerate() {
                 halves[start + ancestor(unit, level)] += entry.0[0] as u32;
@@ -113,7 +115,7 @@ impl<const LEVELS: usize> Encoding for Table<LEVELS> {
         if let Some(Schedule { basis, weights, .. }) = &self.schedule {
             let mut sums = vec![0.0; 2 * basis.len()];
             for &code in &halves[self.codes..][..layout.first_entries.len()] {
-                add_scaled(&mut sums, 1.0, weights[code as usize * basis.len()..].as_flattened());
+                add_scaled(&mut sums, 1.0, weights[(code / CODE_UNIT) as usize * basis.len()..].as_flattened());
             }
             encode_reals(&sums, &mut state[self.weights..]);
         }
@@ -133,6 +135,7 @@ impl<const LEVELS: usize> Encoding for Table<LEVELS> {
 impl<const LEVELS: usize> Mutation for Table<LEVELS> {
     const THINS: bool = true;
     const NUMBERS_MOVES: bool = true;
+    const IS_WIDE: bool = true;
 
     fn numbers_its_moves(&self) -> bool {
         !self.layout.moves.is_empty()
@@ -145,7 +148,7 @@ impl<const LEVELS: usize> Mutation for Table<LEVELS> {
     #[inline(always)]
     fn local(&self, state: &[u64]) -> Local {
         let totals = self.totals(state);
-        if totals.0[3] == 0 { self.scaled(totals) } else { cached_local(state) }
+        if totals.0[3] == 0 { totals.scaled(self.tables.steps) } else { cached_local(state) }
     }
 
     #[inline(always)]
@@ -155,72 +158,96 @@ impl<const LEVELS: usize> Mutation for Table<LEVELS> {
             return Ok((self.jump_beyond(state, target)?.0, self.settle(state)?));
         }
         let halves = state.as_mut_ptr().cast();
-        let (unit, outcome) = self.search(cpu, halves, target);
-        self.make(cpu, halves, unit, outcome, self.script(unit, outcome));
-        Ok((outcome.increment, self.settle(state)?))
+        let (unit, choice) = self.search(cpu, halves, target);
+        self.make(cpu, halves, unit, choice);
+        Ok((choice.outcome.increment, self.settle(state)?))
     }
 
-    /// Each stage reads what an earlier one stored, so that the loads for the next clone need not wait.
+    /// In short stages that call nothing, so that the processor overlaps many clones.
     #[inline(always)]
     fn jump_all(&self, cpu: Cpu, round: &mut Round, mut done: impl FnMut(usize, f64, Local)) -> Result<()> {
-        let (words, all, states) = (self.words, round.states.len(), round.states.as_mut_ptr());
+        let (words, stride, states) = (self.words, round.stride, round.states.as_mut_ptr());
+        let last = round.clones.iter().max();
+        assert!(last.is_none_or(|&last| last as usize * stride + words <= round.states.len()));
         // SAFETY: the state lies within the slice, and no other reference to it is alive.
-        let state_at = |start: *mut u64| unsafe { from_raw_parts_mut(start, words) };
-        let mut searches = ArrayVec::<Search, TOGETHER>::new();
-        for (place, (&clone, &target)) in round.clones.iter().zip(round.targets).enumerate() {
-            assert!(clone as usize * round.stride + words <= all);
-            let start = states.wrapping_add(clone as usize * round.stride);
-            if is_beyond(self.totals(state_at(start))) {
-                let (increment, made) = self.jump_beyond(state_at(start), target)?;
-                round.moves.get_mut(place).into_iter().for_each(|own| *own = made);
-                done(place, increment, self.settle(state_at(start))?);
-            } else {
-                let search = self.begin(cpu, place, start.cast(), target);
+        let state_at = |start: *mut u32| unsafe { from_raw_parts_mut(start.cast::<u64>(), words) };
+        let (mut searches, mut any_beyond) = (Stage::<_, TOGETHER>::new(), false);
+        let (clones, targets) = (round.clones, round.targets);
+        let mut searches = searches.fill(
+            clones.len(),
+            #[inline(always)]
+            |place| {
+                let start = states.wrapping_add(clones[place] as usize * stride).cast();
+                any_beyond |= is_beyond(self.totals(state_at(start)));
+                let search = self.begin(cpu, place, start, targets[place]);
                 self.fetch_below(LEVELS, &search);
-                searches.push(search);
+                search
+            },
+        );
+        if any_beyond {
+            let mut count = 0;
+            for place in 0..searches.len() {
+                let state = state_at(searches[place].state);
+                if is_beyond(self.totals(state)) {
+                    let (increment, made) = self.jump_beyond(state, targets[place])?;
+                    round.moves.get_mut(place).into_iter().for_each(|own| *own = made);
+                    done(place, increment, self.settle(state)?);
+                } else {
+                    (searches[count], count) = (searches[place], count + 1);
+                }
             }
+            searches = &mut searches[..count];
         }
-        searches.iter_mut().for_each(|search| self.pass_root(search));
         for level in (0..LEVELS).rev() {
-            let mut starts = ArrayVec::<Block, TOGETHER>::new();
-            for search in &mut searches {
-                starts.push(self.descend(cpu, level, search));
+            let mut starts = Stage::<_, TOGETHER>::new();
+            let starts = starts.fill(
+                searches.len(),
+                #[inline(always)]
+                |index| self.starts_below(cpu, level, &searches[index]),
+            );
+            for (search, starts) in searches.iter_mut().zip(starts) {
+                search.enter(cpu, starts);
                 self.fetch_below(level, search);
             }
-            searches.iter_mut().zip(&starts).for_each(|(search, starts)| search.pass(starts));
         }
+        let (mut choices, chooser) = (Stage::<_, TOGETHER>::new(), self.chooser());
+        let choices = choices.fill(
+            searches.len(),
+            #[inline(always)]
+            |index| {
+                let choice = chooser.choose(cpu, &searches[index]);
+                prefetch_at(choice.script);
+                choice
+            },
+        );
         if let Some(schedule) = &self.schedule {
-            let increments: [f64; TOGETHER] = self.make_on_schedule(cpu, schedule, &searches, round);
-            for search in &searches {
-                done(
-                    search.place as usize,
-                    increments[search.place as usize],
-                    self.local(state_at(search.state.cast())),
-                );
-            }
+            self.make_on_schedule::<TOGETHER>(cpu, schedule, (searches, choices), round, done);
             return Ok(());
         }
-        let mut jumps = [(&self.tables.outcomes[0], std::ptr::null()); TOGETHER];
-        for (search, jump) in searches.iter().zip(&mut jumps) {
-            jump.0 = self.outcome(cpu, search);
-        }
-        for (search, jump) in searches.iter().zip(&mut jumps) {
-            jump.1 = self.script(search.node, jump.0);
-            prefetch_at(jump.1);
-        }
+        let each = || searches.iter().zip(&*choices);
         if LEVELS > 1 {
-            searches.iter().zip(&jumps).for_each(|(search, jump)| self.fetch_readers(search.state, jump.1));
+            each().for_each(|(search, choice)| self.fetch_readers(search.state, choice.script));
         }
-        for (search, &(outcome, script)) in searches.iter().zip(&jumps) {
-            self.make(cpu, search.state, search.node, outcome, script);
+        for (search, &choice) in each() {
+            self.make(cpu, search.state, search.node as usize, choice);
         }
         if !round.moves.is_empty() {
-            for (search, (outcome, _)) in searches.iter().zip(&jumps) {
-                round.moves[search.place as usize] = self.move_number(search.node, outcome.action);
+            for (search, choice) in each() {
+                round.moves[search.place as usize] = self.move_number(search.node as usize, choice.outcome.action);
             }
         }
-        for (search, (outcome, _)) in searches.iter().zip(&jumps) {
-            done(search.place as usize, outcome.increment, self.settle(state_at(search.state.cast()))?);
+        let (steps, mut are_covered) = (self.tables.steps, true);
+        for (search, choice) in each() {
+            let totals = self.totals(state_at(search.state));
+            are_covered &= totals.0[3] == 0;
+            if totals.0[3] == 0 {
+                done(search.place as usize, choice.outcome.increment, totals.scaled(steps));
+            }
+        }
+        if !are_covered {
+            for (search, choice) in each().filter(|own| self.totals(state_at(own.0.state)).0[3] != 0) {
+                done(search.place as usize, choice.outcome.increment, self.settle(state_at(search.state))?);
+            }
         }
         Ok(())
     }

@@ -16,7 +16,7 @@ const MOST_CURVE_BYTES: usize = 32 << 20;
 /// The parts of a period in which a curve's range is kept.
 pub const PARTS: usize = 128;
 
-/// In steps, an outcome takes up `bound`. It is accepted if the target lies in the first `scale` × its curve of that.
+/// In fine steps, an outcome takes up `bound`. It is accepted if the target lies in the first `scale` × its curve of that.
 pub struct Gate {
     pub bound: f64,
     pub scale: f64,
@@ -28,6 +28,7 @@ pub struct Gate {
 pub struct Schedule {
     /// One for each outcome.
     pub gates: Vec<Gate>,
+    pub has_timed_increments: bool,
     pub curves: Vec<Curve>,
     /// Those of each curve. They decide nearly every proposal, so that the curve itself is seldom worked out.
     pub ranges: Vec<[[f64; 2]; PARTS]>,
@@ -109,10 +110,13 @@ impl Schedule {
         }
         gates
             .iter_mut()
-            .for_each(|gate| [gate.bound, gate.scale] = [gate.bound, gate.scale].map(|own| own / tables.steps[0]));
+            .for_each(|gate| [gate.bound, gate.scale] = [gate.bound, gate.scale].map(|own| own * tables.fineness));
         let basis = basis.members.iter().map(|&member| curves.list[used[member]].clone()).collect();
         let (ranges, parts_per_time) = (curves.list.iter().map(Curve::ranges).collect(), PARTS as f64 / period);
-        (!curves.list.is_empty())
-            .then_some((tables, Self { gates, curves: curves.list, ranges, parts_per_time, basis, weights }))
+        let has_timed_increments = gates.iter().any(|gate| gate.increment.is_some());
+        (!curves.list.is_empty()).then_some((
+            tables,
+            Self { gates, has_timed_increments, curves: curves.list, ranges, parts_per_time, basis, weights },
+        ))
     }
 }

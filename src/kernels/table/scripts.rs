@@ -8,7 +8,10 @@ use std::collections::BTreeMap;
 /// Past this many steps in all, reading them from memory costs more than they save.
 const MOST_STEPS: usize = 1 << 22;
 
-/// Adds `amount` to the value at bit `place`, or to the code of unit `place`.
+/// A state holds each code times this, which the processor can scale to the address of its entry.
+pub const CODE_UNIT: u32 = 4;
+
+/// Adds `amount` to the packed values in the half word `place`, or to the code of unit `place`.
 #[derive(Clone, Copy, Default)]
 pub struct Step {
     pub place: u32,
@@ -16,6 +19,7 @@ pub struct Step {
 }
 
 /// A script is a head, the steps for the values and those for the codes. The head holds how many there are of each.
+/// There are at least two for the values, so that most jumps need no loop over them.
 pub struct Scripts {
     pub steps: Vec<Step>,
     /// From one unit's scripts to the next unit's, and from one action's to the next.
@@ -56,7 +60,8 @@ fn script(
     let (rule, mut steps, mut codes) = (&lattice.rules.list[action.rule], vec![Step::default()], BTreeMap::new());
     for &(j, amount) in &rule.changes {
         let (site, amount) = (layout.changed[unit * layout.most_changed + class.place(action.sites[j])], amount as i32);
-        steps.push(Step { place: site * bits as u32, amount });
+        let bit = site * bits as u32;
+        steps.push(Step { place: bit / 32, amount: amount << (bit % 32) });
         for dependent in layout.dependents_of(site as usize) {
             let row = &layout.rows[dependent.row as usize..][..=layout.top as usize];
             let rise = match rule.from[j].map(usize::from) {
@@ -66,11 +71,13 @@ fn script(
                 }
                 None => return None,
             };
-            *codes.entry(dependent.unit).or_insert(0) += rise;
+            *codes.entry(dependent.unit).or_insert(0) += rise * CODE_UNIT as i32;
         }
     }
+    steps.resize(steps.len().max(3), Step::default());
+    let values = steps.len() - 1;
     steps.extend(codes.into_iter().filter(|&(_, amount)| amount != 0).map(|(place, amount)| Step { place, amount }));
-    steps[0] = Step { place: rule.changes.len() as u32, amount: (steps.len() - 1 - rule.changes.len()) as i32 };
+    steps[0] = Step { place: values as u32, amount: (steps.len() - 1 - values) as i32 };
     Some(steps)
 }
 
@@ -83,6 +90,7 @@ pub unsafe fn steps_of<'a>(script: *const Step) -> Option<(&'a [Step], &'a [Step
     // SAFETY: a script is as long as its head says.
     unsafe {
         let (values, codes) = script.as_ref().map(|head| (head.place as usize, head.amount as usize))?;
+        std::hint::assert_unchecked(values >= 2);
         Some(std::slice::from_raw_parts(script.add(1), values + codes).split_at_unchecked(values))
     }
 }

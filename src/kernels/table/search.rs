@@ -14,6 +14,17 @@ pub type Block = [i32; FANOUT];
 #[inline(always)]
 pub fn starts_of(cpu: Cpu, rates: &Block) -> Block {
     #[cfg(target_arch = "x86_64")]
+    if cpu.has_avx512() {
+        // SAFETY: AVX-512 has been detected.
+        return unsafe {
+            let (rates, zero) = (must_cast(*rates), _mm512_setzero_si512());
+            let twos = _mm512_add_epi32(rates, _mm512_alignr_epi32::<15>(rates, zero));
+            let fours = _mm512_add_epi32(twos, _mm512_alignr_epi32::<14>(twos, zero));
+            let eights = _mm512_add_epi32(fours, _mm512_alignr_epi32::<12>(fours, zero));
+            must_cast(_mm512_sub_epi32(_mm512_add_epi32(eights, _mm512_alignr_epi32::<8>(eights, zero)), rates))
+        };
+    }
+    #[cfg(target_arch = "x86_64")]
     if cpu.has_avx2() {
         // SAFETY: AVX2 has been detected.
         return unsafe {
@@ -42,6 +53,12 @@ fn running_sums(rates: __m256i) -> __m256i {
 #[inline(always)]
 pub fn place_among(cpu: Cpu, starts: &Block, target: i32) -> usize {
     #[cfg(target_arch = "x86_64")]
+    if cpu.has_avx512() {
+        // SAFETY: AVX-512 has been detected.
+        let reached = unsafe { _mm512_cmple_epi32_mask(must_cast(*starts), _mm512_set1_epi32(target)) };
+        return (u32::from(reached) >> 1).count_ones() as usize;
+    }
+    #[cfg(target_arch = "x86_64")]
     if cpu.has_avx2() {
         // SAFETY: AVX2 has been detected.
         let beyond = unsafe {
@@ -56,12 +73,13 @@ pub fn place_among(cpu: Cpu, starts: &Block, target: i32) -> usize {
 
 /// How many of the rising `ends` are at most `target`.
 #[inline(always)]
-pub fn passed(cpu: Cpu, ends: &[f64; COMPARED], target: f64) -> usize {
+pub fn passed(cpu: Cpu, ends: &[i64; COMPARED], target: i64) -> usize {
     #[cfg(target_arch = "x86_64")]
     if cpu.has_avx2() {
         // SAFETY: AVX2 has been detected.
-        let mask = unsafe { _mm256_movemask_pd(_mm256_cmp_pd::<_CMP_LE_OQ>(must_cast(*ends), _mm256_set1_pd(target))) };
-        return mask.count_ones() as usize;
+        let beyond =
+            unsafe { _mm256_movemask_pd(must_cast(_mm256_cmpgt_epi64(must_cast(*ends), _mm256_set1_epi64x(target)))) };
+        return (beyond | 1 << COMPARED).trailing_zeros() as usize;
     }
     let _ = cpu;
     ends.iter().map(|&end| usize::from(end <= target)).sum()
@@ -89,11 +107,33 @@ const AFTER: &Masks = &{
     Masks(masks)
 };
 
+/// The same with one bit for each place.
+#[cfg(target_arch = "x86_64")]
+const BITS_AFTER: &[u16; FANOUT] = &{
+    let (mut masks, mut place) = ([0; FANOUT], 0);
+    while place < FANOUT {
+        masks[place] = !1 << place;
+        place += 1;
+    }
+    masks
+};
+
 impl Root {
     /// A unit of the sixteenth `part` goes from the entry `old` to `new`. Returns the rise of its rate.
     #[inline(always)]
     pub fn exchange(&mut self, cpu: Cpu, part: usize, old: &Totals, new: &Totals) -> i32 {
         let mask = &AFTER.0[part % FANOUT];
+        #[cfg(target_arch = "x86_64")]
+        if cpu.has_avx512() {
+            // SAFETY: AVX-512 has been detected.
+            return unsafe {
+                let change = _mm256_sub_epi64(must_cast(*new), must_cast(*old));
+                let (rise, starts) = (_mm512_broadcastd_epi32(_mm256_castsi256_si128(change)), must_cast(self.starts));
+                self.starts = must_cast(_mm512_mask_add_epi32(starts, BITS_AFTER[part % FANOUT], starts, rise));
+                self.totals = must_cast(_mm256_add_epi64(must_cast(self.totals), change));
+                _mm256_cvtsi256_si32(change)
+            };
+        }
         #[cfg(target_arch = "x86_64")]
         if cpu.has_avx2() {
             // SAFETY: AVX2 has been detected.

@@ -4,9 +4,9 @@
 //! is its class's first entry plus digits that stay in their ranges, and a search stays below the sum that it divides.
 
 use super::schedule::Schedule;
-use super::scripts::{Scripts, Step, steps_of};
+use super::scripts::{CODE_UNIT, Scripts, Step, steps_of};
 use super::search::{Block, FANOUT, Root, passed, place_among, starts_of};
-use super::tables::{COMPARED, Outcome, Tables, Totals};
+use super::tables::{Aligned, COMPARED, FINE, FINE_BITS, Outcome, Tables, Totals};
 use super::units::{Dependent, Layout};
 use crate::kernels::cpu::{self, Cpu, prefetch, prefetch_at};
 use crate::kernels::mutation::NO_MOVE;
@@ -14,6 +14,7 @@ use crate::model::Packing;
 use crate::model::lattice::{Lattice, LocalSum};
 use crate::numeric::math::lesser;
 use crate::tilt::{Local, Tilt};
+use std::ptr::null;
 use std::sync::Arc;
 
 /// A state is the packed values, each unit's code, `LEVELS` levels of rates from the units' up, the weights of any
@@ -27,8 +28,8 @@ pub struct Table<const LEVELS: usize> {
     pub schedule: Option<Schedule>,
     /// The guide that the jumps follow, unless another kernel answers for it.
     pub guide: Option<Arc<LocalSum>>,
-    /// Scripts hold for values up to this, which is one less than a power of two.
-    pub scripted: u32,
+    /// The bits of packed values that only a value beyond the tables has.
+    pub high_bits: u64,
     pub packing: Packing,
     /// Where the codes and each level begin, in halves of words.
     pub codes: usize,
@@ -45,12 +46,11 @@ pub const TAIL: usize = (size_of::<Root>() + size_of::<Local>()) / 8;
 #[derive(Clone, Copy)]
 pub struct Search {
     pub state: *mut u32,
-    /// The target in steps, less the rates of all units before `node`, is `whole` + `fraction`.
-    fraction: f64,
-    whole: i32,
+    /// The target in fine steps, less the rates of all units before `node`.
+    pub point: i64,
+    pub node: u32,
     /// The clone's place in the round.
     pub place: u32,
-    pub node: usize,
 }
 
 impl<const LEVELS: usize> Table<LEVELS> {
@@ -69,7 +69,9 @@ impl<const LEVELS: usize> Table<LEVELS> {
             end - FANOUT * nodes
         });
         let scripts = Scripts::new(&lattice, &layout, packing.bits);
-        let scripted = if lattice.top == Some(layout.top.into()) { u32::MAX } else { layout.top };
+        // A top below the lattice's own is one less than a power of two.
+        let (field, top) = (u64::MAX >> (64 - packing.bits), u64::from(layout.top));
+        let high_bits = if lattice.top == Some(top) { 0 } else { (field & !top) * (u64::MAX / field) };
         let (weights, guide) = (end / 2, None);
         let words = weights + 2 * schedule.as_ref().map_or(0, |own| own.basis.len()) + TAIL;
         Self {
@@ -80,7 +82,7 @@ impl<const LEVELS: usize> Table<LEVELS> {
             scripts,
             schedule,
             guide,
-            scripted,
+            high_bits,
             packing,
             codes,
             levels,
@@ -95,7 +97,7 @@ impl<const LEVELS: usize> Table<LEVELS> {
     }
 
     #[inline(always)]
-    fn root(&self, state: *const u32) -> *mut Root {
+    pub fn root(&self, state: *const u32) -> *mut Root {
         state.wrapping_add(2 * (self.words - TAIL)).cast_mut().cast()
     }
 
@@ -105,37 +107,25 @@ impl<const LEVELS: usize> Table<LEVELS> {
         unsafe { (*self.root(state[..self.words].as_ptr().cast())).totals }
     }
 
-    /// Finds the sixteenth of the units that `target` falls in. The state must have a rate.
+    /// Finds the sixteenth of the units that `target` falls in. The search may go on only if the state has a rate.
     #[inline(always)]
     pub fn begin(&self, cpu: Cpu, place: usize, state: *mut u32, target: f64) -> Search {
-        // The step is a power of two, whose inverse has the opposite exponent.
-        let point = target * f64::from_bits((2046 << 52) - self.tables.steps[0].to_bits());
-        // SAFETY: a target lies between 0 and the total rate, which is below 2³¹.
-        let (root, whole) = unsafe {
-            let root = &*self.root(state);
-            (
-                root,
-                (lesser(point, f64::from(i32::MAX)).to_int_unchecked::<i32>()).min(root.totals.0[0] as i32 - 1).max(0),
-            )
+        // SAFETY: a state has a root, and a target lies between 0 and the total rate, which is below 2³¹ steps.
+        let (root, point) = unsafe {
+            let point = lesser(target * self.tables.fineness, f64::from(i32::MAX) * FINE);
+            (&*self.root(state), point.to_int_unchecked::<i64>() as u64)
         };
-        let node = place_among(cpu, &root.starts, whole);
-        Search { state, fraction: point - f64::from(whole), whole, place: place as u32, node }
+        let point = point.min(((root.totals.0[0] as u64) << FINE_BITS).wrapping_sub(1)) as i64;
+        let mut search = Search { state, point, node: 0, place: place as u32 };
+        search.enter(cpu, &root.starts);
+        search
     }
 
-    /// Leaves behind the sixteenths before that one.
+    /// Where the rates of the children on `level` of a search's node begin.
     #[inline(always)]
-    pub fn pass_root(&self, search: &mut Search) {
-        // SAFETY: a state has a root.
-        search.pass(unsafe { &(*self.root(search.state)).starts });
-    }
-
-    /// Goes to the child on `level` that holds the target, and returns the starts that [`Search::pass`] then needs.
-    #[inline(always)]
-    pub fn descend(&self, cpu: Cpu, level: usize, search: &mut Search) -> Block {
+    pub fn starts_below(&self, cpu: Cpu, level: usize, search: &Search) -> Block {
         // SAFETY: the level has a whole block for every node above it that has a rate.
-        let starts = starts_of(cpu, unsafe { &*search.state.add(self.levels[level] + FANOUT * search.node).cast() });
-        search.node = FANOUT * search.node + place_among(cpu, &starts, search.whole);
-        starts
+        starts_of(cpu, unsafe { &*search.state.add(self.levels[level] + FANOUT * search.node as usize).cast() })
     }
 
     /// Asks for what a search reads next, once it has found its node on `level`. Small states are in the cache already.
@@ -143,54 +133,40 @@ impl<const LEVELS: usize> Table<LEVELS> {
     pub fn fetch_below(&self, level: usize, search: &Search) {
         // A block may lie across two cache lines.
         let fetch_block = |start: usize| {
-            let first = search.state.wrapping_add(start + FANOUT * search.node);
+            let first = search.state.wrapping_add(start + FANOUT * search.node as usize);
             prefetch_at(first);
             prefetch_at(first.wrapping_add(FANOUT - 1));
         };
         match (level, &self.scripts) {
             _ if LEVELS == 1 => {}
             (0, None) => {}
-            (0, Some(Scripts { steps, strides })) => prefetch(steps, search.node * strides[0]),
+            (0, Some(Scripts { steps, strides })) => prefetch(steps, search.node as usize * strides[0]),
             (1, _) => [self.levels[0], self.codes].into_iter().for_each(fetch_block),
             _ => fetch_block(self.levels[level - 1]),
         }
     }
 
-    /// The outcome of the unit that a search has come down to.
     #[inline(always)]
-    pub fn outcome(&self, cpu: Cpu, search: &Search) -> &Outcome {
-        let (tables, point) = (&self.tables, search.point());
-        // SAFETY: a unit with a rate has a code, and the outcomes of its entry end with an infinite one.
-        unsafe {
-            let code = *search.state.add(self.codes + search.node) as usize;
-            let passed = passed(cpu, tables.ends.get_unchecked(code), point);
-            let mut place = *tables.first_outcomes.get_unchecked(code) as usize + passed;
-            while passed == COMPARED && tables.outcomes.get_unchecked(place).end <= point {
-                place += 1;
-            }
-            tables.outcomes.get_unchecked(place)
-        }
+    pub fn chooser(&self) -> Chooser<'_> {
+        let (steps, strides) = self.scripts.as_ref().map_or((null(), [0; 2]), |own| (own.steps.as_ptr(), own.strides));
+        let Tables { ends, first_outcomes, outcomes, .. } = &self.tables;
+        Chooser { codes: self.codes, ends, first_outcomes, outcomes, steps, strides }
     }
 
     /// All those steps for one clone.
     #[inline(always)]
-    pub fn search(&self, cpu: Cpu, state: *mut u32, target: f64) -> (usize, &Outcome) {
+    pub fn search(&self, cpu: Cpu, state: *mut u32, target: f64) -> (usize, Choice<'_>) {
         let mut search = self.begin(cpu, 0, state, target);
-        self.pass_root(&mut search);
         for level in (0..LEVELS).rev() {
-            let starts = self.descend(cpu, level, &mut search);
-            search.pass(&starts);
+            search.enter(cpu, &self.starts_below(cpu, level, &search));
         }
-        (search.node, self.outcome(cpu, &search))
+        (search.node as usize, self.chooser().choose(cpu, &search))
     }
 
     /// Adds to the value that begins at `bit`, and returns the new one.
     #[inline(always)]
     fn add_to_value(&self, state: *mut u32, bit: usize, amount: i32) -> u32 {
-        // SAFETY: the value is that of one of the lattice's sites.
-        let packed = unsafe { &mut *state.add(bit / 32) };
-        *packed = packed.wrapping_add_signed(amount << (bit % 32));
-        *packed >> (bit % 32) & u32::MAX >> (32 - self.packing.bits)
+        add_to_half(state, bit / 32, amount << (bit % 32)) >> (bit % 32) & u32::MAX >> (32 - self.packing.bits)
     }
 
     /// Adds to the codes of units, and follows that through their rates and the sums.
@@ -205,7 +181,7 @@ impl<const LEVELS: usize> Table<LEVELS> {
                 let unit = step.place as usize;
                 let old_code = *codes.add(unit);
                 let new_code = old_code.wrapping_add_signed(step.amount);
-                let (old, new) = (&*entries.add(old_code as usize), &*entries.add(new_code as usize));
+                let (old, new) = (entry_of(entries, old_code), entry_of(entries, new_code));
                 let (rate, rise) = (new.0[0] as i32, root.exchange(cpu, ancestor(unit, LEVELS), old, new));
                 (*codes.add(unit), *rates.add(unit)) = (new_code, rate);
                 (1..LEVELS).for_each(|level| *state.cast::<i32>().add(levels[level] + ancestor(unit, level)) += rise);
@@ -222,7 +198,7 @@ impl<const LEVELS: usize> Table<LEVELS> {
         let (from, to) = (&layout.rows[old.min(layout.top) as usize..], &layout.rows[new.min(layout.top) as usize..]);
         let step = |&Dependent { unit, row }: &Dependent| Step {
             place: unit,
-            amount: to[row as usize].wrapping_sub(from[row as usize]) as i32,
+            amount: to[row as usize].wrapping_sub(from[row as usize]) as i32 * CODE_UNIT as i32,
         };
         self.add_to_codes(cpu, state, layout.dependents_of(site).iter().map(step));
         if old.max(new) > layout.top {
@@ -231,30 +207,20 @@ impl<const LEVELS: usize> Table<LEVELS> {
         }
     }
 
-    /// Null where there is none, and for a proposal that is turned down.
+    /// Makes a unit's jump.
     #[inline(always)]
-    pub fn script(&self, unit: usize, outcome: &Outcome) -> *const Step {
-        match &self.scripts {
-            Some(Scripts { steps, strides }) if outcome.changes > 0 => {
-                steps.as_ptr().wrapping_add(unit * strides[0] + outcome.action as usize * strides[1])
-            }
-            _ => std::ptr::null(),
-        }
-    }
-
-    /// Makes a unit's jump, given its [`Self::script`].
-    #[inline(always)]
-    pub fn make(&self, cpu: Cpu, state: *mut u32, unit: usize, outcome: &Outcome, script: *const Step) {
+    pub fn make(&self, cpu: Cpu, state: *mut u32, unit: usize, Choice { outcome, script }: Choice) {
         // SAFETY: every action of a unit has a script.
         if let Some((values, codes)) = unsafe { steps_of(script) } {
-            let mut highest = 0;
-            for step in values {
-                highest |= self.add_to_value(state, step.place as usize, step.amount);
+            let add = |step: &Step| add_to_half(state, step.place as usize, step.amount);
+            let mut changed = add(&values[0]) | add(&values[1]);
+            if values.len() > 2 {
+                changed = values[2..].iter().fold(changed, |changed, step| changed | add(step));
             }
-            if highest <= self.scripted {
+            if changed & self.high_bits as u32 == 0 {
                 return self.add_to_codes(cpu, state, codes.iter().copied());
             }
-            values.iter().for_each(|step| _ = self.add_to_value(state, step.place as usize, -step.amount));
+            values.iter().for_each(|step| _ = add_to_half(state, step.place as usize, step.amount.wrapping_neg()));
         }
         self.make_site_by_site(state, unit, outcome);
     }
@@ -264,7 +230,7 @@ impl<const LEVELS: usize> Table<LEVELS> {
     pub fn fetch_readers(&self, state: *mut u32, script: *const Step) {
         // SAFETY: every action of a unit has a script.
         let (values, codes) = unsafe { steps_of(script) }.unwrap_or_default();
-        values.iter().for_each(|step| prefetch_at(state.wrapping_add(step.place as usize / 32)));
+        values.iter().for_each(|step| prefetch_at(state.wrapping_add(step.place as usize)));
         for step in codes {
             prefetch_at(state.wrapping_add(self.codes + step.place as usize));
             prefetch_at(state.wrapping_add(self.levels[0] + step.place as usize));
@@ -283,28 +249,71 @@ impl<const LEVELS: usize> Table<LEVELS> {
             },
         );
     }
-
-    #[inline(always)]
-    pub fn scaled(&self, Totals([rate, potential, term, _]): Totals) -> Local {
-        let steps = &self.tables.steps;
-        Local {
-            rate: rate as f64 * steps[0],
-            potential: potential as f64 * steps[1],
-            state_term: term as f64 * steps[2],
-        }
-    }
 }
 
 impl Search {
+    /// Goes to one of the children of its node, whose rates begin at `starts`.
     #[inline(always)]
-    pub fn point(&self) -> f64 {
-        f64::from(self.whole) + self.fraction
+    pub fn enter(&mut self, cpu: Cpu, starts: &Block) {
+        let child = place_among(cpu, starts, (self.point >> FINE_BITS) as i32);
+        self.node = FANOUT as u32 * self.node + child as u32;
+        self.point -= i64::from(starts[child]) << FINE_BITS;
     }
-    /// Leaves behind the siblings before its node.
+}
+
+/// What a unit does.
+#[derive(Clone, Copy)]
+pub struct Choice<'a> {
+    pub outcome: &'a Outcome,
+    /// Null where there is none, and for a proposal that is turned down.
+    pub script: *const Step,
+}
+
+/// All that a choice reads of the kernel, which so stays in registers through a round.
+#[derive(Clone, Copy)]
+pub struct Chooser<'a> {
+    codes: usize,
+    ends: &'a [Aligned<[i64; COMPARED]>],
+    first_outcomes: &'a [u32],
+    outcomes: &'a [Outcome],
+    steps: *const Step,
+    strides: [usize; 2],
+}
+
+impl<'a> Chooser<'a> {
+    /// For the unit that a search has come down to.
     #[inline(always)]
-    pub fn pass(&mut self, starts: &Block) {
-        self.whole -= starts[self.node % FANOUT];
+    pub fn choose(self, cpu: Cpu, &Search { state, point, node, .. }: &Search) -> Choice<'a> {
+        // SAFETY: a unit with a rate has a code, and the outcomes of its entry end with an infinite one.
+        let outcome = unsafe {
+            let code = *state.add(self.codes + node as usize);
+            let passed = passed(cpu, entry_of(self.ends.as_ptr(), code), point);
+            let mut place = *self.first_outcomes.as_ptr().byte_add(code as usize) as usize + passed;
+            while passed == COMPARED && self.outcomes.get_unchecked(place).end <= point {
+                place += 1;
+            }
+            self.outcomes.get_unchecked(place)
+        };
+        let place = node as usize * self.strides[0] + outcome.action as usize * self.strides[1];
+        Choice { outcome, script: if outcome.changes > 0 { self.steps.wrapping_add(place) } else { null() } }
     }
+}
+
+/// Adds to a half word of a state's packed values, and returns the sum.
+#[inline(always)]
+fn add_to_half(state: *mut u32, place: usize, amount: i32) -> u32 {
+    // SAFETY: the place is that of one of the lattice's sites.
+    let packed = unsafe { &mut *state.add(place) };
+    *packed = packed.wrapping_add_signed(amount);
+    *packed
+}
+
+/// # Safety
+/// `code` is a unit's, as a state holds it, and the `table` has a row for each entry.
+#[inline(always)]
+unsafe fn entry_of<'a, T>(table: *const Aligned<T>, code: u32) -> &'a T {
+    // SAFETY: as above.
+    unsafe { &(*table.byte_add(code as usize * (size_of::<Aligned<T>>() / CODE_UNIT as usize))).0 }
 }
 
 /// The node above a unit on a level.

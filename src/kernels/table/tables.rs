@@ -17,16 +17,32 @@ const PRECISION: f64 = 1e-7;
 /// The outcomes of an entry that one comparison tells apart.
 pub const COMPARED: usize = 4;
 
+/// Targets and the ends of outcomes have so many bits below a step of the rate.
+pub const FINE_BITS: u32 = 32;
+pub const FINE: f64 = (1u64 << FINE_BITS) as f64;
+
+/// A row of a table, which then never lies across two cache lines.
+#[derive(Clone, Copy)]
+#[repr(align(32))]
+pub struct Aligned<T>(pub T);
+
 /// The rate, V and f, in their steps, and the number of things that the tables do not cover.
 #[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
 #[repr(C)]
 pub struct Totals(pub [i64; 4]);
 
+impl Totals {
+    #[inline(always)]
+    pub fn scaled(self, steps: [f64; 3]) -> Local {
+        bytemuck::must_cast::<[f64; 3], _>(std::array::from_fn(|part| self.0[part] as f64 * steps[part]))
+    }
+}
+
 /// One way in which a unit can jump.
 #[derive(Clone, Copy)]
 pub struct Outcome {
-    /// The rates of this one and those before it, in steps.
-    pub end: f64,
+    /// The rates of this one and those before it, in fine steps.
+    pub end: i64,
     pub increment: f64,
     /// Its part of [`Tables::changes`].
     pub first_change: u32,
@@ -48,10 +64,12 @@ pub struct Change {
 pub struct Tables {
     /// What 1 stands for in the rate, V and f.
     pub steps: [f64; 3],
+    /// The fine steps in a rate of 1.
+    pub fineness: f64,
     /// For each entry: its totals, the ends of its first outcomes, and where its outcomes begin. The totals end with
     /// one more entry, of zeros.
-    pub totals: Vec<Totals>,
-    pub ends: Vec<[f64; COMPARED]>,
+    pub totals: Vec<Aligned<Totals>>,
+    pub ends: Vec<Aligned<[i64; COMPARED]>>,
     pub first_outcomes: Vec<u32>,
     /// Those of an entry end with one that changes nothing.
     pub outcomes: Vec<Outcome>,
@@ -91,8 +109,9 @@ impl Tables {
     /// `None` if the rates, V or f span too wide a range.
     pub fn new(lattice: &Lattice, layout: &Layout, tilt: &Tilt, entries: Entries) -> Option<Self> {
         let (mut tables, mut locals, mut largest) = (Self::default(), Vec::new(), [0.0f64; 3]);
+        let mut ends = Vec::new();
         for (unit, first, members) in &layout.classes {
-            tables.add_class(lattice, unit, entries, &mut locals);
+            tables.add_class(lattice, unit, entries, (&mut locals, &mut ends));
             for (part, largest) in largest.iter_mut().enumerate() {
                 let sizes = locals[*first..].iter().flatten().map(|local: &[f64; 3]| local[part].abs());
                 *largest += *members as f64 * sizes.fold(0.0, f64::max);
@@ -119,29 +138,32 @@ impl Tables {
                     .map(|own| own as i64),
             )
         };
-        tables.totals = locals.into_iter().map(|local| local.map_or(Totals([0, 0, 0, 1]), whole)).collect();
-        tables.totals.push(Totals::default());
-        tables.outcomes.iter_mut().for_each(|outcome| outcome.end /= rate_step);
-        let ends = |&first: &u32| {
-            let mut own = tables.outcomes[first as usize..]
-                .iter()
-                .map(|outcome| outcome.end)
-                .take_while(|end| end.is_finite())
-                .fuse();
-            [0; COMPARED].map(|_| own.next().unwrap_or(f64::INFINITY))
+        let totals = locals.into_iter().map(|local| local.map_or(Totals([0, 0, 0, 1]), whole));
+        (tables.totals, tables.fineness) = (totals.chain([Totals::default()]).map(Aligned).collect(), FINE / rate_step);
+        tables.outcomes.iter_mut().zip(ends).for_each(|(own, end)| own.end = (end * tables.fineness).ceil() as i64);
+        let first_ends = |&first: &u32| {
+            let all = tables.outcomes[first as usize..].iter().map(|outcome| outcome.end);
+            let mut own = all.take_while(|&end| end < i64::MAX).fuse();
+            Aligned([0; COMPARED].map(|_| own.next().unwrap_or(i64::MAX)))
         };
-        tables.ends = tables.first_outcomes.iter().map(ends).collect();
+        tables.ends = tables.first_outcomes.iter().map(first_ends).collect();
         Some(tables)
     }
 
     /// Adds the rate, V and f of each entry to `locals`; `None` where a formula fails. That may be for a code that no
-    /// state has, so it is an error only once a clone gets there.
-    fn add_class(&mut self, lattice: &Lattice, unit: &Unit, entries: Entries, locals: &mut Vec<Option<[f64; 3]>>) {
+    /// state has, so it is an error only once a clone gets there. `ends` gets those of the outcomes, as rates.
+    fn add_class(
+        &mut self,
+        lattice: &Lattice,
+        unit: &Unit,
+        entries: Entries,
+        (locals, ends): (&mut Vec<Option<[f64; 3]>>, &mut Vec<f64>),
+    ) {
         let mut blanks = Vec::new();
         for (index, action) in unit.actions.iter().enumerate() {
             let (changes, first_change) = (lattice.rules.changes(action), self.changes.len() as u32);
             blanks.push(Outcome {
-                end: 0.0,
+                end: 0,
                 increment: 0.0,
                 first_change,
                 changes: changes.len() as u32,
@@ -157,16 +179,17 @@ impl Tables {
             let mut end = 0.0;
             let local = entries(unit, code, &mut |action, rate, increment| {
                 end += rate;
+                ends.push(end);
                 self.outcomes.push(Outcome {
-                    end,
                     increment: increment + 0.0,
                     number: self.outcomes.len() as u32,
                     ..blanks[action]
                 });
             });
             locals.push(local.map(bytemuck::must_cast));
+            ends.push(f64::INFINITY);
             self.outcomes.push(Outcome {
-                end: f64::INFINITY,
+                end: 0,
                 increment: REJECTED,
                 first_change: 0,
                 changes: 0,
