@@ -228,11 +228,12 @@ impl Mutation for TiltedKmp {
     }
 
     #[inline(always)]
-    fn jump(&self, cpu: Cpu, state: &mut [u64], target: f64, stream: &mut Stream) -> Result<(f64, Local)> {
+    fn jump(&self, _: Cpu, state: &mut [u64], target: f64, stream: &mut Stream) -> Result<(f64, Local)> {
         let state = cast_slice_mut(&mut state[..self.words]);
         let mut search = [Search { state: state.as_mut_ptr(), node: 0, target, increment: 0.0 }];
+        // A vector load would wait for the single numbers that have just been stored.
         // SAFETY: that is a whole state.
-        unsafe { self.make::<1, 16>(cpu, &mut search, stream) };
+        unsafe { self.make::<1, 16>(Cpu::PLAIN, &mut search, stream) };
         Ok((search[0].increment, self.settle(state, search[0].node)?))
     }
 
