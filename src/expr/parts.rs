@@ -1,6 +1,7 @@
 //! An expression taken apart, so that its parts can be tabulated or worked out only when they change.
 
 use super::tree::{Binary, Expr, Node, Unary};
+use indexmap::IndexSet;
 
 /// A product is multiplied out if that gives at most so many terms.
 const MOST_TERMS: usize = 64;
@@ -50,12 +51,9 @@ impl Expr {
     }
 
     /// The same expression in its largest `parts` that read one slot each: slot i of the result is part i.
-    pub fn in_parts(&self, parts: &mut Vec<(usize, Self)>) -> Self {
+    pub fn in_parts(&self, parts: &mut IndexSet<(usize, Self)>) -> Self {
         match (&self.slots()[..], &*self.node) {
-            (&[slot], _) => {
-                parts.push((slot, self.clone()));
-                Self::slot(parts.len() - 1)
-            }
+            (&[slot], _) => Self::slot(parts.insert_full((slot, self.clone())).0),
             (_, Node::Unary(op, inner)) => inner.in_parts(parts).apply(*op),
             (_, Node::Binary(op, left, right)) => left.in_parts(parts).combine(*op, right.in_parts(parts)),
             _ => self.clone(),

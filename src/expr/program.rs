@@ -164,6 +164,17 @@ fn product_plus(out: &mut [f64], a: &[f64], b: &[f64], c: &[f64]) {
     out.iter_mut().zip(a).zip(b).zip(c).for_each(|(((out, a), b), c)| *out = a * b + c);
 }
 
+#[inline(always)]
+fn operate<'a>(operation: Operation, out: &mut [f64], column: impl Fn(usize) -> &'a [f64]) {
+    match operation {
+        Operation::Unary(op, a) => unary(op, out, column(a)),
+        Operation::Binary(op, a, b) => binary(op, out, column(a), column(b)),
+        Operation::Power(a, bits) => power(f64::from_bits(bits), out, column(a)),
+        Operation::ProductPlus(a, b, c) => product_plus(out, column(a), column(b), column(c)),
+        Operation::Input | Operation::Constant(_) => {}
+    }
+}
+
 impl Program {
     /// The expressions read no more than so many `slots`.
     pub fn new(outputs: &[&Expr], slots: usize) -> Self {
@@ -210,15 +221,33 @@ impl Program {
     pub fn run(&self, columns: &mut [Column]) {
         for &(operation, column) in &self.steps {
             let mut out = std::mem::take(&mut columns[column]);
-            match operation {
-                Operation::Unary(op, a) => unary(op, &mut out, &columns[a]),
-                Operation::Binary(op, a, b) => binary(op, &mut out, &columns[a], &columns[b]),
-                Operation::Power(a, bits) => power(f64::from_bits(bits), &mut out, &columns[a]),
-                Operation::ProductPlus(a, b, c) => product_plus(&mut out, &columns[a], &columns[b], &columns[c]),
-                Operation::Input | Operation::Constant(_) => {}
-            }
+            operate(operation, &mut out, |own| &columns[own]);
             columns[column] = out;
         }
+    }
+
+    /// What each column must hold before the first [`Self::run_in_lanes`].
+    pub fn constants(&self) -> &[f64] {
+        &self.constants
+    }
+
+    /// As [`Self::run`], for a few states or one. No lane's bits depend on another's, or on their number.
+    #[inline(always)]
+    pub fn run_in_lanes<const N: usize>(&self, columns: &mut [[f64; N]]) {
+        for &(operation, column) in &self.steps {
+            let mut out = [0.0; N];
+            operate(operation, &mut out, |own| &columns[own]);
+            columns[column] = out;
+        }
+    }
+
+    pub fn has_steps(&self) -> bool {
+        !self.steps.is_empty()
+    }
+
+    /// The column that holds each of its expressions.
+    pub fn outputs(&self) -> &[usize] {
+        &self.outputs
     }
 
     /// The values of one of its expressions, after [`Self::run`].

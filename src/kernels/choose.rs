@@ -92,9 +92,8 @@ pub fn why_plain(model: &Arc<dyn Model>) -> String {
              a few curves in t"
                 .into()
         }
-        (Family::Network(network), _) if network.parallel.is_some() => "the entropy's g depends on the counts".into(),
         (Family::Network(network), Some(_)) if network.scheme.reactions.len() <= MOST_REACTIONS => {
-            "t enters g, or a propensity other than as a factor".into()
+            "t enters g, as in any entropy, or a propensity other than as a factor".into()
         }
         (Family::Network(_), _) => format!("the network has over {MOST_REACTIONS} reactions or species"),
         (Family::Walk(_), _) => format!("the walk has over {MOST_LISTED_WALK} states"),

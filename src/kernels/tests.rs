@@ -130,6 +130,22 @@ fn other_kinds_follow_their_lists() {
 }
 
 #[test]
+fn networks_tilted_by_their_entropy_follow_their_lists() {
+    let schlogl = "{ equation = '2 A -> 3 A', rate = 0.3 }, { equation = '3 A -> 2 A', rate = 0.1 },
+        { equation = '0 -> A', rate = 2 }, { equation = 'A -> 0', rate = 3 }";
+    let cycle = ", { equation = 'A -> B', propensity = '2 * A / (1 + A + B)' }, { equation = 'B -> A', rate = 0.5 },
+        { equation = 'B -> 0', rate = 1 }, { equation = '0 -> B', propensity = 'exp(-0.1 * A * B)' }";
+    for (more, by) in ["", cycle].into_iter().flat_map(|more| [(more, "state"), (more, "channel")]) {
+        let text = format!(
+            "model = {{ kind = 'network', species = {{ A = 4, B = 1 }}, reaction = [{schlogl}{more}] }}
+            observable = {{ kind = 'entropy', by = '{by}' }}"
+        );
+        assert_eq!(kernel_for(&Config::from_toml(&text).unwrap().model, K).unwrap().name(), "small network");
+        assert_follows_the_list(&text);
+    }
+}
+
+#[test]
 fn networks_of_every_size_follow_their_lists() {
     for species in [1, 3, 7, 15, 20, 40] {
         let counts = (0..species).map(|own| format!("X{own} = {}", 4090 * (own % 2) + 3));
@@ -150,7 +166,7 @@ fn networks_of_every_size_follow_their_lists() {
 #[test]
 fn rounds_of_a_network_leave_what_its_counts_would_load() {
     // B passes the end of the formula's table.
-    let births = ["rate = 30", "propensity = '30 + sqrt(B)'"];
+    let births = ["rate = 30", "propensity = '30 + sqrt(B)'", "propensity = '30 + log(A + B)^1.5'"];
     let (jumps, count) = ("kind = 'activity'", "kind = 'custom', state = 'A'");
     for (birth, others, term) in births.into_iter().flat_map(|own| [(own, 0, jumps), (own, 2, count), (own, 9, jumps)])
     {

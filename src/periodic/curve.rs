@@ -2,13 +2,14 @@
 //!
 //! The period is first cut where the formula switches branches, and the parts are then halved until a polynomial fits.
 
+use super::cells::Cells;
 use crate::expr::Expr;
 use crate::model::LARGEST_RATE;
 use crate::numeric::math::{ROUNDER, greater};
 use std::f64::consts::PI;
 
 /// Coefficients of a polynomial. More would save pieces, and slow every evaluation.
-const TERMS: usize = 8;
+pub const TERMS: usize = 8;
 /// The error of a piece, as a share of its largest value.
 const TOLERANCE: f64 = 1e-10;
 /// A piece also fits if the error of its integral is below this share of that over the whole period.
@@ -56,9 +57,7 @@ pub struct Curve {
     /// Whether its formula does not read the time.
     pub is_constant: bool,
     pieces: Vec<Piece>,
-    /// The period in equal cells, each with the first piece that can reach it.
-    cells: Vec<u32>,
-    cells_per_time: f64,
+    cells: Cells,
     /// The integral over the period.
     pub total: f64,
     /// No value is larger in size.
@@ -210,29 +209,19 @@ impl Curve {
                 fit.cover(span[0], span[1])?;
             }
         }
-        let (pieces, count) = (&fit.curve.pieces, 4 * fit.curve.pieces.len());
-        let cells_per_time = count as f64 / period;
-        let first = |cell: usize| pieces.partition_point(|piece| ((piece.end * cells_per_time) as usize) < cell);
-        let cells = (0..count).map(|cell| first(cell) as u32).collect();
+        let cells = Cells::new(fit.curve.ends().collect());
         let is_constant = formula.as_constant().is_some();
-        Ok(Self { period, per_period: 1.0 / period, is_constant, cells, cells_per_time, peak: fit.peak.1, ..fit.curve })
+        Ok(Self { period, per_period: 1.0 / period, is_constant, cells, peak: fit.peak.1, ..fit.curve })
     }
 
     #[inline(always)]
     fn piece(&self, phase: f64) -> &Piece {
-        let cell = ((phase * self.cells_per_time) as u32 as usize).min(self.cells.len() - 1);
-        let first = self.cells[cell] as usize;
-        // One step is the rule, and would be a branch that is often guessed wrong.
-        let mut place = (first + usize::from(self.pieces[first].end <= phase)).min(self.pieces.len() - 1);
-        while self.pieces[place].end <= phase && place + 1 < self.pieces.len() {
-            place += 1;
-        }
-        &self.pieces[place]
+        &self.pieces[self.cells.find(phase)]
     }
 
     /// The whole periods in a time that is not negative, and the rest.
     #[inline(always)]
-    fn split(&self, time: f64) -> (f64, f64) {
+    pub fn split(&self, time: f64) -> (f64, f64) {
         // At a whole number of periods either count will do.
         let cycles = greater((time * self.per_period - 0.5 + ROUNDER) - ROUNDER, 0.0);
         (cycles, greater(time - cycles * self.period, 0.0))
@@ -255,19 +244,16 @@ impl Curve {
         cycles * self.total + self.integral(phase)
     }
 
-    /// Replaces each of some `times` by the integral to it. In stages, so that the processor overlaps them.
-    #[inline(always)]
-    pub fn integrate_to(&self, times: &mut [f64]) {
-        const TOGETHER: usize = 32;
-        for times in times.chunks_mut(TOGETHER) {
-            let (mut phases, mut pieces) = ([0.0; TOGETHER], [&self.pieces[0]; TOGETHER]);
-            for (time, phase) in times.iter_mut().zip(&mut phases) {
-                let (cycles, rest) = self.split(*time);
-                (*time, *phase) = (cycles * self.total, rest);
-            }
-            pieces.iter_mut().zip(&phases[..times.len()]).for_each(|(piece, &phase)| *piece = self.piece(phase));
-            times.iter_mut().zip(pieces).zip(phases).for_each(|((sum, piece), phase)| *sum += piece.integral_to(phase));
+    /// The integral from time 0 as a polynomial in s, which runs from −1 to 1 over a span that begins `from` a time and
+    /// is twice `half` long. The span lies within one piece.
+    pub fn integral_over(&self, from: f64, half: f64) -> [f64; TERMS + 1] {
+        let (piece, mut terms) = (self.piece(from), [0.0; TERMS + 1]);
+        let (offset, scale) = ((from + half - piece.middle) * piece.steepness, half * piece.steepness);
+        for &next in piece.integral.iter().rev().chain([&piece.before]) {
+            (1..=TERMS).rev().for_each(|power| terms[power] = terms[power] * offset + terms[power - 1] * scale);
+            terms[0] = terms[0] * offset + next;
         }
+        terms
     }
 
     /// For each of `N` equal parts of the period, a range that holds its values.
@@ -318,7 +304,7 @@ impl Curve {
     }
 
     pub fn bytes(&self) -> usize {
-        size_of::<Self>() + size_of_val(&self.pieces[..]) + size_of_val(&self.cells[..])
+        size_of::<Self>() + size_of_val(&self.pieces[..]) + self.cells.bytes()
     }
 }
 

@@ -68,22 +68,34 @@ impl<const N: usize, const S: usize> Rows<N, S> {
     /// The totals of the trees of two sets of `constants`.
     #[inline(always)]
     pub fn totals(&self, cpu: Cpu, constants: &[[f64; N]; 2]) -> [f64; 2] {
-        let trees = [self.tree(&constants[0]), self.tree(&constants[1])];
-        // Left to itself, the compiler takes the second tree one number at a time.
+        // Left to itself, the compiler takes these one or two numbers at a time.
         #[cfg(target_arch = "x86_64")]
         if cpu.has_avx2() && N >= 4 {
             use std::arch::x86_64::*;
-            // SAFETY: AVX2 has been detected, and a tree has its level of four nodes.
+            // SAFETY: AVX2 has been detected, and each row has N/4 vectors.
             return unsafe {
-                let first = _mm256_loadu_pd(trees[0].as_flattened()[4..8].as_ptr());
-                let second = _mm256_loadu_pd(trees[1].as_flattened()[4..8].as_ptr());
+                let mut sums = [[_mm256_setzero_pd(); 16]; 2];
+                for part in 0..N / 4 {
+                    let [first, second] = [self.first.as_ptr().add(4 * part), self.second.as_ptr().add(4 * part)];
+                    let operands = _mm256_mul_pd(_mm256_loadu_pd(first), _mm256_loadu_pd(second));
+                    for (sums, constants) in sums.iter_mut().zip(constants) {
+                        sums[part] = _mm256_mul_pd(operands, _mm256_loadu_pd(constants.as_ptr().add(4 * part)));
+                    }
+                }
+                for width in [8, 4, 2, 1] {
+                    for part in 0..if width < N / 4 { width } else { 0 } {
+                        sums[0][part] = _mm256_add_pd(sums[0][part], sums[0][part + width]);
+                        sums[1][part] = _mm256_add_pd(sums[1][part], sums[1][part + width]);
+                    }
+                }
+                let (first, second) = (sums[0][0], sums[1][0]);
                 let first = _mm_add_pd(_mm256_castpd256_pd128(first), _mm256_extractf128_pd::<1>(first));
                 let second = _mm_add_pd(_mm256_castpd256_pd128(second), _mm256_extractf128_pd::<1>(second));
                 bytemuck::must_cast(_mm_hadd_pd(first, second))
             };
         }
         let _ = cpu;
-        [trees[0][0][1], trees[1][0][1]]
+        [self.tree(&constants[0])[0][1], self.tree(&constants[1])[0][1]]
     }
 
     /// The reaction that `target` falls on, and what is left of the target. Rounding never leads to one without a rate.

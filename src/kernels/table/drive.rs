@@ -1,14 +1,13 @@
 //! The end of a jump under periodic rates.
 
 use super::schedule::{PARTS, Schedule};
-use super::scripts::{CODE_UNIT, steps_of};
-use super::state::{Choice, Search, Table};
+use super::scripts::steps_of;
+use super::state::{Choice, Search, Table, entry_of};
 use crate::kernels::cpu::Cpu;
 use crate::kernels::mutation::{REJECTED, Round};
-use crate::kernels::periodic::driven::Drive;
 use crate::kernels::stage::Stage;
 use crate::numeric::math::ROUNDER;
-use crate::periodic::Curve;
+use crate::periodic::{Row, SIDE_BY_SIDE};
 use crate::tilt::Local;
 
 impl<const LEVELS: usize> Table<LEVELS> {
@@ -40,19 +39,23 @@ impl<const LEVELS: usize> Table<LEVELS> {
         }
         let each =
             || accepted[..count].iter().map(|&own| usize::from(own)).map(|own| (own, &searches[own], choices[own]));
-        let (row, codes) = (schedule.basis.len() * size_of::<[f64; 2]>() / CODE_UNIT as usize, self.codes);
-        for member in 0..schedule.basis.len() {
-            let (weights, place) = (schedule.weights[member..].as_ptr(), 2 * self.weights + 4 * member);
+        let (rows, codes) = (schedule.rows as u32, self.codes);
+        for row in 0..schedule.rows {
+            let (weights, place) = (schedule.weights[row..].as_ptr(), 2 * (self.weights + SIDE_BY_SIDE * row));
             for (_, search, choice) in each() {
                 // SAFETY: a lattice with a schedule has scripts, whose steps name units, and its states have the weights.
                 unsafe {
-                    let sums = search.state.add(place).cast::<[f64; 2]>();
+                    let sums = search.state.add(place).cast::<Row>();
                     let mut own = *sums;
                     for step in steps_of(choice.script).map_or(&[][..], |(_, codes)| codes) {
                         let code = *search.state.add(codes + step.place as usize);
-                        let of = |code: u32| *weights.byte_add(code as usize * row);
-                        let (old, new) = (of(code), of(code.wrapping_add_signed(step.amount)));
-                        own = [own[0] + (new[0] - old[0]), own[1] + (new[1] - old[1])];
+                        let (old, new) = (
+                            entry_of(weights, code * rows),
+                            entry_of(weights, code.wrapping_add_signed(step.amount) * rows),
+                        );
+                        for lane in 0..SIDE_BY_SIDE {
+                            own[lane] += new[lane] - old[lane];
+                        }
                     }
                     *sums = own;
                 }
@@ -76,16 +79,5 @@ impl<const LEVELS: usize> Table<LEVELS> {
             // SAFETY: a state has a root. The tables of a schedule cover every state.
             done(search.place as usize, increment, unsafe { (*self.root(search.state)).totals }.scaled(steps));
         }
-    }
-}
-
-impl<const LEVELS: usize> Drive for Table<LEVELS> {
-    fn curves(&self) -> &[Curve] {
-        self.schedule.as_ref().map_or(&[], |schedule| &schedule.basis)
-    }
-
-    #[inline(always)]
-    fn weights(&self, state: &[u64], curve: usize) -> [f64; 2] {
-        [f64::from_bits(state[self.weights + 2 * curve]), f64::from_bits(state[self.weights + 2 * curve + 1])]
     }
 }

@@ -18,6 +18,7 @@ use crate::model::Model;
 use crate::model::lattice::{Lattice, LocalSum};
 use crate::numeric::math::{add_scaled, largest};
 use crate::numeric::random::Stream;
+use crate::periodic::SIDE_BY_SIDE;
 use crate::tilt::{Local, Tilt};
 use std::slice::from_raw_parts_mut;
 use std::sync::Arc;
@@ -60,7 +61,10 @@ impl<const LEVELS: usize> Table<LEVELS> {
         self.guide = guide;
         match self.lattice.period {
             None => Some(Box::new(self)),
-            Some(period) => self.scripts.is_some().then(|| Box::new(Driven { kernel: self, period }) as _),
+            Some(period) => {
+                let (parts, first) = (self.scripts.as_ref().and(self.schedule.as_ref())?.parts.clone(), self.weights);
+                Some(Box::new(Driven::new(self, period, parts, first)))
+            }
         }
     }
 
@@ -112,12 +116,13 @@ impl<const LEVELS: usize> Encoding for Table<LEVELS> {
                 halves[start + ancestor(unit, level)] += entry.0[0] as u32;
             }
         }
-        if let Some(Schedule { basis, weights, .. }) = &self.schedule {
-            let mut sums = vec![0.0; 2 * basis.len()];
+        if let Some(Schedule { weights, rows, .. }) = &self.schedule {
+            let mut sums = vec![[0.0; SIDE_BY_SIDE]; *rows];
             for &code in &halves[self.codes..][..layout.first_entries.len()] {
-                add_scaled(&mut sums, 1.0, weights[(code / CODE_UNIT) as usize * basis.len()..].as_flattened());
+                let own = &weights[(code / CODE_UNIT) as usize * rows..];
+                sums.iter_mut().zip(own).for_each(|(sums, own)| add_scaled(sums, 1.0, &own.0));
             }
-            encode_reals(&sums, &mut state[self.weights..]);
+            encode_reals(sums.as_flattened(), &mut state[self.weights..]);
         }
         state[self.words - TAIL..self.words - 3].copy_from_slice(bytemuck::cast_slice(&[root]));
         self.settle(state).map(drop)

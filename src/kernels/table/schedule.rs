@@ -1,16 +1,17 @@
 //! Periodic rates in the tables, which then hold the largest rate of each outcome.
 
-use super::tables::Tables;
+use super::tables::{Aligned, Tables};
 use super::units::{Layout, Unit};
 use crate::error::Result;
 use crate::expr::Expr;
+use crate::kernels::periodic::driven::Varying;
 use crate::model::lattice::{Input, Lattice};
-use crate::periodic::{Basis, Curve, Curves, Share, TiltedUnit};
+use crate::periodic::{Basis, Curve, Curves, Row, SIDE_BY_SIDE, Share, TiltedUnit};
 use crate::tilt::{Local, Tilt};
 use indexmap::IndexSet;
 
 /// Each curve of the basis adds to the cost of a jump, and each entry takes some microseconds to work out.
-const MOST_CURVES: usize = 24;
+const MOST_CURVES: usize = 64;
 const MOST_ENTRIES: usize = 1 << 16;
 const MOST_CURVE_BYTES: usize = 32 << 20;
 /// The parts of a period in which a curve's range is kept.
@@ -33,9 +34,10 @@ pub struct Schedule {
     /// Those of each curve. They decide nearly every proposal, so that the curve itself is seldom worked out.
     pub ranges: Vec<[[f64; 2]; PARTS]>,
     pub parts_per_time: f64,
-    pub basis: Vec<Curve>,
-    /// For each entry and each curve of the basis, its weights in V and f. They are multiples of a step, so sums are exact.
-    pub weights: Vec<[f64; 2]>,
+    pub parts: Vec<Varying>,
+    /// For each entry, the weights of those parts in so many `rows`. They are multiples of a step, so sums are exact.
+    pub weights: Vec<Aligned<Row>>,
+    pub rows: usize,
 }
 
 /// Gathers what the entries need, one after another.
@@ -92,31 +94,36 @@ impl Schedule {
         let (tables, Builder { curves, mut gates, shares, .. }) = (tables.filter(|_| fits)?, builder);
         let used: IndexSet<usize> = shares.iter().flatten().map(|share| share.curve).collect();
         let basis = Basis::of(&Vec::from_iter(used.iter().map(|&curve| &curves.list[curve])), MOST_CURVES)?;
-        let mut weights = Vec::new();
-        for (shares, member) in shares.iter().flat_map(|own| (0..basis.members.len()).map(move |member| (own, member)))
+        let (mut parts, mut columns) = (Vec::new(), Vec::new());
+        for (is_term, member) in
+            [false, true].into_iter().flat_map(|own| std::iter::repeat(own).zip(0..basis.members.len()))
         {
-            weights.push(shares.iter().fold([0.0; 2], |sums, share| {
+            let weight = |share: &Share| {
                 let factor = used.get_index_of(&share.curve).map_or(0.0, |own| basis.factors[own][member]);
-                [sums[0] + factor * share.potential, sums[1] + factor * share.state_term]
-            }));
-        }
-        for (member, part) in (0..basis.members.len()).flat_map(|member| [(member, 0), (member, 1)]) {
-            let column = weights.iter().skip(member).step_by(basis.members.len());
+                factor * if is_term { share.state_term } else { share.potential }
+            };
+            let column = Vec::from_iter(shares.iter().map(|shares| shares.iter().map(weight).sum::<f64>()));
             let most =
-                column.fold(1e-200, |most: f64, own| most.max(own[part].abs())) * layout.first_entries.len() as f64;
-            let step = libm::exp2(libm::log2(most).ceil() - 51.0);
-            let column = weights.iter_mut().skip(member).step_by(basis.members.len());
-            column.for_each(|own| own[part] = (own[part] / step).round() * step + 0.0);
+                column.iter().fold(0.0, |most: f64, own| most.max(own.abs())) * layout.first_entries.len() as f64;
+            if most > 0.0 {
+                let step = libm::exp2(libm::log2(most.max(1e-200)).ceil() - 51.0);
+                columns.push(Vec::from_iter(column.iter().map(|own| (own / step).round() * step + 0.0)));
+                parts.push(Varying { curve: curves.list[used[basis.members[member]]].clone(), is_term });
+            }
         }
+        let row = |entry: usize, columns: &[Vec<f64>]| {
+            Aligned(std::array::from_fn(|lane| columns.get(lane).map_or(0.0, |column| column[entry])))
+        };
+        let of_entry = |entry: usize| columns.chunks(SIDE_BY_SIDE).map(move |columns| row(entry, columns));
+        let (weights, rows) = ((0..shares.len()).flat_map(of_entry).collect(), parts.len().div_ceil(SIDE_BY_SIDE));
         gates
             .iter_mut()
             .for_each(|gate| [gate.bound, gate.scale] = [gate.bound, gate.scale].map(|own| own * tables.fineness));
-        let basis = basis.members.iter().map(|&member| curves.list[used[member]].clone()).collect();
         let (ranges, parts_per_time) = (curves.list.iter().map(Curve::ranges).collect(), PARTS as f64 / period);
         let has_timed_increments = gates.iter().any(|gate| gate.increment.is_some());
         (!curves.list.is_empty()).then_some((
             tables,
-            Self { gates, has_timed_increments, curves: curves.list, ranges, parts_per_time, basis, weights },
+            Self { gates, has_timed_increments, curves: curves.list, ranges, parts_per_time, parts, weights, rows },
         ))
     }
 }

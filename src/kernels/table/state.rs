@@ -10,6 +10,7 @@ use super::tables::{Aligned, COMPARED, FINE, FINE_BITS, Outcome, Tables, Totals}
 use super::units::{Dependent, Layout};
 use crate::kernels::cpu::{self, Cpu, prefetch, prefetch_at};
 use crate::kernels::mutation::NO_MOVE;
+use crate::kernels::periodic::driven::words_for;
 use crate::model::Packing;
 use crate::model::lattice::{Lattice, LocalSum};
 use crate::numeric::math::lesser;
@@ -73,7 +74,7 @@ impl<const LEVELS: usize> Table<LEVELS> {
         let (field, top) = (u64::MAX >> (64 - packing.bits), u64::from(layout.top));
         let high_bits = if lattice.top == Some(top) { 0 } else { (field & !top) * (u64::MAX / field) };
         let (weights, guide) = (end / 2, None);
-        let words = weights + 2 * schedule.as_ref().map_or(0, |own| own.basis.len()) + TAIL;
+        let words = weights + words_for(schedule.as_ref().map_or(0, |own| own.parts.len())) + TAIL;
         Self {
             lattice,
             tilt,
@@ -311,7 +312,7 @@ fn add_to_half(state: *mut u32, place: usize, amount: i32) -> u32 {
 /// # Safety
 /// `code` is a unit's, as a state holds it, and the `table` has a row for each entry.
 #[inline(always)]
-unsafe fn entry_of<'a, T>(table: *const Aligned<T>, code: u32) -> &'a T {
+pub unsafe fn entry_of<'a, T>(table: *const Aligned<T>, code: u32) -> &'a T {
     // SAFETY: as above.
     unsafe { &(*table.byte_add(code as usize * (size_of::<Aligned<T>>() / CODE_UNIT as usize))).0 }
 }
