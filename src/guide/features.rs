@@ -1,6 +1,7 @@
 //! The families of guides that suit a model.
 
 use super::energies::profiles::Profiles;
+use super::energies::ring::Ring;
 use super::offered::Offered;
 use super::polynomial::Polynomial;
 use super::sites::OnSites;
@@ -19,8 +20,9 @@ pub fn features_of(model: &Arc<dyn Model>, form: &Form) -> Option<Arc<dyn Featur
         Family::Lattice(lattice) => {
             Arc::new(OnSites { model: model.clone(), terms: terms::of_lattice(&lattice, form)? })
         }
-        Family::Kmp(kmp) => Arc::new(Profiles::of(kmp, form)?),
+        Family::Kmp(kmp) if *form == Form::Shifted => Arc::new(Ring::of(kmp)?),
         _ if *form != Form::Full => return None,
+        Family::Kmp(kmp) => Arc::new(Profiles::of(kmp)?),
         Family::Network(_) if model.width() > MOST_SPECIES => return None,
         Family::Network(_) => Arc::new(OnSites { model: model.clone(), terms: terms::of_network(&**model) }),
         Family::OwnListed(own) => Arc::new(Offered::new(model, move |state| own.process.features(state))),

@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 pub const SHIFTED: &str = "shifted field";
 
-/// Which terms a guide has. All but `Full` are for lattices.
+/// Which terms a guide has. All but `Full` are for lattices, and `Shifted` for `kmp` too.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub enum Form {
     /// All that the model's family offers.
@@ -19,7 +19,7 @@ pub enum Form {
     Pairs,
     /// Fields, and pairs of neighbours. Each of the listed sites has a field of its own, whatever the symmetries.
     Local(Vec<usize>),
-    /// The full terms, and a profile that is summed over the shifts of a ring.
+    /// The full terms, and a profile that is summed over the shifts of a ring; for `kmp`, the terms of a wave.
     Shifted,
 }
 

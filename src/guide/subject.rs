@@ -1,6 +1,7 @@
 //! A model together with its listed states: what is needed to turn a stored guide into a kernel.
 
 use super::capped::Capped;
+use super::energies::ring::stored_waves;
 use super::features::{features_of, may_have_features};
 use super::given;
 use super::pilot::PilotPlan;
@@ -187,6 +188,11 @@ impl Subject {
                 listed_kernel(&space.graph, k, Some(space.index.clone()), Some(logs))
             }
             Function::Fitted(fitted) if guide.used => {
+                if let Family::Kmp(kmp) = self.model.family()
+                    && let Some(waves) = stored_waves(kmp, k, fitted)
+                {
+                    return Ok(Guidable::new(self.model.clone(), k, self.duty)?.in_waves(waves?));
+                }
                 let features = self.features(fitted.form()).ok_or_else(misfit)?;
                 // A later release may know more terms.
                 let labels = features.labels();

@@ -7,6 +7,7 @@ use crate::engine::{Alone, Dynamics, Population, Scheme, Selection};
 use crate::kernels::guided::choose::Acts;
 use crate::kernels::{Duty, Kernel, Nearby};
 use crate::model::{MOST_STATES, Model, Packing, StateSpace};
+use crate::numeric::decay::smooth_mean;
 use crate::numeric::math::dot;
 use crate::numeric::random::{stream, unit};
 use crate::stats::Measured;
@@ -49,7 +50,8 @@ fn badly_guided(model: &str, observable: &str, size: f64) -> (Subject, Fitted, V
     let is_split = subject.model.largest_value() == Some(1) && !SEPARATING.contains(&model);
     let coefficients = labels.iter().map(|_| random.random_range(-size..size)).collect();
     let nearby = Some(Nearby { field: size, coupling: -0.7 * size }).filter(|_| is_split);
-    let fitted = Fitted { labels, coefficients, nearby, ..Fitted::default() };
+    let form = if features_of(&subject.model, &Form::Full).is_some() { Form::Full } else { Form::Shifted };
+    let fitted = Fitted { labels, coefficients, nearby, form, ..Fitted::default() };
     let under = |acts: Acts| Guide { function: Function::Fitted(fitted.clone()), used: true, acts, ..Guide::default() };
     let places = [Acts::Jumps, Acts::Weights].into_iter().chain(nearby.map(|_| Acts::Both));
     let kernels = places.map(|acts| subject.kernel(K, &under(acts)).unwrap()).collect();
@@ -123,6 +125,51 @@ fn guides_for_energies_and_angles_leave_it_as_without_them() {
             .map(|kernel| estimated_moment(&subject, kernel, Selection::Resample));
         let stderr = plain[1].hypot(guided[1]);
         assert!((plain[0] - guided[0]).abs() < 4.0 * stderr && stderr < 0.002, "{model}: {plain:?} {guided:?}");
+    }
+}
+
+#[test]
+fn so_do_that_of_one_bond_on_a_ring_and_one_that_was_stored_with_harmonics() {
+    let (subject, _, mut kernels) = badly_guided(CONTINUOUS[1], "kind = 'bond-current'", 1.0);
+    let labels = ["shifted field cos 1", "shifted field sin 2"].map(String::from).into();
+    let function = Function::Fitted(Fitted { labels, coefficients: vec![0.2, -0.1], ..Fitted::default() });
+    kernels[0] = subject.kernel(K, &Guide { function, used: true, ..Guide::default() }).unwrap();
+    let plain = estimated_moment(&subject, &*subject.kernel(K, &Guide::default()).unwrap(), Selection::Resample);
+    for kernel in kernels {
+        let guided = estimated_moment(&subject, &*kernel, Selection::Resample);
+        let stderr = plain[1].hypot(guided[1]);
+        assert!((plain[0] - guided[0]).abs() < 4.0 * stderr && stderr < 0.002, "{plain:?} {guided:?}");
+    }
+}
+
+#[test]
+fn the_potential_on_a_ring_of_energies_is_the_mean_rise_of_its_guide() {
+    let lump = [0.1, 0.0, 9.0, 4.0, 0.3, 0.02, 1.1];
+    for (observable, worths) in [("kind = 'current'", [1.0; 7]), ("kind = 'custom', jump = { bulk = -2 }", [-2.0; 7])] {
+        let (subject, fitted, kernels) = badly_guided(CONTINUOUS[1], observable, 0.5);
+        for scale in [0.05, 1.0] {
+            let energies = lump.map(|own| own * scale);
+            let log = |energies: &[f64]| log_guide(&*kernels[0], &kernels[0].state(energies).unwrap());
+            let of_bond = |bond: usize| {
+                let factor = |share: f64| {
+                    let (mut after, next) = (energies, (bond + 1) % 7);
+                    after[next] = share * (energies[bond] + energies[next]);
+                    after[bond] = (1.0 - share) * (energies[bond] + energies[next]);
+                    (K * worths[bond] * (after[next] - energies[next]) + log(&after) - log(&energies)).exp() - 1.0
+                };
+                (0..100).map(|piece| smooth_mean(|v| factor((f64::from(piece) + v) / 100.0))).sum::<f64>() / 100.0
+            };
+            let (wanted, features) = ((0..7).map(of_bond).sum::<f64>(), widest_features(&subject.model));
+            let survey = |fitted: &Fitted| features.survey(K, fitted, &[&energies]).unwrap().remove(0);
+            let found = survey(&fitted);
+            assert!((found.potential - wanted).abs() < 1e-6 * found.rate, "{} {wanted}", found.potential);
+            for (term, speed) in found.gradient.iter().enumerate() {
+                let mut nudged = fitted.clone();
+                nudged.coefficients[term] += 1e-7;
+                let slope = (survey(&nudged).potential - found.potential) / 1e-7;
+                assert!((slope - speed).abs() < 1e-4 * (1.0 + speed.abs()), "{slope} {speed}");
+            }
+        }
     }
 }
 

@@ -41,6 +41,7 @@ pub use events::thinning::{Call, Ending, Epoch, Events, Party};
 pub use kernel::{Duty, Kernel, WeightGuide};
 pub use kmp::bonds::Bond;
 pub use kmp::domain::has_heavy_tails;
+pub use kmp::heights::{self, Heights};
 pub use kmp::kernel::kmp_kernel;
 pub use kmp::waves::Waves;
 pub use listed::rows::listed_kernel;

@@ -83,6 +83,12 @@ impl Kmp {
         self.carrier.site_term(site, 0.0, &|_| energy)
     }
 
+    /// f.
+    pub fn term_of_all(&self, energies: &[f64]) -> Result<f64> {
+        let sites = if self.has_state_term() { energies } else { &[] };
+        sites.iter().enumerate().map(|(site, &energy)| self.site_term(site, energy)).sum()
+    }
+
     /// Whether the term of `site` falls without bound as its energy grows, and whether it rises so. Even a logarithm
     /// changes more with each squaring of the energy, which is what this looks for.
     fn unbounded(&self, site: usize) -> [bool; 2] {

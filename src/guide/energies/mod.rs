@@ -2,3 +2,4 @@
 
 mod local_equilibrium;
 pub mod profiles;
+pub mod ring;

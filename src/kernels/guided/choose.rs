@@ -12,10 +12,13 @@ use crate::expr::Expr;
 use crate::kernels::bits::strip::Strip;
 use crate::kernels::choose::kernel_with;
 use crate::kernels::kernel::{Duty, Kernel};
+use crate::kernels::kmp::heights::Heights;
+use crate::kernels::kmp::kernel::kmp_kernel;
 use crate::kernels::kmp::waves::Waves;
 use crate::kernels::plain::Plain;
 use crate::kernels::table::kernel::table_kernel;
 use crate::kernels::table::nearby::{Nearby, PackedNearby};
+use crate::model::kmp::Kmp;
 use crate::model::lattice::{Action, Input, LocalSum};
 
 use crate::model::{Model, Packing};
@@ -87,6 +90,12 @@ impl Guidable {
             (sites.into_iter().map(Input::Value).collect(), formula)
         };
         table_kernel(&lattice, self.k, Some((&log_ratio, Some(sum.clone()))), self.duty)
+    }
+
+    /// `model` is its own.
+    pub fn in_heights(&self, model: Arc<Kmp>, heights: Heights) -> Result<Box<dyn Kernel>> {
+        let (packing, kernel) = (Packing::of(&*model), kmp_kernel(model, self.k, heights.fields())?.into());
+        Ok(Box::new(Weighted { kernel, packing, examiner: Examiner::Heights(heights), nearby: None }))
     }
 
     pub fn in_waves(&self, waves: Waves) -> Box<dyn Kernel> {

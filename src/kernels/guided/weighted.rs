@@ -6,6 +6,7 @@ use super::shifts::ShiftSum;
 use crate::error::{Error, Result};
 use crate::kernels::encoding::{Encoding, Interval};
 use crate::kernels::kernel::{Kernel, WeightGuide};
+use crate::kernels::kmp::heights::{Heights, Room};
 use crate::kernels::kmp::waves::Waves;
 use crate::kernels::mutation::Watch;
 use crate::kernels::table::nearby::PackedNearby;
@@ -24,6 +25,7 @@ pub enum Examiner {
         cost: f64,
     },
     Blocks(Evaluator),
+    Heights(Heights),
     Waves(Waves),
     /// With the nominal nanoseconds that the sum adds.
     Shifted(Evaluator, ShiftSum, f64),
@@ -52,6 +54,13 @@ impl WeightGuide for Weighted {
                     log_guides[clone] = guide.log_guide(&values, &cache);
                 }
             }
+            Examiner::Heights(heights) => {
+                let room = &mut Room::default();
+                for (clone, row) in rows.chunks_exact(packing.words()).enumerate() {
+                    let reading = heights.read::<false>(bytemuck::cast_slice(row), room)?;
+                    (potentials[clone], log_guides[clone]) = (reading.potential, heights.log_guide(&reading));
+                }
+            }
             Examiner::Waves(waves) => {
                 for (clone, row) in rows.chunks_exact(packing.words()).enumerate() {
                     (potentials[clone], log_guides[clone]) = waves.examine(bytemuck::cast_slice(row))?;
@@ -72,6 +81,7 @@ impl WeightGuide for Weighted {
     fn examination_cost(&self) -> f64 {
         match &self.examiner {
             Examiner::Listing { cost, .. } => *cost,
+            Examiner::Heights(heights) => heights.cost(),
             Examiner::Waves(waves) => waves.cost(),
             Examiner::Blocks(evaluator) => evaluator.cost().iter().sum(),
             Examiner::Shifted(evaluator, _, cost) => 2.0 * evaluator.cost().iter().sum::<f64>() + cost,
@@ -96,7 +106,8 @@ impl Encoding for Weighted {
     }
 
     fn log_guide(&self, state: &[u64]) -> Option<f64> {
-        Some(self.nearby.as_ref()?.log_guide(&state[..self.packing.words()]))
+        let nearby = self.nearby.as_ref().map(|nearby| nearby.log_guide(&state[..self.packing.words()]));
+        nearby.or_else(|| self.kernel.log_guide(state))
     }
 
     fn cost(&self) -> f64 {

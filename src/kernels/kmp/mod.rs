@@ -2,6 +2,7 @@
 
 pub mod bonds;
 pub mod domain;
+pub mod heights;
 pub mod kernel;
 mod links;
 mod sums;

@@ -1,4 +1,5 @@
-//! A guide for a travelling wave on a ring: u = Σ_s exp Σᵢ φᵢ₊ₛeᵢ, summed over the shifts s. It acts in the weights.
+//! The guide of a ring in files of 85a1eb9: u = Σ_s exp Σᵢ φᵢ₊ₛeᵢ, summed over the shifts s. It acts in the weights.
+//! Runs that were stored under it go on under it; new ones get [`super::heights`].
 
 use super::bonds::{Bond, shared_excesses};
 use crate::error::Result;
@@ -15,7 +16,7 @@ pub struct Waves {
     model: Arc<Kmp>,
     tilt: Tilt,
     /// For each shift, its fields and the bonds under them.
-    pub shifts: Vec<(Vec<f64>, Vec<Bond>)>,
+    shifts: Vec<(Vec<f64>, Vec<Bond>)>,
     /// For each shift, the θ and the tilted rate of those bonds, side by side.
     lanes: Vec<Vec<[[f64; LANES]; 2]>>,
 }
@@ -31,29 +32,22 @@ fn side_by_side(bonds: &[Bond], numbers: impl Fn(&Bond) -> [f64; 2]) -> Vec<[[f6
 }
 
 impl Waves {
-    /// With one shift it is the guide exp Σ φᵢeᵢ of any geometry.
-    pub fn new(model: Arc<Kmp>, k: f64, fields: &[f64], shifts: usize) -> Result<Self> {
+    pub fn new(model: Arc<Kmp>, k: f64, fields: &[f64]) -> Result<Self> {
         let tilt = Tilt::new(k);
         let shifted = |shift: usize| {
             let own = [&fields[shift..], &fields[..shift]].concat();
             Bond::all(&model, &tilt, Some(&own)).map(|bonds| (own, bonds))
         };
-        let shifts: Vec<_> = (0..shifts).map(shifted).collect::<Result<_>>()?;
+        let shifts: Vec<_> = (0..fields.len()).map(shifted).collect::<Result<_>>()?;
         let lanes = shifts.iter().map(|own| side_by_side(&own.1, |bond| [bond.theta, bond.tilted.rate])).collect();
         Ok(Self { shifts, lanes, model, tilt })
     }
 
     /// log u, and each shift that counts with its share of u.
-    pub fn shares(&self, energies: &[f64]) -> (f64, Vec<(usize, f64)>) {
+    fn shares(&self, energies: &[f64]) -> (f64, Vec<(usize, f64)>) {
         let logs: Vec<f64> = self.shifts.iter().map(|own| dot(&own.0, energies)).collect();
         let total = log_sum_exp(&logs);
         (total, logs.iter().map(|log| exp(log - total)).enumerate().filter(|own| own.1 > NEGLIGIBLE).collect())
-    }
-
-    /// k·f.
-    pub fn of_sites(&self, energies: &[f64]) -> Result<f64> {
-        let sites = energies.iter().enumerate().filter(|_| self.model.has_state_term());
-        self.tilt.state_term(sites.map(|(site, &energy)| self.model.site_term(site, energy)).sum::<Result<f64>>()?)
     }
 
     /// V_u and log u, on a ring.
@@ -75,7 +69,7 @@ impl Waves {
             },
         );
         let of_bonds: f64 = bonds.iter().map(|bond| bond.tilted.excess).chain(sums).sum();
-        Ok((of_bonds + self.of_sites(energies)?, log_guide))
+        Ok((of_bonds + self.tilt.state_term(self.model.term_of_all(energies)?)?, log_guide))
     }
 
     /// In nominal nanoseconds.
