@@ -1,12 +1,13 @@
 //! Every fast kernel against the plain list of a model's transitions.
 
 use super::choose::kernel_for;
-use super::encoding::Interval;
+use super::encoding::{Interval, PLAIN};
 use super::mutation::REJECTED;
 use super::noise::Noise;
 
 use crate::config::Config;
 use crate::model::Packing;
+use crate::numeric::math::dot;
 use crate::numeric::random::{stream, unit};
 use proptest::prelude::{Strategy, any, prop, prop_oneof, proptest};
 use rand::Rng;
@@ -177,26 +178,65 @@ fn rounds_of_a_network_leave_what_its_counts_would_load() {
             "model = {{ kind = 'network', species = {{ A = 0, B = 4090, C = 1 }}, reaction = [{reactions}] }}
             observable = {{ {term} }}"
         );
-        let model = Config::from_toml(&text).unwrap().model;
-        let kernel = kernel_for(&model, K).unwrap();
-        assert_eq!(kernel.name(), "small network");
-        let mut states = kernel.state(&[0.0, 4090.0, 1.0]).unwrap().repeat(40);
-        let [observables, log_factors, potentials] = &mut [[0.0; 40]; 3];
-        let noise = &mut Noise::new(&[1]);
-        let all = &mut Interval {
-            from: 0.0,
-            duration: 1.0,
-            states: &mut states,
-            observables,
-            log_factors,
-            potentials,
-            noise,
-        };
-        assert!(kernel.mutate(all).unwrap() > 400, "{text}");
-        for (state, &potential) in states.chunks(kernel.words()).zip(&*potentials) {
-            assert_eq!(state, kernel.state(&kernel.values(Packing::of(&*model), state)).unwrap(), "{text}");
-            assert_eq!(potential, kernel.local_at(state, 0.0).potential, "{text}");
+        assert!(after_rounds(&text, 1.0).iter().any(|(counts, _)| counts[1] > 4096.0), "{text}");
+    }
+}
+
+/// Moves 70 clones from the model's start for a while. Each must end as if it were loaded; gives its values and its A.
+fn after_rounds(text: &str, duration: f64) -> Vec<(Vec<f64>, f64)> {
+    let model = Config::from_toml(text).unwrap().model;
+    let kernel = kernel_for(&model, K).unwrap();
+    assert_ne!(kernel.name(), PLAIN, "{text}");
+    let states = &mut kernel.state(&model.some_start()).unwrap().repeat(70);
+    let ([observables, log_factors, potentials], noise) = (&mut [[0.0; 70]; 3], &mut Noise::new(&[1]));
+    let jumps =
+        kernel.mutate(&mut Interval { from: 0.0, duration, states, observables, log_factors, potentials, noise });
+    assert!(jumps.unwrap() > 700, "{text}");
+    let ends = states.chunks(kernel.words()).zip(&*potentials).map(|(state, &potential)| {
+        let values = kernel.values(Packing::of(&*model), state);
+        assert_eq!(state, kernel.state(&values).unwrap(), "{text}");
+        assert_eq!(potential, kernel.local_at(state, 0.0).potential, "{text}");
+        values
+    });
+    ends.zip(observables.iter().copied()).collect()
+}
+
+#[test]
+fn rounds_on_tables_and_energies_add_up_the_change_of_the_state() {
+    // Each observable is the change of a sum over sites, with these factors.
+    let star = Vec::from_iter((1..150).map(|leaf| [0, leaf]));
+    let (births, everywhere) = ("{ name = 'in', change = [1], rate = 2 }", [1.0; 150]);
+    let hops = format!("rule = [{births}, {{ change = [-1, 1], rate = 'value(0) / 9' }}]");
+    let leaves = std::array::from_fn(|site| f64::from(site > 0));
+    for (model, jump, factors) in [
+        (format!("kind = 'lattice', sites = 6, initial = [125, 3], {hops}"), "in = 1", everywhere),
+        (format!("kind = 'lattice', sites = [15, 10], initial = [2], {hops}"), "in = 1", everywhere),
+        (
+            "kind = 'kmp', sites = [4, 3], boundary = 'open', temperatures = [0.2, 0.1]".into(),
+            "left = 1, right = 1",
+            everywhere,
+        ),
+        (format!("kind = 'kmp', graph = {star:?}, initial = 0.01"), "bulk = 1", leaves),
+    ] {
+        let text = format!("model = {{ {model} }}\nobservable = {{ kind = 'custom', jump = {{ {jump} }} }}");
+        let start = Config::from_toml(&text).unwrap().model.some_start();
+        for (values, observable) in after_rounds(&text, if start.len() == 6 { 60.0 } else { 2.0 }) {
+            assert!((dot(&values, &factors) - dot(&start, &factors) - observable).abs() < 1e-10, "{text}");
         }
+    }
+}
+
+#[test]
+fn under_detailed_balance_a_networks_entropy_is_the_rise_of_the_log_of_its_law() {
+    let text = "model = { kind = 'network', species = { A = 4, B = 1 }, reaction = [
+        { equation = '0 -> A', rate = 3 }, { equation = 'A -> 0', rate = 1 },
+        { equation = '2 A -> B', rate = 0.4 }, { equation = 'B -> 2 A', rate = 0.9 }] }\nobservable.kind = 'entropy'";
+    // Poisson laws with the means 3 and 2.
+    let log_law = |counts: &[f64]| {
+        counts.iter().zip([3f64, 2.0]).map(|(count, mean)| count * mean.ln() - libm::lgamma(count + 1.0)).sum::<f64>()
+    };
+    for (counts, entropy) in after_rounds(text, 5.0) {
+        assert!((log_law(&counts) - log_law(&[4.0, 1.0]) - entropy).abs() < 1e-8, "{counts:?}: {entropy}");
     }
 }
 

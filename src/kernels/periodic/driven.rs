@@ -20,7 +20,7 @@ use crate::tilt::Local;
 use rand::Rng;
 use rand_distr::Exp1;
 
-/// One of those products, whose weight a state holds.
+/// One of those products a(t)·w(x), whose weight a state holds.
 #[derive(Clone)]
 pub struct Varying {
     pub curve: Curve,

@@ -101,8 +101,9 @@ proptest! {
 }
 
 #[test]
-fn so_do_a_common_factor_and_a_large_lattice() {
-    for rates in ["sites = 12, right = '2 * t', left = '0.5 * t'", "sites = 300, right = '0.2 * t', left = 0.1"] {
+fn so_do_a_common_factor_a_large_lattice_and_many_curves() {
+    let wave = "sites = 40, right = '0.5 * exp(5 * cos(4*pi*t/3 + i) - 5)', left = 0.1";
+    for rates in [wave, "sites = 12, right = '2 * t', left = '0.5 * t'", "sites = 300, right = '0.2 * t', left = 0.1"] {
         assert_as_the_plain_one(&format!(
             "model = {{ kind = 'exclusion', period = 1.5, {rates} }}\nobservable.kind = 'current'"
         ));
