@@ -20,6 +20,17 @@ const TOGGLE: &str = "model = { kind = 'network', species = { m = 0, n = 0, A = 
   { equation = 'm -> m + A', rate = 2 }, { equation = 'A -> 0', rate = 0.3 },
   { equation = 'n -> n + B', rate = 2 }, { equation = 'B -> 0', rate = 0.3 }] }
 observable.kind = 'activity'";
+const COMPETITION: &str = "model = { kind = 'network', species = { A = 10, B = 10 }, reaction = [
+  { equation = '0 -> A', propensity = '10 * exp(-0.01 * A * B)' }, { equation = 'A -> 0', rate = 0.5 },
+  { equation = '0 -> B', propensity = '3 * sqrt(1 + A + B)' }, { equation = 'B -> 0', rate = 1 }] }
+observable.kind = 'activity'";
+const SCHLOGL: &str = "model = { kind = 'network', species = { X = 20 }, reaction = [
+  { equation = '2 X -> 3 X', rate = 0.3 }, { equation = '3 X -> 2 X', rate = 0.01 },
+  { equation = '0 -> X', rate = 10 }, { equation = 'X -> 0', rate = 3 }] }
+observable = { kind = 'entropy', by = 'channel' }";
+const SWITCHED: &str =
+    "model = { kind = 'ising', sites = [16, 16], beta = 0.3, period = 5, field = '0.5 * sin(2*pi*t/5)' }
+observable.kind = 'activity'";
 const WASHBOARD: &str = "model = { kind = 'diffusion', drift = '0.8 + sin(2*pi*x)', noise = 1, step = 0.01 }
 observable.kind = 'current'";
 const ROTOR: &str = "model = { kind = 'diffusion', drift = '12.5 + 2 * sin(x)', noise = 'sqrt(2)', step = 0.001 }
@@ -54,8 +65,11 @@ pub fn run_all() {
         ),
         ("periodic exclusion, 64 sites", PERIODIC, "run.k=0.2 run.time=1000", 3.0),
         ("the same with constant hops to the left", PERIODIC, "run.k=0.2 run.time=300 model.left=0.3", 3.0),
+        ("Ising, 16 × 16, in an oscillating field", SWITCHED, "run.time=150", 3.0),
         ("`kmp`, 50 sites", ENERGIES, "run.k=-0.005 run.time=200", 4.0),
         ("a toggle switch with Hill functions", TOGGLE, "run.time=600", 7.0),
+        ("a network whose formulas read two species", COMPETITION, "run.time=500", 7.0),
+        ("the entropy of the Schlögl model", SCHLOGL, "run.time=15", 7.0),
         ("a diffusion with a sine in its drift (steps)", WASHBOARD, "run.k=0.3 run.time=1000", 25.0),
     ] {
         let pair = |seed| [baseline("tasep", 0.2, 2, seed).nanoseconds(), jump(model, changes)];
