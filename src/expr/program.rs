@@ -2,7 +2,7 @@
 
 use super::column::Column;
 use super::tree::{Binary, Expr, Node, Unary};
-use crate::numeric::math::{BLOCK, exp, minus_log};
+use crate::numeric::math::{BLOCK, exp, full_log};
 use crate::numeric::waves::{LARGEST_ANGLE, folded, sine_of_folded};
 use std::collections::HashMap;
 
@@ -124,7 +124,7 @@ fn unary(op: Unary, out: &mut [f64], a: &[f64]) {
         Unary::Abs => each(out, a, f64::abs),
         Unary::Floor => each(out, a, f64::floor),
         Unary::Exp => mostly(out, a, |x| x.abs() < LARGEST_EXPONENT, exp, general),
-        Unary::Log => mostly(out, a, |x| (f64::MIN_POSITIVE..=f64::MAX).contains(&x), |x| -minus_log(x), general),
+        Unary::Log => mostly(out, a, |x| (f64::MIN_POSITIVE..=f64::MAX).contains(&x), full_log, general),
         Unary::Sin | Unary::Cos => {
             // In two passes, since one chain of operations would be too long for the processor to overlap.
             each(out, a, |x| folded(x, if op == Unary::Cos { 0.5 } else { 0.0 }));
@@ -144,7 +144,7 @@ fn power(power: f64, out: &mut [f64], a: &[f64]) {
         return out.iter_mut().filter(|_| power < 0.0).for_each(|out| *out = 1.0 / *out);
     }
     let most = libm::exp((LARGEST_EXPONENT / power.abs()).min(LARGEST_EXPONENT));
-    mostly(out, a, |x| x > 1.0 / most && x < most, |x| exp(-power * minus_log(x)), |x| libm::pow(x, power));
+    mostly(out, a, |x| x > 1.0 / most && x < most, |x| exp(power * full_log(x)), |x| libm::pow(x, power));
 }
 
 #[inline(always)]

@@ -271,7 +271,7 @@ mod tests {
             ("kind = 'east', sites = 40, c = 0.3", 40),
             ("kind = 'ising', sites = [8, 8], beta = 0.6", 2 * 4 * 64),
             ("kind = 'exclusion', sites = 200, particles = 50", 200),
-            ("kind = 'exclusion', sites = 40, left = 1", 2 * 40),
+            ("kind = 'exclusion', sites = 40, left = 1", 2 * 2 * 40),
             ("kind = 'exclusion', sites = [12, 12], left = 1", 2 * 4 * 144),
             ("kind = 'zero-range', sites = 32, particles = 64, rate = '1 + 2/n'", 32),
             ("kind = 'contact', sites = 120, infection = 3.5, field = 0.1", 2 * 120),

@@ -37,17 +37,39 @@ pub fn greater(a: f64, b: f64) -> f64 {
 /// −log x for a positive normal x, to a relative 5·10⁻¹².
 #[inline(always)]
 pub fn minus_log(x: f64) -> f64 {
+    const C: [f64; 5] =
+        [2.0000000000083578, 0.6666666524756538, 0.40000384660426125, 0.2853505169406814, 0.23616347519502837];
+    minus_log_by(x, |z| (C[0] + z * C[1]) + (z * z) * (C[2] + z * (C[3] + z * C[4])))
+}
+
+/// log x for a positive normal x, to its last digits.
+#[inline(always)]
+pub fn full_log(x: f64) -> f64 {
+    const C: [f64; 8] = [
+        2.0,
+        0.6666666666666765,
+        0.3999999999930234,
+        0.2857142876064168,
+        0.22222197056726048,
+        0.18183631680229329,
+        0.1531252814836419,
+        0.1480971036065528,
+    ];
+    -minus_log_by(x, |z| {
+        let (square, pair) = (z * z, |power: usize| C[power] + z * C[power + 1]);
+        (pair(0) + square * pair(2)) + (square * square) * (pair(4) + square * pair(6))
+    })
+}
+
+/// The log of a mantissa is 2 atanh s, and the `series` interpolates 2 atanh(s)/s at Chebyshev points of s².
+#[inline(always)]
+fn minus_log_by(x: f64, series: impl Fn(f64) -> f64) -> f64 {
     const HALF_ROOT: u64 = FRAC_1_SQRT_2.to_bits();
     let shifted = x.to_bits().wrapping_add(1f64.to_bits() - HALF_ROOT);
     let minus_exponent = (TWO_TO_52 + 1023.0) - f64::from_bits(TWO_TO_52.to_bits() | shifted >> 52);
     let mantissa = f64::from_bits((shifted & ((1 << 52) - 1)) + HALF_ROOT);
-    // log m = 2 atanh s; the coefficients interpolate 2 atanh(s)/s at Chebyshev points of s².
     let s = (mantissa - 1.0) / (mantissa + 1.0);
-    let z = s * s;
-    const C: [f64; 5] =
-        [2.0000000000083578, 0.6666666524756538, 0.40000384660426125, 0.2853505169406814, 0.23616347519502837];
-    let series = (C[0] + z * C[1]) + (z * z) * (C[2] + z * (C[3] + z * C[4]));
-    minus_exponent * LN_2 - s * series
+    minus_exponent * LN_2 - s * series(s * s)
 }
 
 /// With v = x/2³¹, the first five make a + (bx + c)/((x + d)x + e) the best ratio of quadratics for −log(1 − v/2)/x.
@@ -165,6 +187,7 @@ mod tests {
             let near_one = 1.0 - 1e-15 * f64::from(i);
             for x in [f64::from(i) / 200_000.0, near_one, 1e-16 * f64::from(i)] {
                 assert!((minus_log(x) / -x.ln() - 1.0).abs() < 5e-12, "{x}");
+                assert!((full_log(x) / x.ln() - 1.0).abs() < 1e-15, "{x}");
             }
             for bits in [(i as u32 + 65_536) | 1, (21_473 * i as u32 + 65_536) | 1 << 15, u32::MAX - 2 * i as u32] {
                 let exact = f64::from(bits.trailing_zeros()) * LN_2 - (-f64::from(bits >> 1) / 2f64.powi(32)).ln_1p();

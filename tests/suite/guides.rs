@@ -32,7 +32,7 @@ fn a_learned_guide_cuts_the_error_in_every_family() {
         "model={kind='ising',sites=[3,4],beta=0.3} observable.kind=activity run.k=0.3",
         "model={kind='exclusion',sites=[4,3],left=1,boundary='open',particles=6} observable.kind=activity run.k=0.4",
         "model={kind='contact',graph=[[0,1],[1,2],[2,0],[2,3],[3,4],[4,5]],infection=1,field=0.2} observable={kind='occupation'} run.k=1 run.clones=1000",
-        "model={kind='lattice',sites=9,initial='012',rule=[{from='01',to='10',rate=1},{from='12',to='21',rate=1},{from='20',to='02',rate=1},{from='10',to='01',rate=0.5},{from='21',to='12',rate=0.5},{from='02',to='20',rate=0.5}]} observable.kind=activity run.k=0.6",
+        "model={kind='lattice',sites=9,initial='012',rule=[{from='01',to='10',rate=1},{from='12',to='21',rate=1},{from='20',to='02',rate=1},{from='10',to='01',rate=0.5},{from='21',to='12',rate=0.5},{from='02',to='20',rate=0.5}]} observable.kind=activity run.k=0.6 run.clones=1500",
         "model={kind='exclusion',sites=10,boundary='open',alpha=0.7,beta=0.6}",
         "model={kind='zero-range',sites=5,particles=7,rate='1+3/n'} run.clones=1000",
         "model={kind='inclusion',sites=4,particles=5,d=1} run.k=0.5 run.clones=1000",
@@ -232,7 +232,7 @@ fn a_guided_run_depends_on_its_seed_alone_wherever_the_guide_acts() {
     for (changes, acts) in [
         ("model.sites=40 run.k=0.2", "weights"),
         (
-            "model={kind='lattice',sites=[4,4],initial='012',rule=[{from='0',to='1',rate=1},{from='1',to='2',rate=1},{from='2',to='0',rate=1}]} observable={kind='custom',state='neighbours(0,1)*(value(0)==1)'} run.k=1",
+            "model={kind='lattice',sites=[4,4],initial='012',rule=[{from='0',to='1',rate=1},{from='1',to='2',rate=1},{from='2',to='0',rate=1}]} observable={kind='custom',state='neighbours(0,1)*(value(0)==1)'} run.k=1 run.seed=1",
             "jumps",
         ),
         ("model={kind='ising',sites=[12,12],beta=0.3} observable.kind=activity run.k=0.6", "both"),

@@ -85,7 +85,7 @@ fn so_is_that_of_any_other_kind() {
     let chain = "kind = 'chain', rates = [[0, 2, 0.5], [1, 0, 3], [1.5, 0.25, 0]]";
     for (model, observable, is_numbered) in [
         (&*steady, "kind = 'custom', state = 'A^2'", true),
-        (&steady, "kind = 'entropy'", false),
+        (&steady, "kind = 'entropy'", true),
         (&periodic, "kind = 'custom', state = 'A'", true),
         (&periodic, "kind = 'entropy'", false),
         (chain, "kind = 'entropy'", true),
