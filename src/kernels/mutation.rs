@@ -80,6 +80,16 @@ pub struct Round<'a> {
     pub moves: &'a mut [u32],
 }
 
+impl Round<'_> {
+    /// The start of the first state, once it is sure that those of all its clones have so many `words`.
+    #[inline(always)]
+    pub fn first_state(&mut self, words: usize) -> *mut u64 {
+        let last = self.clones.iter().copied().fold(0, u32::max);
+        assert!(last as usize * self.stride + words <= self.states.len());
+        self.states.as_mut_ptr()
+    }
+}
+
 /// The move of a proposal that was turned down.
 pub const NO_MOVE: u32 = u32::MAX;
 

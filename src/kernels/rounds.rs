@@ -58,8 +58,11 @@ impl Running {
     fn retire(&mut self, mut count: usize, interval: &mut Interval) -> usize {
         let Self { time_left, log_factors, observables, locals, targets, clones, .. } = self;
         for part in (0..count.min(BLOCK).div_ceil(SCANNED)).rev() {
-            let mut running = 0u32;
-            for (bit, &time) in time_left.as_chunks::<SCANNED>().0[part].iter().enumerate() {
+            let (times, mut running) = (&time_left.as_chunks::<SCANNED>().0[part], 0u32);
+            if times.iter().fold(true, |all, &time| all & (time > 0.0)) {
+                continue;
+            }
+            for (bit, &time) in times.iter().enumerate() {
                 running |= u32::from(time > 0.0) << bit;
             }
             let mut finished = !running & !u32::MAX.unbounded_shl((count - SCANNED * part) as u32);

@@ -239,11 +239,10 @@ impl Mutation for TiltedKmp {
 
     #[inline(always)]
     fn jump_all(&self, cpu: Cpu, round: &mut Round, mut done: impl FnMut(usize, f64, Local)) -> Result<()> {
-        let (states, mut searches) = (cast_slice_mut::<_, f64>(round.states), Stage::<_, TOGETHER>::new());
-        let (clones, targets, words, first) = (round.clones, round.targets, self.words, states.as_mut_ptr());
-        assert!(clones.iter().max().is_none_or(|&last| (last as usize + 1) * words <= states.len()));
+        let (clones, targets, stride, words) = (round.clones, round.targets, round.stride, self.words);
+        let (first, mut searches) = (round.first_state(words).cast::<f64>(), Stage::<_, TOGETHER>::new());
         let searches = searches.fill(clones.len(), |place| {
-            let state = first.wrapping_add(clones[place] as usize * words);
+            let state = first.wrapping_add(clones[place] as usize * stride);
             Search { state, node: 0, target: targets[place], increment: 0.0 }
         });
         // SAFETY: the states lie within the slice, and a round has each clone once.

@@ -185,9 +185,8 @@ impl<const N: usize, const S: usize> Mutation for Small<N, S> {
     #[inline(always)]
     fn jump_all(&self, cpu: Cpu, round: &mut Round, mut done: impl FnMut(usize, f64, Local)) -> Result<()> {
         let (plan, clones, stride, words) = (&self.plan, round.clones, round.stride, self.words());
-        assert!(clones.iter().max().is_none_or(|&last| last as usize * stride + words <= round.states.len()));
         let (mut states, mut made, first) =
-            (Stage::<_, BLOCK>::new(), Stage::<_, BLOCK>::new(), round.states.as_mut_ptr());
+            (Stage::<_, BLOCK>::new(), Stage::<_, BLOCK>::new(), round.first_state(words));
         let states =
             states.fill(clones.len(), |place| first.wrapping_add(clones[place] as usize * stride).cast::<f64>());
         // SAFETY: the states lie within the slice, and no two references to one are alive together.

@@ -80,10 +80,10 @@ impl<const LEVELS: usize> Table<LEVELS> {
     }
 }
 
-/// Whether the tables do not cover a state, or give it no rate.
+/// Negative if the tables do not cover a state, or give it no rate. Those of many states can be joined with `|`.
 #[inline(always)]
-fn is_beyond(totals: Totals) -> bool {
-    (totals.0[3] != 0) | (totals.0[0] == 0)
+fn coverage(totals: Totals) -> i64 {
+    -totals.0[3] | (totals.0[0] - 1)
 }
 
 impl<const LEVELS: usize> Encoding for Table<LEVELS> {
@@ -159,7 +159,7 @@ impl<const LEVELS: usize> Mutation for Table<LEVELS> {
     #[inline(always)]
     fn jump(&self, cpu: Cpu, state: &mut [u64], target: f64, _: &mut Stream) -> Result<(f64, Local)> {
         let (totals, state) = (self.totals(state), &mut state[..self.words]);
-        if is_beyond(totals) {
+        if coverage(totals) < 0 {
             return Ok((self.jump_beyond(state, target)?.0, self.settle(state)?));
         }
         let halves = state.as_mut_ptr().cast();
@@ -171,29 +171,27 @@ impl<const LEVELS: usize> Mutation for Table<LEVELS> {
     /// In short stages that call nothing, so that the processor overlaps many clones.
     #[inline(always)]
     fn jump_all(&self, cpu: Cpu, round: &mut Round, mut done: impl FnMut(usize, f64, Local)) -> Result<()> {
-        let (words, stride, states) = (self.words, round.stride, round.states.as_mut_ptr());
-        let last = round.clones.iter().max();
-        assert!(last.is_none_or(|&last| last as usize * stride + words <= round.states.len()));
+        let (words, stride, states) = (self.words, round.stride, round.first_state(self.words));
         // SAFETY: the state lies within the slice, and no other reference to it is alive.
         let state_at = |start: *mut u32| unsafe { from_raw_parts_mut(start.cast::<u64>(), words) };
-        let (mut searches, mut any_beyond) = (Stage::<_, TOGETHER>::new(), false);
+        let (mut searches, mut of_all) = (Stage::<_, TOGETHER>::new(), 0);
         let (clones, targets) = (round.clones, round.targets);
         let mut searches = searches.fill(
             clones.len(),
             #[inline(always)]
             |place| {
                 let start = states.wrapping_add(clones[place] as usize * stride).cast();
-                any_beyond |= is_beyond(self.totals(state_at(start)));
+                of_all |= coverage(self.totals(state_at(start)));
                 let search = self.begin(cpu, place, start, targets[place]);
                 self.fetch_below(LEVELS, &search);
                 search
             },
         );
-        if any_beyond {
+        if of_all < 0 {
             let mut count = 0;
             for place in 0..searches.len() {
                 let state = state_at(searches[place].state);
-                if is_beyond(self.totals(state)) {
+                if coverage(self.totals(state)) < 0 {
                     let (increment, made) = self.jump_beyond(state, targets[place])?;
                     round.moves.get_mut(place).into_iter().for_each(|own| *own = made);
                     done(place, increment, self.settle(state)?);
