@@ -111,7 +111,7 @@ impl<const LEVELS: usize> Encoding for Table<LEVELS> {
         for unit in 0..layout.first_entries.len() {
             let entry = &self.tables.totals[halves[self.codes + unit] as usize].0;
             halves[self.codes + unit] *= CODE_UNIT;
-            root.exchange(Cpu::PLAIN, ancestor(unit, LEVELS), &Totals::default(), entry);
+            root.exchange(Cpu::PLAIN, ancestor(unit, LEVELS - 1), &Totals::default(), entry);
             for (level, start) in self.levels.iter().enumerate() {
                 halves[start + ancestor(unit, level)] += entry.0[0] as u32;
             }

@@ -107,29 +107,30 @@ const AFTER: &Masks = &{
     Masks(masks)
 };
 
-/// The same with one bit for each place.
+/// The same with one bit for each place, and sixteen times over, so that a child's number needs no division.
 #[cfg(target_arch = "x86_64")]
-const BITS_AFTER: &[u16; FANOUT] = &{
-    let (mut masks, mut place) = ([0; FANOUT], 0);
-    while place < FANOUT {
-        masks[place] = !1 << place;
-        place += 1;
+const BITS_AFTER: &[u16; FANOUT * FANOUT] = &{
+    let (mut masks, mut child) = ([0; FANOUT * FANOUT], 0);
+    while child < masks.len() {
+        masks[child] = !1 << (child / FANOUT);
+        child += 1;
     }
     masks
 };
 
 impl Root {
-    /// A unit of the sixteenth `part` goes from the entry `old` to `new`. Returns the rise of its rate.
+    /// A unit goes from the entry `old` to `new`. It lies under this `child` of one of the sixteenths. Returns the rise of its rate.
     #[inline(always)]
-    pub fn exchange(&mut self, cpu: Cpu, part: usize, old: &Totals, new: &Totals) -> i32 {
-        let mask = &AFTER.0[part % FANOUT];
+    pub fn exchange(&mut self, cpu: Cpu, child: usize, old: &Totals, new: &Totals) -> i32 {
+        let mask = &AFTER.0[child / FANOUT % FANOUT];
         #[cfg(target_arch = "x86_64")]
         if cpu.has_avx512() {
             // SAFETY: AVX-512 has been detected.
             return unsafe {
                 let change = _mm256_sub_epi64(must_cast(*new), must_cast(*old));
                 let (rise, starts) = (_mm512_broadcastd_epi32(_mm256_castsi256_si128(change)), must_cast(self.starts));
-                self.starts = must_cast(_mm512_mask_add_epi32(starts, BITS_AFTER[part % FANOUT], starts, rise));
+                self.starts =
+                    must_cast(_mm512_mask_add_epi32(starts, BITS_AFTER[child % (FANOUT * FANOUT)], starts, rise));
                 self.totals = must_cast(_mm256_add_epi64(must_cast(self.totals), change));
                 _mm256_cvtsi256_si32(change)
             };

@@ -183,7 +183,7 @@ impl<const LEVELS: usize> Table<LEVELS> {
                 let old_code = *codes.add(unit);
                 let new_code = old_code.wrapping_add_signed(step.amount);
                 let (old, new) = (entry_of(entries, old_code), entry_of(entries, new_code));
-                let (rate, rise) = (new.0[0] as i32, root.exchange(cpu, ancestor(unit, LEVELS), old, new));
+                let (rate, rise) = (new.0[0] as i32, root.exchange(cpu, ancestor(unit, LEVELS - 1), old, new));
                 (*codes.add(unit), *rates.add(unit)) = (new_code, rate);
                 (1..LEVELS).for_each(|level| *state.cast::<i32>().add(levels[level] + ancestor(unit, level)) += rise);
             }

@@ -42,6 +42,17 @@ struct Scratch {
     terms: Vec<f64>,
 }
 
+/// Visits the state, the time and the move of each jump that was not turned down.
+#[inline(always)]
+fn each_made(jumps: &mut Jumps, words: usize, mut visit: impl FnMut(&mut [u64], f64, usize)) {
+    let states = &mut *jumps.states;
+    for ((&clone, &time), &made) in jumps.clones.iter().zip(jumps.times).zip(jumps.moves) {
+        if made != NO_MOVE {
+            visit(&mut states[clone as usize * words..][..words], time, made as usize);
+        }
+    }
+}
+
 impl CountingKernel {
     pub fn new(inner: Arc<dyn Kernel>, model: Arc<dyn Model>, counter: Arc<Counter>) -> Self {
         let (packing, (journal, is_writing)) = (Packing::of(&*model), Default::default());
@@ -191,40 +202,25 @@ impl CountingKernel {
                 bytemuck::cast_slice_mut::<_, f64>(&mut state[words - carried..]).split_at_mut(watched);
             counts.iter_mut().zip(terms).for_each(|(count, term)| *count += *term * duration);
         }
-        let jumps = self.inner.mutate_watched(interval, &mut |Jumps { states, clones, times, moves }| {
-            let each = || {
-                let made = clones.iter().zip(times).zip(moves).filter(|own| *own.1 != NO_MOVE);
-                made.map(|((&clone, &time), &made)| (clone as usize * words, time, made as usize))
-            };
+        let jumps = self.inner.mutate_watched(interval, &mut |mut jumps| {
             if self.counter.fluxes > 0 {
-                let counts: &mut [f64] = bytemuck::cast_slice_mut(&mut states[words - carried + 2 * watched..]);
-                each().for_each(|(start, _, made)| counts[start + ledger.channels[made] as usize] += 1.0);
+                let (first, channels) = (words - carried + 2 * watched, &ledger.channels[..]);
+                each_made(&mut jumps, words, |state, _, made| {
+                    let count = &mut state[first + channels[made] as usize];
+                    *count = (f64::from_bits(*count) + 1.0).to_bits();
+                });
             }
             if watched > 0 {
-                for (start, time, made) in each() {
-                    let (row, own) = states[start..][..words].split_at_mut(words - carried);
-                    let (terms, counts) = bytemuck::cast_slice_mut::<_, f64>(own).split_at_mut(watched);
-                    let read = |slot| {
-                        if slot < self.packing.width { self.packing.get(row, slot) } else { self.shown(from + time) }
-                    };
-                    for ((term, count), effect) in terms.iter_mut().zip(counts).zip(made * watched..) {
-                        let [increment, rise] = match ledger.varying.get(effect) {
-                            Some([increment, rise]) => [increment.reading(&read), rise.reading(&read)],
-                            None => ledger.fixed[effect],
-                        };
-                        *count += increment + rise * (duration - time);
-                        *term += rise;
-                    }
-                }
+                self.add_effects(&mut jumps, ledger, [from, duration]);
             }
             if let Some(mut pen) = is_writing.then(|| self.journal.pen()) {
-                for (start, time, made) in each() {
-                    let (row, last) = states[start..][..words].split_at_mut(words - 1);
+                each_made(&mut jumps, words, |state, time, made| {
+                    let (row, last) = state.split_at_mut(words - 1);
                     for &(place, amount) in &ledger.amounts[made] {
                         let after = self.packing.get(row, place);
                         pen(&mut last[0], Change { time: from + time, place, before: after - amount, after });
                     }
-                }
+                });
             }
             Ok(())
         })?;
@@ -234,6 +230,31 @@ impl CountingKernel {
             }
         }
         Ok(jumps)
+    }
+
+    /// Adds what some jumps in an interval do to each watched observable, and to its f.
+    fn add_effects(&self, jumps: &mut Jumps, ledger: &Ledger, [from, duration]: [f64; 2]) {
+        let (words, first, watched) = (self.words(), self.inner.words(), self.counter.watched);
+        let add = |state: &mut [u64], own: usize, time: f64, [increment, rise]: [f64; 2]| {
+            let state: &mut [f64] = bytemuck::cast_slice_mut(state);
+            state[first + watched + own] += increment + rise * (duration - time);
+            state[first + own] += rise;
+        };
+        for own in 0..watched {
+            if ledger.varying.is_empty() {
+                let fixed = &ledger.fixed[..];
+                each_made(jumps, words, |state, time, made| add(state, own, time, fixed[made * watched + own]));
+                continue;
+            }
+            each_made(jumps, words, |state, time, made| {
+                let read = |slot| {
+                    if slot < self.packing.width { self.packing.get(state, slot) } else { self.shown(from + time) }
+                };
+                let [increment, rise] = &ledger.varying[made * watched + own];
+                let effect = [increment.reading(&read), rise.reading(&read)];
+                add(state, own, time, effect);
+            });
+        }
     }
 
     /// For a clone with these values, one of whose observables is no longer finite.
