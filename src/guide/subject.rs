@@ -188,6 +188,9 @@ impl Subject {
                 listed_kernel(&space.graph, k, Some(space.index.clone()), Some(logs))
             }
             Function::Fitted(fitted) if guide.used => {
+                if !fitted.coefficients.iter().all(|value| value.is_finite()) {
+                    return Err(Error::run("the guide's coefficients are not finite; use guide = \"none\""));
+                }
                 if let Family::Kmp(kmp) = self.model.family()
                     && let Some(waves) = stored_waves(kmp, k, fitted)
                 {
@@ -202,9 +205,6 @@ impl Subject {
                 let has_knots = labels.iter().filter(is_knot).all(|label| fitted.labels.contains(label));
                 if !(is_sized && has_knots && fitted.labels.iter().all(|label| labels.contains(label))) {
                     return Err(misfit());
-                }
-                if !fitted.coefficients.iter().all(|value| value.is_finite()) {
-                    return Err(Error::run("the guide's coefficients are not finite; use guide = \"none\""));
                 }
                 features.kernel(
                     &Guidable::new(self.model.clone(), k, self.duty)?,

@@ -174,6 +174,15 @@ fn the_potential_on_a_ring_of_energies_is_the_mean_rise_of_its_guide() {
 }
 
 #[test]
+fn a_ring_may_start_with_all_its_energy_on_one_site() {
+    let model = Config::from_toml("model = { kind = 'kmp', sites = 100 }\nobservable.kind = 'current'").unwrap().model;
+    let lump = Vec::from_iter((0..100).map(|site| if site == 0 { 100.0 } else { 0.0 }));
+    let fitted = Fitted { coefficients: vec![0.0, 2.0, 0.0, 0.06], ..Fitted::default() };
+    let surveys = features_of(&model, &Form::Shifted).unwrap().survey(K, &fitted, &[&lump]).unwrap();
+    assert!(surveys[0].potential.is_finite());
+}
+
+#[test]
 fn a_users_guide_in_the_tables_leaves_it_unbiased() {
     let curved = "0.1 * value(0) * (neighbours(0) - 0.7)^2 - 0.2 * sqrt(value(0) + i)";
     for (model, log) in [(0, curved), (3, curved), (5, "0.1 * value(0) * (neighbours(0) - 2)"), (7, curved)] {

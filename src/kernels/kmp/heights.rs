@@ -32,8 +32,10 @@ const RULE: [(f64, f64); 4] = [
 ];
 /// That rule gives seven digits on a panel over which no exponent changes by more than this.
 const WIDEST_PANEL: f64 = 2.0;
-/// With more on one bond, e^{4κq} could overflow.
-const MOST_PANELS: f64 = 300.0;
+/// On one bond. An exponent that needed more would overflow.
+const MOST_PANELS: f64 = 1024.0;
+/// With a larger κ(a + b), so could e^{4κq}.
+const WIDEST_RANGE: f64 = 170.0;
 
 const POINTS: usize = RULE.len() * LANES;
 
@@ -146,6 +148,9 @@ impl Heights {
         counts.clear();
         counts.extend_from_slice(&energies[1..]);
         counts.push(energies[0]);
+        if counts.iter().zip(energies).fold(false, |any, (a, b)| any | (slope * (a + b) > WIDEST_RANGE)) {
+            return Err(Error::run("under the guide, the tilted rate of a bond overflows; use a smaller |k|"));
+        }
         for ((count, &weight), &a) in counts.iter_mut().zip(&*weights).zip(energies) {
             let range = slope * (a + *count);
             // The most that a firing multiplies w by, and the most that this bond's shares of w and w² can become.
@@ -153,11 +158,8 @@ impl Heights {
             let shares =
                 [weight * growth, (weight * growth) * (weight * growth) * per_square].map(|own| own / (1.0 + own));
             let of_heights = sites as f64 * (first / 2.0 * shares[0] + second / 4.0 * shares[1]);
-            let of_heat = range * (2.0 * plain + 2.0 * weighted * sites as f64 * shares[0]);
-            *count = (range * greater(4.0, 1.0 + of_heights + of_heat) / WIDEST_PANEL).floor() + 1.0;
-        }
-        if largest(counts) > MOST_PANELS {
-            return Err(Error::run("the guide changes too much in one firing; use guide = \"none\""));
+            let of_heat = range * (2.0 * plain + (2.0 + range) * weighted * sites as f64 * shares[0]);
+            *count = lesser(range * greater(4.0, 1.0 + of_heights + of_heat) / WIDEST_PANEL, MOST_PANELS).floor() + 1.0;
         }
         panels.clear();
         panels.resize((sum(counts) as usize).div_ceil(LANES), Panels::default());
